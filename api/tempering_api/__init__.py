@@ -1,0 +1,1 @@
+"""Private: the REST routes, event stream, access control and command line."""

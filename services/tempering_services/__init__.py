@@ -1,0 +1,1 @@
+"""Private: the coordinator actor, actor pool, cluster start, job queue and store."""

@@ -1,0 +1,6 @@
+"""Global optimization by parallel tempering. The names in `__all__` are the public interface."""
+
+from tempering._result import Result
+from tempering._spec import Spec, SpecError
+
+__all__ = ["Result", "Spec", "SpecError"]

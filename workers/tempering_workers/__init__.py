@@ -1,0 +1,1 @@
+"""Private: the replica actor, and what runs users' code on a node."""
