@@ -6,7 +6,7 @@ index for a choice. *Parameters* are what users see: a dictionary without the in
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +38,7 @@ class Space:
         self.declared = dict(parameters)
         self.slices: dict[str, slice] = {}
         self.size = 0
+        self._conditional = any(parameter.when for parameter in parameters.values())
         boxes = []
         for name, parameter in parameters.items():
             boxes.append(_box(parameter, self.size))
@@ -54,8 +55,28 @@ class Space:
 
     def parameters(self, inputs: Floats) -> dict[str, Any]:
         """The active parameters, as plain numbers, nested lists and choices."""
-        found = {name: _plain(p, inputs[self.slices[name]]) for name, p in self.declared.items()}
+        found = self.arguments(inputs).items()
+        return {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in found}
+
+    def arguments(self, inputs: Floats) -> dict[str, Any]:
+        """The active parameters as a function gets them, with arrays for those that have a shape."""
+        found: dict[str, Any] = {}
+        for name, declared in self.declared.items():
+            part = inputs[self.slices[name]]
+            if declared.shape:
+                found[name] = part.astype(declared.type).reshape(declared.shape)
+            elif declared.choices is not None:
+                found[name] = declared.choices[int(part[0])]
+            else:
+                found[name] = int(part[0]) if declared.type == "int" else float(part[0])
+        if not self._conditional:
+            return found
         return {name: value for name, value in found.items() if self._active(name, found)}
+
+    def by_name(self, numbers: Floats, names: Iterable[str]) -> dict[str, Any]:
+        """A number for each coordinate, in the shapes of some parameters; None if not finite."""
+        entries = np.where(np.isfinite(numbers), numbers, np.array(None))
+        return {n: entries[self.slices[n]].reshape(self.declared[n].shape).tolist() for n in names}
 
     def position(self, parameters: Mapping[str, Any]) -> Floats:
         """The position of some of the parameters, with NaN for those not given."""
@@ -115,10 +136,3 @@ def _box(parameter: Parameter, first: int) -> Box:
     same = (low, high, least, most, step, log, parameter.choices is not None)
     rows = first + np.arange(size) // width * width
     return Box._make([*(np.full(size, value) for value in same), rows])
-
-
-def _plain(parameter: Parameter, inputs: Floats) -> Any:
-    if parameter.choices is not None:
-        return parameter.choices[int(inputs[0])]
-    values = inputs.astype(np.int64) if parameter.type == "int" else inputs
-    return values.reshape(parameter.shape).tolist()

@@ -1,0 +1,29 @@
+"""Where machine code is kept between runs."""
+
+import functools
+import hashlib
+import os
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+
+def cache_folder() -> Path:
+    if named := os.environ.get("TEMPERING_CACHE"):
+        return Path(named)
+    import platformdirs
+
+    return platformdirs.user_cache_path("tempering")
+
+
+@functools.cache
+def kernel_folder() -> Path:
+    """The cache for this copy of the kernels.
+
+    Numba notices only changes to a kernel's own file, not to the files of those that it calls.
+    """
+    library = Path(__file__).parent
+    digest = hashlib.sha256(f"{version('numba')} {sys.version} {library}".encode())
+    for path in sorted([*library.glob("_kernels/*.py"), *library.glob("_moves/*.py")]):
+        digest.update(path.read_bytes() + str(path.stat().st_mtime_ns).encode())
+    return cache_folder() / "kernels" / digest.hexdigest()[:16]

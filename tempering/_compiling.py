@@ -1,0 +1,42 @@
+"""Compiling the kernels ahead of a job, so that its replicas find them in the cache."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from tempering._cache import kernel_folder
+from tempering._ladder import build_ladder
+from tempering._moves import NAMES
+from tempering._spec import Spec, load_spec
+
+
+def _moves(spec: Spec | None) -> list[str]:
+    return sorted({move for rung in build_ladder(spec) for move in rung.moves} if spec else NAMES)
+
+
+def _mark(move: str) -> Path:
+    return kernel_folder() / f"{move}.ready"
+
+
+def is_compiled(spec: Spec | None = None) -> bool:
+    """Whether the moves of a spec, or all moves, are in the cache. This does not load Numba."""
+    return all(_mark(move).exists() for move in _moves(spec))
+
+
+def compile_kernels(spec: Spec | None = None) -> None:
+    """Compile or load the moves of a spec, or all moves, by running a tiny job with each."""
+    from tempering._local import LocalEngine
+    from tempering._search import Search
+
+    for move in _moves(spec):
+        tiny = {
+            "seed": 0,
+            "parameters": {"x": {"low": 0, "high": 1}},
+            "objective": {"expression": "x*x - x"},
+            "method": {"rungs": [{"move": move}]},
+            "stop": {"steps": 2},
+        }
+        search = Search(load_spec(tiny), move)
+        search.run(LocalEngine(search.spec), lambda *_: True)
+        search.result()
+        with suppress(OSError):
+            _mark(move).touch()

@@ -1,0 +1,104 @@
+"""The box that positions lie in, as kernels see it. `tempering._space` defines the coordinates."""
+
+import math
+
+import numpy as np
+
+from tempering._kernels.jit import part, reduction
+from tempering._kernels.random import uniform
+from tempering._kernels.record import Flags, Integers, Record, Words
+from tempering._native import Floats
+
+
+class Domain(Record):
+    low: Floats
+    high: Floats
+    least: Floats
+    most: Floats
+    step: Floats
+    log: Flags
+    choice: Flags
+    row: Integers
+    width: Floats
+    scale: Floats
+    """The width of a continuous coordinate. It is 0 for the others, which descents leave alone."""
+    per_width: Floats
+    continuous: int
+    """How many coordinates have a scale."""
+    direct: bool
+    """Whether every coordinate is its own input."""
+
+
+def domain_of(box: dict[str, np.ndarray]) -> Domain:
+    width = box["high"] - box["low"]
+    scale = np.where(box["step"] > 0, 0.0, width)
+    return Domain(
+        width=width,
+        scale=scale,
+        per_width=1 / np.where(width > 0, width, np.inf),
+        continuous=int(np.count_nonzero(scale)),
+        direct=not (box["step"].any() or box["log"].any()),
+        **box,  # type: ignore[arg-type]
+    )
+
+
+@part
+def decode(domain: Domain, position: Floats, inputs: Floats) -> None:
+    if domain.direct:
+        for j in range(position.size):
+            inputs[j] = position[j]
+        return
+    for j in range(position.size):
+        value = position[j]
+        if domain.step[j] > 0:
+            value = domain.least[j] + domain.step[j] * value
+        elif domain.log[j]:
+            value = math.exp(value)
+        inputs[j] = min(max(value, domain.least[j]), domain.most[j])
+
+
+@part
+def slope(domain: Domain, inputs: Floats, j: int) -> float:
+    """The derivative of an input by its coordinate."""
+    if domain.step[j] > 0:
+        return float(domain.step[j])
+    return float(inputs[j]) if domain.log[j] else 1.0
+
+
+@part
+def clip(domain: Domain, j: int, coordinate: float) -> float:
+    """The nearest value that a coordinate can take. NaN becomes the lowest."""
+    if not coordinate > domain.low[j]:
+        return float(domain.low[j])
+    return float(min(np.rint(coordinate) if domain.step[j] > 0 else coordinate, domain.high[j]))
+
+
+@part
+def reflect(domain: Domain, j: int, coordinate: float) -> float:
+    """Like `clip`, with a mirror at each bound."""
+    margin = 0.5 if domain.step[j] > 0 else 0.0
+    low, width = domain.low[j] - margin, domain.width[j] + 2 * margin
+    if not low <= coordinate <= low + width:
+        coordinate = low + width - abs((coordinate - low) % (2 * width) - width)
+    return clip(domain, j, coordinate)
+
+
+@part
+def draw(domain: Domain, j: int, stream: Words) -> float:
+    """A coordinate at random, evenly on its own scale."""
+    share, step = uniform(stream), domain.step[j]
+    if step == 0:
+        return clip(domain, j, domain.low[j] + share * domain.width[j])
+    least = domain.least[j]
+    if domain.log[j]:
+        return clip(domain, j, least * (((domain.most[j] + step) / least) ** share - 1) // step)
+    return clip(domain, j, math.floor(share * (domain.width[j] + 1)) + 0.0)
+
+
+@reduction
+def distance(domain: Domain, a: Floats, b: Floats) -> float:
+    """Euclidean, in widths of the box."""
+    total, per_width = 0.0, domain.per_width
+    for j in range(a.size):
+        total += ((a[j] - b[j]) * per_width[j]) ** 2
+    return math.sqrt(total)

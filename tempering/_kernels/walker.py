@@ -1,0 +1,108 @@
+"""A replica as kernels see it, with what every move shares: finding a start and accepting."""
+
+import math
+
+import numpy as np
+
+from tempering._kernels.algebra import copy
+from tempering._kernels.domain import draw
+from tempering._kernels.jit import kernel, part
+from tempering._kernels.problem import (
+    VALUE,
+    Problem,
+    evaluate,
+    evaluate_with_gradient,
+    round_over,
+)
+from tempering._kernels.random import uniform
+from tempering._kernels.record import Matrix, Record, Words
+from tempering._native import Floats
+
+# A given start that fails this often is no longer trusted in any coordinate.
+_TRIES_NEAR_START = 20
+
+
+class Walker(Record):
+    position: Floats
+    value: float = math.inf
+    gradient: Floats
+    knows_gradient: bool = False
+    settled: bool = False
+    """Whether a descent has ended at this position."""
+    stream: Words
+    temperature: float = 0.0
+    acceptance: float = math.nan
+    """If not NaN, the share of uphill hops that the temperature is tuned to accept."""
+    step: float = math.nan
+    """The rung's setting. NaN lets the move tune its own."""
+    steps: int = 0
+    allowed_steps: int = 0
+    peers: Matrix
+    """Positions of other replicas."""
+
+    proposal: Floats
+    noise: Floats
+
+
+@part
+def may_step(problem: Problem, walker: Walker) -> bool:
+    """Count one more step, unless the round is over."""
+    if walker.steps >= walker.allowed_steps or round_over(problem):
+        return False
+    walker.steps += 1
+    problem.work += 20 + 5 * walker.position.size
+    return True
+
+
+@part
+def move_to(walker: Walker, position: Floats, value: float) -> None:
+    copy(position, walker.position)
+    walker.value = value
+    walker.knows_gradient = walker.settled = False
+
+
+@part
+def move_with_gradient(problem: Problem, walker: Walker, value: float) -> None:
+    """Go to the proposal, which was the last point evaluated."""
+    move_to(walker, walker.proposal, value)
+    copy(problem.gradient, walker.gradient)
+    walker.knows_gradient = not problem.stopped
+
+
+@part
+def learn_gradient(problem: Problem, walker: Walker) -> None:
+    if not walker.knows_gradient:
+        copy(walker.position, walker.proposal)
+        value = evaluate_with_gradient(problem, walker.proposal)
+        if value < math.inf:
+            move_with_gradient(problem, walker, value)
+
+
+@part
+def ceiling(problem: Problem, walker: Walker) -> float:
+    """Draw the highest value that Metropolis will accept next."""
+    allowance = -walker.temperature * math.log(uniform(walker.stream))
+    if problem.logarithmic and allowance < math.inf:
+        return walker.value * math.exp(min(allowance, 500.0))
+    return walker.value + allowance
+
+
+@kernel
+def find_start(problem: Problem, walker: Walker, start: Floats, values: Floats) -> int:
+    """Try `start`, drawing its NaNs, until `values` is full of good ones; keep the first.
+
+    Returns how many were found.
+    """
+    found = tries = 0
+    while found < values.size and not round_over(problem):
+        for j in range(start.size):
+            given = found == 0 and tries < _TRIES_NEAR_START and not math.isnan(start[j])
+            walker.proposal[j] = start[j] if given else draw(problem.domain, j, walker.stream)
+        value = evaluate(problem, walker.proposal, np.int64(VALUE))
+        tries += 1
+        if value < math.inf:
+            if found == 0:
+                move_to(walker, walker.proposal, value)
+            values[found] = value
+            found += 1
+    return found

@@ -1,0 +1,120 @@
+"""`tempering.minimize`, which is called like SciPy's optimizers."""
+
+import inspect
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tempering._callback import VectorFunction
+from tempering._native import Floats
+from tempering._result import Improvement, Result
+from tempering._solve import search_locally, seeded
+from tempering._spec import SpecError, load_spec
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
+
+
+def minimize(
+    fun: Callable[..., Any],
+    bounds: Any,
+    x0: Any = None,
+    jac: Callable[..., Any] | bool | None = None,
+    args: Any = (),
+    callback: Callable[..., Any] | None = None,
+    evaluations: int | None = None,
+    seconds: float | None = None,
+    target: float | None = None,
+    seed: int | None = None,
+) -> "OptimizeResult":
+    """Find the lowest value of `fun(x, *args)` within `bounds`.
+
+    `bounds` is a (low, high) pair for each coordinate, or SciPy's `Bounds`. `jac` is the gradient's
+    function, or `True` if `fun` returns `(value, gradient)`. `callback(x)`, or
+    `callback(intermediate_result)`, is told of each new best, and ends the search by returning
+    `True` or raising `StopIteration`. With no limit given, the search ends when it has converged.
+    """
+    if not callable(fun):
+        raise TypeError(f"fun: must be callable, not {type(fun).__name__}")
+    args = args if isinstance(args, tuple) else (args,)
+    given = {
+        "seed": seed,
+        "parameters": _parameters(bounds, x0),
+        # SciPy's names of difference schemes, such as "2-point", also mean that there is none.
+        "objective": {"cheap": True, "gradient": jac is True or callable(jac)},
+        "stop": {"evaluations": evaluations, "seconds": seconds, "target": target},
+    }
+    spec = seeded(load_spec(given, function_given=True))
+    function = VectorFunction(_bound(fun, args), _bound(jac, args) if callable(jac) else None)
+
+    def watch(_: object, best: Improvement | None) -> bool:
+        return best is None or callback is None or not _asks_to_stop(callback, best)
+
+    return _as_scipy(search_locally(spec, "", function, watch), len(spec.parameters))
+
+
+def _bound(function: Callable[..., Any], args: tuple[Any, ...]) -> Callable[[Floats], Any]:
+    return (lambda x: function(x, *args)) if args else function
+
+
+def _parameters(bounds: Any, x0: Any) -> dict[str, dict[str, float]]:
+    try:
+        if hasattr(bounds, "lb"):
+            ends = np.broadcast_arrays(bounds.lb, bounds.ub, 0 if x0 is None else x0)
+            bounds = np.column_stack(ends[:2])
+        pairs = np.array(list(bounds), float)
+    except (TypeError, ValueError):
+        pairs = np.zeros(0)
+    if pairs.ndim != 2 or pairs.shape[1] != 2:
+        raise SpecError("bounds", "must be a (low, high) pair for each coordinate")
+    starts = None if x0 is None else np.ravel(x0).astype(float).tolist()
+    if starts is not None and len(starts) != len(pairs):
+        raise SpecError("x0", f"has {len(starts)} numbers, and there are {len(pairs)} bounds")
+    parameters = {}
+    for j, (low, high) in enumerate(pairs.tolist()):
+        if not -np.inf < low <= high < np.inf:
+            raise SpecError(f"bounds[{j}]", f"must be finite with low <= high, not ({low}, {high})")
+        parameters[f"x{j}"] = {"low": low, "high": high}
+        if starts is not None:
+            if not low <= starts[j] <= high:
+                raise SpecError(f"x0[{j}]", f"{starts[j]} is outside its bounds ({low}, {high})")
+            parameters[f"x{j}"]["start"] = starts[j]
+    return parameters
+
+
+def _vector(parameters: dict[str, Any]) -> Floats:
+    return np.array(list(parameters.values()))
+
+
+def _asks_to_stop(callback: Callable[..., Any], best: Improvement) -> bool:
+    from scipy.optimize import OptimizeResult
+
+    try:
+        wants_result = list(inspect.signature(callback).parameters) == ["intermediate_result"]
+    except ValueError:  # Some built-in functions have no signature.
+        wants_result = False
+    x = _vector(best.parameters)
+    try:
+        if wants_result:
+            answer = callback(intermediate_result=OptimizeResult(x=x, fun=best.value, nfev=best.evaluations))
+        else:
+            answer = callback(x)
+    except StopIteration:
+        return True
+    return answer is True or answer is np.True_
+
+
+def _as_scipy(result: Result, size: int) -> "OptimizeResult":
+    from scipy.optimize import OptimizeResult
+
+    best = result.best
+    reason = f"Stopped by `{result.stop_reason or 'callback'}`."
+    return OptimizeResult(
+        x=_vector(best.parameters) if best else np.full(size, np.nan),
+        fun=best.value if best else np.inf,
+        nfev=result.evaluations,
+        success=result.state == "succeeded",
+        message=result.error or " ".join([result.evidence or reason, *result.warnings]),
+        seed=result.seed,
+    )
