@@ -83,7 +83,9 @@ def _minima(search: "Search") -> list[Minimum]:
 def _explain_failure(search: "Search", result: Result) -> None:
     tally = search.tally
     if tally.evaluations > 0:
-        cause = f"The first exception was {tally.exception}" if tally.exception else "Check the bounds."
+        cause = (
+            f"The first exception was {tally.exception}" if tally.exception else "Check the bounds."
+        )
         result.error = f"No value was finite in {tally.evaluations:,} evaluations. {cause}"
     elif nearest := tally.least_violating:
         parameters = search.space.parameters(nearest.inputs)
@@ -106,10 +108,14 @@ def _judge(search: "Search", result: Result) -> None:
     ranged = active & (width > 0) & ~box.choice
     # A bound of zero is passed only by a value that is small beside the box and its own size.
     gap = np.minimum(best.position - box.low, box.high - best.position)
-    if names := _named(search, ranged & (gap <= _ON_BOUND * width) & ((box.step == 0) | (width > 1))):
+    if names := _named(
+        search, ranged & (gap <= _ON_BOUND * width) & ((box.step == 0) | (width > 1))
+    ):
         result.warnings.append(f"The best lies on a bound of {names}; a wider box may hold better.")
     if is_fit(search.spec):
-        errors = standard_errors(search.spec, space, best.inputs, active & (width > 0) & (box.step == 0))
+        errors = standard_errors(
+            search.spec, space, best.inputs, active & (width > 0) & (box.step == 0)
+        )
         if errors is not None:
             result.standard_errors = space.by_name(errors, result.best.parameters)
             loose = ranged & (box.step == 0) & ~(errors <= box.most - box.least)
@@ -127,7 +133,9 @@ def _judge(search: "Search", result: Result) -> None:
 def _spread_of_ties(search: "Search") -> Floats:
     table = search.minima
     tied = ties_with_best(table, search.tally.best_value) if table.count else 0
-    return np.ptp(table.positions[:tied], axis=0) if tied >= MOST_TIES else np.zeros(search.space.size)
+    return (
+        np.ptp(table.positions[:tied], axis=0) if tied >= MOST_TIES else np.zeros(search.space.size)
+    )
 
 
 def _named(search: "Search", chosen: np.ndarray) -> str:

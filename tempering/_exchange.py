@@ -12,7 +12,11 @@ def exchange_probability(
     cold_value: float, warm_value: float, cold_temperature: float, warm_temperature: float
 ) -> float:
     """The chance that a colder and a warmer rung exchange. A missing value is infinite."""
-    if math.isinf(cold_value) or math.isinf(warm_value) or 0 in (cold_temperature, warm_temperature):
+    if (
+        math.isinf(cold_value)
+        or math.isinf(warm_value)
+        or 0 in (cold_temperature, warm_temperature)
+    ):
         return float(warm_value < cold_value)
     exponent = (1 / cold_temperature - 1 / warm_temperature) * (cold_value - warm_value)
     return math.exp(exponent) if exponent < 0 else 1.0

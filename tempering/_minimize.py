@@ -97,7 +97,9 @@ def _asks_to_stop(callback: Callable[..., Any], best: Improvement) -> bool:
     x = _vector(best.parameters)
     try:
         if wants_result:
-            answer = callback(intermediate_result=OptimizeResult(x=x, fun=best.value, nfev=best.evaluations))
+            answer = callback(
+                intermediate_result=OptimizeResult(x=x, fun=best.value, nfev=best.evaluations)
+            )
         else:
             answer = callback(x)
     except StopIteration:

@@ -23,7 +23,7 @@ class Mix:
         """A move and its work for each rung, given the work of an average one."""
         plan = []
         for owed, grants in zip(self.owed, self._grants(work), strict=True):
-            move = max(owed, key=lambda move: owed[move] + grants[move])  # noqa: B023
+            move = max(owed, key=lambda move: owed[move] + grants[move])
             plan.append((move, work if self._even else max(owed[move] + grants[move], 0.0)))
         return plan
 

@@ -137,7 +137,9 @@ class _Bench:
         problem.evaluations = problem.failures = 0
         problem.work = constraints.work = 0.0
         problem.allowed_work, problem.allowed_evaluations = order.work, order.evaluations
-        evaluations = _OVERDUE_EVALUATIONS * (1 if problem.has_gradient else problem.inputs.size * 10)
+        evaluations = _OVERDUE_EVALUATIONS * (
+            1 if problem.has_gradient else problem.inputs.size * 10
+        )
         problem.overdue_work = order.work + max(_OVERDUE_WORK, evaluations * problem.cost)
         problem.target, problem.best_value = order.target, order.best_value
         constraints.least_violation = math.inf
@@ -166,7 +168,9 @@ class _Bench:
             gradient = walker.gradient.copy() if walker.knows_gradient else None
             place = Place(walker.position.copy(), walker.value, gradient, walker.settled)
         if problem.best_value < order.best_value:
-            best = Found(problem.best_value, problem.best_position.copy(), problem.best_inputs.copy())
+            best = Found(
+                problem.best_value, problem.best_position.copy(), problem.best_inputs.copy()
+            )
         if order.best_value == math.inf and constraints.least_violation < math.inf:
             inputs = constraints.least_violating.copy()
             least_violating = Found(constraints.least_violation, inputs, inputs)

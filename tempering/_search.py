@@ -187,9 +187,13 @@ class Search:
 
     def _exchange(self) -> None:
         method, replicas = self.spec.method, self.replicas
-        if method.exchange_every and self._steps() < method.exchange_every * (self.tally.exchanges + 1):
+        if method.exchange_every and self._steps() < method.exchange_every * (
+            self.tally.exchanges + 1
+        ):
             return
-        for colder, warmer in neighbours(self.width, self.tally.exchanges) if method.exchange else ():
+        for colder, warmer in (
+            neighbours(self.width, self.tally.exchanges) if method.exchange else ()
+        ):
             cold, warm = replicas[colder], replicas[warmer]
             energies = self._energy(cold.place), self._energy(warm.place)
             chance = exchange_probability(*energies, cold.temperature, warm.temperature)
@@ -230,4 +234,6 @@ class Search:
 
     def _decide(self) -> StopReason | None:
         size = self.space.size
-        return stop_reason(self.spec, self.tally, size, self._target, self._steps(), self.fresh_hits())
+        return stop_reason(
+            self.spec, self.tally, size, self._target, self._steps(), self.fresh_hits()
+        )

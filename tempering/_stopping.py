@@ -55,6 +55,12 @@ def evidence(tally: Tally, fresh_hits: int) -> str:
     stale = tally.evaluations - tally.gained_at
     said = f"The best was reached within {tally.gained_at:,} evaluations, and {stale:,} more found nothing better."
     if fresh_hits == 0:
-        return f"{said} No descent from a random point ended there, so a longer search may still help."
-    descents = "1 descent from a random point" if fresh_hits == 1 else f"{fresh_hits:,} descents from random points"
+        return (
+            f"{said} No descent from a random point ended there, so a longer search may still help."
+        )
+    descents = (
+        "1 descent from a random point"
+        if fresh_hits == 1
+        else f"{fresh_hits:,} descents from random points"
+    )
     return f"{said} {descents} ended at the same value."

@@ -26,7 +26,12 @@ def begin(problem: Problem, walker: Walker, pace: Pace) -> None:
 @part
 def propose(problem: Problem, walker: Walker, step: float) -> bool:
     """x - h grad F + sqrt(2 T h) Z. Says whether that lies in the box."""
-    position, proposal, gradient, noise = walker.position, walker.proposal, walker.gradient, walker.noise
+    position, proposal, gradient, noise = (
+        walker.position,
+        walker.proposal,
+        walker.gradient,
+        walker.noise,
+    )
     low, high, inside = problem.domain.low, problem.domain.high, True
     if walker.temperature > 0:
         fill_normal(walker.stream, noise)

@@ -50,7 +50,9 @@ def _step_in_box(problem: Problem, descent: Descent, damping: float) -> bool:
     """Leave the next point in `trial`. Each step that would cross a bound is cut, worst first."""
     domain, point, fixed = problem.domain, descent.point, descent.downhill
     for j in range(point.size):
-        outward = point[j] <= domain.low[j] if descent.gradient[j] > 0 else point[j] >= domain.high[j]
+        outward = (
+            point[j] <= domain.low[j] if descent.gradient[j] > 0 else point[j] >= domain.high[j]
+        )
         dead = domain.scale[j] == 0 or not 1e-300 < descent.curvature[j, j] < math.inf
         fixed[j] = 0.0 if outward or dead else math.nan
     while True:

@@ -105,7 +105,9 @@ def _sum_rows(problem: Problem, order: int) -> float:
     for first in range(0, function.rows, function.block):
         count = call(function, problem.inputs, first)
         residuals = function.values[:count]
-        total += dot(residuals, residuals) if problem.loss == SQUARES else _apply_loss(problem, count)
+        total += (
+            dot(residuals, residuals) if problem.loss == SQUARES else _apply_loss(problem, count)
+        )
         for j in range(size if order >= GRADIENT else 0):
             column = function.jacobian[j][:count]
             problem.gradient[j] += 2 * dot(column, residuals)

@@ -57,7 +57,12 @@ def _choose_direction(problem: Problem, descent: Descent, pairs: int) -> None:
         k = pair % room
         weight = descent.weights[k] - dot(changes[k], direction) / descent.products[k]
         add_scaled(direction, weight, steps[k])
-    point, downhill, low, high = descent.point, descent.downhill, problem.domain.low, problem.domain.high
+    point, downhill, low, high = (
+        descent.point,
+        descent.downhill,
+        problem.domain.low,
+        problem.domain.high,
+    )
     for j in range(point.size):
         pinned = (downhill[j] == 0) & ((point[j] <= low[j]) | (point[j] >= high[j]))
         direction[j] = 0.0 if pinned else direction[j]
@@ -68,7 +73,12 @@ def _choose_direction(problem: Problem, descent: Descent, pairs: int) -> None:
 
 @part
 def _try_step(problem: Problem, descent: Descent, length: float) -> float:
-    point, trial, direction, domain = descent.point, descent.trial, descent.direction, problem.domain
+    point, trial, direction, domain = (
+        descent.point,
+        descent.trial,
+        descent.direction,
+        problem.domain,
+    )
     scale, low, high = domain.scale, domain.low, domain.high
     for j in range(point.size):
         trial[j] = min(max(point[j] + length * direction[j] * scale[j], low[j]), high[j])

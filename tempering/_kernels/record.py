@@ -147,7 +147,9 @@ def _load(context: Any, builder: Any, record: _RecordType, memory: Any, name: st
         return context.unpack_value(builder, kind, slot)
     item = context.get_data_type(kind.dtype)
     size = _WORD(context.get_abi_sizeof(item))
-    shape = [builder.load(_slot(builder, memory, offset + at, _WORD)) for at in (8, 16)[: kind.ndim]]
+    shape = [
+        builder.load(_slot(builder, memory, offset + at, _WORD)) for at in (8, 16)[: kind.ndim]
+    ]
     array = context.make_array(kind)(context, builder)
     populate_array(
         array,

@@ -93,7 +93,9 @@ def _set_rates(cloud: Cloud) -> None:
     mass = cloud.mass = 1 / dot(weights[:half], weights)
     speed = 1.0 if _is_full(cloud) else (n + 2) / 3
     one = cloud.path_rate = speed * 2 / ((n + 1.3) ** 2 + mass)
-    many = cloud.rank_rate = min(1 - one, speed * 2 * (mass - 1.75 + 1 / mass) / ((n + 2) ** 2 + mass))
+    many = cloud.rank_rate = min(
+        1 - one, speed * 2 * (mass - 1.75 + 1 / mass) / ((n + 2) ** 2 + mass)
+    )
     # The last limit keeps the covariance positive definite.
     multiply(weights[half:], min(1 + one / many, 3.0, (1 - one - many) / (n * many)) / worse)
 

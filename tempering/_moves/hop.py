@@ -95,7 +95,9 @@ def _descend(problem: Problem, descent: Descent) -> None:
     if problem.curvature.size > 0:
         descend_marquardt(problem, descent)
         # That method knows nothing of constraints, and only approximates other losses.
-        if descent.outcome == SUSPENDED or (problem.constraints.count == 0 and problem.loss == SQUARES):
+        if descent.outcome == SUSPENDED or (
+            problem.constraints.count == 0 and problem.loss == SQUARES
+        ):
             return
     descend_quasi_newton(problem, descent)
 
@@ -124,7 +126,9 @@ def _learn(memory: Hopping, escaped: bool, won: bool, work: float) -> None:
 
 
 @part
-def _conclude(problem: Problem, walker: Walker, memory: Hopping, descent: Descent, work: float) -> None:
+def _conclude(
+    problem: Problem, walker: Walker, memory: Hopping, descent: Descent, work: float
+) -> None:
     value, minima, kicked = descent.value, descent.minima, memory.kind != _NO_KICK
     blur = 10 * descent.slack + 1e-12 * abs(walker.value)
     escaped = descent.outcome != HOME and abs(value - walker.value) > blur

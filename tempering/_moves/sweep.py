@@ -104,7 +104,9 @@ def advance(problem: Problem, walker: Walker, line: Line, descent: Descent) -> N
         j, points = line.lines % size, min(_FIRST_POINTS * (1 + line.lines // size), _MOST_POINTS)
         line.lines, line.count = line.lines + 1, 0
         _insert(line, walker.position[j], walker.value)
-        while line.count < min(points, math.inf if problem.domain.scale[j] else problem.domain.width[j] + 1):
+        while line.count < min(
+            points, math.inf if problem.domain.scale[j] else problem.domain.width[j] + 1
+        ):
             place = _next_place(problem, walker, line, j)
             if math.isnan(place) or problem.stopped:
                 break

@@ -51,7 +51,9 @@ def advance(problem: Problem, walker: Walker, pace: Pace, descent: Descent) -> N
         inside = _propose(problem, walker, step_size(walker, pace), chosen)
         if inside and feasible(problem.constraints, walker.proposal):
             value = evaluate_feasible(problem, walker.proposal, np.int64(VALUE))
-        likely = 1.0 if value <= walker.value else chance((walker.value - value) / walker.temperature)
+        likely = (
+            1.0 if value <= walker.value else chance((walker.value - value) / walker.temperature)
+        )
         if uniform(walker.stream) < likely:
             move_to(walker, walker.proposal, value)
         if problem.domain.step[chosen] == 0:
