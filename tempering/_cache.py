@@ -24,6 +24,6 @@ def kernel_folder() -> Path:
     """
     library = Path(__file__).parent
     digest = hashlib.sha256(f"{version('numba')} {sys.version} {library}".encode())
-    for path in sorted([*library.glob("_kernels/*.py"), *library.glob("_moves/*.py")]):
+    for path in sorted(library.glob("_kernels/*.py")):
         digest.update(path.read_bytes() + str(path.stat().st_mtime_ns).encode())
     return cache_folder() / "kernels" / digest.hexdigest()[:16]

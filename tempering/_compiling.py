@@ -14,7 +14,8 @@ def _moves(spec: Spec | None) -> list[str]:
 
 
 def _mark(move: str) -> Path:
-    return kernel_folder() / f"{move}.ready"
+    written = (Path(__file__).parent / "_moves" / f"{move}.py").stat().st_mtime_ns
+    return kernel_folder() / f"{move}-{written}.ready"
 
 
 def is_compiled(spec: Spec | None = None) -> bool:

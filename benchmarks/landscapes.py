@@ -1,0 +1,56 @@
+"""Formulas with millions of minima: a cluster of 38 atoms, and ripples in 10 and 100 dimensions."""
+
+import argparse
+import tomllib
+from typing import Any
+
+import numba
+import numpy as np
+
+from benchmarks import peers
+from benchmarks.races import Course, race
+from benchmarks.report import SHARED
+
+
+@numba.njit("Tuple((f8, f8[::1]))(f8[::1])", fastmath=True)
+def lennard_jones(x: np.ndarray) -> tuple[float, np.ndarray]:
+    energy, gradient = 0.0, np.zeros(x.size)
+    for i in range(0, x.size, 3):
+        for j in range(0, i, 3):
+            square = (x[i] - x[j]) ** 2 + (x[i + 1] - x[j + 1]) ** 2 + (x[i + 2] - x[j + 2]) ** 2
+            sixth = 1 / square**3
+            energy += 4 * (sixth * sixth - sixth)
+            pull = 24 * (sixth - 2 * sixth * sixth) / square
+            for k in range(3):
+                gradient[i + k] += pull * (x[i + k] - x[j + k])
+                gradient[j + k] -= pull * (x[i + k] - x[j + k])
+    return energy, gradient
+
+
+def _job(name: str) -> dict[str, Any]:
+    return tomllib.loads((SHARED / "jobs" / f"{name}.toml").read_text())
+
+
+def cluster() -> Course:
+    spec = _job("cluster-38")
+    return Course(spec, lennard_jones, spec["stop"]["target"])
+
+
+def ripples(size: int) -> Course:
+    spec = _job("ripples-10d")
+    spec["parameters"]["x"]["shape"] = [size]
+    return Course(spec, lambda x: np.sum(1 - np.cos(x) + 0.03 * x**2), spec["stop"]["target"])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peer-seeds", type=int, default=20, help="at most")
+    most = parser.parse_args().peer_seeds
+    race("`cluster-38`", [cluster()], 30, 10, {"`basinhopping`": (peers.basinhopping, min(10, 2 * most))})
+    for size in (10, 100):
+        rivals = {name: (peer, most) for name, peer in peers.BLACK_BOX.items()}
+        race(f"Ripples in {size} dimensions", [ripples(size)], 3, 20, rivals)
+
+
+if __name__ == "__main__":
+    main()
