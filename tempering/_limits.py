@@ -1,0 +1,41 @@
+"""The most that a spec may ask for. Each bound keeps the refusal of a larger one quick."""
+
+FILE_BYTES = 256 * 2**20
+"""A data file, or a spec in JSON."""
+MARKUP_BYTES = 4 * 2**20
+"""A spec in TOML or YAML, whose parsers read only about a megabyte a second."""
+SPEC_NESTING = 32
+"""Tables and lists inside one another."""
+YAML_ALIAS_VALUES = 100_000
+"""The values that a YAML file's aliases repeat, in all."""
+
+DATA_ROWS = 10_000_000
+DATA_COLUMNS = 20_000
+DATA_CELLS = 20_000_000
+"""The cells in the columns that formulas use."""
+
+DIMENSIONS = 100_000
+"""The numbers in all parameters together."""
+CHOICES = 10_000
+CONDITION_DEPTH = 32
+"""A chain of parameters that each depend on the next through `when`."""
+REPLICAS = 4_096
+REPLICA_COORDINATES = 20_000_000
+"""Replicas times dimensions."""
+PARALLEL = 4_096
+NAME_LENGTH = 200
+
+FORMULA_LENGTH = 200_000
+"""The characters in all the formulas of a spec together."""
+FORMULA_NESTING = 64
+"""Brackets, calls, signs and powers inside one another."""
+FORMULA_OPERATIONS = 50_000
+"""The operations in a compiled formula, where a whole loop counts as its body."""
+LOOP_NESTING = 16
+ARRAY_AXES = 8
+ARRAY_SIZE = 1_000_000_000
+"""The elements of any array in a formula. Most arrays are loops, and take no memory."""
+STORED_NUMBERS = 40_000_000
+"""The elements of the arrays that do take memory, in all, the data's columns aside."""
+EVALUATION_SECONDS = 10
+"""The estimated time of one evaluation, which cannot be interrupted."""

@@ -1,0 +1,101 @@
+"""The cells of a table, as text."""
+
+import csv
+import os
+from array import array
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from tempering import _limits
+from tempering._tables.errors import TableError
+from tempering._tables.layout import SPACES, Layout, find_layout, folded, split
+from tempering._tables.text import decode, read_file
+
+# Text is cut into lines this many characters at a time, so that they are never all in memory.
+PIECE = 2**16
+
+
+class Table(NamedTuple):
+    header: list[str]
+    columns: dict[str, list[str]]
+    """The cells under each heading that was asked for, or under all."""
+    rows: Sequence[int]
+    """The number of each row in the file, counted as a spreadsheet does."""
+    separator: str
+    guessed_encoding: bool = False
+
+
+def read_table(
+    source: str | os.PathLike[str] | bytes, wanted: Collection[str] = (), *, only: bool = False
+) -> Table:
+    """Read a file or its content. `wanted` names help to find the header; `only` keeps no more."""
+    text, guessed = decode(source if isinstance(source, bytes) else read_file(Path(source)))
+    try:
+        layout = find_layout(text, wanted)
+    except csv.Error:
+        raise TableError("it does not begin like a table: a cell is far too long") from None
+    if len(layout.header) > _limits.DATA_COLUMNS:
+        raise TableError(f"it has more than {_limits.DATA_COLUMNS:,} columns")
+    places = _places(layout.header, {folded(name) for name in wanted} if only else None)
+    columns: dict[str, list[str]] = {name: [] for name in places}
+    kept = [(columns[name].append, place) for name, place in places.items()]
+    rows, most = array("q"), _limits.DATA_CELLS // max(len(kept), 1)
+    for number, cells in _rows(text, layout):
+        if len(rows) >= most:
+            raise TableError(f"the columns in use have more than {_limits.DATA_CELLS:,} cells")
+        rows.append(number)
+        for append, place in kept:
+            append(cells[place] if place < len(cells) else "")
+    return Table(layout.header, columns, rows, layout.separator, guessed)
+
+
+def _places(header: list[str], names: set[str] | None) -> dict[str, int]:
+    places: dict[str, int] = {}
+    for place, name in enumerate(header):
+        if name and (names is None or folded(name) in names):
+            if name in places:
+                raise TableError(f"two columns are named {name!r}")
+            places[name] = place
+    return places
+
+
+def _lines(text: str) -> Iterator[str]:
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + PIECE) + 1 or len(text)
+        yield from text[start:end].removesuffix("\n").split("\n")
+        start = end
+
+
+def _rows(text: str, layout: Layout) -> Iterator[tuple[int, list[str]]]:
+    """The rows below the header that hold anything."""
+    lines, width, number = _lines(text), len(layout.header), layout.line + 1
+    for _ in range(number):
+        next(lines)
+    try:
+        for number, cells in enumerate(split(lines, layout.separator, True), layout.line + 2):
+            if number > _limits.DATA_ROWS + layout.line + 1:
+                raise TableError(f"it has more than {_limits.DATA_ROWS:,} rows")
+            # Nothing that sorts after "$" is empty, blank or a comment.
+            if (len(cells) == width and cells[0] > "$") or _holds_data(cells, layout, number):
+                yield number, cells
+    except csv.Error:
+        cause = "a quote is not closed at the end of its cell, or a cell is far too long"
+        raise TableError(f"row {number + 1}: {cause}") from None
+
+
+def _holds_data(cells: list[str], layout: Layout, number: int) -> bool:
+    width = len(layout.header)
+    if not "".join(cells).strip():
+        return False
+    # A spreadsheet's error, such as #N/A, is a cell and no comment.
+    first = cells[0].strip()
+    if first == "#" or first.startswith("# ") or (first.startswith("#") and len(cells) != width):
+        return False
+    # Between spaces, a short row does not show which of its cells is missing.
+    if "".join(cells[width:]).strip() or (len(cells) < width and layout.separator == SPACES):
+        hint = "; if numbers hold commas, quote them or separate the cells with semicolons"
+        cause = f"row {number} has {len(cells)} cells but the header has {width}"
+        raise TableError(cause + hint * (layout.separator == ","))
+    return True
