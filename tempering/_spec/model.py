@@ -1,88 +1,155 @@
-"""The fields of a spec."""
+"""The fields of a spec. What must hold between fields is in `checks`."""
 
-from typing import Any, Literal
+from array import array
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BeforeValidator, Field, PrivateAttr, field_validator
+
+from tempering import _limits
+from tempering._spec.columns import Data
+from tempering._spec.section import Section
 
 Choice = bool | int | float | str | None
+# Counts must fit the store's and the kernels' 64-bit integers, with room to add to them.
+LARGEST_COUNT = 2**62
+LARGEST_SEED = 2**63 - 1
+NAMED_METHODS = {"gdxld": ("gd", "ld")}
 
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+OneOrMore = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
+Formula = Annotated[str, BeforeValidator(lambda g: repr(g) if type(g) in (int, float) else g)]
 
 
 class Parameter(Section):
     """One unknown: a number or an array of numbers between bounds, or one of some choices."""
 
-    low: float | None = None
-    high: float | None = None
-    start: Any = None
-    shape: list[int] = []
-    scale: Literal["linear", "log"] = "linear"
-    type: Literal["float", "int"] = "float"
-    step: float | None = None
-    choices: list[Choice] | None = None
-    when: dict[str, list[Choice]] = {}
+    low: float | None = Field(None, description="The least value, itself included.")
+    high: float | None = Field(None, description="The greatest value, itself included.")
+    start: Any = Field(None, description="A first value: a number, an array or a choice.")
+    shape: Annotated[list[Annotated[int, Field(ge=1, le=_limits.DIMENSIONS)]], OneOrMore] = Field(
+        default_factory=list,
+        max_length=_limits.ARRAY_AXES,
+        description="Makes it an array, whose elements share the bounds.",
+    )
+    scale: Literal["linear", "log"] = Field(
+        "linear", description="With `log`, each factor of ten is searched alike."
+    )
+    type: Literal["float", "int"] = Field("float", description="`int` takes whole numbers only.")
+    step: float | None = Field(None, gt=0, description="Allows only low, low + step, and so on.")
+    choices: list[Choice] | None = Field(
+        None,
+        min_length=1,
+        max_length=_limits.CHOICES,
+        description="Its values, in place of bounds.",
+    )
+    when: dict[str, Annotated[list[Choice], OneOrMore]] = Field(
+        default_factory=dict,
+        description="It is active only while each named parameter has one of the listed values.",
+    )
 
 
 class Objective(Section):
-    """What gives a point its value."""
+    """What gives a point its value: one of `expression`, `model`, `python`, `command`, `external`."""
 
-    expression: str | None = None
-    model: str | None = None
-    python: str | None = None
-    command: list[str] | None = None
-    external: bool = False
+    expression: str | None = Field(None, description="A formula, such as `sum(x**2)`.")
+    model: str | None = Field(None, description="A fit to `data`, such as `y ~ a*exp(-k*t)`.")
+    python: str | None = Field(None, description="`train.py:loss` or `package.module:loss`.")
+    command: list[str] | None = Field(
+        None, description="A program and its arguments, in which `{name}` is a parameter's value."
+    )
+    external: bool = Field(False, description="Your own workers ask for trials and tell results.")
 
-    data: str | dict[str, list[Any]] | None = None
-    sigma: str | None = None
-    loss: Literal["squares", "absolute", "huber", "cauchy"] = "squares"
-    let: dict[str, str] = {}
-    constants: dict[str, Any] = {}
+    data: Data = Field(None, description="A table of columns, or a file beside the spec.")
+    decimal: Literal[".", ","] | None = Field(
+        None, description="The data's decimal mark, where the file leaves it in doubt."
+    )
+    sigma: str | None = Field(None, description="The column by which residuals are divided.")
+    loss: Literal["squares", "absolute", "huber", "cauchy"] = Field(
+        "squares", description="What a fit sums over its residuals."
+    )
+    loss_scale: float = Field(
+        1.0, gt=0, description="The residual at which `huber` and `cauchy` leave the square."
+    )
+    let: dict[str, Formula] = Field({}, description="Named formulas; each may use earlier ones.")
+    constants: dict[str, Any] = Field({}, description="Named numbers and arrays.")
 
-    gradient: bool = False
-    cheap: bool = False
-    noisy: bool = False
-    metric: str | None = None
-    timeout: float | None = None
+    gradient: bool = Field(False, description="The function returns `(value, gradient)`.")
+    cheap: bool = Field(False, description="Call the function inside the moves, not as trials.")
+    noisy: bool = Field(False, description="The same point can give different values.")
+    metric: str | None = Field(None, description="The name of the value in a command's output.")
+    timeout: float | None = Field(None, gt=0, description="The seconds that a trial may take.")
+
+    @property
+    def columns(self) -> "dict[str, array[float]]":
+        """The data of a loaded spec, under the names that its formulas use."""
+        return self.data if isinstance(self.data, dict) else {}
 
 
 class Rung(Section):
     """One place on the ladder. A setting that is left out tunes itself."""
 
-    move: Literal["gd", "ld", "mala", "walk", "hop", "sweep", "evolve"]
-    step: float | None = None
-    temperature: float | None = None
-    start: dict[str, Any] = {}
+    move: Literal["gd", "ld", "mala", "walk", "hop", "sweep", "evolve"] = Field(
+        description="The rule that advances the position."
+    )
+    step: float | None = Field(None, gt=0, description="The step size, in your own units.")
+    temperature: float | None = Field(None, gt=0, description="In the objective's units.")
+    start: dict[str, Any] = Field({}, description="Where this rung starts, by parameter.")
 
 
 class Method(Section):
     """The ladder: its rungs, coldest first, or only how wide the self-tuning one is."""
 
-    rungs: list[Rung] | None = None
-    replicas: int | None = None
-    exchange_every: int | None = None
-    exchange: bool = True
+    rungs: list[Rung] | None = Field(
+        None, min_length=1, max_length=_limits.REPLICAS, description="Coldest first."
+    )
+    replicas: int | None = Field(
+        None, ge=1, le=_limits.REPLICAS, description="The width of the self-tuning ladder."
+    )
+    exchange_every: int | None = Field(None, ge=1, le=10**9, description="The steps in a round.")
+    exchange: bool = Field(True, description="Whether replicas exchange positions.")
 
 
 class Stop(Section):
     """The job ends at whichever of these comes first."""
 
-    evaluations: int | None = None
-    steps: int | None = None
-    seconds: float | None = None
-    target: float | None = None
+    evaluations: int | None = Field(
+        None, ge=1, le=LARGEST_COUNT, description="Calls of the objective, in all."
+    )
+    steps: int | None = Field(None, ge=1, le=LARGEST_COUNT, description="Steps of each rung.")
+    seconds: float | None = Field(None, gt=0, description="Time spent searching.")
+    target: float | None = Field(None, description="A value that is good enough.")
 
 
 class Spec(Section):
     """One search."""
 
-    name: str | None = None
-    seed: int | None = None
-    direction: Literal["minimize", "maximize"] = "minimize"
-    parallel: int = 1
-    constraints: list[str] = []
-    parameters: dict[str, Parameter]
+    name: str | None = Field(None, max_length=_limits.NAME_LENGTH, description="For your own use.")
+    seed: int | None = Field(
+        None, ge=0, le=LARGEST_SEED, description="One is drawn and recorded if it is absent."
+    )
+    direction: Literal["minimize", "maximize"] = Field(
+        "minimize", description="Values are shown in your own sign either way."
+    )
+    parallel: int = Field(1, ge=1, le=_limits.PARALLEL, description="Trials at once.")
+    constraints: Annotated[list[str], OneOrMore] = Field(
+        [], description="Comparisons that the best point meets, such as `a + b <= 10`."
+    )
+    parameters: dict[str, Parameter] = Field(
+        min_length=1, max_length=_limits.DIMENSIONS, description="The unknowns, by name."
+    )
     objective: Objective = Objective()
-    method: Method = Method()
+    method: Method = Field(Method(), description="The ladder, or the name of one: `gdxld`.")
     stop: Stop = Stop()
+    warnings: list[str] = Field(
+        [], max_length=100, description="Added while files are read, and repeated in the result."
+    )
+    _folder: Path | None = PrivateAttr(None)
+
+    @field_validator("method", mode="before", json_schema_input_type=Method | Literal["gdxld"])
+    @classmethod
+    def _named_method(cls, given: Any) -> Any:
+        if not isinstance(given, str):
+            return given
+        if given.lower() not in NAMED_METHODS:
+            raise ValueError(f"should be a table, or one of {', '.join(map(repr, NAMED_METHODS))}")
+        return {"rungs": [{"move": move} for move in NAMED_METHODS[given.lower()]]}

@@ -1,0 +1,10 @@
+"""The formula compiler.
+
+Text is parsed (`syntax`), becomes a graph of arrays (`names`, `functions`, `graph`), is lowered to
+terms in loops (`lowering`), written out with its derivatives (`forward`, `reverse`, `program`) and
+turned into machine code (`machine`).
+"""
+
+from tempering._formulas.compiling import call, compile_constraints, compile_objective
+
+__all__ = ["call", "compile_constraints", "compile_objective"]

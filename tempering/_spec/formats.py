@@ -1,0 +1,83 @@
+"""The three formats of a spec file."""
+
+import json
+import re
+import tomllib
+from collections import Counter
+from typing import Any, Literal
+
+from tempering import _limits
+from tempering._spec.errors import SpecError
+from tempering._tables.errors import TableError
+from tempering._tables.text import decode
+
+Format = Literal["toml", "json", "yaml"]
+SUFFIXES: dict[str, Format] = {".toml": "toml", ".json": "json", ".yaml": "yaml", ".yml": "yaml"}
+
+TOML_LINE = re.compile(r"""^[ \t]*(?:\[[\w. ]+\][ \t]*(?:#.*)?$|[\w."']+[ \t]*=)""", re.MULTILINE)
+# The parser's time grows with the square of the number of parts in a dotted key.
+KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+LONG_KEY = re.compile(
+    rf"(?:^|[\[{{,])[ \t]*+(?:{KEY_PART}[ \t]*+\.[ \t]*+){{{_limits.SPEC_NESTING}}}", re.MULTILINE
+)
+CURLY_QUOTES = re.compile("[\u2018\u2019\u201c\u201d\u201e]")
+GUESSED = "The spec was not in Unicode, and its accented letters were read as Windows-1252"
+
+
+def parse_spec(content: bytes, format: Format | None = None) -> Any:
+    """The fields in a file's content. Without a format, the content decides."""
+    try:
+        text, guessed = decode(content)
+    except TableError as error:
+        raise SpecError("", f"the spec cannot be read: {error}") from None
+    if not text.strip():
+        raise SpecError("", "the spec is empty")
+    fields = _parse(text, format or _format_of(text))
+    if guessed and isinstance(fields, dict):
+        fields.setdefault("warnings", [GUESSED])
+    return fields
+
+
+def _format_of(text: str) -> Format:
+    if text.lstrip().startswith("{"):
+        return "json"
+    return "toml" if TOML_LINE.search(text[: _limits.MARKUP_BYTES]) else "yaml"
+
+
+def _parse(text: str, format: Format) -> Any:
+    if format != "json" and len(text) > _limits.MARKUP_BYTES:
+        limit = f"{_limits.MARKUP_BYTES // 2**20} MiB"
+        cause = f"a spec in {format.upper()} is limited to {limit}; put its data in a file"
+        raise SpecError("", cause)
+    try:
+        return {"toml": _toml, "json": _json, "yaml": _yaml}[format](text)
+    except RecursionError:
+        raise SpecError("", f"the spec is nested more than {_limits.SPEC_NESTING} deep") from None
+    except ValueError as error:
+        hint = "; it holds curly quotes, which should be straight"
+        cause = f"{error}{hint if CURLY_QUOTES.search(text) else ''}"
+        raise SpecError("", f"the spec is not valid {format.upper()}: {cause}") from None
+
+
+def _toml(text: str) -> Any:
+    if LONG_KEY.search(text):
+        raise RecursionError
+    return tomllib.loads(text)
+
+
+def _json(text: str) -> Any:
+    return json.loads(text, object_pairs_hook=_without_repeats)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(table := dict(pairs)) < len(pairs):
+        ((name, _),) = Counter(name for name, _ in pairs).most_common(1)
+        raise ValueError(f"{name!r} is given twice")
+    return table
+
+
+def _yaml(text: str) -> Any:
+    # Importing PyYAML takes a twentieth of a second, which other specs need not pay.
+    from tempering._spec.yaml_format import parse_yaml
+
+    return parse_yaml(text)

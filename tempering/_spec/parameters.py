@@ -1,0 +1,150 @@
+"""Checks of the parameters: bounds, choices, conditions and starting values."""
+
+import graphlib
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from tempering import _limits
+from tempering._native import Floats
+from tempering._spec.errors import SpecError, suggestion
+from tempering._spec.model import Parameter
+
+# Beyond this, floats skip whole numbers.
+LARGEST_WHOLE = 2**53
+# How far from a step, as a share of it, a value such as 0.3 may lie through rounding.
+STEP_TOLERANCE = 1e-6
+
+
+def dimensions(parameters: Mapping[str, Parameter]) -> int:
+    return sum(math.prod(parameter.shape) for parameter in parameters.values())
+
+
+def check_parameters(parameters: Mapping[str, Parameter]) -> None:
+    if (count := dimensions(parameters)) > _limits.DIMENSIONS:
+        raise SpecError("parameters", f"{count:,} dimensions; the limit is {_limits.DIMENSIONS:,}")
+    for name, parameter in parameters.items():
+        field = f"parameters.{name}"
+        if not 0 < len(name.strip()) <= _limits.NAME_LENGTH:
+            raise SpecError(field, f"a name has 1 to {_limits.NAME_LENGTH} characters")
+        (_check_bounds if parameter.choices is None else _check_choices)(field, parameter)
+        if parameter.start is not None:
+            check_value(f"{field}.start", parameter, parameter.start)
+    for name, parameter in parameters.items():
+        for parent, values in parameter.when.items():
+            _check_condition(f"parameters.{name}.when.{parent}", parameters, parent, values)
+    _check_chains(parameters)
+
+
+def _check_bounds(field: str, parameter: Parameter) -> None:
+    low, high, step = parameter.low, parameter.high, parameter.step
+    if low is None or high is None:
+        missing = "low" if low is None else "high"
+        raise SpecError(f"{field}.{missing}", "is required, unless there are `choices`")
+    if low > high:
+        raise SpecError(field, f"low ({low:g}) is above high ({high:g})")
+    if math.isinf(high - low):
+        raise SpecError(field, "high - low is too large to be a number")
+    if parameter.scale == "log" and low <= 0:
+        raise SpecError(f"{field}.low", f'should be above 0 with scale = "log", not {low:g}')
+    if parameter.type == "int":
+        for name, value in (("low", low), ("high", high), ("step", step or 1.0)):
+            if not value.is_integer() or abs(value) > LARGEST_WHOLE:
+                cause = f'should be a whole number within 2**53 with type = "int", not {value:g}'
+                raise SpecError(f"{field}.{name}", cause)
+    if step and (high - low) / step > 2 * LARGEST_WHOLE:
+        raise SpecError(f"{field}.step", "is too small to count the values between the bounds")
+
+
+def _check_choices(field: str, parameter: Parameter) -> None:
+    for name in ("low", "high", "step", "shape", "scale", "type"):
+        if parameter.is_set(name):
+            raise SpecError(f"{field}.{name}", "does not go with `choices`")
+    seen = set()
+    for number, choice in enumerate(parameter.choices or []):
+        if isinstance(choice, int) and abs(choice) >= 2**64:
+            raise SpecError(f"{field}.choices[{number}]", "is too large; write it as text")
+        if isinstance(choice, str) and choice.encode(errors="replace").decode() != choice:
+            raise SpecError(f"{field}.choices[{number}]", "should be valid Unicode")
+        if _identity(choice) in seen:
+            raise SpecError(f"{field}.choices", f"{choice!r} is listed twice")
+        seen.add(_identity(choice))
+
+
+def _identity(choice: Any) -> tuple[Any, bool]:
+    """`True` and `1` are different choices."""
+    return choice, isinstance(choice, bool)
+
+
+def check_value(field: str, parameter: Parameter, value: Any) -> None:
+    """Refuse a value that the parameter cannot take. One number may stand for a whole array."""
+    if parameter.choices is not None:
+        if _identity(value) not in map(_identity, parameter.choices):
+            texts = [choice for choice in parameter.choices if isinstance(choice, str)]
+            nearest = suggestion(value, texts) if isinstance(value, str) else ""
+            raise SpecError(field, f"is not one of the parameter's choices{nearest}")
+        return
+    numbers = finite_array(field, value)
+    if numbers.ndim and list(numbers.shape) != parameter.shape:
+        expected = f"shape {parameter.shape}" if parameter.shape else "one number"
+        raise SpecError(field, f"has shape {list(numbers.shape)}, but the parameter is {expected}")
+    _check_numbers(field, parameter, numbers)
+
+
+def _check_numbers(field: str, parameter: Parameter, numbers: Floats) -> None:
+    low, high = parameter.low, parameter.high
+    assert low is not None and high is not None
+    if (outside := numbers[(numbers < low) | (numbers > high)]).size:
+        raise SpecError(field, f"{outside[0]:.15g} is outside the bounds, {low:g} to {high:g}")
+    if step := parameter.step or float(parameter.type == "int"):
+        steps = (numbers - low) / step
+        if (between := numbers[np.abs(steps - np.rint(steps)) > STEP_TOLERANCE]).size:
+            raise SpecError(field, f"{between[0]:g} is not among {low:g}, {low + step:g}, ...")
+
+
+def finite_array(field: str, value: Any) -> Floats:
+    try:
+        numbers = np.asarray(value, dtype=object)
+        if numbers.ndim > _limits.ARRAY_AXES or not set(map(type, numbers.flat)) <= {int, float}:
+            raise ValueError
+        numbers = numbers.astype(np.float64)
+    except (ValueError, OverflowError):
+        cause = "should be a number, or lists of numbers that are equally long"
+        raise SpecError(field, cause) from None
+    if not numbers.size or not np.isfinite(numbers).all():
+        raise SpecError(field, "should be finite" if numbers.size else "should not be empty")
+    return numbers
+
+
+def _check_condition(
+    field: str, parameters: Mapping[str, Parameter], name: str, values: list[Any]
+) -> None:
+    if name not in parameters:
+        raise SpecError(field, f"there is no such parameter{suggestion(name, parameters)}")
+    parent = parameters[name]
+    if parent.shape or (parent.choices is None and parent.type != "int"):
+        raise SpecError(field, "a condition is on a parameter with choices, or on one integer")
+    if not values:
+        raise SpecError(field, "should not be empty")
+    if parent.choices is None:
+        _check_numbers(field, parent, finite_array(field, values))
+    elif unknown := set(map(_identity, values)) - set(map(_identity, parent.choices)):
+        number = next(n for n, value in enumerate(values) if _identity(value) in unknown)
+        check_value(f"{field}[{number}]", parent, values[number])
+
+
+def _check_chains(parameters: Mapping[str, Parameter]) -> None:
+    parents = {name: parameter.when for name, parameter in parameters.items() if parameter.when}
+    depths: dict[str, int] = {}
+    try:
+        for name in graphlib.TopologicalSorter(parents).static_order():
+            depths[name] = max((depths[parent] + 1 for parent in parents.get(name, ())), default=0)
+            if depths[name] > _limits.CONDITION_DEPTH:
+                cause = f"ends a chain of more than {_limits.CONDITION_DEPTH} conditions"
+                raise SpecError(f"parameters.{name}.when", cause)
+    except graphlib.CycleError as error:
+        circle = error.args[1]
+        cause = f"the conditions go in a circle: {' -> '.join(circle)}"
+        raise SpecError(f"parameters.{circle[0]}.when", cause) from None
