@@ -19,6 +19,9 @@ GOES_WITH = {
     "cheap": ("python", FUNCTION),
     "metric": ("command",),
     "timeout": ("python", "command", "external", FUNCTION),
+    "early_stopping": ("python", "command", "external", FUNCTION),
+    "resources": ("python", "command", FUNCTION),
+    "files": ("python", "command"),
 }
 
 

@@ -10,6 +10,7 @@ from tempering._spec.data import load_data
 from tempering._spec.formats import SUFFIXES, parse_spec
 from tempering._spec.model import Spec
 from tempering._spec.sources import Sources
+from tempering._spec.trials import load_trial_fields
 from tempering._spec.validation import validate
 
 
@@ -40,5 +41,6 @@ def _completed(fields: Any, sources: Sources, function_given: bool) -> Spec:
     spec._folder = sources.folder
     check_fields(spec, function_given)
     load_data(spec, sources)
+    load_trial_fields(spec, sources)
     check_formulas(spec)
     return spec

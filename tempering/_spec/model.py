@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr, field_validator
 from tempering import _limits
 from tempering._spec.columns import Data
 from tempering._spec.section import Section
+from tempering._spec.trial_fields import Files, Resources, WarmStart
 
 Choice = bool | int | float | str | None
 # Counts must fit the store's and the kernels' 64-bit integers, with room to add to them.
@@ -78,6 +79,9 @@ class Objective(Section):
     noisy: bool = Field(False, description="The same point can give different values.")
     metric: str | None = Field(None, description="The name of the value in a command's output.")
     timeout: float | None = Field(None, gt=0, description="The seconds that a trial may take.")
+    files: Files = Field([], description="What the code needs on every node: paths, or contents.")
+    resources: Resources = Resources()
+    early_stopping: bool = Field(True, description="Stop trials whose intermediate values lag.")
 
     @property
     def columns(self) -> "dict[str, array[float]]":
@@ -140,6 +144,7 @@ class Spec(Section):
     objective: Objective = Objective()
     method: Method = Field(Method(), description="The ladder, or the name of one: `gdxld`.")
     stop: Stop = Stop()
+    warm_start: WarmStart = WarmStart()
     warnings: list[str] = Field(
         [], max_length=100, description="Added while files are read, and repeated in the result."
     )

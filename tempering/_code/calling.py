@@ -1,0 +1,148 @@
+"""Importing and calling a user's function, here or as the main program of a child process.
+
+    python calling.py CHANNEL
+
+As a script it reads pickled requests from that socket and answers in lines of JSON. It imports
+nothing of Tempering, so that it starts quickly and leaves the user's modules to the user.
+"""
+
+import importlib
+import importlib.util
+import json
+import os
+import pickle
+import socket
+import sys
+import traceback
+from collections.abc import Callable, Generator, Mapping
+from pathlib import Path
+from typing import Any
+
+# An exception's message may hold a whole array; its traceback is kept apart from this.
+MESSAGE_CHARACTERS = 1000
+
+News = dict[str, Any]
+"""Fields of a `TrialReport`."""
+
+
+def import_function(reference: str, folder: Path) -> Callable[..., Any]:
+    """The function that `file.py:name` or `package.module:name` refers to."""
+    source, _, name = reference.rpartition(":")
+    found: Any
+    if source.endswith(".py"):
+        found = _import_file(folder / source)
+    else:
+        _search_first(folder)
+        found = importlib.import_module(source)
+    for part in name.split("."):
+        found = getattr(found, part)
+    if not callable(found):
+        raise TypeError(f"{name} is not a function")
+    return found
+
+
+def _import_file(path: Path) -> Any:
+    _search_first(path.parent)
+    description = importlib.util.spec_from_file_location(path.stem, path)
+    assert description and description.loader
+    module = importlib.util.module_from_spec(description)
+    # Dataclasses and pickling look a module up by name, but `random.py` must not replace `random`.
+    sys.modules.setdefault(path.stem, module)
+    exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
+    return module
+
+
+def _search_first(folder: Path) -> None:
+    if str(folder) not in sys.path:
+        sys.path.insert(0, str(folder))
+
+
+def call(
+    function: Callable[..., Any], parameters: Mapping[str, Any], gradient: bool
+) -> Generator[News, None, None]:
+    """Call the function, giving news of each intermediate value and then of the end."""
+    try:
+        returned = function(**parameters)
+        if isinstance(returned, Generator):
+            value = yield from _follow(returned, gradient)
+        else:
+            value = _number(returned, gradient)
+    except (Exception, SystemExit) as error:
+        yield failure(error)
+    else:
+        yield {"ended": True, "value": value}
+
+
+def _follow(training: Generator[Any, None, Any], gradient: bool) -> Generator[News, None, float]:
+    last = None
+    try:
+        while True:
+            last = _number(next(training), gradient)
+            yield {"intermediate": [last]}
+    except StopIteration as end:
+        return _number(last, False) if end.value is None else _number(end.value, gradient)
+    finally:
+        training.close()
+
+
+def _number(returned: Any, gradient: bool) -> float:
+    if gradient and isinstance(returned, tuple | list) and len(returned) == 2:
+        returned = returned[0]
+    try:
+        if not isinstance(returned, str | bytes):
+            return float(returned.item() if hasattr(returned, "item") else returned)
+    except (TypeError, ValueError):
+        pass
+    hint = "; for (value, gradient) set gradient = true" if isinstance(returned, tuple) else ""
+    raise TypeError(f"the function gave {returned!r:.80} where a number was expected{hint}")
+
+
+def failure(error: BaseException) -> News:
+    frames = error.__traceback__
+    while frames and frames.tb_frame.f_code.co_filename == __file__:
+        frames = frames.tb_next
+    trace = "".join(traceback.format_exception(type(error), error, frames))
+    message = f"{type(error).__name__}: {error}".removesuffix(": ")
+    return {
+        "ended": True,
+        "error": _printable(message[:MESSAGE_CHARACTERS]),
+        "stderr": _printable(trace[-4 * MESSAGE_CHARACTERS :]),
+    }
+
+
+def _printable(text: str) -> str:
+    """A file name that is not UTF-8 brings surrogates, which JSON cannot hold."""
+    return text.encode(errors="replace").decode()
+
+
+def serve(channel: socket.socket) -> None:
+    """Load the function; then start, carry on or halt trials as the requests say."""
+    requests = channel.makefile("rb")
+
+    def answer(news: News) -> None:
+        channel.sendall(json.dumps(news).encode() + b"\n")
+
+    sys.path[:], source, gradient = pickle.load(requests)
+    try:
+        pickled = isinstance(source, bytes)
+        function = pickle.loads(source) if pickled else import_function(source, Path.cwd())
+    except (Exception, SystemExit) as error:
+        answer({**failure(error), "unusable": True})
+        return
+    while True:
+        request, *details = pickle.load(requests)
+        if request == "start":
+            os.environ["TEMPERING_TRIAL"] = str(details[0])
+            trial = call(function, details[1], gradient)
+        elif request == "halt":
+            trial.close()
+        answer(next(trial, {"ended": True}))
+
+
+if __name__ == "__main__":
+    descriptor = int(sys.argv.pop())
+    os.set_inheritable(descriptor, False)
+    try:
+        serve(socket.socket(fileno=descriptor))
+    except (EOFError, ConnectionError):
+        sys.exit()

@@ -1,0 +1,79 @@
+"""Trials that are runs of a program."""
+
+import json
+import time
+
+from tempering._code.arguments import fill_command
+from tempering._code.orders import POLL_SECONDS, TrialOrder, TrialReport
+from tempering._code.process import Process
+from tempering._code.readings import Readings
+from tempering._code.workplace import Workplace
+from tempering._spec import Spec
+
+# Of standard error, in the one-line cause of a failure. The trial's record keeps more.
+QUOTED_CHARACTERS = 500
+
+
+class Command:
+    def __init__(self, spec: Spec, workplace: Workplace) -> None:
+        self._spec, self._workplace = spec, workplace
+        self._process: Process | None = None
+
+    def advance(self, order: TrialOrder | None) -> TrialReport:
+        if order:
+            self._start(order)
+        assert self._process
+        deadline = time.monotonic() + POLL_SECONDS
+        while not (self._process.ended or self._readings.fresh) and time.monotonic() < deadline:
+            self._process.read(deadline - time.monotonic())
+        if self._process.ended:
+            return self._conclude(self._process)
+        return TrialReport(intermediate=self._readings.take())
+
+    def halt(self) -> TrialReport:
+        report = TrialReport(ended=True)
+        if self._process:
+            self._process.close()
+            report.stdout, report.stderr = self._process.take_output()
+            self._process = None
+        return report
+
+    def close(self) -> None:
+        self.halt()
+
+    def _start(self, order: TrialOrder) -> None:
+        objective = self._spec.objective
+        assert objective.command
+        self._readings = Readings(objective.metric)
+        self._process = self._workplace.start(
+            fill_command(objective.command, self._spec.parameters, order.parameters),
+            {
+                "TEMPERING_PARAMETERS": json.dumps(order.parameters),
+                "TEMPERING_TRIAL": str(order.number),
+            },
+            on_stdout=self._readings.feed,
+        )
+
+    def _conclude(self, process: Process) -> TrialReport:
+        report = self.halt()
+        report.intermediate, report.value = self._readings.take(), self._readings.last
+        metric = self._spec.objective.metric
+        if report.value is None and metric:
+            # Logging libraries write to standard error.
+            logged = Readings(metric)
+            logged.feed(report.stderr.encode() + b"\n")
+            report.value = logged.last
+        if not process.started:
+            report.error = process.describe_end()
+            report.unusable = "{" not in (self._spec.objective.command or [""])[0]
+        elif not process.succeeded:
+            report.error = _quoting(f"the command {process.describe_end()}", report)
+        elif report.value is None:
+            wanted = f"{metric}=<number>" if metric else "line that is only a number"
+            report.error = _quoting(f"the command printed no {wanted}", report)
+        return report
+
+
+def _quoting(cause: str, report: TrialReport) -> str:
+    end = (report.stderr.strip() or report.stdout.strip())[-QUOTED_CHARACTERS:]
+    return f"{cause}: {end}" if end else cause

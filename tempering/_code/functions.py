@@ -1,0 +1,159 @@
+"""Trials that are calls of a Python function, in this process or in a child."""
+
+import contextlib
+import json
+import pickle
+import socket
+import sys
+import time
+from collections.abc import Callable, Generator
+from typing import Any
+
+import numpy as np
+
+from tempering._code import calling
+from tempering._code.orders import POLL_SECONDS, TrialOrder, TrialReport
+from tempering._code.process import Process
+from tempering._code.workplace import Workplace
+from tempering._spec import Spec
+
+# How long a generator's `finally` may take when it is stopped, before its process is ended.
+CLOSING_SECONDS = 0.3
+# More than a pipe holds, and yet an end if a background thread never stops printing.
+DRAINING_READS = 32
+
+
+class DirectFunction:
+    """Calls in the caller's own process, so that a closure's side effects are seen."""
+
+    def __init__(self, spec: Spec, function: Callable[..., Any]) -> None:
+        self._spec, self._function = spec, function
+        self._trial: Generator[calling.News, None, None] | None = None
+
+    def advance(self, order: TrialOrder | None) -> TrialReport:
+        if order:
+            keywords = _keywords(self._spec, order)
+            self._trial = calling.call(self._function, keywords, self._spec.objective.gradient)
+        assert self._trial
+        return TrialReport(**next(self._trial))
+
+    def halt(self) -> TrialReport:
+        # A generator that fails as it closes has been stopped all the same.
+        with contextlib.suppress(Exception):
+            if self._trial:
+                self._trial.close()
+        return TrialReport(ended=True)
+
+    def close(self) -> None:
+        self.halt()
+
+
+class ChildFunction:
+    """Calls in a child process, which is kept between trials so that imports are paid for once."""
+
+    def __init__(self, spec: Spec, source: str | bytes, workplace: Workplace) -> None:
+        """`source` is a reference such as `train.py:loss`, or a pickled function."""
+        self._spec, self._source, self._workplace = spec, source, workplace
+        self._process: Process | None = None
+        self._answers = bytearray()
+        self._unsent = bytearray()
+        self._at_yield = False
+
+    def advance(self, order: TrialOrder | None) -> TrialReport:
+        if order:
+            self._ensure_process()
+            self._request("start", order.number, _keywords(self._spec, order))
+        elif self._at_yield:
+            self._request("carry on")
+        report = self._await_answer(POLL_SECONDS) or TrialReport()
+        self._at_yield = bool(report.intermediate)
+        return self._finish(report) if report.ended else report
+
+    def halt(self) -> TrialReport:
+        closed = None
+        if self._at_yield:
+            self._request("halt")
+            closed = self._await_answer(CLOSING_SECONDS)
+        return self._finish(closed or TrialReport(ended=True, error="halted"), force=not closed)
+
+    def close(self) -> None:
+        if self._process:
+            with contextlib.suppress(OSError):
+                self._channel.shutdown(socket.SHUT_WR)
+            # An idle child now exits by itself, flushing its files and running its exit handlers.
+            self._await_answer(CLOSING_SECONDS)
+            self._discard()
+
+    def _discard(self) -> None:
+        assert self._process
+        self._process.close()
+        self._channel.close()
+        self._process = None
+        self._answers.clear()
+        self._unsent.clear()
+
+    def _ensure_process(self) -> None:
+        if self._process:
+            self._drain()
+            if not self._process.ended:
+                return
+            self._discard()
+        self._channel, theirs = socket.socketpair()
+        with theirs:
+            command = [sys.executable, "-P", calling.__file__, str(theirs.fileno())]
+            self._process = self._workplace.start(command, {}, channel=theirs)
+        self._process.listen(self._channel.fileno(), self._answers.extend)
+        self._request(sys.path, self._source, self._spec.objective.gradient)
+
+    def _request(self, *request: Any) -> None:
+        self._unsent += pickle.dumps(request)
+
+    def _send(self) -> None:
+        """Never blocks: a child that is busy importing may be waiting for its output to be read."""
+        try:
+            del self._unsent[: self._channel.send(self._unsent, socket.MSG_DONTWAIT)]
+        except BlockingIOError:
+            pass
+        except OSError:
+            self._unsent.clear()
+
+    def _await_answer(self, seconds: float) -> TrialReport | None:
+        assert self._process
+        deadline = time.monotonic() + seconds
+        while not self._answers.endswith(b"\n"):
+            if self._process.ended:
+                return TrialReport(ended=True, error=f"the process {self._process.describe_end()}")
+            if (left := deadline - time.monotonic()) <= 0:
+                return None
+            if self._unsent:
+                self._send()
+            self._process.read(0.0001 if self._unsent else left)
+        news = json.loads(self._answers.splitlines()[0])
+        self._answers.clear()
+        return TrialReport(**news)
+
+    def _drain(self) -> None:
+        assert self._process
+        for _ in range(DRAINING_READS):
+            if not self._process.read(0):
+                break
+
+    def _finish(self, report: TrialReport, force: bool = False) -> TrialReport:
+        self._at_yield = False
+        if not (process := self._process):
+            return report
+        self._drain()
+        out_of_memory = "memory" in (report.error or "").lower()
+        untidy = report.value is None and process.has_children()
+        if force or report.unusable or out_of_memory or untidy or process.ended:
+            self._discard()
+        report.stdout, stderr = process.take_output()
+        report.stderr = stderr + report.stderr
+        return report
+
+
+def _keywords(spec: Spec, order: TrialOrder) -> dict[str, Any]:
+    return {
+        name: np.array(value) if spec.parameters[name].shape else value
+        for name, value in order.parameters.items()
+    }

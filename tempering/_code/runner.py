@@ -1,0 +1,94 @@
+"""Running a job's trials on this node, one after another."""
+
+import math
+import time
+import weakref
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import cloudpickle
+
+from tempering._code.calling import failure, import_function
+from tempering._code.commands import Command
+from tempering._code.functions import ChildFunction, DirectFunction
+from tempering._code.orders import TrialOrder, TrialReport
+from tempering._code.workplace import Workplace
+from tempering._spec import Spec, SpecError
+
+
+class TrialRunner:
+    """Runs trials in child processes, so that whatever one does, it fails alone."""
+
+    def __init__(
+        self,
+        spec: Spec,
+        function: Callable[..., Any] | None = None,
+        environment: Mapping[str, str] | None = None,
+    ) -> None:
+        pickled = None if function is None else _pickled(function)
+        self._timeout = spec.objective.timeout or math.inf
+        self._workplace = Workplace(spec, environment)
+        self._code: Command | ChildFunction
+        if spec.objective.command:
+            self._code = Command(spec, self._workplace)
+        else:
+            source = pickled or self._workplace.locate(spec.objective.python or "")
+            self._code = ChildFunction(spec, source, self._workplace)
+
+    def advance(self, order: TrialOrder | None) -> TrialReport:
+        if order:
+            self._deadline = time.monotonic() + self._timeout
+        try:
+            report = self._code.advance(order)
+        except (OSError, ValueError) as error:
+            # Such as arguments that are too long, or no more processes.
+            self.halt()
+            return TrialReport(ended=True, error=f"the trial could not run: {error}")
+        if not report.ended and time.monotonic() > self._deadline:
+            report = self.halt()
+            report.error = f"timed out after {self._timeout:g} s"
+        return report
+
+    def halt(self) -> TrialReport:
+        return self._code.halt()
+
+    def close(self) -> None:
+        """End every process of this runner, and remove its temporary folder."""
+        self._code.close()
+        self._workplace.close()
+
+
+def local_runner(spec: Spec, function: Callable[..., Any] | None) -> TrialRunner | DirectFunction:
+    """A function object is called in this process, unless a timeout needs one that can be ended."""
+    if function is not None and spec.objective.timeout is None:
+        return DirectFunction(spec, function)
+    return TrialRunner(spec, function)
+
+
+def runs_code(spec: Spec) -> bool:
+    return spec.objective.python is not None or spec.objective.command is not None
+
+
+def load_function(spec: Spec) -> Callable[..., Any]:
+    """Import a `python` objective into this process, as a cheap one needs."""
+    assert spec.objective.python
+    workplace = Workplace(spec)
+    try:
+        function = import_function(workplace.locate(spec.objective.python), workplace.folder)
+    except (Exception, SystemExit) as error:
+        workplace.close()
+        raise SpecError("objective.python", failure(error)["error"]) from error
+
+    def loaded(**parameters: Any) -> Any:
+        return function(**parameters)
+
+    weakref.finalize(loaded, workplace.close)
+    return loaded
+
+
+def _pickled(function: Callable[..., Any]) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(function))
+    except Exception as error:
+        cause = f"it must be copied to another process, for a timeout or for Ray, but: {error}"
+        raise SpecError("function", cause) from error

@@ -1,0 +1,94 @@
+"""The files that travel with a job's code, and how a spec carries them."""
+
+import base64
+import os
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+
+from tempering._spec.errors import SpecError
+from tempering._spec.sources import Sources
+from tempering._spec.trial_fields import Binary, Files
+
+FIELD = "objective.files"
+# They are stored with the job and copied to every runner: large data belongs on a shared disk.
+FILES_BYTES = 64 << 20
+FILES_COUNT = 10_000
+OUTSIDE = "_outside"
+
+
+def sent_name(path: str) -> str:
+    """Where a source file lies in the folder that is sent, which holds nothing above itself."""
+    normal = PurePosixPath(os.path.normpath(path))
+    return f"{OUTSIDE}/{normal.name}" if _leaves_folder(normal) else str(normal)
+
+
+def _leaves_folder(path: PurePosixPath) -> bool:
+    return path.is_absolute() or ".." in path.parts
+
+
+def read_files(files: Files, source: str | None, sources: Sources) -> dict[str, str | Binary]:
+    """The listed files and folders, and the code's own source file, with their content."""
+    given, listed = (files, []) if isinstance(files, dict) else ({}, files)
+    paths = {sent_name(source): source} if source else {}
+    for name in listed:
+        if _leaves_folder(PurePosixPath(name)) or "\0" in name:
+            raise SpecError(FIELD, f"{name!r:.100} is not inside the spec's folder")
+        for path in _inside(name, sources.folder):
+            paths[sent_name(path)] = path
+            _check_size(len(paths), 0)
+    contents, size = dict(given), 0
+    for name, path in paths.items():
+        content = sources.read(FIELD, path)
+        _check_size(0, size := size + len(content))
+        contents[name] = _encoded(content)
+    return contents
+
+
+def _inside(name: str, folder: Path | None) -> Iterator[str]:
+    """A file itself, or the files of a folder that are not hidden."""
+    if folder is None or not os.path.isdir(folder / name):
+        yield name
+        return
+    for parent, folders, names in os.walk(folder / name):
+        folders[:] = sorted(f for f in folders if not f.startswith(".") and f != "__pycache__")
+        paths = (Path(parent, name) for name in sorted(names) if not name.startswith("."))
+        yield from (path.relative_to(folder).as_posix() for path in paths if path.is_file())
+
+
+def _encoded(content: bytes) -> str | Binary:
+    try:
+        if b"\0" not in content:
+            return content.decode()
+    except UnicodeDecodeError:
+        pass
+    return Binary(base64=base64.b64encode(content).decode())
+
+
+def check_files(files: Files) -> None:
+    contents = file_contents(files)
+    _check_size(len(contents), sum(map(len, contents.values())))
+    for name in contents:
+        path = PurePosixPath(name)
+        too_long = len(name) > 1000 or any(len(_bytes(name, part)) > 255 for part in path.parts)
+        if _leaves_folder(path) or str(path) != name or name == "." or "\0" in name or too_long:
+            raise SpecError(FIELD, f"{name!r:.100} is not a plain path inside the job's folder")
+        if any(str(parent) in contents for parent in path.parents):
+            raise SpecError(FIELD, f"{name!r} lies in a folder that is also listed as a file")
+
+
+def _check_size(count: int, size: int) -> None:
+    if count > FILES_COUNT or size > FILES_BYTES:
+        limit = f"{FILES_COUNT:,} files and {FILES_BYTES >> 20} MiB"
+        raise SpecError(FIELD, f"the limit is {limit}; let the code read large data by its path")
+
+
+def file_contents(files: Files) -> dict[str, bytes]:
+    """The files of a loaded spec."""
+    return {name: _bytes(name, files[name]) for name in files} if isinstance(files, dict) else {}
+
+
+def _bytes(name: str, content: str | Binary) -> bytes:
+    try:
+        return content.encode() if isinstance(content, str) else base64.b64decode(content.base64)
+    except ValueError as error:
+        raise SpecError(FIELD, f"{name!r:.100} is not valid text or base64: {error}") from None

@@ -1,0 +1,72 @@
+"""Stopping a trial whose intermediate values lag behind those of the best finished trials.
+
+The leaders set the pace, so if the best results came from slow starts, slow starts are spared.
+"""
+
+import itertools
+import math
+import statistics
+from collections.abc import Sequence
+from typing import NamedTuple
+
+# Trials that always run to their end, before any is stopped.
+FIRST_FINISHERS = 5
+# The slowest of this many best trials sets the pace: more stop less, and spare more late bloomers.
+LEADERS = 3
+# A trial lags if it is behind where that leader was after this share of the steps.
+PACE = 0.6
+# No trial is stopped before this share of the leaders' steps, where curves still cross most.
+GRACE = 0.1
+# Intermediate values are trusted at a step only where they put this share of pairs of finished
+# trials in their final order. A program may well print numbers that foretell nothing.
+AGREEMENT = 0.65
+# The finished trials, beside the leaders, on which that is judged.
+WITNESSES = 12
+
+
+class Finisher(NamedTuple):
+    value: float
+    curve: Sequence[float]
+
+    def at(self, steps: int) -> float:
+        return self.curve[min(steps, len(self.curve)) - 1]
+
+
+class EarlyStopping:
+    """Lower values are better, and one that is not finite is infinite."""
+
+    def __init__(self) -> None:
+        self._leaders: list[Finisher] = []
+        self._witnesses: list[Finisher] = []
+
+    def add_finisher(self, value: float, curve: Sequence[float]) -> None:
+        if len(curve) > 1:
+            ranked = sorted([*self._leaders, Finisher(value, curve)], key=lambda f: f.value)
+            self._leaders = ranked[:LEADERS]
+            self._witnesses = [*self._witnesses, *ranked[LEADERS:]][:WITNESSES]
+
+    def lags(self, curve: Sequence[float]) -> bool:
+        if len(self._leaders) + len(self._witnesses) < FIRST_FINISHERS:
+            return False
+        steps, lengths = len(curve), [len(leader.curve) for leader in self._leaders]
+        if not GRACE * min(lengths) <= steps < max(lengths):
+            return False
+        # The best of its latest values against the worst of theirs, so that noise stops nothing.
+        since = math.ceil(PACE * steps) - 1
+        pace = max(max(f.curve[since:steps], default=f.value) for f in self._leaders)
+        return min(curve[since:]) > max(pace, self._leaders[0].value) and self._foretells(steps)
+
+    def _foretells(self, steps: int) -> bool:
+        pairs = itertools.combinations([*self._leaders, *self._witnesses], 2)
+        agree = [
+            (a.value < b.value) == (a.at(steps) < b.at(steps))
+            for a, b in pairs
+            if a.value != b.value and a.at(steps) != b.at(steps)
+        ]
+        return bool(agree) and statistics.fmean(agree) >= AGREEMENT
+
+    def estimate(self, curve: Sequence[float]) -> float:
+        """Where a stopped trial might have ended: as far behind the leaders as it was."""
+        gains = [leader.value - leader.at(len(curve)) for leader in self._leaders]
+        gain = statistics.median([gain for gain in gains if math.isfinite(gain)] or [0.0])
+        return max([curve[-1] + gain, *(leader.value for leader in self._leaders)])

@@ -1,0 +1,124 @@
+"""A Gaussian process with a Matern 5/2 kernel and a length for each parameter.
+
+See Rasmussen and Williams, "Gaussian Processes for Machine Learning", chapters 2 and 5.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+from scipy.optimize import minimize
+from scipy.special import ndtr
+
+from tempering._native import Floats
+
+# Log-normal priors as (median, deviation of the logarithm). With few results they matter more than
+# the data: wider ones follow a function sooner, and are fooled by chance more often.
+LENGTH_PRIOR = (0.35, 1.0)
+SIGNAL_PRIOR = (1.0, 1.0)
+NOISE_PRIOR = (0.01, 2.0)
+# Keeps the covariance positive definite however close the points are.
+LEAST_NOISE = 1e-6
+# More steps change the settings too little to change a choice.
+FITTING_STEPS = 20
+
+
+class Settings(NamedTuple):
+    lengths: Floats
+    """One for each feature."""
+    signal: float
+    noise: float
+
+
+def fit(features: Floats, groups: NDArray[np.int64], scores: Floats) -> Settings:
+    """The most probable settings. Features of one group share a length."""
+    count = int(groups.max()) + 1
+    # Distances grow with the root of the dimension, as Hvarfner and others advise for the prior in
+    # "Vanilla Bayesian Optimization Performs Great in High Dimensions".
+    length = (LENGTH_PRIOR[0] * math.sqrt(count), LENGTH_PRIOR[1])
+    medians, deviations = np.array([length] * count + [SIGNAL_PRIOR, NOISE_PRIOR]).T
+
+    def settings(offsets: Floats) -> Settings:
+        values = medians * np.exp(offsets)
+        return Settings(values[groups], values[-2], values[-1])
+
+    def cost(offsets: Floats) -> tuple[float, Floats]:
+        value, by_length, by_scales = _misfit(features, scores, settings(offsets))
+        gradient = np.concatenate([np.bincount(groups, by_length), by_scales])
+        pull = offsets / deviations**2
+        return value + 0.5 * offsets @ pull, gradient + pull
+
+    bounds = [(-5 * deviation, 4.0) for deviation in deviations]
+    options = {"maxiter": FITTING_STEPS, "maxfun": FITTING_STEPS + 5, "ftol": 1e-4}
+    start = np.zeros(count + 2)
+    return settings(minimize(cost, start, jac=True, bounds=bounds, options=options).x)
+
+
+def _misfit(features: Floats, scores: Floats, settings: Settings) -> tuple[float, Floats, Floats]:
+    """Minus the log marginal likelihood, and its derivatives by the settings' logarithms."""
+    scaled = features / settings.lengths
+    distances = _distances(scaled, scaled)
+    decay = settings.signal * np.exp(-distances)
+    covariance = decay * (1 + distances * (1 + distances / 3))
+    whitening = _whitening(covariance, settings.noise)
+    inverse = whitening.T @ whitening
+    residuals = scores - _level(whitening, scores)
+    weights = inverse @ residuals
+    value = 0.5 * residuals @ weights - np.log(np.diag(whitening)).sum()
+    slope = inverse - np.outer(weights, weights)
+    pairs = slope * decay * (1 + distances) * (5 / 3)
+    by_length = pairs.sum(axis=1) @ scaled**2 - np.sum(scaled * (pairs @ scaled), axis=0)
+    by_scales = 0.5 * np.array([np.vdot(slope, covariance), settings.noise * np.trace(slope)])
+    return value, by_length, by_scales
+
+
+class Posterior:
+    def __init__(
+        self, features: Floats, scores: Floats, pending: Floats, settings: Settings
+    ) -> None:
+        """`pending` points are believed to score as predicted, which steers others elsewhere."""
+        self._settings = settings
+        self._scaled = np.concatenate([features, pending]) / settings.lengths
+        covariance = self._covariance(self._scaled)
+        self._whitening = _whitening(covariance, settings.noise)
+        known = self._whitening[: len(scores), : len(scores)]
+        self._level = _level(known, scores)
+        self._whitened = np.r_[known @ (scores - self._level), np.zeros(len(pending))]
+        fitted = self._level + covariance @ (self._whitening.T @ self._whitened)
+        self._best = fitted.min()
+
+    def expected_improvement(self, features: Floats) -> Floats:
+        projected = self._covariance(features / self._settings.lengths) @ self._whitening.T
+        variance = self._settings.signal - np.einsum("ij,ij->i", projected, projected)
+        deviation = np.sqrt(np.maximum(variance, 1e-12))
+        z = (self._best - self._level - projected @ self._whitened) / deviation
+        return deviation * (z * ndtr(z) + np.exp(-0.5 * z * z) / math.sqrt(2 * math.pi))
+
+    def _covariance(self, scaled: Floats) -> Floats:
+        distances = _distances(scaled, self._scaled)
+        return self._settings.signal * np.exp(-distances) * (1 + distances * (1 + distances / 3))
+
+
+def _distances(left: Floats, right: Floats) -> Floats:
+    """Between all pairs of rows, times the root of 5."""
+    squares = left @ (-10 * right.T)
+    squares += 5 * np.sum(left**2, axis=1)[:, None]
+    squares += 5 * np.sum(right**2, axis=1)
+    return np.sqrt(np.maximum(squares, 0, out=squares), out=squares)
+
+
+def _whitening(covariance: Floats, noise: float) -> Floats:
+    """The inverse of the Cholesky factor of the covariance with its noise."""
+    noisy = covariance + (noise + LEAST_NOISE) * np.eye(len(covariance))
+    factor, failed = lapack.dpotrf(noisy, lower=True, clean=True)
+    if failed:
+        return _whitening(covariance, 10 * (noise + LEAST_NOISE))
+    return lapack.dtrtri(factor, lower=True)[0]
+
+
+def _level(whitening: Floats, scores: Floats) -> float:
+    """The most likely constant mean, in which a cluster of good points counts about once."""
+    ones = whitening.sum(axis=1)
+    return float(ones @ (whitening @ scores) / (ones @ ones))

@@ -1,0 +1,171 @@
+"""Choosing the next trial's point from all results so far.
+
+A proposal depends only on the seed, the trial's number and the results in their order. So a job
+that is rebuilt from its stored trials carries on exactly as it would have.
+"""
+
+import contextlib
+import functools
+import threading
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tempering._native import Floats
+from tempering._spec import Spec
+from tempering._trials.domain import Domain
+from tempering._trials.feasibility import Feasibility
+from tempering._trials.history import History
+from tempering._trials.ladder import Ladder
+from tempering._trials.variations import vary
+
+if TYPE_CHECKING:
+    from tempering._trials.model import Model
+
+# Results that are spread over the space before the model is trusted.
+OPENING_TRIALS = 6
+# An opening point is the most remote of this many draws; with more, all would lie in corners.
+OPENING_DRAWS = 8
+# Variations a turn: more find the model's favourite more exactly, and cost time.
+VARIATIONS = 500
+# The best few variations are themselves varied, so many times over.
+REFINEMENTS = 2
+REFINED_FROM, REFINED = 5, 150
+# Points of the grid that are examined, when draws find nothing new, before the search gives up.
+GRID_SCAN = 200_000
+
+_LINEAR_ALGEBRA = threading.Lock()
+
+
+class Proposer:
+    def __init__(self, spec: Spec, domain: Domain) -> None:
+        assert spec.seed is not None
+        self._seed, self._domain = spec.seed, domain
+        self._history = History(domain.size)
+        self.ladder = Ladder(spec.method, self._history)
+        self.feasibility = Feasibility(spec, domain) if spec.constraints else None
+        self._tried: set[bytes] = set()
+        self._pending: dict[int, Floats] = {}
+        self._grid = domain.grid()
+        self._grid_point: Floats | None = next(self._grid)
+
+    def random(self, number: int, purpose: int = 0) -> np.random.Generator:
+        return np.random.default_rng([self._seed, number, purpose])
+
+    def is_new(self, position: Floats) -> bool:
+        return self._domain.key(position) not in self._tried
+
+    def is_feasible(self, position: Floats) -> bool:
+        return self.feasibility is None or self.feasibility.holds(position)
+
+    def begin(self, number: int, position: Floats) -> None:
+        self._tried.add(self._domain.key(position))
+        self._pending[number] = position
+
+    def end(self, number: int, rung: int | None, value: float) -> None:
+        result = self._history.add(self._pending.pop(number), value)
+        if rung is not None:
+            self.ladder.offer(rung, result, self.random(number, purpose=1))
+
+    def learn(self, position: Floats, value: float) -> None:
+        """Take in a result from before this job."""
+        self._tried.add(self._domain.key(position))
+        self._history.add(position, value)
+
+    def propose(self, number: int) -> tuple[Floats, int | None] | None:
+        """An untried feasible position and the rung whose turn it is, or None if there is none."""
+        random = self.random(number)
+        with _one_thread():
+            if not self._informed():
+                position, rung = self._open(random), None
+            else:
+                rung = number % self.ladder.width
+                position = self._take_turn(rung, random)
+            if position is None:
+                position = self._untried_on_grid()
+        return None if position is None else (position, rung)
+
+    def all_tried(self) -> bool:
+        """Whether a finite space is known to be used up. With constraints, only `propose` knows."""
+        return self._domain.finite and not self.feasibility and self._untried_on_grid() is None
+
+    def _informed(self) -> bool:
+        """A model can tell nothing from a plateau, nor from failures alone."""
+        history = self._history
+        return len(history) >= OPENING_TRIALS and history.has_contrast()
+
+    def _open(self, random: np.random.Generator) -> Floats | None:
+        """The middle of the space first, then points far from those tried."""
+        domain = self._domain
+        drawn = domain.draw(random, VARIATIONS)
+        if not self._tried:
+            drawn[0] = np.where(
+                domain.box.choice, drawn[0], domain.from_unit(np.full(domain.size, 0.5))
+            )
+        candidates = self._allowed(domain.masked(drawn))[:OPENING_DRAWS]
+        others = np.vstack([self._history.positions[-VARIATIONS:], *self._pending.values()])
+        if not len(candidates) or not len(others):
+            return candidates[0] if len(candidates) else None
+        offsets = np.nan_to_num(domain.unit(candidates)[:, None] - domain.unit(others))
+        squares = np.where(domain.box.choice, 0.5 * (offsets != 0), offsets**2).sum(axis=2)
+        return candidates[squares.min(axis=1).argmax()]
+
+    def _take_turn(self, rung: int, random: np.random.Generator) -> Floats | None:
+        domain, heat = self._domain, self.ladder.heat(rung)
+        origin = self._history.positions[self.ladder.held(rung)]
+        candidates = self._allowed(vary(domain, np.tile(origin, (VARIATIONS, 1)), heat, random))
+        if not len(candidates):
+            candidates = self._allowed(domain.masked(domain.draw(random, VARIATIONS)))
+        if not len(candidates):
+            return None
+        merit = self._model.merit(origin, list(self._pending.values()), random)
+        merits = merit(candidates)
+        for _ in range(REFINEMENTS):
+            best = np.argsort(-merits, kind="stable")[:REFINED_FROM]
+            refined = self._allowed(vary(domain, candidates[np.resize(best, REFINED)], 0, random))
+            candidates = np.concatenate([candidates[best], refined])
+            merits = np.concatenate([merits[best], merit(refined)])
+        return candidates[merits.argmax()]
+
+    @functools.cached_property
+    def _model(self) -> "Model":
+        from tempering._trials.model import Model  # SciPy is slow to import
+
+        return Model(self._domain, self._history)
+
+    def _allowed(self, candidates: Floats) -> Floats:
+        candidates = self._untried(candidates)
+        if self.feasibility and len(candidates):
+            return self._untried(self.feasibility.keep(candidates))
+        return candidates
+
+    def _untried(self, candidates: Floats) -> Floats:
+        distinct = {key: row for row, key in enumerate(self._domain.keys(candidates))}
+        return candidates[[row for key, row in distinct.items() if key not in self._tried]]
+
+    def _untried_on_grid(self) -> Floats | None:
+        """What has been passed stays tried or infeasible, so the scan never goes back."""
+        infeasible = 0
+        while (point := self._grid_point) is not None and infeasible < GRID_SCAN:
+            if self.is_new(point):
+                if self.is_feasible(point):
+                    return point
+                infeasible += 1
+            self._grid_point = next(self._grid, None)
+        return None
+
+
+@contextlib.contextmanager
+def _one_thread() -> Iterator[None]:
+    """The bits of a matrix product depend on the threads, whose number is the whole process's."""
+    with _LINEAR_ALGEBRA, _thread_pools().limit(limits=1, user_api="blas"):
+        yield
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401 - it has a BLAS of its own, which must be loaded to be found
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

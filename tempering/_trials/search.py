@@ -1,0 +1,285 @@
+"""A job made of trials: hands them out, takes their results, and decides when to stop."""
+
+import math
+import time
+from collections.abc import Iterable
+from typing import Any
+
+from tempering._result import Improvement, Point, Result, StopReason
+from tempering._spec import Spec, spec_warnings
+from tempering._spec.trials import INTERMEDIATE_VALUES
+from tempering._trials.domain import Domain
+from tempering._trials.early_stopping import EarlyStopping
+from tempering._trials.proposer import Proposer
+from tempering._trials.record import Trial
+from tempering._trials.standings import NoisyStandings, Standings
+from tempering._trials.warm_start import Start
+
+DEFAULT_TRIALS = 100
+# A job gives up when so many trials have failed and none has succeeded. Fewer would give up on
+# objectives that fail in most of their space.
+HOPELESS_FAILURES = 10
+# A trial that was lost or expired this often fails: it may be what brings its workers down.
+ATTEMPTS = 5
+# For an asked trial with no `timeout`. Long, since handing out a trial that still runs wastes it.
+DEFAULT_EXPIRY_SECONDS = 24 * 3600.0
+
+
+class TrialSearch:
+    """Its stored trials are its checkpoint. Its clock runs from when it is made."""
+
+    def __init__(
+        self, spec: Spec, job_id: str, trials: Iterable[Trial] = (), seconds: float = 0.0
+    ) -> None:
+        self.spec, self._id = spec, job_id
+        self._began = time.monotonic() - seconds
+        self._sign = -1.0 if spec.direction == "maximize" else 1.0
+        self._domain = Domain(spec.parameters)
+        self._proposer = Proposer(spec, self._domain)
+        self._start = Start(spec, self._domain, self._proposer, self._sign)
+        self._standings = NoisyStandings() if spec.objective.noisy else Standings()
+        self._early_stopping = EarlyStopping()
+        self._budget, self._budget_reason = _budget(spec, self._proposer.ladder.width)
+        self._trials: dict[int, Trial] = {}
+        self._open: dict[int, Trial] = {}
+        self._changes: dict[int, Trial] = {}
+        self._improvement: Improvement | None = None
+        self._first_failure: Trial | None = None
+        self._failures = self._next_number = 0
+        self._nothing_left = self._unusable = False
+        for trial in trials:
+            self._enter(trial)
+        self._changes.clear()
+        self._improvement = None
+        if not spec.objective.external:
+            self.release()
+
+    @property
+    def evaluations(self) -> int:
+        return len(self._trials) - len(self._open)
+
+    @property
+    def running(self) -> int:
+        return sum(trial.state == "running" for trial in self._open.values())
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._began
+
+    @property
+    def stop_reason(self) -> StopReason | None:
+        reason = self._limit_reached()
+        return "error" if reason and self._standings.best is None else reason
+
+    def _limit_reached(self) -> StopReason | None:
+        stop = self.spec.stop
+        if stop.target is not None and self._standings.reached(self._sign * stop.target):
+            return "target"
+        if not self._open and self._is_used_up():
+            return "exhausted"
+        if self.evaluations >= self._budget:
+            return self._budget_reason
+        if self._is_hopeless() and not self.running:
+            return "error"
+        return "seconds" if self.seconds >= (stop.seconds or math.inf) else None
+
+    def _is_used_up(self) -> bool:
+        if self._next_number < len(self._start.points) or self._standings.contender():
+            return False
+        return self._nothing_left or self._proposer.all_tried()
+
+    def _is_hopeless(self) -> bool:
+        failing = self._unusable or self._failures >= HOPELESS_FAILURES
+        return failing and self._standings.best is None
+
+    def ask(self) -> Trial | None:
+        """The next trial, or None if the job has ended or must hear from those that are out."""
+        self.expire()
+        if (
+            self.stop_reason
+            or self._is_hopeless()
+            or self.evaluations + self.running >= self._budget
+        ):
+            return None
+        if queued := next((t for t in self._open.values() if t.state == "queued"), None):
+            again = {"intermediate": [], "started": time.time(), "attempts": queued.attempts + 1}
+            return self._change(queued, state="running", **again)
+        if (choice := self._choose(self._next_number)) is None:
+            return None
+        parameters, rung = choice
+        number, now = self._next_number, time.time()
+        return self._enter(
+            Trial(number=number, state="running", parameters=parameters, rung=rung, started=now)
+        )
+
+    def _choose(self, number: int) -> tuple[dict[str, Any], int | None] | None:
+        if number < len(self._start.points):
+            return self._start.points[number], None
+        contender = self._standings.contender()
+        repeating = contender and self._standings.is_repeat_due(number, self._budget)
+        if not repeating and not self._nothing_left:
+            if proposal := self._proposer.propose(number):
+                return self._domain.parameters(proposal[0]), proposal[1]
+            self._nothing_left = True
+        return (contender, None) if contender else None
+
+    def report(self, number: int, value: float | None, step: int | None = None) -> Trial:
+        """Take an intermediate value. If the trial then is `stopped`, it should train no more."""
+        trial = self._trials[number]
+        count = len(trial.intermediate)
+        repeated = step is not None and step < count
+        if trial.state != "running" or repeated or count >= INTERMEDIATE_VALUES:
+            return trial
+        trial = self._change(trial, intermediate=[*trial.intermediate, _finite(value)])
+        # The user's starting points, and repeats, are wanted in full.
+        stoppable = self.spec.objective.early_stopping and trial.rung is not None
+        if stoppable and self._early_stopping.lags(self._curve(trial)):
+            return self._end(trial, state="stopped")
+        return trial
+
+    def tell(self, number: int, value: float | None = None, error: str | None = None) -> Trial:
+        """End a trial. Only the first word on it counts."""
+        trial = self._trials[number]
+        if number not in self._open:
+            return trial
+        if error is None and _finite(value) is not None:
+            return self._end(trial, state="succeeded", value=value)
+        cause = error or (
+            "it gave no value" if value is None else f"its value is not finite: {value}"
+        )
+        return self._end(trial, state="failed", error=cause.encode(errors="replace").decode())
+
+    def keep_output(self, number: int, stdout: str, stderr: str) -> None:
+        self._change(self._trials[number], stdout=stdout, stderr=stderr)
+
+    def note_unusable(self) -> None:
+        """The code could not be started: unless it has worked before, the job is hopeless."""
+        self._unusable = True
+
+    def expire(self) -> None:
+        """Take back the asked trials that have been out for too long."""
+        if self.spec.objective.external:
+            allowed = self.spec.objective.timeout or DEFAULT_EXPIRY_SECONDS
+            for trial in list(self._open.values()):
+                if trial.state == "running" and time.time() > trial.started + allowed:
+                    self.take_back(trial.number, f"no result was told within {allowed:g} s")
+
+    def take_back(self, number: int, cause: str) -> None:
+        """A trial's worker is gone. Hand it out again, but not for ever."""
+        if (trial := self._open.get(number)) is None:
+            return
+        if trial.attempts >= ATTEMPTS:
+            self.tell(number, error=f"{cause}, after it was handed out {trial.attempts} times")
+        else:
+            self._change(trial, state="queued")
+
+    def release(self) -> None:
+        """Queue the trials in flight again. That is no fault of theirs, so it costs no attempt."""
+        for trial in list(self._open.values()):
+            if trial.state == "running":
+                self._change(trial, state="queued", attempts=trial.attempts - 1)
+
+    def take_changes(self) -> list[Trial]:
+        changes, self._changes = self._changes, {}
+        return list(changes.values())
+
+    def take_improvement(self) -> Improvement | None:
+        improvement, self._improvement = self._improvement, None
+        return improvement
+
+    def result(self) -> Result:
+        assert self.spec.seed is not None
+        reason, feasibility = self.stop_reason, self._proposer.feasibility
+        failed = reason == "error"
+        return Result(
+            id=self._id,
+            name=self.spec.name,
+            state="running" if reason is None else "failed" if failed else "succeeded",
+            stop_reason=reason,
+            seed=self.spec.seed,
+            best=self._best(),
+            evaluations=self.evaluations,
+            failed_evaluations=self._failures,
+            seconds=self.seconds,
+            error=self._cause_of_failure() if failed else None,
+            warnings=self._warnings(),
+            least_violating=feasibility.least_violating() if failed and feasibility else None,
+        )
+
+    def _best(self) -> Point | None:
+        best = self._standings.best
+        return Point(value=self._sign * best.mean, parameters=best.parameters) if best else None
+
+    def _cause_of_failure(self) -> str:
+        if self._first_failure:
+            return f"no trial gave a finite value; {_describe(self._first_failure)}"
+        if self._nothing_left and not self._trials:
+            return "no point was found that meets the constraints"
+        return "no trial ended within stop.seconds"
+
+    def _warnings(self) -> list[str]:
+        failures = [_describe(self._first_failure)] if self._first_failure else []
+        return [*spec_warnings(self.spec), *self._start.warnings, *failures]
+
+    def _enter(self, trial: Trial) -> Trial:
+        """Take in a new trial or a stored one."""
+        position = self._domain.space.position(trial.parameters)
+        self._proposer.begin(trial.number, position)
+        self._standings.begin(trial.parameters)
+        self._next_number = max(self._next_number, trial.number + 1)
+        self._trials[trial.number] = self._open[trial.number] = self._changes[trial.number] = trial
+        if trial.state not in ("running", "queued"):
+            self._learn(trial)
+        return trial
+
+    def _change(self, trial: Trial, **fields: Any) -> Trial:
+        trial = self._trials[trial.number] = self._changes[trial.number] = trial.model_copy(
+            update=fields
+        )
+        if trial.number in self._open:
+            self._open[trial.number] = trial
+        return trial
+
+    def _end(self, trial: Trial, **fields: Any) -> Trial:
+        trial = self._change(trial, seconds=max(0.0, time.time() - trial.started), **fields)
+        before = self._best()
+        self._learn(trial)
+        if (best := self._best()) and best != before:
+            self._improvement = Improvement(
+                **dict(best), evaluations=self.evaluations, seconds=self.seconds
+            )
+        return trial
+
+    def _learn(self, trial: Trial) -> None:
+        del self._open[trial.number]
+        if trial.state == "failed":
+            value = math.inf
+            self._failures += 1
+            self._first_failure = self._first_failure or trial
+        elif trial.value is None:
+            value = self._early_stopping.estimate(self._curve(trial))
+        else:
+            value = self._sign * trial.value
+            self._early_stopping.add_finisher(value, self._curve(trial))
+        self._proposer.end(trial.number, trial.rung, value)
+        if trial.state == "succeeded":
+            self._standings.add(trial.parameters, value)
+
+    def _curve(self, trial: Trial) -> list[float]:
+        return [math.inf if value is None else self._sign * value for value in trial.intermediate]
+
+
+def _budget(spec: Spec, width: int) -> tuple[float, StopReason]:
+    stop = spec.stop
+    if stop.steps and stop.steps * width < (stop.evaluations or math.inf):
+        return stop.steps * width, "steps"
+    unlimited = stop.seconds is not None or stop.target is not None
+    return stop.evaluations or (math.inf if unlimited else DEFAULT_TRIALS), "evaluations"
+
+
+def _finite(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def _describe(failure: Trial) -> str:
+    return f"trial {failure.number} was the first to fail: {failure.error}"

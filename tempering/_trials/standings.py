@@ -1,0 +1,88 @@
+"""Which point is the best so far. For a noisy objective that takes repeats."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+# One trial in so many is a repeat: more make the best surer, and leave fewer trials to search with.
+REPEAT_EVERY = 6
+# The last share of a budget goes to repeats alone, since a late find could not be confirmed.
+CLOSING_SHARE = 0.12
+# The points with the best means, which are all that compete for repeats.
+CONTENDERS = 32
+# A noisy point has reached the target only as a mean of this many trials.
+REPEATS_FOR_TARGET = 3
+
+
+@dataclass
+class Tally:
+    """The values at one point, of which lower ones are better."""
+
+    parameters: dict[str, Any]
+    mean: float = 0.0
+    count: int = 0
+    handed_out: int = 0
+
+
+class Standings:
+    """With no noise, the lowest value is the best and nothing is repeated."""
+
+    def __init__(self) -> None:
+        self.best: Tally | None = None
+
+    def begin(self, parameters: dict[str, Any]) -> None:
+        pass
+
+    def add(self, parameters: dict[str, Any], value: float) -> None:
+        if self.best is None or value < self.best.mean:
+            self.best = Tally(parameters, value, count=1)
+
+    def reached(self, target: float) -> bool:
+        return self.best is not None and self.best.mean <= target
+
+    def is_repeat_due(self, number: int, budget: float) -> bool:
+        return False
+
+    def contender(self) -> dict[str, Any] | None:
+        return None
+
+
+class NoisyStandings(Standings):
+    def __init__(self) -> None:
+        super().__init__()
+        self._tallies: dict[str, Tally] = {}
+        self._contenders: list[Tally] = []
+        self._squares, self._repeats = 0.0, 0
+
+    def begin(self, parameters: dict[str, Any]) -> None:
+        self._tallies.setdefault(repr(parameters), Tally(parameters)).handed_out += 1
+
+    def add(self, parameters: dict[str, Any], value: float) -> None:
+        tally = self._tallies[repr(parameters)]
+        tally.count += 1
+        surprise = value - tally.mean
+        tally.mean += surprise / tally.count
+        self._squares += surprise * (value - tally.mean)
+        self._repeats += tally.count > 1
+        others = [other for other in self._contenders if other is not tally]
+        ranked = sorted([*others, tally], key=lambda t: (t is not self.best, t.mean))
+        self._contenders = ranked[:CONTENDERS]
+        # A single value may be luck, so it is the best only until some point has been repeated.
+        self.best = min(ranked, key=lambda t: (t.count < 2, t.mean + self._error(t.count)))
+
+    def reached(self, target: float) -> bool:
+        best = self.best
+        return best is not None and best.count >= REPEATS_FOR_TARGET and best.mean <= target
+
+    def is_repeat_due(self, number: int, budget: float) -> bool:
+        closing = number + 1 > budget * (1 - CLOSING_SHARE)
+        return closing or number % REPEAT_EVERY == REPEAT_EVERY - 1
+
+    def contender(self) -> dict[str, Any] | None:
+        """The point that could most plausibly be the best."""
+        hopeful = sorted(self._contenders, key=lambda t: t.mean - 2 * self._error(t.handed_out))
+        return hopeful[0].parameters if hopeful else None
+
+    def _error(self, count: int) -> float:
+        """The standard error of a mean, from the scatter within all repeated points."""
+        return math.sqrt(self._squares / max(self._repeats, 1) / count)

@@ -1,0 +1,87 @@
+"""What a job starts from: listed points, and results from before."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from tempering._spec import Spec, SpecError
+from tempering._spec.trial_fields import EarlierResult, WarmStart
+from tempering._spec.warm_start import misfit
+from tempering._trials.domain import Domain
+from tempering._trials.proposer import Proposer
+from tempering._trials.record import Trial
+
+# Draws for the parameters that a listed point leaves out, of which the first feasible is taken.
+COMPLETIONS = 200
+
+
+def with_earlier_job(spec: Spec, trials: Iterable[Trial]) -> Spec:
+    """The spec with the results of the job that it names in place of the name."""
+    results = [
+        EarlierResult(parameters=trial.parameters, value=trial.value)
+        for trial in trials
+        if trial.value is not None
+    ]
+    if all(misfit(spec.parameters, result.parameters) for result in results):
+        raise SpecError("warm_start.job", "it has no successful trial within these parameters")
+    merged = WarmStart(points=spec.warm_start.points, results=[*_results(spec), *results])
+    return spec.model_copy(update={"warm_start": merged})
+
+
+def _results(spec: Spec) -> list[EarlierResult]:
+    assert not isinstance(spec.warm_start.results, str), "loading the spec reads the file"
+    return spec.warm_start.results
+
+
+class Start:
+    """Teaches the proposer the earlier results, and lists the points to try first.
+
+    Earlier results may come from other code or data, so they guide the search but are never its
+    best: the best of them is tried again.
+    """
+
+    def __init__(self, spec: Spec, domain: Domain, proposer: Proposer, sign: float) -> None:
+        if spec.warm_start.job is not None:
+            cause = "earlier jobs need a server or a state folder; or export it as `results`"
+            raise SpecError("warm_start.job", cause)
+        self._spec, self._domain, self._proposer = spec, domain, proposer
+        self.warnings: list[str] = []
+        starts = {name: p.start for name, p in spec.parameters.items() if p.start is not None}
+        wanted = [starts] if starts else []
+        wanted += [{**starts, **point} for point in spec.warm_start.points]
+        wanted += self._learn(sign)
+        points = filter(None, map(self._completed, range(len(wanted)), wanted))
+        self.points = list({domain.key(domain.space.position(p)): p for p in points}.values())
+
+    def _learn(self, sign: float) -> list[dict[str, Any]]:
+        """Returns the best earlier point, if there is one."""
+        declared, domain, results = self._spec.parameters, self._domain, _results(self._spec)
+        learnt: list[tuple[float, int, dict[str, Any]]] = []
+        for result in results:
+            if misfit(declared, result.parameters):
+                continue
+            given = {name: value for name, value in result.parameters.items() if name in declared}
+            position = domain.masked(domain.space.position(given)[None])[0]
+            if self._proposer.is_feasible(position):
+                self._proposer.learn(position, sign * result.value)
+                learnt.append((sign * result.value, len(learnt), given))
+        if left_out := len(results) - len(learnt):
+            self.warnings.append(
+                f"{left_out} of {len(results)} earlier results were left out: "
+                "they do not fit the parameters or the constraints"
+            )
+        return [min(learnt)[2]] if learnt else []
+
+    def _completed(self, index: int, given: dict[str, Any]) -> dict[str, Any] | None:
+        domain = self._domain
+        partial = domain.space.position(given)
+        drawn = domain.draw(self._proposer.random(index, purpose=2), COMPLETIONS)
+        for position in domain.masked(np.where(np.isnan(partial), drawn, partial)):
+            if self._proposer.is_feasible(position):
+                parameters = domain.parameters(position)
+                # The user's own digits, which a logarithm and back would not quite return.
+                exact = {n: v for n, v in given.items() if isinstance(parameters.get(n), float)}
+                return parameters | {name: float(value) for name, value in exact.items()}
+        self.warnings.append(f"the starting point {given} was left out: it breaks the constraints")
+        return None
