@@ -12,7 +12,7 @@ from tempering._native import LANES, Floats, Native
 from tempering._spec.model import Spec
 
 _POINTER, _WHOLE = ctypes.c_void_p, ctypes.c_int64
-_ROWS = ctypes.CFUNCTYPE(
+ROWS = ctypes.CFUNCTYPE(
     None, _POINTER, _WHOLE, _WHOLE, _POINTER, _POINTER, _WHOLE, _POINTER, _POINTER
 )
 
@@ -58,7 +58,7 @@ def call(native: Native, inputs: ArrayLike, jacobian: bool = False) -> tuple[Flo
     stride = padded(native.rows) if native.rows > 1 else 1
     values, scratch = np.empty(stride), np.empty(native.scratch)
     slopes = np.empty((x.size, stride)) if jacobian else None
-    function = _ROWS(native.address)
+    function = ROWS(native.address)
     for first in range(0, native.rows, native.block):
         function(
             x.ctypes.data,

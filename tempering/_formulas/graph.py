@@ -105,7 +105,8 @@ class Graph:
             for walk, stride in zip(walks, array.strides, strict=True):
                 if walk.step:
                     strides[walk.axis] += walk.step * stride
-            corner = array[(*(slice(walk.start, None) for walk in walks), ...)]
+            starts: Any = (*(slice(walk.start, None) for walk in walks), ...)
+            corner = array[starts]
             return np.lib.stride_tricks.as_strided(corner, shape, strides, writeable=False)
 
         return self.node("view", shape, (source,), tuple(walks), fold)

@@ -86,7 +86,7 @@ class Names:
     def evaluate(self, steps: list[Step]) -> list[Any]:
         stack: list[Any] = []
         for step in steps:
-            first = len(stack) - step.count
+            first = len(stack) - step.operands
             try:
                 stack[first:] = [self._step(step, stack[first:])]
             except FormulaError as error:

@@ -163,8 +163,9 @@ def _sincos(x: Lanes) -> Outcome:
     rounded = x.fma(float(1 / HALF_PI), ROUNDER)
     k, (high, middle, low) = rounded - ROUNDER, _parts(HALF_PI, 3)
     head = k.fma(-high, x)
-    r = k.fma(-middle, head)
-    r_low = k.fma(-low, k.fma(-middle, head - r))
+    shift = k * -middle
+    r, rounding = _ordered_sum(head, shift)
+    r_low = k.fma(-low, rounding + k.fma(-middle, -shift))
     square = r * r
     odd = square.series([(-1) ** n / math.factorial(2 * n + 1) for n in range(1, 9)])
     even = square.series([(-1) ** n / math.factorial(2 * n) for n in range(2, 9)])

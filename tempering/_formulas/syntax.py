@@ -10,12 +10,12 @@ from tempering._formulas.errors import FormulaError
 
 
 class Step(NamedTuple):
-    """Takes `count` values off a stack and puts one back."""
+    """Takes its operands off a stack and puts one back."""
 
     kind: Literal["literal", "name", "call", "operator", "compare"]
     value: Any
     position: int
-    count: int = 0
+    operands: int = 0
     keywords: tuple[str, ...] = ()
 
 

@@ -79,7 +79,7 @@ def _shown(value: Any) -> str:
         return repr(value[:SHOWN_CHARACTERS])
     if value is None or isinstance(value, float) or (isinstance(value, int) and abs(value) < 1e30):
         return repr(value)
-    return {dict: "a table", list: "a list"}.get(type(value), f"this {type(value).__name__}")
+    return "a table" if isinstance(value, dict) else f"a {type(value).__name__}"
 
 
 def _explained(error: ErrorDetails) -> SpecError:
