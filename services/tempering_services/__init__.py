@@ -1,1 +1,36 @@
-"""Private: the coordinator actor, actor pool, cluster start, job queue and store."""
+"""Running jobs: the engines, the pool of actors, the job queue and the store."""
+
+from tempering_services.errors import (
+    BadRequest,
+    ClusterError,
+    Conflict,
+    DiskFull,
+    Interrupted,
+    NotFound,
+    NoTrialNow,
+    QueueFull,
+    ServiceError,
+    StoreError,
+)
+from tempering_services.foreground import run_job
+from tempering_services.service import Health, Service
+from tempering_services.store import Event, EventPage, default_state
+
+__all__ = [
+    "BadRequest",
+    "ClusterError",
+    "Conflict",
+    "DiskFull",
+    "Event",
+    "EventPage",
+    "Health",
+    "Interrupted",
+    "NoTrialNow",
+    "NotFound",
+    "QueueFull",
+    "Service",
+    "ServiceError",
+    "StoreError",
+    "default_state",
+    "run_job",
+]

@@ -1,0 +1,29 @@
+"""What the service must know of a spec before it stores the job."""
+
+from tempering._ladder import ladder_width
+from tempering._spec import Spec, SpecError
+from tempering._trials import is_trials, with_earlier_job
+from tempering_services.errors import NotFound
+from tempering_services.store import Store
+from tempering_services.work import Kind
+
+
+def kind_of(spec: Spec) -> Kind:
+    if spec.objective.external:
+        return "external"
+    return "trials" if is_trials(spec) else "rounds"
+
+
+def width_of(spec: Spec) -> int:
+    return ladder_width(spec) if kind_of(spec) == "rounds" else spec.parallel
+
+
+def admit(spec: Spec, store: Store) -> Spec:
+    """The spec as it is stored: with the trials of the job that it starts from, if it names one."""
+    earlier = spec.warm_start.job
+    if earlier is None:
+        return spec
+    try:
+        return with_earlier_job(spec, store.trials(earlier))
+    except NotFound as error:
+        raise SpecError("warm_start.job", str(error)) from None

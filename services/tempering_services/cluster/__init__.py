@@ -1,0 +1,1 @@
+"""Everything that touches Ray. It is imported only by jobs that run there."""

@@ -1,0 +1,116 @@
+"""Ask and tell: jobs whose trials the user's own workers run. They need no actor."""
+
+import logging
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+from tempering._result import Result
+from tempering._trials import Trial, TrialSearch
+from tempering_services.errors import Conflict, NotFound, NoTrialNow, ServiceError
+from tempering_services.journal import Journal
+from tempering_services.logs import log_job
+from tempering_services.store import FINISHED
+from tempering_services.work import News
+
+# How often trials are checked for expiry, and jobs for `stop.seconds`.
+TEND_SECONDS = 1.0
+# How often the time spent is stored while nobody asks or tells.
+QUIET_SECONDS = 60.0
+
+T = TypeVar("T")
+
+
+class Desks:
+    """The searches of the external jobs. The caller holds a job's lock for any call about it."""
+
+    def __init__(self, journal: Journal, lock_of: Callable[[str], threading.RLock]) -> None:
+        self._journal = journal
+        self._lock_of = lock_of
+        # A search is built from the store when it is first needed.
+        self._open: dict[str, TrialSearch | None] = {}
+        self._closed = threading.Event()
+        self._thread = threading.Thread(target=self._tend, daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def close(self) -> None:
+        self._closed.set()
+        if self._thread.is_alive():
+            self._thread.join()
+
+    def open(self, job_id: str) -> None:
+        self._open[job_id] = None
+
+    def withdraw(self, job_id: str) -> None:
+        if self._open.get(job_id):
+            with suppress(ServiceError):
+                self._apply(job_id, TrialSearch.expire, always=True)
+        self._open.pop(job_id, None)
+
+    def ask(self, job_id: str) -> Trial:
+        trial = self._apply(job_id, TrialSearch.ask) if job_id in self._open else None
+        if trial is not None:
+            return trial
+        state = self._job(job_id).state
+        if state != "running":
+            raise Conflict(f"job {job_id} hands out no trials: its state is {state}")
+        raise NoTrialNow(f"every trial that job {job_id} may hand out is out: ask again later")
+
+    def answer(self, job_id: str, number: int, act: Callable[[TrialSearch], Trial]) -> Trial:
+        """Take a worker's word on a trial, even if the job was paused or has ended meanwhile."""
+        self._job(job_id)
+        found = self._journal.store.trials(job_id, after=number - 1, limit=1)
+        if not found or found[0].number != number:
+            raise NotFound(f"job {job_id} has no trial {number}")
+        return self._apply(job_id, act)
+
+    def _job(self, job_id: str) -> Result:
+        entry = self._journal.store.entry(job_id)
+        if entry.kind != "external":
+            raise Conflict(f"job {job_id} runs its own evaluations: its objective is not external")
+        return entry.result
+
+    def _apply(self, job_id: str, act: Callable[[TrialSearch], T], always: bool = False) -> T:
+        job = self._job(job_id)
+        search = self._open.get(job_id) or self._load(job)
+        is_open = job_id in self._open
+        if is_open:
+            # If the change cannot be stored, the next call must start from the store again.
+            self._open[job_id] = None
+        answer = act(search)
+        self._record(job, search, always)
+        if is_open and search.stop_reason is None:
+            self._open[job_id] = search
+        elif is_open:
+            del self._open[job_id]
+        return answer
+
+    def _load(self, job: Result) -> TrialSearch:
+        store = self._journal.store
+        return TrialSearch(store.spec(job.id), job.id, store.trials(job.id), job.seconds)
+
+    def _record(self, job: Result, search: TrialSearch, always: bool) -> None:
+        changed, improvement = search.take_changes(), search.take_improvement()
+        if job.state in FINISHED:
+            self._journal.record(job, News(job, trials=changed))
+            return
+        result = search.result()
+        if job.state == "paused" and result.state == "running":
+            result = result.model_copy(update={"state": "paused"})
+        overdue = result.seconds > job.seconds + QUIET_SECONDS
+        if always or changed or overdue or result.state != job.state:
+            news = News(result, [improvement] if improvement else [], trials=changed)
+            self._journal.record(job, news)
+
+    def _tend(self) -> None:
+        while not self._closed.wait(TEND_SECONDS):
+            for job_id in list(self._open):
+                with self._lock_of(job_id):
+                    try:
+                        if job_id in self._open:
+                            self._apply(job_id, TrialSearch.expire)
+                    except Exception as error:
+                        log_job(job_id, f"cannot expire its trials: {error}", logging.ERROR)

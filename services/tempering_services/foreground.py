@@ -1,0 +1,133 @@
+"""One job, run while its caller waits: `tempering run` and `solve(engine="ray")`."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+from tempering._result import Improvement, Result
+from tempering._spec import Spec, SpecError
+from tempering_services.admission import admit, kind_of
+from tempering_services.engine import EngineName, open_engine
+from tempering_services.errors import Interrupted
+from tempering_services.journal import Journal, digest_of, new_id
+from tempering_services.store import FINISHED, Entry, Store
+from tempering_services.turn import Attachment, Turn
+from tempering_services.work import WAITING, OnStatus
+
+# A wider ladder deals its replicas out to these actors, at some 130 MB each.
+MOST_REPLICA_ACTORS = 64
+PROGRESS_SECONDS = 0.25
+
+OnBest = Callable[[Improvement], object]
+OnProgress = Callable[[Result], object]
+
+
+def run_job(
+    spec: Spec,
+    *,
+    engine: EngineName,
+    state: Path | None = None,
+    function: Callable[..., Any] | None = None,
+    job_id: str | None = None,
+    on_status: OnStatus | None = None,
+    on_best: OnBest | None = None,
+    on_progress: OnProgress | None = None,
+) -> Result:
+    """Run a job to its end. With `state`, carry on the job that the same spec began there.
+
+    The callbacks are called in the caller's thread. Ctrl-C raises `Interrupted`.
+    """
+    if kind_of(spec) == "external":
+        raise SpecError("objective.external", "needs a server to ask: use `tempering submit`")
+    with closing(Store(state)) as store:
+        journal = Journal(store)
+        entry, spec = _find_or_add(journal, spec, job_id or new_id(), keyed=state is not None)
+        job = entry.result
+        if job.state in FINISHED:
+            _say(on_status, f"This job has already ended in {state}; showing its result")
+            return job
+        if job.evaluations:
+            _say(on_status, f"Carrying on from {job.evaluations:,} evaluations")
+        try:
+            limit = entry.width if entry.kind == "trials" else MOST_REPLICA_ACTORS + 1
+            with closing(open_engine(engine, limit, on_status, only=spec)) as opened:
+                turn = Turn(journal, opened, job.id, Attachment(spec, function))
+                _follow(turn, journal, on_best, _progress_teller(on_progress, on_status))
+        except KeyboardInterrupt:
+            job = store.entry(job.id).result
+            if job.state not in FINISHED:
+                raise Interrupted(journal.change(job, "paused" if state else "cancelled")) from None
+        return store.entry(job.id).result
+
+
+def _find_or_add(journal: Journal, spec: Spec, job_id: str, *, keyed: bool) -> tuple[Entry, Spec]:
+    digest = digest_of(spec) if keyed else ""
+    key = f"run:{digest}" if keyed else None
+    known = journal.store.keyed(key) if key else None
+    spec = admit(spec, journal.store)
+    return journal.store.entry(known[0]) if known else journal.add(job_id, spec, key, digest), spec
+
+
+def _follow(turn: Turn, journal: Journal, on_best: OnBest | None, on_progress: OnProgress) -> None:
+    """Take the turn in a thread, which leaves this one free for the callbacks and Ctrl-C."""
+    woken, outcome = threading.Event(), Future[None]()
+    outcome.add_done_callback(lambda _: woken.set())
+    seen, over = 0, False
+    with journal.subscribed(turn.id, woken.set):
+        try:
+            threading.Thread(target=_take, args=(turn, outcome), daemon=True).start()
+            while not over:
+                woken.wait(PROGRESS_SECONDS)
+                woken.clear()
+                over = outcome.done()
+                if on_best:
+                    seen = _tell_bests(journal.store, turn.id, seen, on_best)
+                on_progress(journal.store.entry(turn.id).result)
+        except BaseException:
+            turn.halt(now=True)
+            # A second Ctrl-C gives up on the last checkpoint.
+            with suppress(KeyboardInterrupt):
+                outcome.exception()
+            raise
+    outcome.result()
+
+
+def _take(turn: Turn, outcome: Future[None]) -> None:
+    try:
+        turn.take()
+    except BaseException as error:
+        outcome.set_exception(error)
+    else:
+        outcome.set_result(None)
+
+
+def _tell_bests(store: Store, job_id: str, seen: int, on_best: OnBest) -> int:
+    while events := store.events(job_id, seen, limit=500).events:
+        for event in events:
+            if event.kind == "best":
+                on_best(Improvement.model_validate_json(event.data))
+        seen = events[-1].id
+    return seen
+
+
+def _progress_teller(on_progress: OnProgress | None, on_status: OnStatus | None) -> OnProgress:
+    """Passes progress on, and says once what the job is waiting for."""
+    said: set[str] = set()
+
+    def tell(job: Result) -> None:
+        for warning in job.warnings:
+            if warning.startswith(WAITING) and warning not in said:
+                said.add(warning)
+                _say(on_status, f"The job is {warning}")
+        if on_progress:
+            on_progress(job)
+
+    return tell
+
+
+def _say(on_status: OnStatus | None, text: str) -> None:
+    if on_status:
+        on_status(text)

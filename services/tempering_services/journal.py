@@ -1,0 +1,143 @@
+"""Turning what happens to jobs into stored results and events. Readers hear of it only then."""
+
+import hashlib
+import json
+import logging
+import secrets
+import threading
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from tempering._result import Result, State
+from tempering._solve import seeded
+from tempering._spec import Spec, Stop, spec_warnings
+from tempering_services.admission import kind_of, width_of
+from tempering_services.logs import log_job
+from tempering_services.store import Entry, NewEvent, Store
+from tempering_services.work import News
+
+
+class Journal:
+    """The only writer of jobs. For any one job it is called by one thread at a time."""
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self.totals: Counter[str] = Counter()
+        self._lock = threading.Lock()
+        self._listeners: dict[str, list[Callable[[], object]]] = {}
+
+    def add(self, job_id: str, spec: Spec, key: str | None, digest: str) -> Entry:
+        spec = seeded(spec)
+        assert spec.seed is not None
+        result = Result(
+            id=job_id,
+            name=spec.name,
+            state="queued",
+            seed=spec.seed,
+            warnings=spec_warnings(spec),
+        )
+        entry = Entry(result, kind_of(spec), width_of(spec))
+        self.store.add(entry, spec, key, digest, _state_event(result))
+        _log_state(result)
+        return entry
+
+    def record(self, before: Result, news: News) -> None:
+        """Store the news that follows the stored result `before`."""
+        result = news.result
+        events = [
+            NewEvent("best", best.evaluations, best.model_dump_json()) for best in news.improvements
+        ]
+        if _shows_progress(before, result):
+            events.append(_progress_event(result))
+        if result.state != before.state:
+            events.append(_state_event(result))
+        self.store.update(result, events, checkpoint=news.checkpoint, trials=news.trials)
+        self.count("evaluations", max(result.evaluations - before.evaluations, 0))
+        if result.state != before.state:
+            _log_state(result)
+        if events:
+            self._wake(result.id)
+
+    def change(
+        self, before: Result, state: State, *, error: str | None = None, stop: Stop | None = None
+    ) -> Result:
+        """Put a job into a state for a reason that lies outside its search."""
+        reason = {"cancelled": "cancelled", "failed": "error"}.get(state)
+        result = before.model_copy(update={"state": state, "stop_reason": reason, "error": error})
+        changed = state != before.state
+        self.store.update(result, [_state_event(result)] if changed else [], stop=stop)
+        if changed:
+            _log_state(result)
+            self._wake(result.id)
+        return result
+
+    def delete(self, job_id: str) -> None:
+        self.store.delete(job_id)
+        log_job(job_id, "deleted")
+        self._wake(job_id)
+
+    def count(self, what: str, more: int) -> None:
+        with self._lock:
+            self.totals[what] += more
+
+    @contextmanager
+    def subscribed(self, job_id: str, wake: Callable[[], object]) -> Iterator[None]:
+        with self._lock:
+            self._listeners.setdefault(job_id, []).append(wake)
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._listeners[job_id].remove(wake)
+                if not self._listeners[job_id]:
+                    del self._listeners[job_id]
+
+    def _wake(self, job_id: str) -> None:
+        with self._lock:
+            listeners = list(self._listeners.get(job_id, ()))
+        for wake in listeners:
+            try:
+                wake()
+            except Exception as error:
+                log_job(job_id, f"a reader could not be woken: {error}", logging.WARNING)
+
+
+def new_id() -> str:
+    return secrets.token_hex(6)
+
+
+def digest_of(spec: Spec) -> str:
+    """Tells whether two submissions are the same, also after a release has added fields."""
+    return hashlib.sha256(spec.model_dump_json(exclude_defaults=True).encode()).hexdigest()
+
+
+def _shows_progress(before: Result, result: Result) -> bool:
+    """Once in each second of search, and whenever there is a new warning to show."""
+    return int(result.seconds) > int(before.seconds) or result.warnings != before.warnings
+
+
+def _progress_event(result: Result) -> NewEvent:
+    fields = _fields(result, "evaluations", "failed_evaluations", "seconds", "warnings")
+    fields["value"] = result.best.value if result.best else None
+    return NewEvent("progress", result.evaluations, json.dumps(fields, separators=(",", ":")))
+
+
+def _state_event(result: Result) -> NewEvent:
+    fields = _fields(result, "state", "stop_reason", "error")
+    return NewEvent("state", result.evaluations, json.dumps(fields, separators=(",", ":")))
+
+
+def _fields(result: Result, *names: str) -> dict[str, Any]:
+    return {name: getattr(result, name) for name in names}
+
+
+def _log_state(result: Result) -> None:
+    message: str = result.state
+    if result.stop_reason:
+        message += f" ({result.stop_reason}) after {result.evaluations} evaluations"
+    if result.error:
+        # Quoted, so that users' text cannot pass for a line of the log.
+        message += f": {result.error!r}"
+    log_job(result.id, message)

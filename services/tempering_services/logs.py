@@ -1,0 +1,12 @@
+"""The service's log, in which every line about a job names it."""
+
+import logging
+
+log = logging.getLogger("tempering.service")
+log.addHandler(logging.NullHandler())
+
+
+def log_job(
+    job_id: str, message: str, level: int = logging.INFO, error: BaseException | None = None
+) -> None:
+    log.log(level, "job %s: %s", job_id, message, extra={"job": job_id}, exc_info=error)

@@ -1,0 +1,83 @@
+"""The library's round loop, cut into stretches with news after each. Both engines run this."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Protocol
+
+from tempering._ladder import calls_python
+from tempering._result import Improvement
+from tempering_services.work import News, Work
+
+if TYPE_CHECKING:
+    from tempering._runner import Order, Report
+    from tempering._search import Search
+
+# The least time between news. Trades how live a stream is against writes to the store.
+NEWS_SECONDS = 0.25
+# So many improvements are all told; after them, only the latest in each piece of news.
+IMPROVEMENTS_TOLD_WHOLE = 100
+# Checkpoints take about this share of the time, within these bounds on the work a crash loses.
+CHECKPOINT_SHARE = 0.005
+CHECKPOINT_SECONDS = (1.0, 5.0)
+# A halted round is done again, which a user's function would notice: it gets this long to end.
+ROUND_END_SECONDS = 0.4
+
+
+class Replicas(Protocol):
+    def advance(self, orders: list[Order]) -> list[Report]: ...
+
+    def halt(self) -> None: ...
+
+
+class Rounds:
+    """One turn of a search in rounds. The clock decides when it is reported, never what it does."""
+
+    def __init__(self, work: Work, replicas: Replicas) -> None:
+        self._work = work
+        self._replicas = replicas
+        self._halted = False
+        self._untold: list[Improvement] = []
+        self._improvements = 0
+        self._news_due = 0.0
+        self._checkpoint_due = time.monotonic() + CHECKPOINT_SECONDS[0]
+
+    def news(self) -> Iterator[News]:
+        from tempering._search import Search
+
+        work = self._work
+        search = Search(work.spec, work.id, work.function, work.checkpoint)
+        last = False
+        while not last:
+            if not self._halted:
+                search.run(self._replicas, self._watch)
+            last = self._halted or search.stop_reason is not None
+            due = last or time.monotonic() >= self._checkpoint_due
+            untold, self._untold = self._untold, []
+            yield News(search.result(), untold, self._checkpoint(search) if due else None)
+            self._news_due = time.monotonic() + NEWS_SECONDS
+
+    def halt(self, now: bool) -> None:
+        self._halted = True
+        if now and calls_python(self._work.spec):
+            threading.Timer(ROUND_END_SECONDS, self._replicas.halt).start()
+        elif now:
+            self._replicas.halt()
+
+    def _watch(self, search: Search, improvement: Improvement | None) -> bool:
+        if improvement is not None:
+            self._improvements += 1
+            if self._improvements > IMPROVEMENTS_TOLD_WHOLE:
+                del self._untold[-1:]
+            self._untold.append(improvement)
+        return not self._halted and time.monotonic() < self._news_due
+
+    def _checkpoint(self, search: Search) -> bytes:
+        start = time.monotonic()
+        checkpoint = search.checkpoint()
+        end = time.monotonic()
+        least, most = CHECKPOINT_SECONDS
+        self._checkpoint_due = end + min(max((end - start) / CHECKPOINT_SHARE, least), most)
+        return checkpoint

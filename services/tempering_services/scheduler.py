@@ -1,0 +1,113 @@
+"""The job queue: starts turns as their lanes allow, and halts those that must give way."""
+
+import logging
+import threading
+import time
+
+from tempering_services.errors import StoreError
+from tempering_services.journal import Journal
+from tempering_services.lane import Lane
+from tempering_services.logs import log, log_job
+from tempering_services.store import Entry
+from tempering_services.turn import Turn
+from tempering_services.work import Engine
+
+# How often turns are checked against the clock.
+TICK_SECONDS = 0.25
+# How long a job rests after its news could not be stored.
+RETRY_SECONDS = 5.0
+
+
+class Scheduler:
+    """Rounds and trials have a lane each, for a trial may take hours to give way."""
+
+    def __init__(self, journal: Journal, actor_limit: int) -> None:
+        self._journal = journal
+        self._lanes = {"rounds": Lane(actor_limit), "trials": Lane(actor_limit)}
+        self._turns: dict[str, Turn] = {}
+        self._resting: dict[str, tuple[float, Entry]] = {}
+        self._changed = threading.Condition()
+        self._closed = False
+        self._thread: threading.Thread | None = None
+
+    def start(self, engine: Engine) -> None:
+        self._thread = threading.Thread(target=self._loop, args=(engine,), daemon=True)
+        self._thread.start()
+
+    def add(self, entry: Entry) -> None:
+        actors = entry.width + (entry.kind == "rounds")
+        with self._changed:
+            self._lanes[entry.kind].add(entry.result.id, actors, entry.result.seconds)
+            self._changed.notify()
+
+    def withdraw(self, job_id: str) -> None:
+        """Take a job out of the queue. If it runs, halt it and wait until its news is stored."""
+        with self._changed:
+            turn = self._turns.pop(job_id, None)
+            if turn is None:
+                self._forget(job_id)
+                return
+        turn.halt(now=True)
+        turn.over.wait()
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed = True
+            turns = list(self._turns.values())
+            self._changed.notify()
+        for turn in turns:
+            turn.halt(now=True)
+        for turn in turns:
+            turn.over.wait()
+        if self._thread:
+            self._thread.join()
+
+    def _loop(self, engine: Engine) -> None:
+        with self._changed:
+            while not self._closed:
+                try:
+                    self._plan(engine)
+                    engine.tend()
+                except Exception:
+                    log.exception("the job queue met an error and goes on")
+                self._changed.wait(TICK_SECONDS)
+
+    def _plan(self, engine: Engine) -> None:
+        now = time.monotonic()
+        for job_id, (until, entry) in list(self._resting.items()):
+            if now >= until:
+                del self._resting[job_id]
+                self.add(entry)
+        for lane in self._lanes.values():
+            for ticket in lane.admit():
+                turn = self._turns[ticket.id] = Turn(self._journal, engine, ticket.id)
+                threading.Thread(target=self._take, args=(turn,), daemon=True).start()
+            for ticket in lane.running.values():
+                if ticket.id in self._turns:
+                    ticket.began = self._turns[ticket.id].began
+            for ticket in lane.make_room(now):
+                if ticket.id in self._turns:
+                    log_job(ticket.id, "gives way to a waiting job", logging.DEBUG)
+                    self._turns[ticket.id].halt(now=False)
+
+    def _take(self, turn: Turn) -> None:
+        rest = 0.0
+        try:
+            turn.take()
+        except StoreError as error:
+            log_job(turn.id, f"waits, because {error}", logging.ERROR)
+            rest = RETRY_SECONDS
+        finally:
+            with self._changed:
+                self._forget(turn.id)
+                turn.over.set()
+                self._changed.notify()
+                if self._turns.pop(turn.id, None) and not self._closed:
+                    entry = self._journal.store.entry(turn.id)
+                    if entry.result.state in ("queued", "running"):
+                        self._resting[turn.id] = time.monotonic() + rest, entry
+
+    def _forget(self, job_id: str) -> None:
+        self._resting.pop(job_id, None)
+        for lane in self._lanes.values():
+            lane.remove(job_id)

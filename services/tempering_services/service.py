@@ -1,0 +1,247 @@
+"""The service: everything that the REST routes do, without HTTP."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple, Self
+from weakref import WeakValueDictionary
+
+from tempering._result import Result, State
+from tempering._spec import Spec, Stop
+from tempering_services.admission import admit
+from tempering_services.engine import EngineName, open_engine
+from tempering_services.errors import BadRequest, Conflict, DiskFull, QueueFull
+from tempering_services.external import Desks
+from tempering_services.journal import Journal, digest_of, new_id
+from tempering_services.scheduler import Scheduler
+from tempering_services.store import FINISHED, Entry, EventPage, Store
+from tempering_services.work import Engine, OnStatus
+
+if TYPE_CHECKING:
+    from tempering._trials import Trial
+
+# Room for four default ladders or one of 16 replicas, in some 3 GB; more on a larger machine.
+DEFAULT_ACTORS = max(20, 2 * (os.cpu_count() or 1))
+DEFAULT_QUEUE_LIMIT = 10_000
+
+
+class Health(NamedTuple):
+    """`evaluations` and `lost_actors` count from the start; `problem` is the last write's."""
+
+    ready: bool
+    jobs: dict[State, int]
+    actors: int
+    busy_actors: int
+    actor_limit: int
+    evaluations: int
+    lost_actors: int
+    store_bytes: int
+    problem: str | None
+
+
+class Service:
+    """Durable jobs on a shared engine. Each method blocks, and may be called from any thread.
+
+    Whatever a method returns is already stored. With no `state` folder the store is in memory.
+    """
+
+    def __init__(
+        self,
+        state: Path | None,
+        *,
+        engine: EngineName = "ray",
+        address: str | None = None,
+        actors: int | None = None,
+        queue_limit: int = DEFAULT_QUEUE_LIMIT,
+    ) -> None:
+        if actors is not None and actors < 2:
+            raise BadRequest("actors: a job needs at least 2, a coordinator and a replica")
+        self._engine_name, self._address = engine, address
+        self._actor_limit = actors or DEFAULT_ACTORS
+        self._queue_limit = queue_limit
+        self._store = Store(state)
+        self._journal = Journal(self._store)
+        self._scheduler = Scheduler(self._journal, self._actor_limit)
+        self._desks = Desks(self._journal, self._lock)
+        self._engine: Engine | None = None
+        self._closed = False
+        self._starting = threading.Lock()
+        self._submitting = threading.Lock()
+        self._locking = threading.Lock()
+        self._job_locks: WeakValueDictionary[str, threading.RLock] = WeakValueDictionary()
+        for entry in self._store.unfinished():
+            if entry.kind == "trials":
+                # On a full disk the server must still start, so that jobs can be deleted.
+                with suppress(DiskFull):
+                    self._store.release_trials(entry.result.id)
+            self._enqueue(entry)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def start(self, on_status: OnStatus | None = None) -> None:
+        """Bring up the engine and begin to run jobs, first those left unfinished."""
+        with self._starting:
+            if self._engine is None and not self._closed:
+                self._engine = open_engine(
+                    self._engine_name, self._actor_limit, on_status, address=self._address
+                )
+                self._scheduler.start(self._engine)
+                self._desks.start()
+
+    def close(self) -> None:
+        """Checkpoint the running jobs and stop. They carry on at the next start."""
+        with self._starting:
+            if self._closed:
+                return
+            self._closed = True
+            self._scheduler.close()
+            self._desks.close()
+            if self._engine:
+                self._engine.close()
+            self._store.close()
+
+    def submit(self, spec: Spec, key: str | None = None) -> Result:
+        """Store a job and queue it. A repeated `key` gives the job that it made first."""
+        digest = digest_of(spec) if key is not None else ""
+        with self._submitting:
+            if key is not None and (known := self._store.keyed(key)):
+                if known[1] != digest:
+                    raise Conflict(
+                        f"Idempotency-Key: already used for another spec, job {known[0]}"
+                    )
+                return self.get(known[0])
+            self._check_room()
+            job_id = new_id()
+            # Held from before the job can be seen in a list, until it is queued.
+            with self._lock(job_id):
+                entry = self._journal.add(job_id, admit(spec, self._store), key, digest)
+                self._enqueue(entry)
+        return entry.result
+
+    def get(self, job_id: str) -> Result:
+        return self._store.entry(job_id).result
+
+    def spec(self, job_id: str) -> Spec:
+        return self._store.spec(job_id)
+
+    def jobs(
+        self, limit: int = 100, cursor: str | None = None, state: State | None = None
+    ) -> tuple[list[Result], str | None]:
+        """A page of jobs, newest first, and the cursor of the next page."""
+        return self._store.page(limit, cursor, state)
+
+    def events(self, job_id: str, after: int = 0, limit: int = 500) -> EventPage:
+        return self._store.events(job_id, after, limit)
+
+    def subscribed(self, job_id: str, wake: Callable[[], object]) -> AbstractContextManager[None]:
+        """Within the block, `wake` is called whenever there are new events. It must not block."""
+        return self._journal.subscribed(job_id, wake)
+
+    def pause(self, job_id: str) -> Result:
+        with self._stopped(job_id) as job:
+            if job.state in FINISHED:
+                raise Conflict(f"job {job_id} cannot be paused: its state is {job.state}")
+            return self._journal.change(job, "paused")
+
+    def cancel(self, job_id: str) -> Result:
+        with self._stopped(job_id) as job:
+            if job.state in ("succeeded", "failed"):
+                raise Conflict(f"job {job_id} cannot be cancelled: its state is {job.state}")
+            return self._journal.change(job, "cancelled")
+
+    def resume(self, job_id: str, stop: Stop | None = None) -> Result:
+        """Carry on a paused job. With a new `stop`, also extend a running or a finished one."""
+        with self._lock(job_id):
+            job = self.get(job_id)
+            if stop is None and job.state in FINISHED:
+                raise Conflict(f"job {job_id} has ended ({job.state}): give a `stop` to extend it")
+            if stop is None and job.state != "paused":
+                return job
+            with self._stopped(job_id) as job:
+                state: State = "running" if job.state == "running" else "queued"
+                return self._journal.change(job, state, stop=stop)
+
+    def delete(self, job_id: str) -> None:
+        with self._lock(job_id):
+            self._withdraw(job_id)
+            entry = self._store.entry(job_id)
+            try:
+                self._journal.delete(job_id)
+            except BaseException:
+                self._enqueue(entry)
+                raise
+
+    def trials(self, job_id: str, after: int = -1, limit: int = 1000) -> list[Trial]:
+        return self._store.trials(job_id, after, limit)
+
+    def ask(self, job_id: str) -> Trial:
+        with self._lock(job_id):
+            return self._desks.ask(job_id)
+
+    def tell(
+        self, job_id: str, number: int, value: float | None = None, error: str | None = None
+    ) -> Trial:
+        with self._lock(job_id):
+            return self._desks.answer(job_id, number, lambda at: at.tell(number, value, error))
+
+    def report(self, job_id: str, number: int, value: float, step: int | None = None) -> Trial:
+        """Take an intermediate value. If the trial comes back `stopped`, its worker should stop."""
+        with self._lock(job_id):
+            return self._desks.answer(job_id, number, lambda at: at.report(number, value, step))
+
+    def health(self) -> Health:
+        actors, busy = self._engine.actors() if self._engine else (0, 0)
+        problem = self._store.database.problem
+        return Health(
+            ready=self._engine is not None and not self._closed,
+            jobs=self._store.counts(),
+            actors=actors,
+            busy_actors=busy,
+            actor_limit=self._actor_limit,
+            evaluations=self._journal.totals["evaluations"],
+            lost_actors=self._journal.totals["lost_actors"],
+            store_bytes=self._store.database.size(),
+            problem=str(problem) if problem else None,
+        )
+
+    def _check_room(self) -> None:
+        if self._store.count("queued") >= self._queue_limit:
+            raise QueueFull(
+                f"{self._queue_limit} jobs are queued, which is this server's limit: "
+                "submit again when some have started"
+            )
+
+    def _enqueue(self, entry: Entry) -> None:
+        if entry.result.state not in ("queued", "running"):
+            return
+        if entry.kind == "external":
+            self._desks.open(entry.result.id)
+        else:
+            self._scheduler.add(entry)
+
+    def _withdraw(self, job_id: str) -> None:
+        self._scheduler.withdraw(job_id)
+        self._desks.withdraw(job_id)
+
+    @contextmanager
+    def _stopped(self, job_id: str) -> Iterator[Result]:
+        """Hold a job still. Afterwards it runs again if its stored state says so."""
+        with self._lock(job_id):
+            self._withdraw(job_id)
+            job = self.get(job_id)
+            try:
+                yield job
+            finally:
+                self._enqueue(self._store.entry(job_id))
+
+    def _lock(self, job_id: str) -> threading.RLock:
+        with self._locking:
+            return self._job_locks.setdefault(job_id, threading.RLock())

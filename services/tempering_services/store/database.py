@@ -1,0 +1,163 @@
+"""The SQLite file in the state folder: its lock, its connections and its failures."""
+
+import errno
+import os
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from tempering_services.errors import DiskFull, StoreError
+from tempering_services.store.migrations import MIGRATIONS, format_of, migrate
+
+FILE_NAME = "jobs.sqlite"
+# Disk held back, because deleting a job needs some before it frees any.
+RESERVE_BYTES = 1 << 20
+# What the write-ahead log shrinks to after a large job passed through it.
+LOG_BYTES = 8 << 20
+
+
+def default_state() -> Path:
+    """The state folder of a server that is given none."""
+    import platformdirs
+
+    return platformdirs.user_state_path("tempering")
+
+
+class Database:
+    """One writer and one reader, so that a read never waits for the disk to sync.
+
+    With no folder the database is in memory.
+    """
+
+    def __init__(self, folder: Path | None) -> None:
+        self.folder = folder
+        self.problem: StoreError | None = None
+        self._write_lock = threading.RLock()
+        self._read_lock = threading.RLock() if folder else self._write_lock
+        with ExitStack() as opened, self._explained():
+            if folder:
+                opened.enter_context(_locked(folder))
+            self._writer = self._connect(opened)
+            self._prepare()
+            self._reader = self._connect(opened) if folder else self._writer
+            self._opened = opened.pop_all()
+        self._fill_reserve()
+
+    def read(self, query: str, *arguments: object) -> list[Any]:
+        with self._read_lock, self._explained():
+            return self._reader.execute(query, arguments).fetchall()
+
+    @contextmanager
+    def writing(self) -> Iterator[sqlite3.Connection]:
+        """A transaction, which is on disk when the block ends."""
+        with self._write_lock:
+            try:
+                with self._explained(), self._writer:
+                    self._writer.execute("BEGIN IMMEDIATE")
+                    yield self._writer
+            except StoreError as error:
+                self.problem = error
+                raise
+            self.problem = None
+
+    def erase(self, statement: str, *arguments: object) -> None:
+        """Delete rows and give their space back, even when the disk is full."""
+        with self._write_lock:
+            try:
+                with self.writing() as connection:
+                    connection.execute(statement, arguments)
+            except DiskFull:
+                self._spend_reserve()
+                with self.writing() as connection:
+                    connection.execute(statement, arguments)
+            with suppress(sqlite3.OperationalError):
+                self._writer.executescript(
+                    "PRAGMA incremental_vacuum; PRAGMA wal_checkpoint(TRUNCATE);"
+                )
+            self._fill_reserve()
+
+    def size(self) -> int:
+        return int(
+            self.read("SELECT page_count * page_size FROM pragma_page_count, pragma_page_size")[0][
+                0
+            ]
+        )
+
+    def close(self) -> None:
+        with self._write_lock, self._read_lock:
+            self._opened.close()
+
+    def _connect(self, opened: ExitStack) -> sqlite3.Connection:
+        path = self.folder / FILE_NAME if self.folder else ":memory:"
+        connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+        opened.callback(connection.close)
+        return connection
+
+    def _prepare(self) -> None:
+        found = format_of(self._writer)
+        if found > len(MIGRATIONS):
+            raise StoreError(
+                f"the state folder {self.folder} has store format {found}, from a newer release "
+                f"of Tempering; this one reads formats up to {len(MIGRATIONS)}. Upgrade Tempering"
+            )
+        if found == 0:
+            self._writer.execute("PRAGMA auto_vacuum = INCREMENTAL")
+        self._writer.executescript(
+            "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON;"
+            f"PRAGMA journal_size_limit = {LOG_BYTES};"
+        )
+        migrate(self._writer)
+
+    def _fill_reserve(self) -> None:
+        if self.folder:
+            reserve = self.folder / "reserve"
+            with suppress(OSError):
+                if not reserve.exists() or reserve.stat().st_size < RESERVE_BYTES:
+                    reserve.write_bytes(os.urandom(RESERVE_BYTES))
+
+    def _spend_reserve(self) -> None:
+        if self.folder:
+            (self.folder / "reserve").unlink(missing_ok=True)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, OSError) as error:
+            if _means_full(error):
+                raise DiskFull(
+                    f"the disk that holds the state folder {self.folder} is full. What was stored "
+                    "is unharmed: free some space or delete a job"
+                ) from error
+            cause = getattr(error, "strerror", None) or error
+            raise StoreError(f"cannot use the state folder {self.folder}: {cause}") from error
+
+
+def _means_full(error: Exception) -> bool:
+    if isinstance(error, OSError):
+        return error.errno in (errno.ENOSPC, errno.EDQUOT)
+    code = getattr(error, "sqlite_errorcode", None)
+    return code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_SHMSIZE)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Hold the folder for this process. The system lets go of the lock if the process dies."""
+    import filelock
+
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    lock = filelock.FileLock(folder / "lock", thread_local=False)
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise StoreError(
+            f"the state folder {folder} is in use by another Tempering process: "
+            "stop that one, or give another --state"
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()

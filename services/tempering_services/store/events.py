@@ -1,0 +1,53 @@
+"""A job's events: numbered in the order stored, and thinned so that their number is bounded."""
+
+import sqlite3
+from typing import Literal, NamedTuple
+
+EventKind = Literal["best", "progress", "state"]
+
+# Up to this id every event is kept. Trades a whole history against the size of the store.
+KEPT_WHOLE = 1000
+# Later a `best` or `progress` outlives the next of its kind only if the evaluations had grown by
+# this factor: some 50 of a kind are kept for each tenfold of work.
+KEPT_GROWTH = 1.05
+
+
+class Event(NamedTuple):
+    """One event of a job's stream. `data` is a line of JSON."""
+
+    id: int
+    kind: EventKind
+    data: str
+
+
+class EventPage(NamedTuple):
+    """Events in order. `ended` says that the job is finished and that none follows these."""
+
+    events: list[Event]
+    ended: bool
+
+
+class NewEvent(NamedTuple):
+    kind: EventKind
+    evaluations: int
+    data: str
+
+
+def append_event(connection: sqlite3.Connection, job_id: str, event: NewEvent) -> None:
+    (last,) = connection.execute(
+        "SELECT coalesce(max(id), 0) FROM events WHERE job = ?", (job_id,)
+    ).fetchone()
+    if last > KEPT_WHOLE and event.kind != "state":
+        _drop_superseded(connection, job_id, event.kind)
+    connection.execute("INSERT INTO events VALUES (?, ?, ?, ?, ?)", (job_id, last + 1, *event))
+
+
+def _drop_superseded(connection: sqlite3.Connection, job_id: str, kind: EventKind) -> None:
+    rows = connection.execute(
+        "SELECT id, evaluations FROM events WHERE job = ? AND kind = ? ORDER BY id DESC LIMIT 2",
+        (job_id, kind),
+    ).fetchall()
+    if len(rows) == 2:
+        (latest, evaluations), (_, before) = rows
+        if latest > KEPT_WHOLE and evaluations <= KEPT_GROWTH * before:
+            connection.execute("DELETE FROM events WHERE job = ? AND id = ?", (job_id, latest))

@@ -1,0 +1,173 @@
+"""Reading and writing jobs. Everything is JSON, but for the library's versioned checkpoints."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, get_args
+
+from tempering._result import Result, State
+from tempering._spec import Spec, Stop
+from tempering_services.errors import BadRequest, NotFound
+from tempering_services.store.database import Database
+from tempering_services.store.events import Event, EventPage, NewEvent, append_event
+from tempering_services.work import Kind
+
+if TYPE_CHECKING:
+    from tempering._trials import Trial
+
+FINISHED = ("succeeded", "failed", "cancelled")
+LARGEST_INTEGER = 2**63 - 1
+RELEASE_TRIALS = """
+    UPDATE trials SET state = 'queued', trial = json_set(trial, '$.state', 'queued')
+    WHERE job = ? AND state = 'running'
+"""
+
+
+class Entry(NamedTuple):
+    """A job without its bulk."""
+
+    result: Result
+    kind: Kind
+    width: int
+
+
+class Store:
+    def __init__(self, folder: Path | None) -> None:
+        self.database = Database(folder)
+
+    def add(self, entry: Entry, spec: Spec, key: str | None, digest: str, event: NewEvent) -> None:
+        result, text = entry.result, spec.model_dump_json(exclude_unset=True)
+        row = (result.id, key, digest, entry.kind, entry.width, spec.stop.model_dump_json())
+        with self.database.writing() as connection:
+            connection.execute(
+                "INSERT INTO jobs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
+                (*row, result.state, result.model_dump_json()),
+            )
+            connection.execute("INSERT INTO specs VALUES (?, ?)", (result.id, text))
+            append_event(connection, result.id, event)
+
+    def update(
+        self,
+        result: Result,
+        events: Iterable[NewEvent],
+        *,
+        checkpoint: bytes | None = None,
+        trials: Iterable[Trial] = (),
+        stop: Stop | None = None,
+    ) -> None:
+        """Store all of these in one transaction."""
+        with self.database.writing() as connection:
+            connection.execute(
+                "UPDATE jobs SET state = ?, result = ?, stop = coalesce(?, stop) WHERE id = ?",
+                (
+                    result.state,
+                    result.model_dump_json(),
+                    stop and stop.model_dump_json(),
+                    result.id,
+                ),
+            )
+            for event in events:
+                append_event(connection, result.id, event)
+            if checkpoint is not None:
+                connection.execute(
+                    "REPLACE INTO checkpoints VALUES (?, ?)", (result.id, checkpoint)
+                )
+            connection.executemany(
+                "REPLACE INTO trials VALUES (?, ?, ?, ?)",
+                ((result.id, each.number, each.state, each.model_dump_json()) for each in trials),
+            )
+            if result.state in FINISHED:
+                connection.execute(RELEASE_TRIALS, (result.id,))
+
+    def release_trials(self, job_id: str) -> None:
+        """Mark the trials that were running as waiting to be run again."""
+        with self.database.writing() as connection:
+            connection.execute(RELEASE_TRIALS, (job_id,))
+
+    def delete(self, job_id: str) -> None:
+        self.database.erase("DELETE FROM jobs WHERE id = ?", job_id)
+
+    def entry(self, job_id: str) -> Entry:
+        return _entry(self._row("result, kind, width", job_id))
+
+    def spec(self, job_id: str) -> Spec:
+        text, stop = self._row("(SELECT spec FROM specs WHERE job = id), stop", job_id)
+        spec = Spec.model_validate_json(text)
+        return spec.model_copy(update={"stop": Stop.model_validate_json(stop)})
+
+    def checkpoint(self, job_id: str) -> bytes | None:
+        return self._row("(SELECT checkpoint FROM checkpoints WHERE job = id)", job_id)[0]
+
+    def keyed(self, key: str) -> tuple[str, str] | None:
+        """The id and the digest of the job that was submitted with this key."""
+        rows = self.database.read("SELECT id, digest FROM jobs WHERE key = ?", key)
+        return rows[0] if rows else None
+
+    def unfinished(self) -> list[Entry]:
+        """The jobs that should be running, oldest first."""
+        query = "SELECT result, kind, width FROM jobs WHERE state IN (?, ?) ORDER BY number"
+        return list(map(_entry, self.database.read(query, "queued", "running")))
+
+    def count(self, state: State) -> int:
+        return self.database.read("SELECT count(*) FROM jobs WHERE state = ?", state)[0][0]
+
+    def counts(self) -> dict[State, int]:
+        return {state: self.count(state) for state in get_args(State)}
+
+    def page(
+        self, limit: int, cursor: str | None, state: State | None
+    ) -> tuple[list[Result], str | None]:
+        if cursor is not None and not (cursor.isdecimal() and len(cursor) < 19):
+            raise BadRequest("cursor: not one that an earlier page gave as `next`")
+        rows = self.database.read(
+            "SELECT number, result FROM jobs WHERE number < ? AND state = coalesce(?, state) "
+            "ORDER BY number DESC LIMIT ?",
+            int(cursor or LARGEST_INTEGER),
+            state,
+            limit + 1,
+        )
+        results = [Result.model_validate_json(text) for _, text in rows[:limit]]
+        return results, str(rows[limit - 1][0]) if len(rows) > limit else None
+
+    def events(self, job_id: str, after: int, limit: int) -> EventPage:
+        # The state is read first: if it says finished, the last event was stored with it.
+        (state,) = self._row("state", job_id)
+        rows = self.database.read(
+            "SELECT id, kind, data FROM events WHERE job = ? AND id > ? ORDER BY id LIMIT ?",
+            job_id,
+            _storable(after),
+            limit + 1,
+        )
+        events = [Event(*row) for row in rows[:limit]]
+        return EventPage(events, state in FINISHED and len(rows) <= limit)
+
+    def trials(self, job_id: str, after: int = -1, limit: int = -1) -> list[Trial]:
+        from tempering._trials import Trial
+
+        self._row("id", job_id)
+        rows = self.database.read(
+            "SELECT trial FROM trials WHERE job = ? AND number > ? ORDER BY number LIMIT ?",
+            job_id,
+            _storable(after),
+            limit,
+        )
+        return [Trial.model_validate_json(text) for (text,) in rows]
+
+    def close(self) -> None:
+        self.database.close()
+
+    def _row(self, columns: str, job_id: str) -> Any:
+        rows = self.database.read(f"SELECT {columns} FROM jobs WHERE id = ?", job_id)
+        if not rows:
+            raise NotFound(f"there is no job {job_id!r}")
+        return rows[0]
+
+
+def _entry(row: Any) -> Entry:
+    result, kind, width = row
+    return Entry(Result.model_validate_json(result), kind, width)
+
+
+def _storable(number: int) -> int:
+    return min(max(number, -1), LARGEST_INTEGER)

@@ -1,0 +1,59 @@
+"""The store's format, as numbered migrations. Append to the list; never edit a released entry.
+
+A store's `user_version` is the number of migrations that it has had.
+"""
+
+import sqlite3
+
+MIGRATIONS = [
+    """
+    CREATE TABLE jobs (
+        number INTEGER PRIMARY KEY AUTOINCREMENT,
+        id TEXT NOT NULL UNIQUE,
+        key TEXT UNIQUE,
+        digest TEXT NOT NULL,
+        kind TEXT NOT NULL,
+        width INTEGER NOT NULL,
+        stop TEXT NOT NULL,
+        state TEXT NOT NULL,
+        result TEXT NOT NULL
+    );
+    CREATE INDEX jobs_by_state ON jobs (state, number);
+    CREATE TABLE specs (
+        job TEXT PRIMARY KEY REFERENCES jobs (id) ON DELETE CASCADE,
+        spec TEXT NOT NULL
+    );
+    CREATE TABLE checkpoints (
+        job TEXT PRIMARY KEY REFERENCES jobs (id) ON DELETE CASCADE,
+        checkpoint BLOB NOT NULL
+    );
+    CREATE TABLE events (
+        job TEXT NOT NULL REFERENCES jobs (id) ON DELETE CASCADE,
+        id INTEGER NOT NULL,
+        kind TEXT NOT NULL,
+        evaluations INTEGER NOT NULL,
+        data TEXT NOT NULL,
+        PRIMARY KEY (job, id)
+    );
+    CREATE INDEX events_by_kind ON events (job, kind, id);
+    CREATE TABLE trials (
+        job TEXT NOT NULL REFERENCES jobs (id) ON DELETE CASCADE,
+        number INTEGER NOT NULL,
+        state TEXT NOT NULL,
+        trial TEXT NOT NULL,
+        PRIMARY KEY (job, number)
+    );
+    CREATE INDEX running_trials ON trials (job) WHERE state = 'running';
+    """,
+]
+
+
+def format_of(connection: sqlite3.Connection) -> int:
+    return int(connection.execute("PRAGMA user_version").fetchone()[0])
+
+
+def migrate(connection: sqlite3.Connection) -> None:
+    """Apply the migrations that the store lacks, each wholly or not at all."""
+    done = format_of(connection)
+    for number, script in enumerate(MIGRATIONS[done:], done + 1):
+        connection.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; COMMIT;")

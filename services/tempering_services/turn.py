@@ -1,0 +1,124 @@
+"""A job's turn on an engine: from what is stored, until it ends or is halted."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from tempering._result import Point, Result
+from tempering._spec import Spec, SpecError
+from tempering_services.errors import ActorLost, ServiceError, StoreError
+from tempering_services.journal import Journal
+from tempering_services.logs import log_job
+from tempering_services.work import Engine, News, Run, Work
+
+# So many losses with no news between them, and the job itself is taken to be the cause.
+LOSSES_IN_A_ROW = 10
+
+
+class Attachment(NamedTuple):
+    """What a job has in its caller's process and not in the store: its folder, its function."""
+
+    spec: Spec
+    function: Callable[..., Any] | None
+
+
+class Turn:
+    def __init__(
+        self, journal: Journal, engine: Engine, job_id: str, attachment: Attachment | None = None
+    ) -> None:
+        self.id = job_id
+        self.began: float | None = None
+        self.over = threading.Event()
+        self._journal = journal
+        self._engine = engine
+        self._attachment = attachment
+        self._lock = threading.Lock()
+        self._run: Run | None = None
+        self._halt: bool | None = None
+        self._losses = 0
+
+    def take(self) -> None:
+        """Run the job. Only a StoreError gets out: any other fault is the job's failure."""
+        try:
+            while self._halt is None and not self._attempt():
+                pass
+        except StoreError:
+            raise
+        except Exception as error:
+            expected = isinstance(error, SpecError | ServiceError)
+            if not expected:
+                log_job(self.id, "stopped by an error", logging.ERROR, error)
+            cause = str(error) if expected else f"{type(error).__name__}: {error}"
+            self._journal.change(self._journal.store.entry(self.id).result, "failed", error=cause)
+
+    def halt(self, now: bool) -> None:
+        with self._lock:
+            self._halt = now or bool(self._halt)
+            if self._run:
+                self._run.halt(self._halt)
+
+    def _attempt(self) -> bool:
+        """Run from what is stored. False says that an actor was lost on the way."""
+        work = self._load()
+        with self._lock:
+            if self._halt is not None:
+                return True
+            run = self._run = self._engine.prepare(work)
+        try:
+            run.run(lambda news: self._publish(work, news))
+        except ActorLost as loss:
+            self._journal.count("lost_actors", 1)
+            self._losses += 1
+            if self._losses >= LOSSES_IN_A_ROW:
+                raise ActorLost(f"{loss}, {self._losses} times in a row") from loss
+            log_job(self.id, f"{loss}; carrying on from the last checkpoint", logging.WARNING)
+            return False
+        finally:
+            with self._lock:
+                self._run = None
+        return True
+
+    def _load(self) -> Work:
+        store = self._journal.store
+        result, kind, width = store.entry(self.id)
+        self._stored = self._journal.change(result, "running")
+        spec, function = self._attachment or (store.spec(self.id), None)
+        spec = spec.model_copy(update={"seed": result.seed})
+        trials = store.trials(self.id) if kind == "trials" else ()
+        checkpoint = store.checkpoint(self.id)
+        return Work(self.id, kind, spec, width, function, checkpoint, trials, result.seconds)
+
+    def _publish(self, work: Work, news: News) -> None:
+        self.began = self.began or time.monotonic()
+        self._losses = 0
+        if news.lost_actors:
+            self._journal.count("lost_actors", news.lost_actors)
+            log_job(self.id, f"replaced {news.lost_actors} lost actor(s)", logging.WARNING)
+        if work.kind == "rounds":
+            news = without_redone(news, self._stored, work.spec)
+        for warning in set(news.result.warnings) - set(self._stored.warnings):
+            log_job(self.id, f"warning: {warning!r}", logging.WARNING)
+        self._journal.record(self._stored, news)
+        self._stored = news.result
+
+
+def without_redone(news: News, stored: Result, spec: Spec) -> News:
+    """Drop what was told already: a checkpoint is older than the last news before a crash."""
+    sign = 1.0 if spec.direction == "minimize" else -1.0
+
+    def is_no_better(point: Point | None) -> bool:
+        return point is None or bool(stored.best and sign * point.value >= sign * stored.best.value)
+
+    result = news.result
+    improvements = [best for best in news.improvements if not is_no_better(best)]
+    if result.state == "running" and result.evaluations < stored.evaluations and not improvements:
+        result = stored
+    elif stored.best and is_no_better(result.best) and not _ties(result.best, stored.best):
+        result = result.model_copy(update={"best": stored.best})
+    return news._replace(result=result, improvements=improvements)
+
+
+def _ties(one: Point | None, other: Point) -> bool:
+    return one is not None and one.value == other.value
