@@ -11,6 +11,9 @@ from tempering._formulas.translation import constraints_program, objective_progr
 from tempering._native import LANES, Floats, Native
 from tempering._spec.model import Spec
 
+CALL_COST = 5.0
+"""Rough nanoseconds."""
+
 _POINTER, _WHOLE = ctypes.c_void_p, ctypes.c_int64
 ROWS = ctypes.CFUNCTYPE(
     None, _POINTER, _WHOLE, _WHOLE, _POINTER, _POINTER, _WHOLE, _POINTER, _POINTER
@@ -31,15 +34,15 @@ def _native(program: Program) -> Native:
     # Loading LLVM takes longer than checking a spec, which is all that a client does.
     from tempering._formulas.machine import assemble
 
-    code = assemble(program.text, ENTRY, program.routines)
-    data = _aligned(sum(part.size for part in program.data))
+    writer, lowering = program.written(), program.lowering
+    code = assemble(program.text(writer), ENTRY, writer.routines)
     return Native(
         address=code.address,
         rows=program.rows,
         block=program.block,
-        data=np.concatenate(program.data, out=data),
-        scratch=program.scratch,
-        cost=program.cost,
+        data=np.concatenate(lowering.data, out=_aligned(lowering.data_size)),
+        scratch=2 * lowering.scratch + LANES if lowering.scratch else 0,
+        cost=CALL_COST + writer.cost,
         equalities=program.equalities,
         owner=code,
     )

@@ -1,8 +1,5 @@
 """Code for the values of terms, each placed in the outermost loop that can hold it."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 from tempering._formulas.operations import IDENTITIES, OPERATIONS
 from tempering._formulas.recursion import Recursive, finish
 from tempering._formulas.terms import INTEGERS, Term
@@ -11,7 +8,10 @@ from tempering._formulas.writer import PAIR, VECTOR, Value, Writer, literal, who
 
 def is_vector(term: Term) -> bool:
     """An integer stays single in a loop with lanes: it is the first lane's."""
-    return term.op not in INTEGERS and any(loop.lanes for loop in term.loops)
+    for loop in term.loops:
+        if loop.lanes:
+            return term.op not in INTEGERS
+    return False
 
 
 class Forward:
@@ -20,38 +20,35 @@ class Forward:
 
     def value(self, term: Term, vector: bool = False) -> Value:
         """A term's value; with `vector`, in every lane even if it is the same in all."""
-        return finish(self._value(term, vector))
+        return self._known(term, vector) or finish(self._value(term, vector))
 
     def depth(self, term: Term) -> int:
+        """The place among the open scopes of the one in which a term belongs."""
         scopes = self.writer.scopes
         depth = len(scopes) - 1
         while depth and scopes[depth].loop not in term.loops:
             depth -= 1
         return depth
 
-    @contextmanager
-    def _hoisted(self, depth: int) -> Iterator[None]:
-        scopes = self.writer.scopes
-        self.writer.scopes = scopes[: depth + 1]
-        yield
-        self.writer.scopes = scopes
-
-    def _value(self, term: Term, vector: bool = False) -> Recursive[Value]:
+    def _known(self, term: Term, vector: bool) -> Value | None:
         if term.op == "number":
             return literal(term.detail, vector)
         if term.op == "integer":
             return whole(term.detail)
-        depth = self.depth(term)
-        known = self.writer.scopes[depth].values
-        if term not in known:
-            with self._hoisted(depth):
-                known[term] = yield self._compute(term)
-        if not vector or is_vector(term):
-            return known[term]
-        if (term, "splat") not in known:
-            with self._hoisted(depth):
-                known[term, "splat"] = self.writer.splat(known[term])
-        return known[term, "splat"]
+        key = (term, "splat") if vector and not is_vector(term) else term
+        return self.writer.scopes[self.depth(term)].values.get(key)
+
+    def _value(self, term: Term, vector: bool = False) -> Recursive[Value]:
+        if value := self._known(term, vector):
+            return value
+        writer, scopes = self.writer, self.writer.scopes
+        writer.scopes = scopes[: self.depth(term) + 1]
+        known = writer.scopes[-1].values
+        value = known[term] = known.get(term) or (yield self._compute(term))
+        if vector and not is_vector(term):
+            value = known[term, "splat"] = writer.splat(value)
+        writer.scopes = scopes
+        return value
 
     def _compute(self, term: Term) -> Recursive[Value]:
         if term.op == "reduction":
@@ -60,11 +57,12 @@ class Forward:
             return (yield self._array(term))
         if term.op == "raise":
             base, half = term.args[0], term.args[0] ** (term.detail // 2)
-            return (yield self._value(half * half * base if term.detail % 2 else half * half))
+            square = term.pool.term("multiply", (half, half))
+            return (yield self._value(square * base if term.detail % 2 else square))
         vector = is_vector(term) and term.op != "load"
         args = []
         for arg in term.args:
-            args.append((yield self._value(arg, vector)))
+            args.append(self._known(arg, vector) or (yield self._value(arg, vector)))
         if term.op in ("sin", "cos") and vector:
             return self._sine_or_cosine(term, args[0])
         if term.op in OPERATIONS:

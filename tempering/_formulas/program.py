@@ -12,12 +12,13 @@ from tempering._formulas.lowering import Lowering, padded
 from tempering._formulas.reverse import Reverse
 from tempering._formulas.terms import Index, Loop, Term
 from tempering._formulas.writer import Value, Writer, whole
-from tempering._native import LANES, Floats
+from tempering._native import LANES
 
 ENTRY = "rows"
 # Rows of a fit in one call: more spread its fixed cost, fewer keep the Jacobian in the L1 cache.
 BLOCK = 256
-CALL_COST = 5.0
+# Below this many terms times passes, checking a spec need not write the code to learn its cost.
+SURELY_QUICK = 1_000_000
 
 FUNCTION = """
 define void @{entry}(ptr noalias %x, i64 %first, i64 %count, ptr noalias %values,
@@ -28,10 +29,9 @@ define void @{entry}(ptr noalias %x, i64 %first, i64 %count, ptr noalias %values
 %arrays = getelementptr i8, ptr %scratch, i64 %gap
 %adjoints = getelementptr double, ptr %arrays, i64 {stored}
 %alone = icmp eq ptr %jacobian, null
-br i1 %alone, label %value, label %slope
-{value}
-ret void
-{slope}
+%wanted = icmp ne ptr %jacobian, null
+br label %start
+{body}
 ret void
 }}
 {declarations}
@@ -40,29 +40,58 @@ FIRST, COUNT, STRIDE = (Value("i64", f"%{name}") for name in ("first", "count", 
 
 
 class Program(NamedTuple):
-    text: str
-    routines: set[str]
-    data: list[Floats]
+    """A function whose terms are known, and whose code is yet to be written."""
+
+    lowering: Lowering
+    write: Callable[[Forward], None]
     rows: int
     block: int
-    scratch: int
-    cost: float
     equalities: tuple[int, ...] = ()
+
+    def written(self) -> Writer:
+        self.lowering.pool.allow_derivatives()
+        writer = Writer()
+        self.write(Forward(writer))
+        return writer
+
+    def text(self, writer: Writer) -> str:
+        return FUNCTION.format(
+            entry=ENTRY,
+            alignment=8 * LANES - 1,
+            stored=self.lowering.scratch,
+            body=writer.text(),
+            declarations="\n".join(sorted(writer.declarations)),
+        )
+
+    def check_cost(self) -> None:
+        terms = self.lowering.pool.terms.values()
+        passes = math.prod(term.detail.extent for term in terms if term.op == "counter")
+        if len(terms) * passes < SURELY_QUICK:
+            return
+        if (seconds := self.written().cost / 1e9) > _limits.EVALUATION_SECONDS:
+            raise FormulaError(
+                f"one evaluation would take about {seconds:.3g} s, "
+                f"and the limit is {_limits.EVALUATION_SECONDS} s"
+            )
 
 
 def single_value(graph: Graph, node: Node, dimensions: int) -> Program:
     lowering = Lowering(graph, one_row=True)
     result = lowering.lower(node)
 
-    def write(forward: Forward, derivatives: bool) -> None:
+    def write(forward: Forward) -> None:
+        # The value is written twice, since with derivatives it shares their loops.
         writer = forward.writer
-        if derivatives:
+        with writer.only_if("%alone"):
+            writer.store(forward.value(result), Value("ptr", "%values"))
+        writer.cost = 0
+        with writer.only_if("%wanted"):
             writer.clear(Value("ptr", "%jacobian"), whole(dimensions), dimensions)
             writer.clear(Value("ptr", "%adjoints"), whole(lowering.scratch), lowering.scratch)
             Reverse(forward).differentiate(result, lowering.arrays.values())
-        writer.store(forward.value(result), Value("ptr", "%values"))
+            writer.store(forward.value(result), Value("ptr", "%values"))
 
-    return _program(lowering, write, 1, 1)
+    return Program(lowering, write, 1, 1)
 
 
 def residuals(graph: Graph, node: Node, rows: int, dimensions: int) -> Program:
@@ -72,20 +101,18 @@ def residuals(graph: Graph, node: Node, rows: int, dimensions: int) -> Program:
     loop.lanes = rows > 1 and loop not in result.strided
     block = min(BLOCK, padded(rows)) if rows > 1 else 1
     graph.reserve(block * dimensions)
-    # If the model reads every parameter, and none in a loop, each derivative is written just once.
-    reads = _parameters_read(result)
-    once = len(reads) == dimensions and all(load.args[0].op == "integer" for load in reads)
 
-    def write(forward: Forward, derivatives: bool) -> None:
-        writer = forward.writer
-        if derivatives and not once:
+    def write(forward: Forward) -> None:
+        # If the model reads every parameter, and none in a loop, no derivative is added to.
+        writer, reads = forward.writer, _parameters_read(result)
+        once = len(reads) == dimensions and all(load.args[0].op == "integer" for load in reads)
+        if not once:
             _clear_jacobian(writer, dimensions, COUNT, rows)
         scope = writer.open(loop, (FIRST, writer.integer("add", FIRST, COUNT)))
-        row = writer.integer("sub", scope.counter, FIRST)
-        _write_row(forward, result, row, derivatives, once)
+        _write_row(forward, result, writer.integer("sub", scope.counter, FIRST), once)
         writer.close()
 
-    return _program(lowering, write, rows, block)
+    return Program(lowering, write, rows, block)
 
 
 def comparisons(graph: Graph, nodes: Sequence[Node], dimensions: int) -> Program:
@@ -100,42 +127,40 @@ def comparisons(graph: Graph, nodes: Sequence[Node], dimensions: int) -> Program
         rows += math.prod(node.shape)
     graph.reserve(rows * dimensions)
 
-    def write(forward: Forward, derivatives: bool) -> None:
-        if derivatives:
-            _clear_jacobian(forward.writer, dimensions, whole(rows), rows)
+    def write(forward: Forward) -> None:
+        _clear_jacobian(forward.writer, dimensions, whole(rows), rows)
         for loops, row, result in parts:
             for loop in loops:
                 forward.writer.open(loop)
-            _write_row(forward, result, forward.value(lowering.pool.integer(row)), derivatives)
+            _write_row(forward, result, forward.value(lowering.pool.integer(row)))
             for _ in loops:
                 forward.writer.close()
 
-    return _program(lowering, write, rows, rows)
+    return Program(lowering, write, rows, rows)
 
 
-def _write_row(
-    forward: Forward, result: Term, row: Value, derivatives: bool, once: bool = False
-) -> None:
+def _write_row(forward: Forward, result: Term, row: Value, once: bool = False) -> None:
     writer = forward.writer
     vector = writer.lanes() is not None
 
     def sink(load: Term, adjoint: Term) -> None:
+        share = forward.value(adjoint, vector)
         line = writer.integer("mul", forward.value(load.args[0]), STRIDE)
         pointer = writer.pointer("jacobian", writer.integer("add", line, row))
-        share = forward.value(adjoint, vector)
         if not once:
             share = writer.operate("add", writer.load(share.type, pointer), share)
         writer.store(share, pointer)
 
-    if derivatives:
-        Reverse(forward, sink).differentiate(result)
     writer.store(forward.value(result, vector), writer.pointer("values", row))
+    with writer.only_if("%wanted"):
+        Reverse(forward, sink).differentiate(result)
 
 
 def _clear_jacobian(writer: Writer, dimensions: int, count: Value, rows: int) -> None:
-    line = writer.integer("mul", writer.open(Loop(dimensions)).counter, STRIDE)
-    writer.clear(writer.pointer("jacobian", line), count, rows)
-    writer.close()
+    with writer.only_if("%wanted"):
+        line = writer.integer("mul", writer.open(Loop(dimensions)).counter, STRIDE)
+        writer.clear(writer.pointer("jacobian", line), count, rows)
+        writer.close()
 
 
 def _parameters_read(result: Term) -> list[Term]:
@@ -146,28 +171,3 @@ def _parameters_read(result: Term) -> list[Term]:
         seen |= fresh
         waiting += fresh
     return [term for term in seen if term.op == "load" and term.active]
-
-
-def _program(
-    lowering: Lowering, write: Callable[[Forward, bool], None], rows: int, block: int
-) -> Program:
-    lowering.pool.allow_derivatives()
-    value, slope = Writer("value"), Writer("slope")
-    write(Forward(value), False)
-    write(Forward(slope), True)
-    if slope.cost > _limits.EVALUATION_SECONDS * 1e9:
-        raise FormulaError(
-            f"one evaluation would take about {slope.cost / 1e9:.3g} s, "
-            f"and the limit is {_limits.EVALUATION_SECONDS} s"
-        )
-    text = FUNCTION.format(
-        entry=ENTRY,
-        alignment=8 * LANES - 1,
-        stored=lowering.scratch,
-        value=value.text(),
-        slope=slope.text(),
-        declarations="\n".join(sorted(value.declarations | slope.declarations)),
-    )
-    scratch = 2 * lowering.scratch + LANES if lowering.scratch else 0
-    routines = value.routines | slope.routines
-    return Program(text, routines, lowering.data, rows, block, scratch, CALL_COST + slope.cost)

@@ -218,7 +218,7 @@ def routine_text(name: str) -> str:
     libms = ["sin", "cos"] if name == "sincos" else [name]
     fold = next(op.fold for op in OPERATIONS.values() if op.libm == libms[0])
     args = [Value(VECTOR, f"%arg{n}") for n in range(getattr(fold, "nin", 1))]
-    writer = Writer("step")
+    writer = Writer()
     lanes = [Lanes(writer, arg) for arg in args]
     nowhere = Lanes(writer, Value(MASK, "zeroinitializer"))
     results, good = SERIES[name](*lanes) if name in SERIES else (lanes[:1], nowhere)

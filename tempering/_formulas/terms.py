@@ -152,6 +152,8 @@ class Pool:
             return self.number(left.detail * right.detail)
         if left.equals(1):
             return right
+        if left is right:
+            return left**2
         if right.equals(-1):
             return -left
         # Signs move outwards, where they cancel or turn an addition into a subtraction.

@@ -14,6 +14,15 @@ from tempering._formulas.syntax import Step, parse
 from tempering._spec.model import Spec
 
 
+def check_formulas(spec: Spec) -> None:
+    if spec.objective.expression is not None or spec.objective.model is not None:
+        with located("objective", ""):
+            objective_program(spec).check_cost()
+    if spec.constraints:
+        with located("constraints", ""):
+            constraints_program(spec).check_cost()
+
+
 def objective_program(spec: Spec) -> Program:
     names, objective = Names(spec, Graph()), spec.objective
     if objective.model is not None:

@@ -1,6 +1,8 @@
 """LLVM's text for loops and single instructions."""
 
 import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import count
 from typing import NamedTuple
@@ -68,23 +70,23 @@ class Scope:
 
 
 class Writer:
-    def __init__(self, label: str) -> None:
-        self.label = label
-        self.scopes = [Scope(None, label, block=label)]
+    def __init__(self) -> None:
+        self.scopes = [Scope(None, "start", block="start")]
         self.declarations: set[str] = set()
         self.routines: set[str] = set()
         self.cost = 0.0
         self.numbers = count()
 
     def text(self) -> str:
-        return "\n".join([f"{self.label}:", *self.scopes[0].lines])
+        return "\n".join(["start:", *self.scopes[0].lines])
 
     def fresh(self, type: str) -> Value:
-        return Value(type, f"%{self.label}{next(self.numbers)}")
+        return Value(type, f"%v{next(self.numbers)}")
 
     def do(self, instruction: str, cost: float = INSTRUCTION_COST) -> None:
-        self.scopes[-1].lines.append(instruction)
-        self.cost += cost * self.scopes[-1].passes
+        scope = self.scopes[-1]
+        scope.lines.append(instruction)
+        self.cost += cost * scope.passes
 
     def let(self, type: str, instruction: str, cost: float = INSTRUCTION_COST) -> Value:
         value = self.fresh(type)
@@ -161,6 +163,17 @@ class Writer:
         args = (pointer, Value("i8", "0"), size, Value("i1", "false"))
         cost = LOOP_COST + expected / LANES * 4 * INSTRUCTION_COST
         self.call("void", "llvm.memset.p0.i64", *args, cost=cost)
+
+    @contextmanager
+    def only_if(self, condition: str) -> Iterator[None]:
+        """What is written inside may be skipped, so what it computes is forgotten afterwards."""
+        scope, label = self.scopes[-1], self.fresh("label").name[1:]
+        known = dict(scope.values)
+        scope.lines += [f"br i1 {condition}, label %{label}, label %{label}.end", f"{label}:"]
+        scope.block = label
+        yield
+        scope.values, scope.block = known, f"{label}.end"
+        scope.lines += [f"br label %{scope.block}", f"{scope.block}:"]
 
     def scope_of(self, loop: Loop) -> Scope:
         return next(scope for scope in self.scopes if scope.loop is loop)

@@ -3,7 +3,7 @@
 import math
 
 from tempering import _limits
-from tempering._formulas.translation import constraints_program, formulas, objective_program
+from tempering._formulas.translation import formulas
 from tempering._spec.errors import SpecError, suggestion
 from tempering._spec.model import Rung, Spec
 from tempering._spec.parameters import check_parameters, check_value, dimensions, finite_array
@@ -36,14 +36,6 @@ def check_fields(spec: Spec, function_given: bool) -> None:
         if (length := length + len(text)) > _limits.FORMULA_LENGTH:
             limit = f"{_limits.FORMULA_LENGTH:,}"
             raise SpecError(field, f"the formulas are longer than {limit} characters in all")
-
-
-def check_formulas(spec: Spec) -> None:
-    """Translate the formulas as far as text, which finds every fault in them."""
-    if spec.objective.expression is not None or spec.objective.model is not None:
-        objective_program(spec)
-    if spec.constraints:
-        constraints_program(spec)
 
 
 def _kind(spec: Spec, function_given: bool) -> str:
@@ -101,6 +93,8 @@ def _check_method(spec: Spec) -> None:
 def _check_rung(field: str, rung: Rung, spec: Spec) -> None:
     if rung.move == "gd" and rung.temperature is not None:
         raise SpecError(f"{field}.temperature", "gd takes no temperature; ld is gd with one")
+    if rung.move in ("ld", "mala") and rung.temperature == 0:
+        raise SpecError(f"{field}.temperature", f"should be above 0; {rung.move} at 0 is gd")
     for name, value in rung.start.items():
         if name not in spec.parameters:
             cause = f"there is no such parameter{suggestion(name, spec.parameters)}"

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from tempering._spec.checks import check_fields, check_formulas
+from tempering._formulas.translation import check_formulas
+from tempering._spec.checks import check_fields
 from tempering._spec.data import load_data
 from tempering._spec.formats import SUFFIXES, parse_spec
 from tempering._spec.model import Spec

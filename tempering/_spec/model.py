@@ -50,7 +50,7 @@ class Parameter(Section):
 
 
 class Objective(Section):
-    """What gives a point its value: one of `expression`, `model`, `python`, `command`, `external`."""
+    """What gives a point its value: `expression`, `model`, `python`, `command` or `external`."""
 
     expression: str | None = Field(None, description="A formula, such as `sum(x**2)`.")
     model: str | None = Field(None, description="A fit to `data`, such as `y ~ a*exp(-k*t)`.")
@@ -96,7 +96,7 @@ class Rung(Section):
         description="The rule that advances the position."
     )
     step: float | None = Field(None, gt=0, description="The step size, in your own units.")
-    temperature: float | None = Field(None, gt=0, description="In the objective's units.")
+    temperature: float | None = Field(None, ge=0, description="In the objective's units.")
     start: dict[str, Any] = Field({}, description="Where this rung starts, by parameter.")
 
 
