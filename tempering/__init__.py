@@ -1,8 +1,21 @@
 """Global optimization by parallel tempering. The names in `__all__` are the public interface."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from tempering._minimize import minimize
 from tempering._result import Result
 from tempering._solve import solve
 from tempering._spec import Spec, SpecError
 
-__all__ = ["Result", "Spec", "SpecError", "minimize", "solve"]
+if TYPE_CHECKING:
+    from tempering._client import Client, ServerError
+
+__all__ = ["Client", "Result", "ServerError", "Spec", "SpecError", "minimize", "solve"]
+
+
+def __getattr__(name: str) -> object:
+    # The client brings an HTTP library, which a local search should not wait for.
+    if name in ("Client", "ServerError"):
+        return getattr(import_module("tempering._client"), name)
+    raise AttributeError(f"module 'tempering' has no attribute {name!r}")

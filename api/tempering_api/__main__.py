@@ -1,0 +1,3 @@
+from tempering_api.cli import main
+
+main()

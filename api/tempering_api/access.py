@@ -1,0 +1,77 @@
+"""Who may use the server: the bearer of its token or, without one, programs on this machine."""
+
+import os
+import secrets
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from starlette.datastructures import Headers
+from starlette.responses import Response
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from tempering._connection import is_loopback
+from tempering_api.errors import refusal
+
+TOKEN_FILE = "token"
+DOCS_ASSETS = "/docs/assets"
+
+# These say nothing about any job, and a probe or a browser's address bar has no token to send.
+OPEN_PATHS = frozenset({"/", "/healthz", "/docs", "/openapi.json"})
+
+
+def stored_token(state: Path) -> tuple[str, bool]:
+    """The state folder's token, and whether it was made just now."""
+    path = state / TOKEN_FILE
+    if path.exists() and (token := path.read_text("utf-8-sig", errors="replace").strip()):
+        return token, False
+    token = secrets.token_urlsafe(32)
+    path.unlink(missing_ok=True)
+    with open(path, "x", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        file.write(token + "\n")
+    return token, True
+
+
+class Guard:
+    """Turns strangers away before any route runs or any body is read."""
+
+    def __init__(self, app: ASGIApp, token: str | None) -> None:
+        self.app = app
+        self.token = token
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        answer = self._objection(scope) if scope["type"] == "http" else None
+        await (answer or self.app)(scope, receive, send)
+
+    def _objection(self, scope: Scope) -> Response | None:
+        headers = Headers(scope=scope)
+        if self.token is None:
+            return _check_not_foreign(headers)
+        if scope["path"] in OPEN_PATHS or scope["path"].startswith(DOCS_ASSETS + "/"):
+            return None
+        return _check_token(headers, self.token)
+
+
+def _check_token(headers: Headers, token: str) -> Response | None:
+    scheme, _, given = headers.get("Authorization", "").partition(" ")
+    if scheme.lower() != "bearer":
+        cause = "this server needs its token: set TEMPERING_TOKEN, or send `Bearer TOKEN`"
+    elif not secrets.compare_digest(given.strip().encode(), token.encode()):
+        cause = "that is not this server's token"
+    else:
+        return None
+    return refusal(401, f"Authorization: {cause}", {"WWW-Authenticate": "Bearer"})
+
+
+def _check_not_foreign(headers: Headers) -> Response | None:
+    """Any web page can make a browser call loopback, but not hide the page's origin or name."""
+    host = headers.get("Host", "localhost")
+    try:
+        local = is_loopback(urlsplit(f"//{host}").hostname or "")
+    except ValueError:
+        local = False
+    if not local:
+        cause = "without a token this server answers only to localhost; set TEMPERING_TOKEN on it"
+        return refusal(403, f"Host: {cause}")
+    if headers.get("Origin") not in (None, f"http://{host}", f"https://{host}"):
+        return refusal(403, "Origin: a web page from another origin may not use this server")
+    return None

@@ -1,0 +1,38 @@
+"""The REST application: routes, guard and records, around one service."""
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from tempering import Spec
+from tempering_api.access import DOCS_ASSETS, Guard
+from tempering_api.errors import Refusal, add_error_handlers
+from tempering_api.metrics import Metrics, Recorder
+from tempering_api.openapi import DESCRIPTION, complete_document
+from tempering_api.routes import events, health, jobs, trials
+from tempering_services import Service
+
+
+def create_app(service: Service, token: str | None = None, allow_code: bool = False) -> FastAPI:
+    app = FastAPIOffline(
+        title="Tempering",
+        version="1",
+        description=DESCRIPTION,
+        redoc_url=None,
+        static_url=DOCS_ASSETS,
+        # Swagger UI would otherwise send the document's address to an online validator.
+        swagger_ui_parameters={"validatorUrl": None},
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.service = service
+    app.state.allow_code = allow_code
+    app.state.metrics = Metrics(service)
+    refused = {"model": Refusal, "description": "Refused, with the field and the cause."}
+    for routes in (jobs, events, trials):
+        app.include_router(routes.router, responses={"4XX": refused})
+    app.include_router(health.router)
+    add_error_handlers(app)
+    app.add_middleware(Guard, token=token)
+    app.add_middleware(Recorder, metrics=app.state.metrics)
+    bodies = (Spec, jobs.Resumption, trials.Outcome, trials.Intermediate)
+    complete_document(app, bodies, has_token=token is not None)
+    return app

@@ -1,0 +1,101 @@
+"""Request bodies: how large they may be, and the forms in which a spec may come."""
+
+from pathlib import PurePosixPath
+from typing import Any, TypeVar
+
+from fastapi import HTTPException, Request
+from fastapi.concurrency import run_in_threadpool
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, ValidationError
+from starlette.datastructures import FormData, UploadFile
+from starlette.types import Message
+
+from tempering import Spec, SpecError
+from tempering._spec import check_spec, parse_spec
+from tempering._spec.formats import SUFFIXES, Format
+
+# Room for a million rows of a dozen columns as JSON, against the memory that reading them takes.
+SPEC_BYTES = 256 * 2**20
+# Any other body is a few numbers, or the text of an error.
+SMALL_BYTES = 2**20
+
+MULTIPART = "multipart/form-data"
+FORMATS: dict[str, Format | None] = {
+    "application/json": "json",
+    "application/toml": "toml",
+    "application/x-toml": "toml",
+    "text/toml": "toml",
+    "application/yaml": "yaml",
+    "application/x-yaml": "yaml",
+    "text/yaml": "yaml",
+    # What curl and others send when they are told nothing: the content then shows the format.
+    "application/x-www-form-urlencoded": None,
+    "": None,
+}
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+async def read_spec(request: Request) -> Spec:
+    """The checked spec in a request. Files that it names are looked for only in the request."""
+    request = _limited(request, SPEC_BYTES)
+    media_type = request.headers.get("Content-Type", "").partition(";")[0].strip().lower()
+    if media_type == MULTIPART:
+        async with request.form(max_part_size=SPEC_BYTES) as form:
+            return await run_in_threadpool(_uploaded_spec, form)
+    if media_type not in FORMATS:
+        known = f"application/json, application/toml, application/yaml or {MULTIPART}"
+        raise HTTPException(415, f"Content-Type: send a spec as {known}")
+    content = await request.body()
+    return await run_in_threadpool(lambda: check_spec(parse_spec(content, FORMATS[media_type])))
+
+
+async def read_json(request: Request, model: type[Model]) -> Model:
+    """A small JSON body, whatever its Content-Type says. An empty one counts as `{}`."""
+    content = await _limited(request, SMALL_BYTES).body()
+    try:
+        return model.model_validate_json(content.strip() or b"{}")
+    except ValidationError as error:
+        faults = [{**fault, "loc": ("body", *fault["loc"])} for fault in error.errors()]
+        raise RequestValidationError(faults) from None
+
+
+def _limited(request: Request, limit: int) -> Request:
+    """The same request, refused as soon as its body is known to be longer than `limit`."""
+    too_large = HTTPException(413, f"body: larger than the limit of {limit // 2**20} MiB")
+    if int(request.headers.get("Content-Length", 0)) > limit:
+        raise too_large
+    received = 0
+
+    async def receive() -> Message:
+        nonlocal received
+        message = await request.receive()
+        received += len(message.get("body", b""))
+        if received > limit:
+            raise too_large
+        return message
+
+    return Request(request.scope, receive)
+
+
+def _uploaded_spec(form: FormData) -> Spec:
+    if "spec" not in form:
+        raise SpecError("spec", "the upload has no such part; with curl, add -F spec=@FILE")
+    attached = {}
+    for name, part in form.multi_items():
+        if name == "spec":
+            continue
+        if not isinstance(part, UploadFile):
+            raise SpecError(name, f"must be a file; with curl, write -F {name}=@FILE")
+        filename = part.filename or name
+        if filename in attached:
+            raise SpecError(name, f"the upload has two files named {filename!r}")
+        attached[filename] = part.file.read()
+    return check_spec(_spec_part(form["spec"]), attached)
+
+
+def _spec_part(part: UploadFile | str) -> Any:
+    if isinstance(part, str):
+        return parse_spec(part.encode(errors="replace"), None)
+    suffix = PurePosixPath(part.filename or "").suffix.lower()
+    return parse_spec(part.file.read(), SUFFIXES.get(suffix))

@@ -1,0 +1,83 @@
+"""A job's stream of server-sent events.
+
+Every reader reads the store at its own pace, and the service only wakes it. So there is no queue
+to overflow, a slow reader delays no one, and a replay is the same code as a live stream.
+"""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import suppress
+from typing import Annotated
+
+from fastapi import APIRouter, Header, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from prometheus_client import Gauge
+from sse_starlette import EventSourceResponse, ServerSentEvent
+
+from tempering_api.routes import LARGEST_NUMBER, JobId, TheService
+from tempering_services import Event, NotFound, Service
+
+router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
+
+MEDIA_TYPE = "text/event-stream"
+# Well inside the 30 to 60 s of silence after which proxies hang up.
+PING_SECONDS = 10.0
+# Events read at once: fewer trips to the store against the memory that a stalled reader holds.
+PAGE = 100
+
+EXAMPLE = """\
+id: 3
+event: best
+data: {"value":0.25,"parameters":{"x":0.5},"evaluations":120,"seconds":0.01}
+
+"""
+
+LastEventId = Annotated[
+    int,
+    Header(alias="Last-Event-ID", ge=0, le=LARGEST_NUMBER, description="Start after this event."),
+]
+
+
+@router.get(
+    "/{id}/events",
+    response_class=Response,
+    responses={
+        200: {"content": {MEDIA_TYPE: {"example": EXAMPLE}}},
+        204: {"description": "The job has ended, and there is no event after `Last-Event-ID`."},
+    },
+)
+def stream_events(
+    id: JobId, request: Request, service: TheService, after: LastEventId = 0
+) -> Response:
+    """The events `best`, `progress` and `state`, from the start. Closes when the job ends."""
+    first = service.events(id, after, limit=1)
+    if first.ended and not first.events:
+        # The one answer at which a browser's EventSource stops reconnecting.
+        return Response(status_code=204, media_type=MEDIA_TYPE)
+    messages = _follow(service, id, after, request.app.state.metrics.streams)
+    return EventSourceResponse(messages, ping=PING_SECONDS, sep="\n")
+
+
+async def _follow(service: Service, id: str, after: int, streams: Gauge) -> AsyncIterator[bytes]:
+    loop, news = asyncio.get_running_loop(), asyncio.Event()
+
+    def wake() -> None:
+        if not news.is_set():
+            loop.call_soon_threadsafe(news.set)
+
+    # A job that is deleted just ends its streams.
+    with suppress(NotFound), streams.track_inprogress(), service.subscribed(id, wake):
+        while True:
+            news.clear()
+            page = await run_in_threadpool(service.events, id, after, PAGE)
+            if page.events:
+                after = page.events[-1].id
+                yield b"".join(map(_encode, page.events))
+            if page.ended:
+                return
+            if len(page.events) < PAGE:
+                await news.wait()
+
+
+def _encode(event: Event) -> bytes:
+    return ServerSentEvent(event.data, event=event.kind, id=str(event.id), sep="\n").encode()

@@ -1,0 +1,41 @@
+"""Routes about the server itself."""
+
+from typing import Literal
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import RedirectResponse
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from pydantic import BaseModel
+
+from tempering_api.routes import TheService
+
+router = APIRouter(tags=["server"])
+
+
+class Condition(BaseModel):
+    """Whether jobs can be run and stored, and if not, why."""
+
+    status: Literal["ok", "starting", "failing"]
+    detail: str | None = None
+
+
+@router.get("/healthz", responses={503: {"model": Condition}})
+def get_health(response: Response, service: TheService) -> Condition:
+    """200 once jobs can run. Needs no token."""
+    health = service.health()
+    if health.ready and not health.problem:
+        return Condition(status="ok")
+    response.status_code = 503
+    return Condition(status="failing" if health.problem else "starting", detail=health.problem)
+
+
+@router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
+def get_metrics(request: Request) -> Response:
+    """Prometheus metrics."""
+    text = generate_latest(request.app.state.metrics.registry)
+    return Response(text, media_type=CONTENT_TYPE_LATEST)
+
+
+@router.get("/", include_in_schema=False)
+async def get_home() -> RedirectResponse:
+    return RedirectResponse("docs")

@@ -1,0 +1,110 @@
+"""Submitting jobs, looking at them, and steering them."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Header, HTTPException, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from pydantic import BaseModel, ConfigDict
+
+from tempering import Result, Spec
+from tempering._code import runs_code
+from tempering._result import State
+from tempering._spec import Stop
+from tempering_api.bodies import read_json, read_spec
+from tempering_api.openapi import json_body, spec_body
+from tempering_api.routes import JobId, TheService
+
+router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
+
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        max_length=255,
+        description="Sending the same key and spec again gives the first job, not a second.",
+    ),
+]
+
+RESUMPTIONS = {
+    "carry on": {"value": {}},
+    "extend": {"value": {"stop": {"evaluations": 2_000_000}}},
+}
+
+
+class JobPage(BaseModel):
+    """Some jobs, newest first. `next` is the `cursor` of the following page, if there is one."""
+
+    jobs: list[Result]
+    next: str | None
+
+
+class Resumption(BaseModel):
+    """A `stop` replaces the spec's. Its limits count from the start of the job."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    stop: Stop | None = None
+
+
+@router.post("", status_code=201, openapi_extra=spec_body(Spec))
+async def submit_job(
+    request: Request, response: Response, service: TheService, key: IdempotencyKey = None
+) -> Result:
+    """Check a spec and queue it. The answer comes once the job is stored."""
+    spec = await read_spec(request)
+    _refuse_code(request, spec)
+    job = await run_in_threadpool(service.submit, spec, key or None)
+    request.state.job = job.id
+    response.headers["Location"] = f"{router.prefix}/{job.id}"
+    return job
+
+
+@router.get("")
+def list_jobs(
+    service: TheService,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+    cursor: Annotated[str | None, Query(description="The `next` of the page before.")] = None,
+    state: State | None = None,
+) -> JobPage:
+    jobs, following = service.jobs(limit, cursor or None, state)
+    return JobPage(jobs=jobs, next=following)
+
+
+@router.get("/{id}")
+def get_job(id: JobId, service: TheService) -> Result:
+    """The job as it stands, with its best point so far."""
+    return service.get(id)
+
+
+@router.post("/{id}/pause")
+def pause_job(id: JobId, service: TheService) -> Result:
+    """Stop searching, and keep all that is needed to carry on."""
+    return service.pause(id)
+
+
+@router.post("/{id}/resume", openapi_extra=json_body(Resumption, RESUMPTIONS, required=False))
+async def resume_job(id: JobId, request: Request, service: TheService) -> Result:
+    """Carry on with a paused job or, given a new `stop`, extend a finished one."""
+    resumption = await read_json(request, Resumption)
+    # The job may date from a start of the server that did allow code.
+    _refuse_code(request, await run_in_threadpool(service.spec, id))
+    return await run_in_threadpool(service.resume, id, resumption.stop)
+
+
+@router.post("/{id}/cancel")
+def cancel_job(id: JobId, service: TheService) -> Result:
+    """End the job. It keeps its best point."""
+    return service.cancel(id)
+
+
+@router.delete("/{id}", status_code=204)
+def delete_job(id: JobId, service: TheService) -> None:
+    """Remove the job and its data, ending it first if need be."""
+    service.delete(id)
+
+
+def _refuse_code(request: Request, spec: Spec) -> None:
+    if runs_code(spec) and not request.app.state.allow_code:
+        field = "objective.python" if spec.objective.python else "objective.command"
+        cause = "runs code, and this server was started without --allow-code"
+        raise HTTPException(403, f"{field}: {cause}")

@@ -1,0 +1,137 @@
+"""Trials: reading them, and handing them to users' own workers."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, HTTPException, Path, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import StreamingResponse
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from tempering import Spec, SpecError
+from tempering._trials import Trial, trials_csv
+from tempering_api.bodies import read_json
+from tempering_api.openapi import json_body
+from tempering_api.routes import LARGEST_NUMBER, JobId, TheService
+from tempering_services import Conflict, Service
+
+router = APIRouter(prefix="/v1/jobs", tags=["trials"])
+
+CSV = "text/csv"
+# Trials read at once: fewer requests against the memory of one answer.
+PAGE = 1000
+
+OUTCOMES = {
+    "a value": {"value": {"value": 0.3}},
+    "a failure": {"value": {"error": "out of memory"}},
+}
+STEPS = {"first epoch": {"value": {"value": 0.9, "step": 0}}}
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("give a number, not true or false")
+    return value
+
+
+# Null is how JavaScript writes NaN.
+Value = Annotated[float | None, BeforeValidator(_not_boolean)]
+Number = Annotated[int, Path(ge=0, le=LARGEST_NUMBER, description="As given by `ask`.")]
+
+
+class TrialPage(BaseModel):
+    """Some trials, by number. `next` is the `cursor` of the following page, if there is one."""
+
+    trials: list[Trial]
+    next: str | None
+
+
+class Outcome(BaseModel):
+    """A trial's `value`, or the `error` that it met. A value that is not finite is a failure."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    value: Value = None
+    error: str | None = None
+
+
+class Intermediate(BaseModel):
+    """A value on the way to a trial's last. With `step`, from 0, sending it twice is safe."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    value: Value
+    step: int | None = Field(None, ge=0, le=LARGEST_NUMBER)
+
+
+@router.get("/{id}/trials", response_model=TrialPage, responses={200: {"content": {CSV: {}}}})
+def list_trials(
+    id: JobId,
+    request: Request,
+    service: TheService,
+    limit: Annotated[int | None, Query(ge=1, le=10 * PAGE)] = None,
+    cursor: Annotated[
+        int, Query(ge=0, le=LARGEST_NUMBER, description="The `next` of the page before.")
+    ] = 0,
+    format: Literal["json", "csv"] | None = None,
+) -> TrialPage | Response:
+    """A page of trials. CSV with no `limit` has all of them; with one, `Link` gives the next."""
+    as_csv = format == "csv" if format else CSV in request.headers.get("Accept", "")
+    if as_csv and limit is None:
+        return StreamingResponse(_whole_csv(service, id, service.spec(id), cursor), media_type=CSV)
+    page = _page(service, id, cursor, limit or PAGE)
+    if not as_csv:
+        return page
+    link = f'<trials?format=csv&limit={limit}&cursor={page.next}>; rel="next"'
+    headers = {"Link": link} if page.next else None
+    return Response(trials_csv(service.spec(id), page.trials), headers=headers, media_type=CSV)
+
+
+@router.post("/{id}/ask")
+def ask_for_trial(id: JobId, service: TheService) -> Trial:
+    """The next trial of an `external` job.
+
+    409 with `Retry-After` means none for now; without it, there will be no more.
+    """
+    try:
+        return service.ask(id)
+    except Conflict as error:
+        passing = service.get(id).stop_reason is None and service.spec(id).objective.external
+        raise HTTPException(409, str(error), {"Retry-After": "1"} if passing else None) from None
+
+
+@router.post("/{id}/trials/{number}", openapi_extra=json_body(Outcome, OUTCOMES, required=True))
+async def tell_trial(id: JobId, number: Number, request: Request, service: TheService) -> Trial:
+    """End a trial. Telling it again changes nothing, and gives the first record."""
+    outcome = await read_json(request, Outcome)
+    if outcome.error is None and "value" not in outcome.model_fields_set:
+        raise SpecError("value", "give the trial's `value`, or the `error` that it met")
+    if outcome.error is not None and outcome.value is not None and math.isfinite(outcome.value):
+        raise SpecError("error", "a trial has a `value` or an `error`, not both")
+    return await run_in_threadpool(service.tell, id, number, outcome.value, outcome.error)
+
+
+@router.post(
+    "/{id}/trials/{number}/intermediate",
+    openapi_extra=json_body(Intermediate, STEPS, required=True),
+)
+async def report_trial(id: JobId, number: Number, request: Request, service: TheService) -> Trial:
+    """Give an intermediate value. Go on training only if the answer's `state` is `running`."""
+    body = await read_json(request, Intermediate)
+    value = math.nan if body.value is None else body.value
+    return await run_in_threadpool(service.report, id, number, value, body.step)
+
+
+def _page(service: Service, id: str, first: int, limit: int) -> TrialPage:
+    trials = service.trials(id, first - 1, limit + 1)
+    following = str(trials.pop().number) if len(trials) > limit else None
+    return TrialPage(trials=trials, next=following)
+
+
+def _whole_csv(service: Service, id: str, spec: Spec, first: int) -> Iterator[str]:
+    page = _page(service, id, first, PAGE)
+    yield trials_csv(spec, page.trials)
+    while page.next:
+        page = _page(service, id, int(page.next), PAGE)
+        yield trials_csv(spec, page.trials, header=False)

@@ -1,0 +1,104 @@
+"""The life of `tempering serve`: listen, start the service, and stop both on a signal."""
+
+import logging
+import os
+import signal
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import uvicorn
+from fastapi import FastAPI
+
+from tempering._connection import is_loopback
+from tempering_api.access import TOKEN_FILE, stored_token
+from tempering_api.app import create_app
+from tempering_api.logs import start_logging
+from tempering_api.terminal.exits import BadInput
+from tempering_services import Service
+
+log = logging.getLogger("tempering.api")
+
+# How long requests may take to finish at a stop. Checkpointing comes after, and both must fit
+# in the 10 s that Docker allows.
+GRACE_SECONDS = 2
+# Longer than nginx and the usual load balancers keep an idle connection, so that they close first.
+KEEP_ALIVE_SECONDS = 75
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+def serve(service: Service, state: Path, host: str, port: int, allow_code: bool) -> None:
+    """Serve until SIGINT or SIGTERM. Jobs are accepted, and wait, while the service starts."""
+    with service, _listen(host, port) as listener:
+        address, port = listener.getsockname()[:2]
+        token = choose_token(state, address, allow_code)
+        start_logging(token)
+        with _answering(create_app(service, token, allow_code), listener) as thread:
+            url = f"http://[{address}]:{port}" if ":" in address else f"http://{address}:{port}"
+            log.info("Listening on %s, with the jobs in %s", url, state)
+            # The service starts in the main thread, where a signal can interrupt it.
+            with suppress(KeyboardInterrupt):
+                _on_stop_signals(signal.default_int_handler)
+                service.start(on_status=log.info)
+                _on_stop_signals(signal.default_int_handler)
+                log.info("Ready")
+                thread.join()
+            _on_stop_signals(lambda *_: None)
+            log.info("Stopping: unfinished jobs carry on at the next start")
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        listener = socket.create_server((host, port), family=family, backlog=2048)
+    except (OSError, TypeError) as error:
+        cause = os.strerror(error.errno) if getattr(error, "errno", 0) > 0 else error
+        raise BadInput(f"cannot listen on --host {host} --port {port}: {cause}") from None
+    # Connections inherit this. Without it an answer's body waits 40 ms behind its headers.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def choose_token(state: Path, address: str, allow_code: bool) -> str | None:
+    """The environment's token, else the state folder's if one is needed, else None."""
+    # Taken out of the environment, which Ray's processes and users' code inherit.
+    token, source = os.environ.pop("TEMPERING_TOKEN", "").strip(), "TEMPERING_TOKEN"
+    if not token and (allow_code or not is_loopback(address)):
+        (token, is_new), source = stored_token(state), str(state / TOKEN_FILE)
+        if is_new:
+            print(f"Clients need this token. It is shown only now, and kept in {source}")
+            print(f"TEMPERING_TOKEN={token}", flush=True)
+        else:
+            print(f"Clients need the token in {source}", flush=True)
+    if not (token.isascii() and token.isprintable()):
+        raise BadInput(f"{source}: a token may hold only printable ASCII characters")
+    return token or None
+
+
+@contextmanager
+def _answering(app: FastAPI, listener: socket.socket) -> Iterator[threading.Thread]:
+    config = uvicorn.Config(
+        app,
+        log_config=None,
+        access_log=False,
+        lifespan="off",
+        ws="none",
+        timeout_keep_alive=KEEP_ALIVE_SECONDS,
+        timeout_graceful_shutdown=GRACE_SECONDS,
+    )
+    server = uvicorn.Server(config)
+    thread = threading.Thread(target=server.run, args=([listener],), name="http", daemon=True)
+    thread.start()
+    try:
+        yield thread
+    finally:
+        # Not `should_exit`: open event streams listen for this call.
+        server.handle_exit(signal.SIGTERM, None)
+        thread.join(GRACE_SECONDS + 1)
+
+
+def _on_stop_signals(handler: "signal._HANDLER") -> None:
+    for number in STOP_SIGNALS:
+        signal.signal(number, handler)

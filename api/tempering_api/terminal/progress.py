@@ -1,0 +1,94 @@
+"""A running job, on standard error: a live line on a terminal, and plain lines elsewhere."""
+
+import math
+import sys
+import time
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Self
+
+from tempering_api.terminal.text import counted, duration, paragraph, printable
+
+if TYPE_CHECKING:
+    from rich.live import Live
+
+# In a file or a pipe, a new best is written at most this often: detail against length.
+LINE_SECONDS = 1.0
+# Each redraw takes the interpreter from a local search for a moment.
+REDRAWS_A_SECOND = 8
+
+
+class Progress:
+    """Use as a context manager, and tell it what happens."""
+
+    def __init__(self) -> None:
+        self._value: float | None = None
+        self._evaluations = 0
+        self._seconds = 0.0
+        self._state = "starting"
+        self._warnings: set[str] = set()
+        self._written_value: float | None = None
+        self._written_at = -math.inf
+        self._live = self._live_line() if sys.stderr.isatty() else None
+
+    def __enter__(self) -> Self:
+        if self._live:
+            self._live.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._live:
+            self._live.stop()
+        else:
+            self._write_best()
+
+    def say(self, message: str) -> None:
+        print(printable(message), file=sys.stderr, flush=True)
+
+    def set_state(self, state: str) -> None:
+        self._state = state
+        if state == "paused":
+            self.say("The job is paused")
+
+    def update(self, value: float | None, evaluations: int, seconds: float) -> None:
+        self._value, self._evaluations, self._seconds = value, evaluations, seconds
+        if self._state == "starting":
+            self._state = "running"
+        if not self._live and time.monotonic() - self._written_at >= LINE_SECONDS:
+            self._write_best()
+
+    def warn(self, warnings: Iterable[str]) -> None:
+        """Show each warning once, as it arises: a long job should not keep it for the end."""
+        for warning in warnings:
+            if warning not in self._warnings:
+                self._warnings.add(warning)
+                print(paragraph("Warning", warning), file=sys.stderr, flush=True)
+
+    def _write_best(self) -> None:
+        if self._value != self._written_value:
+            self._written_value, self._written_at = self._value, time.monotonic()
+            self.say(self._figures())
+
+    def _figures(self) -> str:
+        best = "no value yet" if self._value is None else f"best {self._value:.11g}"
+        return f"{best} after {counted(self._evaluations, 'evaluation')}, {duration(self._seconds)}"
+
+    def _live_line(self) -> "Live":
+        from rich.console import Console
+        from rich.live import Live
+        from rich.spinner import Spinner
+        from rich.text import Text
+
+        spinner = Spinner("dots", style="cyan")
+
+        def draw() -> Spinner:
+            figures = f"  {self._figures()}" if self._evaluations else ""
+            spinner.update(text=Text.assemble((self._state, "bold"), figures))
+            return spinner
+
+        return Live(
+            console=Console(stderr=True, markup=False, highlight=False, emoji=False),
+            get_renderable=draw,
+            refresh_per_second=REDRAWS_A_SECOND,
+            transient=True,
+            redirect_stdout=False,
+        )

@@ -1,0 +1,102 @@
+"""Results, for people to read."""
+
+import json
+import textwrap
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from tempering import Result
+from tempering_api.terminal.text import columns, counted, duration, paragraph, printable
+
+# The best point is always shown whole. The other minima are a glance, and --json has them all.
+MINIMA_SHOWN = 5
+POINT_WIDTH = 64
+
+
+def describe(result: Result) -> str:
+    sections = [_headline(result), _best(result), _least_violating(result), _minima(result)]
+    sections.append(_remarks(result))
+    return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def tabulate(jobs: Iterable[Result]) -> str:
+    rows = [["id", "name", "state", "best", "evaluations", "time"]]
+    for job in jobs:
+        best = _number(job.best.value) if job.best else "-"
+        spent = [f"{job.evaluations:,}", duration(job.seconds)]
+        rows.append([job.id, job.name or "-", job.state, best, *spent])
+    return "\n".join(columns(rows))
+
+
+def _headline(result: Result) -> list[str]:
+    reason = result.stop_reason not in (None, "cancelled", "error")
+    state = f"{result.state} ({result.stop_reason})" if reason else result.state
+    failed = f" ({result.failed_evaluations:,} failed)" if result.failed_evaluations else ""
+    spent = f"{counted(result.evaluations, 'evaluation')}{failed} in {duration(result.seconds)}"
+    return [printable(f"{result.name or result.id}: {state}"), f"{spent}, seed {result.seed}"]
+
+
+def _best(result: Result) -> list[str]:
+    if result.best is None:
+        return []
+    table = _parameters(result.best.parameters, result.standard_errors)
+    return [f"Best value: {_number(result.best.value)}", *table]
+
+
+def _least_violating(result: Result) -> list[str]:
+    point = result.least_violating
+    if point is None:
+        return []
+    title = f"Least violating point (not a solution: it misses by {point.violation:.6g})"
+    return [title, *_parameters(point.parameters, None)]
+
+
+def _parameters(parameters: dict[str, Any], errors: dict[str, Any] | None) -> list[str]:
+    if not errors:
+        return columns([[name, _number(row)] for name, row in _entries(parameters, 1)], "  ")
+    error_of = dict(_entries(errors, 0))
+    rows = [["parameter", "value", "standard error"]]
+    for name, value in _entries(parameters, 0):
+        error = error_of.get(name)
+        rows.append([name, _number(value), "-" if error is None else f"{error:.5g}"])
+    return columns(rows, "  ")
+
+
+def _entries(parameters: dict[str, Any], rank: int) -> Iterator[tuple[str, Any]]:
+    """Names and values, with arrays taken apart. Rank 1 keeps short rows of numbers together."""
+    for name, value in parameters.items():
+        if not isinstance(value, list) or (rank and len(value) <= 5 and _is_flat(value)):
+            yield name, value
+        else:
+            yield from _entries({f"{name}[{i}]": item for i, item in enumerate(value)}, rank)
+
+
+def _is_flat(values: list[Any]) -> bool:
+    return not any(isinstance(value, list) for value in values)
+
+
+def _minima(result: Result) -> list[str]:
+    if len(result.minima) < 2:
+        return []
+    rows = [["value", "hits", "at"]]
+    for minimum in result.minima[:MINIMA_SHOWN]:
+        at = ", ".join(f"{name}={_number(value, 4)}" for name, value in minimum.parameters.items())
+        at = textwrap.shorten(at, POINT_WIDTH, placeholder=" ...")
+        rows.append([_number(minimum.value), str(minimum.hits), at])
+    more = len(result.minima) - MINIMA_SHOWN
+    return ["Minima", *columns(rows, "  "), *([f"  and {more} more"] if more > 0 else [])]
+
+
+def _remarks(result: Result) -> list[str]:
+    remarks = [("Evidence", result.evidence)]
+    remarks += [("Warning", warning) for warning in result.warnings]
+    remarks.append(("Error", result.error))
+    return [paragraph(label, text) for label, text in remarks if text]
+
+
+def _number(value: Any, digits: int = 11) -> str:
+    if isinstance(value, float):
+        return f"{value:.{digits}g}"
+    if isinstance(value, list):
+        return "[" + ", ".join(_number(item, digits) for item in value) + "]"
+    return json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,79 @@
+"""The real command line and a real server in processes of their own, for benchmarks and tests."""
+
+import os
+import re
+import subprocess
+import sys
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Self
+
+COMMAND = [sys.executable, "-m", "tempering_api"]
+
+# Enough for a first start, which compiles the kernels, on a busy machine.
+START_SECONDS = 240
+
+
+def environment(extra: Mapping[str, str] | None = None) -> dict[str, str]:
+    """This process's environment, without what would point a command at someone's own server."""
+    own = ("TEMPERING_URL", "TEMPERING_TOKEN", "RAY_ADDRESS")
+    return {**{k: v for k, v in os.environ.items() if k not in own}, **(extra or {})}
+
+
+def run_command(
+    *arguments: object, env: Mapping[str, str] | None = None
+) -> subprocess.CompletedProcess[str]:
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)],
+        env=environment(env),
+        capture_output=True,
+        text=True,
+        timeout=START_SECONDS,
+    )
+
+
+class Server:
+    """`tempering serve` on a free port. After `stop`, `start` uses the same port and state."""
+
+    def __init__(self, folder: Path, *flags: str, env: Mapping[str, str] | None = None) -> None:
+        self.state = folder / "state"
+        self.log = folder / "stderr.txt"
+        self.output = folder / "stdout.txt"
+        self.port = 0
+        self._flags = flags
+        self._environment = environment(env)
+
+    @property
+    def url(self) -> str:
+        return f"http://127.0.0.1:{self.port}"
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def start(self) -> None:
+        flags = ["--port", str(self.port), "--state", str(self.state), *self._flags]
+        with self.log.open("w") as log, self.output.open("w") as output:
+            self.process = subprocess.Popen(
+                [*COMMAND, "serve", *flags], env=self._environment, stdout=output, stderr=log
+            )
+        deadline = time.monotonic() + START_SECONDS
+        while not (found := re.search(r"(?s)http://\S+:(\d+),.* Ready\n", self.log.read_text())):
+            if self.process.poll() is not None or time.monotonic() > deadline:
+                self.stop()
+                raise RuntimeError(f"the server did not start:\n{self.log.read_text()}")
+            time.sleep(0.05)
+        self.port = int(found[1])
+
+    def stop(self) -> int:
+        """Send SIGTERM, and give the exit status."""
+        self.process.terminate()
+        try:
+            return self.process.wait(30)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            return self.process.wait()

@@ -1,0 +1,144 @@
+"""HTTP for the client: the address, the token, refusals as exceptions, and trying again."""
+
+import ipaddress
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import closing
+from typing import Any
+
+import httpx
+
+from tempering._spec import SpecError
+
+# Reading may take long enough for a large spec to be checked, and for several missed keep-alives.
+TIMEOUT = httpx.Timeout(120.0, connect=5.0)
+
+# The waits between tries double up to this: a prompt return against knocking on a dead server.
+LONGEST_WAIT_SECONDS = 2.0
+
+# What a proxy answers while the server behind it is away.
+GATEWAY_ERRORS = (httpx.codes.BAD_GATEWAY, httpx.codes.GATEWAY_TIMEOUT)
+
+
+class ServerError(Exception):
+    """The server refused a request with the HTTP `status`, or could not be reached (None).
+
+    `temporary` is true if the server said that the same request may succeed later.
+    """
+
+    def __init__(self, message: str, status: int | None = None, temporary: bool = False) -> None:
+        super().__init__(message)
+        self.status = status
+        self.temporary = temporary
+
+
+class Outage:
+    """One spell of trying to reach a server."""
+
+    def __init__(self, url: str, patience: float) -> None:
+        self._url = url
+        self._patience = patience
+        self._since: float | None = None
+
+    def wait(self, cause: Exception) -> None:
+        """Sleep until the next try is due, or raise if patience has run out."""
+        if self._since is None:
+            self._since = time.monotonic()
+        lasted = time.monotonic() - self._since
+        if lasted >= self._patience:
+            raise ServerError(f"cannot reach a server at {self._url}: {cause}") from None
+        time.sleep(min(max(lasted, 0.05), LONGEST_WAIT_SECONDS))
+
+
+class Connection:
+    def __init__(self, url: str, token: str | None, patience: float) -> None:
+        address = _parse_url(url)
+        self._url = str(address.copy_with(userinfo=b""))
+        self._patience = patience
+        self._reached = False
+        self._http = httpx.Client(
+            base_url=address,
+            headers=_authorization(token),
+            timeout=TIMEOUT,
+            limits=httpx.Limits(max_connections=None),
+            # A proxy named in the environment cannot reach this machine's loopback.
+            trust_env=not is_loopback(address.host),
+        )
+
+    def request(self, method: str, path: str, **options: Any) -> httpx.Response:
+        return self._send(self._http.build_request(method, path, **options), stream=False)
+
+    def stream(self, path: str, **options: Any) -> closing[httpx.Response]:
+        return closing(self._send(self._http.build_request("GET", path, **options), stream=True))
+
+    def pages(self, path: str, key: str, query: Mapping[str, str] | None = None) -> Iterator[Any]:
+        """The items under `key` on every page of a listing."""
+        query = dict(query or {})
+        while True:
+            page = self.request("GET", path, params=query).json()
+            yield from page[key]
+            if page["next"] is None:
+                return
+            query["cursor"] = page["next"]
+
+    def outage(self) -> Outage:
+        # A server that has never answered is more likely a wrong address than a restart.
+        return Outage(self._url, self._patience if self._reached else 0.0)
+
+    def close(self) -> None:
+        self._http.close()
+
+    def _send(self, request: httpx.Request, stream: bool) -> httpx.Response:
+        outage = self.outage()
+        while True:
+            try:
+                answer = self._http.send(request, stream=stream)
+                if not answer.is_success:
+                    answer.read()
+            except httpx.TransportError as error:
+                outage.wait(error)
+                continue
+            if answer.status_code not in GATEWAY_ERRORS:
+                break
+            outage.wait(self._refusal(answer))
+        self._reached = True
+        if not answer.is_success or answer.headers.get("Content-Type", "").startswith("text/html"):
+            raise self._refusal(answer)
+        return answer
+
+    def _refusal(self, answer: httpx.Response) -> Exception:
+        try:
+            detail = answer.json()["detail"]
+            if isinstance(detail, str):
+                return ServerError(detail, answer.status_code, "Retry-After" in answer.headers)
+            return SpecError(".".join(map(str, detail[0]["loc"][1:])), detail[0]["msg"])
+        except (ValueError, LookupError, TypeError):
+            status = f"{answer.status_code} {answer.reason_phrase}"
+            message = f"{self._url} answered {status}, and not as a Tempering server does"
+            return ServerError(message, answer.status_code)
+
+
+def is_loopback(host: str) -> bool:
+    """Whether a name or address is this machine's own. No name is looked up."""
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def _parse_url(url: str) -> httpx.URL:
+    try:
+        address = httpx.URL(url if "://" in url else f"http://{url}")
+    except httpx.InvalidURL as error:
+        raise ServerError(f"{url!r} is not a server's address: {error}") from None
+    if address.scheme not in ("http", "https") or not address.host:
+        raise ServerError(f"{url!r} is not a server's address, such as http://127.0.0.1:8000")
+    return address
+
+
+def _authorization(token: str | None) -> dict[str, str]:
+    token = (token or "").strip()
+    # Checked here because httpx would quote the whole token in its complaint.
+    if not (token.isascii() and token.isprintable()):
+        raise ServerError("the token may hold only printable ASCII characters")
+    return {"Authorization": f"Bearer {token}"} if token else {}
