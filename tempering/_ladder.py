@@ -75,9 +75,9 @@ def _default(index: int, width: int, gradient: bool) -> Setting:
     fresh = 0 if width < 3 else 1 + width // 16
     tempered = width - 1 - fresh
     if index > tempered:
-        return Setting({"hop": 1.0}, temperature=math.inf)
+        return Setting({"dive": 1.0}, temperature=math.inf)
     if index == 0 and width > 1:
-        mix = {"hop": 1.0, "evolve": 0.1, "sweep": 0.05}
+        mix = {"hop": 0.5, "dive": 1.0, "evolve": 0.1, "sweep": 0.05}
         return Setting(mix if gradient else {"hop": 0.3, "evolve": 0.5, "sweep": 0.5})
     mix = {"hop": 1.0 if gradient else 0.3}
     if (tempered - index) % 4 == 0 or width == 1:

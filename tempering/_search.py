@@ -30,6 +30,7 @@ _FIRST_WORK, _GROWTH, _MOST_WORK = 3e5, 1 / 4, 5e7
 _FIRST_CALLS, _GROWTH_OF_CALLS, _MOST_CALLS = 4, 1 / 16, 10_000
 # Random points that each replica values, to choose temperatures for samplers that were given none.
 _SURVEY = 16
+_DESCENDING = ("hop", "dive")
 _UNLIMITED = 2**62
 
 
@@ -129,7 +130,7 @@ class Search:
             plan = [(move, _MOST_WORK) for move, _ in plan]
         plan = [(m, w * (r.steps < goal)) for (m, w), r in zip(plan, self.replicas, strict=True)]
         allowances = self._allowances([work for _, work in plan])
-        minima = self.minima.plain() if any(move == "hop" for move, _ in plan) else None
+        minima = self.minima.plain() if any(move in _DESCENDING for move, _ in plan) else None
         return [
             Order(
                 replica=replica.remembering(move),
@@ -144,7 +145,7 @@ class Search:
                 target=self._target,
                 best_value=self.tally.best_value,
                 peers=self._peers(rung) if move == "hop" else None,
-                minima=minima if move == "hop" else None,
+                minima=minima if move in _DESCENDING else None,
             )
             for rung, (replica, (move, work)) in enumerate(zip(self.replicas, plan, strict=True))
         ]

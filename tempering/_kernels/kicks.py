@@ -8,22 +8,24 @@ import math
 import numpy as np
 
 from tempering._kernels.algebra import copy, fill
-from tempering._kernels.domain import Domain, draw, reflect
+from tempering._kernels.domain import Domain, clip, draw, reflect
 from tempering._kernels.jit import part
-from tempering._kernels.problem import GRADIENT, Problem, evaluate
+from tempering._kernels.problem import GRADIENT, VALUE, Problem, evaluate
 from tempering._kernels.random import below, fill_normal, log_uniform, uniform
 from tempering._kernels.record import Words
 from tempering._kernels.walker import Walker
 from tempering._native import Floats
 
 KINDS = 8
-SHAKE, REDRAW, NUDGE, RESCALE, DIFFERENCE, CROSS, LANGEVIN, AFRESH = range(KINDS)
+SHAKE, REDRAW, NUDGE, RESCALE, DIFFERENCE, CROSS, LANGEVIN, RESEAT = range(KINDS)
 
 # A longer flight follows the soft directions further, and costs as much as more of a descent.
 _FLIGHT = 25
 # The flight's squared time step, as a share of the softness. Above about 1 it is unstable.
 _TIME_STEP = 0.5
 _FRICTION = 0.02
+# Evaluations that pick the row to reseat, and its place. More choose better, and cost more.
+_SHAKES, _RANDOM_PLACES, _NEAR_PLACES = 6, 30, 10
 
 
 @part
@@ -121,6 +123,50 @@ def _fly(problem: Problem, walker: Walker, point: Floats, size: float, softness:
 
 
 @part
+def _loosest_row(problem: Problem, walker: Walker, point: Floats) -> int:
+    """The row that resists a few tiny random shakes least, which is likeliest to be misplaced."""
+    domain, stiffness, signs, shaken = (
+        problem.domain,
+        walker.gradient,
+        walker.noise,
+        walker.proposal,
+    )
+    walker.knows_gradient = False
+    fill(stiffness, 0.0)
+    for _ in range(_SHAKES):
+        for j in range(point.size):
+            signs[j] = domain.scale[j] * (1 if uniform(walker.stream) < 0.5 else -1)
+            shaken[j] = clip(domain, j, point[j] + 3e-3 * signs[j])
+        if evaluate(problem, shaken, np.int64(GRADIENT)) < math.inf:
+            for j in range(point.size):
+                stiffness[domain.row[j]] += signs[j] * problem.gradient[j]
+    loosest, least = domain.row[below(walker.stream, point.size)], math.inf
+    for j in range(1, point.size):
+        if domain.row[j] == j - 1 and stiffness[j - 1] < least:
+            loosest, least = j - 1, stiffness[j - 1]
+    return int(loosest)
+
+
+@part
+def _reseat(problem: Problem, walker: Walker, point: Floats, first: int) -> None:
+    """Move a row to the lowest of some places: random ones, then ones near the lowest so far."""
+    domain, trial, lowest = problem.domain, walker.proposal, math.inf
+    for attempt in range(_RANDOM_PLACES + _NEAR_PLACES):
+        copy(point, trial)
+        j = first
+        while j < point.size and domain.row[j] == first:
+            if attempt < _RANDOM_PLACES:
+                trial[j] = draw(domain, j, walker.stream)
+            else:
+                _shift(domain, walker.stream, trial, j, 0.2 * (uniform(walker.stream) - 0.5))
+            j += 1
+        value = evaluate(problem, trial, np.int64(VALUE))
+        if value < lowest:
+            lowest = value
+            copy(trial, point)
+
+
+@part
 def kick(
     problem: Problem, walker: Walker, point: Floats, kind: int, size: float, softness: float
 ) -> None:
@@ -136,8 +182,7 @@ def kick(
         _rescale(domain, walker, point)
     elif kind in (DIFFERENCE, CROSS):
         _borrow(domain, walker, point, kind == DIFFERENCE)
-    elif kind == LANGEVIN:
-        _fly(problem, walker, point, size, softness)
+    elif kind == RESEAT:
+        _reseat(problem, walker, point, _loosest_row(problem, walker, point))
     else:
-        for j in range(point.size):
-            point[j] = draw(domain, j, stream)
+        _fly(problem, walker, point, size, softness)

@@ -107,13 +107,20 @@ class Record:
         for name, value in fields.items():
             if isinstance(value, np.ndarray):
                 getattr(self, name)[:] = value
+            elif isinstance(value, dict):
+                getattr(self, name).load(value)
             else:
                 setattr(self, name, value)
 
     def plain(self) -> dict[str, Any]:
         """A copy of the fields, by name."""
-        fields = ((name, getattr(self, name)) for name in self._numba_type_.fields)
-        return {name: v.copy() if isinstance(v, np.ndarray) else v for name, v in fields}
+        return {name: _plain(getattr(self, name)) for name in self._numba_type_.fields}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.copy()
+    return value.plain() if isinstance(value, Record) else value
 
 
 register_model(_RecordType)(models.OpaqueModel)

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from tempering._kernels.record import Record
     from tempering._kernels.walker import Walker
 
-NAMES = ("gd", "ld", "mala", "walk", "hop", "sweep", "evolve")
+NAMES = ("gd", "ld", "mala", "walk", "hop", "dive", "sweep", "evolve")
 
 
 class Move(Protocol):

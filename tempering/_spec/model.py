@@ -92,7 +92,7 @@ class Objective(Section):
 class Rung(Section):
     """One place on the ladder. A setting that is left out tunes itself."""
 
-    move: Literal["gd", "ld", "mala", "walk", "hop", "sweep", "evolve"] = Field(
+    move: Literal["gd", "ld", "mala", "walk", "hop", "dive", "sweep", "evolve"] = Field(
         description="The rule that advances the position."
     )
     step: float | None = Field(None, gt=0, description="The step size, in your own units.")

@@ -50,7 +50,9 @@ def test_calls_are_counted_bounded_and_inside_the_box(move, budget):
         "rate": {"low": 1e-5, "high": 0.3, "scale": "log"},
         "count": {"low": 3, "high": 20, "type": "int", "step": 5},
     }
-    spec = bowl(move, parameters=parameters, objective={"cheap": True}, stop={"evaluations": budget})
+    spec = bowl(
+        move, parameters=parameters, objective={"cheap": True}, stop={"evaluations": budget}
+    )
     result = tempering.solve(spec, function=slope)
     calls = np.array(seen)
     assert result.evaluations == len(seen) == budget

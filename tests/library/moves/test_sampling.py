@@ -37,7 +37,9 @@ def standard_errors_off(samples, exact):
 
 def worst_moment(move, step):
     """The cold rung starts in the shallower well, which it cannot leave by itself."""
-    rungs = [{"move": move, "step": step, "temperature": t, "start": {"x": 1}} for t in TEMPERATURES]
+    rungs = [
+        {"move": move, "step": step, "temperature": t, "start": {"x": 1}} for t in TEMPERATURES
+    ]
     x = coldest_path(rungs, WELLS, {"x": {"low": -3, "high": 3}}, 4000)
     grid = np.linspace(-3, 3, 20_001)
     density = np.exp(-(4 * (grid**2 - 1) ** 2 + 0.4 * grid) / TEMPERATURES[0])
@@ -45,7 +47,9 @@ def worst_moment(move, step):
     return max(standard_errors_off(m(x), np.average(m(grid), weights=density)) for m in moments)
 
 
-samplers = pytest.mark.parametrize(("move", "step"), [("mala", 0.03), ("walk", 0.4), ("mala", None)])
+samplers = pytest.mark.parametrize(
+    ("move", "step"), [("mala", 0.03), ("walk", 0.4), ("mala", None)]
+)
 
 
 @samplers

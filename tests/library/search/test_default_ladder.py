@@ -101,12 +101,18 @@ def test_a_kinked_formula_is_solved():
 
 def test_ten_thousand_dimensions():
     stop = {"target": 1e-9, "evaluations": 20_000}
-    assert solve("sum((x - 1)**2 + (x - 1)**4)", {"x": box(-3, 9, 10_000)}, stop=stop).best.value <= 1e-9
+    assert (
+        solve("sum((x - 1)**2 + (x - 1)**4)", {"x": box(-3, 9, 10_000)}, stop=stop).best.value
+        <= 1e-9
+    )
 
 
 @pytest.mark.parametrize("replicas", [1, 2, 3, 16])
 def test_any_width_finds_the_cluster_of_13(replicas):
-    formula, stop = "4*sum(pdist(x)**-12 - pdist(x)**-6)", {"target": -44.3268, "evaluations": 10**6}
+    formula, stop = (
+        "4*sum(pdist(x)**-12 - pdist(x)**-6)",
+        {"target": -44.3268, "evaluations": 10**6},
+    )
     result = solve(formula, {"x": box(-2, 2, 13, 3)}, method={"replicas": replicas}, stop=stop)
     assert result.stop_reason == "target"
 

@@ -24,12 +24,16 @@ def decay(t, a, k):
 
 def test_every_certified_fit_is_solved_with_its_standard_errors(shared):
     for name, certified in json.loads((shared / "fits" / "certified.json").read_text()).items():
-        result = tempering.solve(load_spec(shared / "fits" / f"{name}.toml").model_copy(update={"seed": 0}))
+        result = tempering.solve(
+            load_spec(shared / "fits" / f"{name}.toml").model_copy(update={"seed": 0})
+        )
         assert (name, result.stop_reason) == (name, "converged")
         assert result.best.value <= certified["solved_at"], name
         if name != "Lanczos1":  # Its residuals are rounding error.
             expected = sorted(certified["standard_errors"].values())
-            assert sorted(result.standard_errors.values()) == pytest.approx(expected, rel=1e-4), name
+            assert sorted(result.standard_errors.values()) == pytest.approx(expected, rel=1e-4), (
+                name
+            )
 
 
 def test_sigma_weights_the_rows_as_scipy_does():
@@ -38,7 +42,9 @@ def test_sigma_weights_the_rows_as_scipy_does():
     expected, covariance = optimize.curve_fit(decay, T, y, [3, 0.7], sigma)
     result = fit(y, sigma="s")
     assert list(result.best.parameters.values()) == pytest.approx(expected, rel=1e-6)
-    assert list(result.standard_errors.values()) == pytest.approx(np.sqrt(np.diag(covariance)), rel=1e-4)
+    assert list(result.standard_errors.values()) == pytest.approx(
+        np.sqrt(np.diag(covariance)), rel=1e-4
+    )
     assert result.warnings == []
 
 
@@ -55,7 +61,9 @@ def test_a_robust_loss_is_minimized_and_shrugs_off_outliers(loss, total):
     result = fit(y, loss=loss)
     found = list(result.best.parameters.values())
     options = {"xatol": 1e-12, "fatol": 1e-12}
-    other = optimize.minimize(lambda p: total(decay(T, *p) - y), [30, 0.7], method="Nelder-Mead", options=options)
+    other = optimize.minimize(
+        lambda p: total(decay(T, *p) - y), [30, 0.7], method="Nelder-Mead", options=options
+    )
     assert result.best.value == pytest.approx(total(decay(T, *found) - y), rel=1e-12)
     assert result.best.value <= other.fun * (1 + 1e-9)
     assert found == pytest.approx([30, 0.7], rel=0.03)
@@ -70,7 +78,9 @@ def test_a_fit_keeps_to_a_constraint():
 
 
 def test_a_product_of_parameters_is_not_determined():
-    result = fit(decay(T, 3, 0.7) + 0.01 * NOISE, "y ~ a*b*exp(-k*t)", BOX | {"b": {"low": 0, "high": 9}})
+    result = fit(
+        decay(T, 3, 0.7) + 0.01 * NOISE, "y ~ a*b*exp(-k*t)", BOX | {"b": {"low": 0, "high": 9}}
+    )
     assert (result.standard_errors["a"], result.standard_errors["b"]) == (None, None)
     assert 0 < result.standard_errors["k"] < 0.01
     assert any("do not determine a, b" in warning for warning in result.warnings)
