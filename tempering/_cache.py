@@ -18,12 +18,11 @@ def cache_folder() -> Path:
 
 @functools.cache
 def kernel_folder() -> Path:
-    """The cache for this copy of the kernels.
+    """The cache for this version of the kernels.
 
     Numba notices only changes to a kernel's own file, not to the files of those that it calls.
     """
-    library = Path(__file__).parent
-    digest = hashlib.sha256(f"{version('numba')} {sys.version} {library}".encode())
-    for path in sorted(library.glob("_kernels/*.py")):
-        digest.update(path.read_bytes() + str(path.stat().st_mtime_ns).encode())
+    digest = hashlib.sha256(f"{version('numba')} {sys.version}".encode())
+    for path in sorted(Path(__file__).parent.glob("_kernels/*.py")):
+        digest.update(path.read_bytes())
     return cache_folder() / "kernels" / digest.hexdigest()[:16]

@@ -1,5 +1,6 @@
 """Compiling the kernels ahead of a job, so that its replicas find them in the cache."""
 
+import zlib
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,8 +15,8 @@ def _moves(spec: Spec | None) -> list[str]:
 
 
 def _mark(move: str) -> Path:
-    written = (Path(__file__).parent / "_moves" / f"{move}.py").stat().st_mtime_ns
-    return kernel_folder() / f"{move}-{written}.ready"
+    text = (Path(__file__).parent / "_moves" / f"{move}.py").read_bytes()
+    return kernel_folder() / f"{move}-{zlib.crc32(text)}.ready"
 
 
 def is_compiled(spec: Spec | None = None) -> bool:

@@ -1,8 +1,8 @@
-"""Which move each rung makes in a round, and with how much work: more for those that lower the best."""
+"""Which move each rung makes in a round, and how much work: more for those that lower the best."""
 
 from collections.abc import Sequence
 
-from tempering._ladder import Setting
+from tempering._setting import Setting
 
 # A move that makes all the progress gets this many times its usual share. More speeds up a long
 # descent, and starves the moves that might find a better basin.

@@ -10,12 +10,12 @@ import numpy as np
 
 from tempering import _checkpoint
 from tempering._answer import build_result, improvement_of
-from tempering._callback import CALL_COST
 from tempering._exchange import exchange_probability, neighbours
 from tempering._kernels.domain import domain_of
 from tempering._kernels.minima import merge, no_minima, ties_with_best
 from tempering._ladder import build_ladder, calls_python, is_fit, tempers_logarithm
 from tempering._mix import Mix
+from tempering._pacing import MOST_WORK, round_work
 from tempering._replica import Order, Place, Replica, Report
 from tempering._result import Improvement, Result, StopReason
 from tempering._space import Space
@@ -23,11 +23,6 @@ from tempering._spec import Spec
 from tempering._stopping import stop_reason
 from tempering._tally import Tally
 
-# A round's work for one replica, in nominal nanoseconds, is a share of its work so far. Short rounds
-# exchange often and end a small job soon; long ones hide the cost of reaching an actor.
-_FIRST_WORK, _GROWTH, _MOST_WORK = 3e5, 1 / 4, 5e7
-# The same for a Python function, where the first round makes this many calls for each coordinate.
-_FIRST_CALLS, _GROWTH_OF_CALLS, _MOST_CALLS = 4, 1 / 16, 10_000
 # Random points that each replica values, to choose temperatures for samplers that were given none.
 _SURVEY = 16
 _DESCENDING = ("hop", "dive")
@@ -80,7 +75,8 @@ class Search:
         """Search until the job ends or the watcher says to leave off. A halted round is dropped."""
         began = time.monotonic() - self.tally.seconds
         while self.stop_reason is None:
-            before, work = self.tally.best, self._round_work()
+            before = self.tally.best
+            work = round_work(self.spec, self.tally, self.width, self.space.size)
             orders = self._orders(work)
             reports = engine.advance(orders)
             self.tally.seconds = time.monotonic() - began
@@ -113,21 +109,10 @@ class Search:
         stream = np.random.SeedSequence([self.spec.seed or 0, 1, rung]).generate_state(4, np.uint64)
         return Replica(Place(start), stream, setting.temperature)
 
-    def _round_work(self) -> float:
-        tally, seconds = self.tally, self.spec.stop.seconds
-        done = tally.work / self.width
-        if calls_python(self.spec):
-            first = _FIRST_CALLS * (self.space.size + 2) * CALL_COST
-            return max(first, min(_GROWTH_OF_CALLS * done, _MOST_CALLS * CALL_COST))
-        work = min(_GROWTH * done, _MOST_WORK)
-        if seconds is not None and tally.seconds > 0:
-            work = min(work, done * (seconds / tally.seconds - 1))
-        return max(work, _FIRST_WORK)
-
     def _orders(self, work: float) -> list[Order]:
         stop, plan, goal = self.spec.stop, self.mix.plan(work), self._goal()
         if self.spec.method.exchange_every and self.tally.best:
-            plan = [(move, _MOST_WORK) for move, _ in plan]
+            plan = [(move, MOST_WORK) for move, _ in plan]
         plan = [(m, w * (r.steps < goal)) for (m, w), r in zip(plan, self.replicas, strict=True)]
         allowances = self._allowances([work for _, work in plan])
         minima = self.minima.plain() if any(move in _DESCENDING for move, _ in plan) else None

@@ -59,7 +59,7 @@ class Space:
         return {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in found}
 
     def arguments(self, inputs: Floats) -> dict[str, Any]:
-        """The active parameters as a function gets them, with arrays for those that have a shape."""
+        """The active parameters as a function gets them: arrays for those that have a shape."""
         found: dict[str, Any] = {}
         for name, declared in self.declared.items():
             part = inputs[self.slices[name]]

@@ -53,7 +53,10 @@ def _has_converged(spec: Spec, tally: Tally, size: int, fresh_hits: int) -> bool
 def evidence(tally: Tally, fresh_hits: int) -> str:
     """Why a job that converged is believed to have."""
     stale = tally.evaluations - tally.gained_at
-    said = f"The best was reached within {tally.gained_at:,} evaluations, and {stale:,} more found nothing better."
+    said = (
+        f"The best was reached within {tally.gained_at:,} evaluations, "
+        f"and {stale:,} more found nothing better."
+    )
     if fresh_hits == 0:
         return (
             f"{said} No descent from a random point ended there, so a longer search may still help."

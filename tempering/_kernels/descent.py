@@ -36,7 +36,7 @@ class Descent(Record):
     kicked: float = 0.0
     """How far from home the descent began; 0 if home is not a minimum."""
     softness: float = math.nan
-    """The inverse of a typical curvature, in widths of the box. It carries over between descents."""
+    """The inverse of a typical curvature, in widths of the box, kept between descents."""
     minima: Minima
 
     trial: Floats

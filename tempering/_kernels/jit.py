@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import UserProvidedCacheLocator
 
 from tempering._cache import kernel_folder
 
@@ -14,16 +15,25 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
+class Locator(UserProvidedCacheLocator):
+    """Files a kernel by its text and not its path, so that it outlives a reinstall."""
+
+    def get_cache_path(self) -> str:
+        return str(kernel_folder())
+
+
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
-    # Numba reads its setting here and not later, so the caller's own kernels are unaffected.
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(kernel_folder())
+    # Numba reads its settings here and not later, so the caller's own kernels are unaffected.
+    config = numba.config
+    theirs = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
+    config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = str(kernel_folder()), f"{__name__}.Locator"
     try:
         return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # No folder is writable: compile in every process.
         return cast(F, numba.njit(nogil=True, **_OPTIONS)(function))
     finally:
-        numba.config.CACHE_DIR = theirs
+        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = theirs
 
 
 def part(function: F) -> F:

@@ -1,0 +1,24 @@
+"""How much work a replica does in a round, in nominal nanoseconds: a share of its work so far.
+
+Short rounds exchange often and end a small job soon. Long ones hide the cost of reaching an actor.
+"""
+
+from tempering._callback import CALL_COST
+from tempering._ladder import calls_python
+from tempering._spec import Spec
+from tempering._tally import Tally
+
+_FIRST_WORK, _GROWTH, MOST_WORK = 3e5, 1 / 4, 5e7
+# The same for a Python function, where the first round makes this many calls for each coordinate.
+_FIRST_CALLS, _GROWTH_OF_CALLS, _MOST_CALLS = 4, 1 / 16, 10_000
+
+
+def round_work(spec: Spec, tally: Tally, width: int, size: int) -> float:
+    done, seconds = tally.work / width, spec.stop.seconds
+    if calls_python(spec):
+        first = _FIRST_CALLS * (size + 2) * CALL_COST
+        return max(first, min(_GROWTH_OF_CALLS * done, _MOST_CALLS * CALL_COST))
+    work = min(_GROWTH * done, MOST_WORK)
+    if seconds is not None and tally.seconds > 0:
+        work = min(work, done * (seconds / tally.seconds - 1))
+    return max(work, _FIRST_WORK)
