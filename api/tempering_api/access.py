@@ -17,6 +17,7 @@ DOCS_ASSETS = "/docs/assets"
 
 # These say nothing about any job, and a probe or a browser's address bar has no token to send.
 OPEN_PATHS = frozenset({"/", "/healthz", "/docs", "/openapi.json"})
+OPEN_FOLDERS = ("/assets/", DOCS_ASSETS + "/")
 
 
 def stored_token(state: Path) -> tuple[str, bool]:
@@ -46,7 +47,7 @@ class Guard:
         headers = Headers(scope=scope)
         if self.token is None:
             return _check_not_foreign(headers)
-        if scope["path"] in OPEN_PATHS or scope["path"].startswith(DOCS_ASSETS + "/"):
+        if scope["path"] in OPEN_PATHS or scope["path"].startswith(OPEN_FOLDERS):
             return None
         return _check_token(headers, self.token)
 

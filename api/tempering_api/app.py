@@ -1,5 +1,7 @@
 """The REST application: routes, guard and records, around one service."""
 
+from contextlib import suppress
+
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
@@ -30,6 +32,10 @@ def create_app(service: Service, token: str | None = None, allow_code: bool = Fa
     for routes in (jobs, events, trials):
         app.include_router(routes.router, responses={"4XX": refused})
     app.include_router(health.router)
+    with suppress(ModuleNotFoundError):
+        from tempering_api.dashboard import add_dashboard
+
+        add_dashboard(app)
     add_error_handlers(app)
     app.add_middleware(Guard, token=token)
     app.add_middleware(Recorder, metrics=app.state.metrics)

@@ -49,9 +49,8 @@ def test_every_other_example_is_accepted(http, client, bodies, external):
 
 
 def test_the_docs_page_loads_everything_from_the_server(http):
-    page = http.get("/", follow_redirects=True)
+    page = http.get("/docs")
     sources = re.findall(r'(?:src|href)="(.*?)"', page.text)
-    assert page.url.path == "/docs"
     assert len(sources) >= 2
     assert "://" not in page.text
     assert all(http.get(source).is_success for source in sources)
