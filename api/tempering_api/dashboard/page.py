@@ -1,0 +1,67 @@
+"""The page and its files. They say nothing about any job, so they need no token."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+from fastapi import APIRouter, HTTPException, Request, Response
+
+ASSETS = "/assets"
+FOLDER = Path(__file__).parent / "static"
+
+# Not from `mimetypes`: some systems call a script plain text, and browsers then refuse to run it.
+MEDIA_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
+# With trusted types and no policy to make one, the browser refuses to turn any text into markup.
+POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+    "require-trusted-types-for 'script'; trusted-types 'none'"
+)
+HEADERS = {
+    "Content-Security-Policy": POLICY,
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    # Browsers ask each time, so that an upgrade never leaves old modules among new ones.
+    "Cache-Control": "no-cache",
+}
+
+router = APIRouter()
+
+
+class Asset(NamedTuple):
+    content: bytes
+    media_type: str
+    tag: str
+
+
+@router.get("/")
+async def get_page(request: Request) -> Response:
+    return await get_asset("index.html", request)
+
+
+@router.get(ASSETS + "/{name:path}")
+async def get_asset(name: str, request: Request) -> Response:
+    if (asset := _assets().get(name)) is None:
+        raise HTTPException(404, "the dashboard has no such file")
+    headers = {**HEADERS, "ETag": asset.tag}
+    if asset.tag in request.headers.get("If-None-Match", ""):
+        return Response(status_code=304, headers=headers)
+    return Response(asset.content, media_type=asset.media_type, headers=headers)
+
+
+@cache
+def _assets() -> dict[str, Asset]:
+    """Every file, read once. So no name in a request ever reaches the file system."""
+    paths = (path for path in FOLDER.rglob("*") if path.suffix in MEDIA_TYPES)
+    return {path.relative_to(FOLDER).as_posix(): _asset(path) for path in paths}
+
+
+def _asset(path: Path) -> Asset:
+    content = path.read_bytes()
+    return Asset(content, MEDIA_TYPES[path.suffix], f'"{hashlib.sha256(content).hexdigest()[:16]}"')
