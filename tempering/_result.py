@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 State = Literal["queued", "running", "paused", "succeeded", "failed", "cancelled"]
 StopReason = Literal[
@@ -43,6 +43,58 @@ class Violation(Finite):
     parameters: dict[str, Any]
 
 
+class RungStatus(Finite):
+    """One rung, and the replica on it."""
+
+    moves: list[str]
+    temperature: float | None = Field(description="Null if it is infinite, or not yet chosen.")
+    acceptance: float | None = Field(None, description="The share of its steps that moved it.")
+    steps: int = 0
+    value: float | None = None
+    position: dict[str, Any] | None = Field(
+        None, description="Its parameters, if the job has few enough of them."
+    )
+
+
+class ExchangeRate(Finite):
+    """How often a rung and the next warmer one traded positions."""
+
+    colder: int
+    warmer: int
+    attempts: int
+    rate: float | None
+
+
+class Curvature(Finite):
+    """Estimates of the Hessian's extreme eigenvalues at the best point."""
+
+    smallest: float
+    largest: float
+
+
+class Autocorrelation(Finite):
+    """How fast the path of one rung forgets itself. Times are in steps of that rung."""
+
+    rung: int
+    sketch: str
+    time: float
+    lags: list[int]
+    values: list[float]
+    frequencies: list[float] = Field(description="In cycles a step.")
+    spectrum: list[float]
+
+
+class Diagnostics(Finite):
+    """The ladder's statistics. Rungs are listed coldest first."""
+
+    rounds: int = 0
+    rungs: list[RungStatus] = []
+    exchanges: list[ExchangeRate] = []
+    round_trips: int = Field(0, description="From the hottest rung to the coldest and back.")
+    curvature: Curvature | None = None
+    autocorrelation: Autocorrelation | None = None
+
+
 class Result(Finite):
     """A job as it stands. Python, `--json` and REST all give this object."""
 
@@ -61,3 +113,4 @@ class Result(Finite):
     warnings: list[str] = []
     evidence: str | None = None
     least_violating: Violation | None = None
+    diagnostics: Diagnostics | None = Field(None, repr=False)

@@ -4,10 +4,20 @@ from array import array
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PrivateAttr, field_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from tempering import _limits
 from tempering._spec.columns import Data
+from tempering._spec.method import NAMED_METHODS
+from tempering._spec.method import Method as Method
+from tempering._spec.method import Rung as Rung
 from tempering._spec.section import Section
 from tempering._spec.trial_fields import Files, Resources, WarmStart
 
@@ -15,7 +25,6 @@ Choice = bool | int | float | str | None
 # Counts must fit the store's and the kernels' 64-bit integers, with room to add to them.
 LARGEST_COUNT = 2**62
 LARGEST_SEED = 2**63 - 1
-NAMED_METHODS = {"gdxld": ("gd", "ld")}
 
 OneOrMore = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
 Formula = Annotated[str, BeforeValidator(lambda g: repr(g) if type(g) in (int, float) else g)]
@@ -50,10 +59,14 @@ class Parameter(Section):
 
 
 class Objective(Section):
-    """What gives a point its value: `expression`, `model`, `python`, `command` or `external`."""
+    """What gives a point its value: one of the kinds from `expression` to `external`."""
 
     expression: str | None = Field(None, description="A formula, such as `sum(x**2)`.")
     model: str | None = Field(None, description="A fit to `data`, such as `y ~ a*exp(-k*t)`.")
+    per_row: str | None = Field(None, description="A formula whose mean over `data` is the value.")
+    linear: str | None = Field(
+        None, description="The column of `data` to fit by at most `nonzeros` of the others."
+    )
     python: str | None = Field(None, description="`train.py:loss` or `package.module:loss`.")
     command: list[str] | None = Field(
         None, description="A program and its arguments, in which `{name}` is a parameter's value."
@@ -71,6 +84,12 @@ class Objective(Section):
     loss_scale: float = Field(
         1.0, gt=0, description="The residual at which `huber` and `cauchy` leave the square."
     )
+    nonzeros: int | None = Field(
+        None, ge=1, le=_limits.DATA_COLUMNS, description="How many columns a `linear` fit may use."
+    )
+    l1: float = Field(
+        0.0, ge=0, description="The weight of a penalty on the sum of the parameters' sizes."
+    )
     let: dict[str, Formula] = Field({}, description="Named formulas; each may use earlier ones.")
     constants: dict[str, Any] = Field({}, description="Named numbers and arrays.")
 
@@ -87,30 +106,6 @@ class Objective(Section):
     def columns(self) -> "dict[str, array[float]]":
         """The data of a loaded spec, under the names that its formulas use."""
         return self.data if isinstance(self.data, dict) else {}
-
-
-class Rung(Section):
-    """One place on the ladder. A setting that is left out tunes itself."""
-
-    move: Literal["gd", "ld", "mala", "walk", "hop", "dive", "sweep", "evolve"] = Field(
-        description="The rule that advances the position."
-    )
-    step: float | None = Field(None, gt=0, description="The step size, in your own units.")
-    temperature: float | None = Field(None, ge=0, description="In the objective's units.")
-    start: dict[str, Any] = Field({}, description="Where this rung starts, by parameter.")
-
-
-class Method(Section):
-    """The ladder: its rungs, coldest first, or only how wide the self-tuning one is."""
-
-    rungs: list[Rung] | None = Field(
-        None, min_length=1, max_length=_limits.REPLICAS, description="Coldest first."
-    )
-    replicas: int | None = Field(
-        None, ge=1, le=_limits.REPLICAS, description="The width of the self-tuning ladder."
-    )
-    exchange_every: int | None = Field(None, ge=1, le=10**9, description="The steps in a round.")
-    exchange: bool = Field(True, description="Whether replicas exchange positions.")
 
 
 class Stop(Section):
@@ -139,10 +134,14 @@ class Spec(Section):
         [], description="Comparisons that the best point meets, such as `a + b <= 10`."
     )
     parameters: dict[str, Parameter] = Field(
-        min_length=1, max_length=_limits.DIMENSIONS, description="The unknowns, by name."
+        {},
+        max_length=_limits.DIMENSIONS,
+        description="The unknowns, by name. Only a `linear` fit needs none.",
     )
     objective: Objective = Objective()
-    method: Method = Field(Method(), description="The ladder, or the name of one: `gdxld`.")
+    method: Method = Field(
+        Method(), description="The ladder, or the name of one: `gdxld` or `sgdxsgld`."
+    )
     stop: Stop = Stop()
     warm_start: WarmStart = WarmStart()
     warnings: list[str] = Field(
@@ -150,7 +149,17 @@ class Spec(Section):
     )
     _folder: Path | None = PrivateAttr(None)
 
-    @field_validator("method", mode="before", json_schema_input_type=Method | Literal["gdxld"])
+    @model_validator(mode="after")
+    def _has_unknowns(self) -> "Spec":
+        if self.parameters or self.objective.linear is not None:
+            return self
+        raise ValidationError.from_exception_data(
+            "Spec", [{"type": "missing", "loc": ("parameters",), "input": {}}]
+        )
+
+    @field_validator(
+        "method", mode="before", json_schema_input_type=Method | Literal["gdxld", "sgdxsgld"]
+    )
     @classmethod
     def _named_method(cls, given: Any) -> Any:
         if not isinstance(given, str):

@@ -1,0 +1,121 @@
+"""The `method` table of a spec: the ladder, its rungs, and the settings that each move takes."""
+
+from typing import Any, Literal
+
+from pydantic import Field, ValidationInfo, field_validator
+
+from tempering import _limits
+from tempering._spec.section import Section
+
+NAMED_METHODS = {"gdxld": ("gd", "ld"), "sgdxsgld": ("sgd", "sgld")}
+
+SETTINGS = {
+    "gd": ("step",),
+    "ld": ("step", "temperature"),
+    "mala": ("step", "temperature"),
+    "walk": ("step", "temperature"),
+    "hop": ("temperature",),
+    "dive": ("temperature",),
+    "sweep": ("temperature",),
+    "evolve": ("temperature",),
+    "sgd": ("step", "batch"),
+    "sgld": ("step", "temperature", "batch"),
+    "svrg_ld": ("step", "temperature", "noise", "batch", "epoch", "decay"),
+    "adavar": (
+        *("step", "sigma_low", "sigma_high", "alpha", "cutoff", "quantile"),
+        *("restart", "batch", "gradient"),
+    ),
+    "annealed": ("step", "max_step", "floor", "noise", "epoch"),
+    "proximal": ("step", "tolerance", "patience", "radius", "decrease"),
+    "support": ("temperature",),
+    "l0_dual": (),
+}
+"""What a rung may set beside `move` and `start`."""
+
+# Counts of steps must leave room in the kernels' 64-bit integers.
+_MOST_STEPS = 10**9
+
+
+class Rung(Section):
+    """One place on the ladder. A setting that is left out tunes itself."""
+
+    move: Literal[
+        "gd", "ld", "mala", "walk", "hop", "dive", "sweep", "evolve",
+        "sgd", "sgld", "svrg_ld", "adavar", "annealed", "proximal", "support", "l0_dual",
+    ] = Field(description="The rule that advances the position.")  # fmt: skip
+    step: float | None = Field(None, gt=0, description="The step size, in your own units.")
+    temperature: float | None = Field(None, ge=0, description="In the objective's units.")
+    start: dict[str, Any] = Field({}, description="Where this rung starts, by parameter.")
+
+    batch: int | None = Field(
+        None, ge=1, le=_limits.DATA_ROWS, description="The rows that are drawn for a step."
+    )
+    epoch: int | None = Field(None, ge=1, le=_MOST_STEPS, description="The steps in an epoch.")
+    decay: float | None = Field(None, ge=0, le=10, description="Step n is `step` / n^`decay`.")
+    noise: float | None = Field(
+        None,
+        ge=0,
+        description="`svrg_ld`: the size of the first step's noise, in place of a temperature. "
+        "`annealed`: the error of a value at the optimum.",
+    )
+
+    sigma_low: float | None = Field(None, ge=0, description="The first kick below the cutoff.")
+    sigma_high: float | None = Field(None, gt=0, description="The kick above the cutoff.")
+    alpha: float | None = Field(None, ge=0, le=10, description="Small kicks shrink as n^-`alpha`.")
+    cutoff: Literal["median", "volume"] | None = Field(
+        None, description="Follow the values so far, or a shrinking share of the box."
+    )
+    quantile: float | None = Field(
+        None, gt=0, lt=1, description="The share of the values so far that lie below the cutoff."
+    )
+    restart: bool | None = Field(None, description="Above the cutoff, draw a point from the box.")
+    gradient: bool | None = Field(None, description="With `false`, the move has no drift.")
+
+    max_step: float | None = Field(None, gt=0, description="A longer step is rejected.")
+    floor: float | None = Field(None, description="The objective's optimum, if it is known.")
+
+    tolerance: float | None = Field(None, ge=0, description="A shorter step calls for a kick.")
+    patience: int | None = Field(
+        None, ge=1, le=_MOST_STEPS, description="The steps that a kick has to prove itself."
+    )
+    radius: float | None = Field(None, ge=0, description="The longest kick; 0 for none.")
+    decrease: float | None = Field(None, ge=0, description="The fall by which a kick has escaped.")
+
+    @field_validator("*")
+    @classmethod
+    def _used_by_the_move(cls, value: Any, info: ValidationInfo) -> Any:
+        name, earlier = str(info.field_name), info.data
+        if name in ("move", "start") or "move" not in earlier:
+            return value
+        move, taken = earlier["move"], SETTINGS[earlier["move"]]
+        if name not in taken:
+            raise ValueError(f"{move} takes no {name}; it takes {', '.join((*taken, 'start'))}")
+        if name == "noise" and earlier.get("temperature") is not None:
+            raise ValueError("takes the place of `temperature`; give only one of them")
+        if name == "quantile" and earlier.get("cutoff") == "volume":
+            raise ValueError('goes with cutoff = "median"')
+        return value
+
+
+class Method(Section):
+    """The ladder: its rungs, coldest first, or only how wide the self-tuning one is."""
+
+    rungs: list[Rung] | None = Field(
+        None, min_length=1, max_length=_limits.REPLICAS, description="Coldest first."
+    )
+    replicas: int | None = Field(
+        None, ge=1, le=_limits.REPLICAS, description="The width of the self-tuning ladder."
+    )
+    exchange_every: int | None = Field(
+        None, ge=1, le=_MOST_STEPS, description="The steps in a round."
+    )
+    exchange: bool = Field(True, description="Whether replicas exchange positions.")
+    threshold: float = Field(
+        0.0, ge=0, description="How much lower a warmer value must be for descent to take it."
+    )
+    radius: float | None = Field(
+        None, gt=0, description="Descent exchanges only points within this distance of the origin."
+    )
+    sketch: Literal["gaussian", "haar", "transform"] = Field(
+        "gaussian", description="How paths are compressed to measure their autocorrelation."
+    )
