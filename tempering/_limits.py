@@ -13,6 +13,8 @@ DATA_ROWS = 10_000_000
 DATA_COLUMNS = 20_000
 DATA_CELLS = 20_000_000
 """The cells in the columns that formulas use."""
+NONZEROS = 1_000
+"""The columns that a linear fit may choose. A round begins with work of its square."""
 
 DIMENSIONS = 100_000
 """The numbers in all parameters together."""

@@ -6,9 +6,14 @@
 The function writes rows `first` to `first + count` into `values[0:count]`. Unless `jacobian` is
 null it also writes the derivative of each by `x[j]` into `jacobian[j*stride : j*stride + count]`,
 zeros included. An expression has one row and a stride of 1; a fit has a residual for each row of
-data; constraints have a row for each comparison, which is met at zero or below.
+data, and `per_row` its formula's value there; constraints have a row for each comparison, which is
+met at zero or below.
 
 `x` holds the parameters flattened in the spec's order, as `Space.inputs` gives them.
+
+A function of data may have a twin for batches, which takes `const int64 *picked` in place of
+`first` and writes the rows `picked[0:count]`, in that order. It reads `picked` up to the next
+multiple of LANES, and every entry that it reads must be the number of a row.
 """
 
 from dataclasses import dataclass, field
@@ -37,5 +42,7 @@ class Native:
     """Rough nanoseconds for all rows with derivatives, counted from the formula and never timed."""
     equalities: tuple[int, ...] = ()
     """The rows of constraints that must be zero, not merely at most zero."""
+    batch_address: int = 0
+    """The twin for batches, if it was asked for. It shares the data, scratch space and block."""
     owner: object = None
     """Keeps the machine code alive."""

@@ -20,9 +20,12 @@ ROWS = ctypes.CFUNCTYPE(
 )
 
 
-def compile_objective(spec: Spec) -> Native:
-    """An expression's value, or a fit's `(model - left side) / sigma`, with no sign or loss."""
-    return _native(objective_program(spec))
+def compile_objective(spec: Spec, batches: bool = False) -> Native:
+    """A formula's value, or a fit's `(model - left side) / sigma`, with no sign, loss or penalty.
+
+    With `batches`, a function of data gets its twin for rows picked at will.
+    """
+    return _native(objective_program(spec), batches)
 
 
 def compile_constraints(spec: Spec) -> Native | None:
@@ -30,12 +33,15 @@ def compile_constraints(spec: Spec) -> Native | None:
     return _native(constraints_program(spec)) if spec.constraints else None
 
 
-def _native(program: Program) -> Native:
+def _native(program: Program, batches: bool = False) -> Native:
     # Loading LLVM takes longer than checking a spec, which is all that a client does.
     from tempering._formulas.machine import assemble
 
     writer, lowering = program.written(), program.lowering
     code = assemble(program.text(writer), ENTRY, writer.routines)
+    twin = None
+    if batches and program.write_batch:
+        twin = assemble(program.text(program.written(batch=True)), ENTRY, writer.routines)
     return Native(
         address=code.address,
         rows=program.rows,
@@ -44,7 +50,8 @@ def _native(program: Program) -> Native:
         scratch=2 * lowering.scratch + LANES if lowering.scratch else 0,
         cost=CALL_COST + writer.cost,
         equalities=program.equalities,
-        owner=code,
+        batch_address=twin.address if twin else 0,
+        owner=(code, twin),
     )
 
 
@@ -55,22 +62,29 @@ def _aligned(size: int) -> Floats:
     return spare[start : start + size]
 
 
-def call(native: Native, inputs: ArrayLike, jacobian: bool = False) -> tuple[Floats, Floats | None]:
-    """The value of every row and, if asked, the derivatives with shape (rows, inputs)."""
+def call(
+    native: Native, inputs: ArrayLike, jacobian: bool = False, picked: ArrayLike | None = None
+) -> tuple[Floats, Floats | None]:
+    """The value of every row, or of those `picked`, and if asked the derivatives, row by row."""
     x = np.ascontiguousarray(inputs, dtype=np.float64)
-    stride = padded(native.rows) if native.rows > 1 else 1
+    rows, function, start, step = native.rows, ROWS(native.address), 0, 1
+    if picked is not None:
+        batch = np.pad(np.asarray(picked, np.int64), (0, LANES))
+        assert native.batch_address and 0 <= batch.min() <= batch.max() < native.rows
+        rows, function = batch.size - LANES, ROWS(native.batch_address)
+        start, step = batch.ctypes.data, batch.itemsize
+    stride = padded(rows) if max(rows, native.rows) > 1 else 1
     values, scratch = np.empty(stride), np.empty(native.scratch)
     slopes = np.empty((x.size, stride)) if jacobian else None
-    function = ROWS(native.address)
-    for first in range(0, native.rows, native.block):
+    for first in range(0, rows, native.block):
         function(
             x.ctypes.data,
-            first,
-            min(native.block, native.rows - first),
+            start + step * first,
+            min(native.block, rows - first),
             values[first:].ctypes.data,
             None if slopes is None else slopes[:, first:].ctypes.data,
             stride,
             native.data.ctypes.data,
             scratch.ctypes.data,
         )
-    return values[: native.rows], None if slopes is None else slopes[:, : native.rows].T
+    return values[:rows], None if slopes is None else slopes[:, :rows].T

@@ -81,7 +81,11 @@ class Forward:
         """Addresses, and what lies at them."""
         writer = self.writer
         if term.op == "counter":
-            return writer.scope_of(term.detail).counter
+            scope = writer.scope_of(term.detail)
+            if scope.picked:
+                # With lanes, an address is that of row 0, and the load adds each lane's row.
+                return whole(0) if term.detail.lanes else scope.picked
+            return scope.counter
         if term.op in ("offset", "times"):
             return writer.integer("add" if term.op == "offset" else "mul", *args)
         if term.op == "real":
@@ -98,6 +102,8 @@ class Forward:
         pointer, lanes = writer.pointer(term.detail, args[0]), writer.lanes()
         if not (lanes and is_vector(term)):
             return writer.load("double", pointer)
+        if lanes.picked:
+            return writer.gather(pointer, lanes.picked)
         # Only the caller's buffer has no padding to read.
         return writer.load(VECTOR, pointer, lanes.mask if term.detail == "x" else None)
 

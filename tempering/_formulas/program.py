@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from tempering import _limits
@@ -11,7 +12,7 @@ from tempering._formulas.graph import Graph, Node
 from tempering._formulas.lowering import Lowering, padded
 from tempering._formulas.reverse import Reverse
 from tempering._formulas.terms import Index, Loop, Term
-from tempering._formulas.writer import Value, Writer, whole
+from tempering._formulas.writer import WHOLES, Value, Writer, whole
 from tempering._native import LANES
 
 ENTRY = "rows"
@@ -47,11 +48,13 @@ class Program(NamedTuple):
     rows: int
     block: int
     equalities: tuple[int, ...] = ()
+    write_batch: Callable[[Forward], None] | None = None
 
-    def written(self) -> Writer:
+    def written(self, batch: bool = False) -> Writer:
         self.lowering.pool.allow_derivatives()
-        writer = Writer()
-        self.write(Forward(writer))
+        writer, write = Writer(), self.write_batch if batch else self.write
+        assert write is not None
+        write(Forward(writer))
         return writer
 
     def text(self, writer: Writer) -> str:
@@ -94,7 +97,8 @@ def single_value(graph: Graph, node: Node, dimensions: int) -> Program:
     return Program(lowering, write, 1, 1)
 
 
-def residuals(graph: Graph, node: Node, rows: int, dimensions: int) -> Program:
+def data_rows(graph: Graph, node: Node, rows: int, dimensions: int) -> Program:
+    """One number for each row of the data."""
     lowering, loop = Lowering(graph, one_row=False), Loop(rows)
     lowering.row = lowering.pool.counter(loop)
     result = lowering.lower(node, (loop,))
@@ -102,17 +106,31 @@ def residuals(graph: Graph, node: Node, rows: int, dimensions: int) -> Program:
     block = min(BLOCK, padded(rows)) if rows > 1 else 1
     graph.reserve(block * dimensions)
 
-    def write(forward: Forward) -> None:
+    def write(forward: Forward, batch: bool = False) -> None:
         # If the model reads every parameter, and none in a loop, no derivative is added to.
         writer, reads = forward.writer, _parameters_read(result)
         once = len(reads) == dimensions and all(load.args[0].op == "integer" for load in reads)
         if not once:
             _clear_jacobian(writer, dimensions, COUNT, rows)
-        scope = writer.open(loop, (FIRST, writer.integer("add", FIRST, COUNT)))
-        _write_row(forward, result, writer.integer("sub", scope.counter, FIRST), once)
+        row = _open_batch(writer, loop) if batch else _open_block(writer, loop)
+        _write_row(forward, result, row, once)
         writer.close()
 
-    return Program(lowering, write, rows, block)
+    return Program(lowering, write, rows, block, write_batch=partial(write, batch=True))
+
+
+def _open_block(writer: Writer, loop: Loop) -> Value:
+    """Begin the loop over consecutive rows, and return the place of a pass in the output."""
+    scope = writer.open(loop, (FIRST, writer.integer("add", FIRST, COUNT)))
+    return writer.integer("sub", scope.counter, FIRST)
+
+
+def _open_batch(writer: Writer, loop: Loop) -> Value:
+    picked = writer.let("ptr", f"inttoptr {FIRST} to ptr", 0)
+    scope = writer.open(loop, (whole(0), COUNT))
+    entry = writer.let("ptr", f"getelementptr i64, {picked}, {scope.counter}", 0)
+    scope.picked = writer.load(WHOLES if loop.lanes else "i64", entry)
+    return scope.counter
 
 
 def comparisons(graph: Graph, nodes: Sequence[Node], dimensions: int) -> Program:

@@ -112,7 +112,7 @@ class Pool:
         self.limit = _limits.FORMULA_OPERATIONS
 
     def allow_derivatives(self) -> None:
-        self.limit *= DERIVATIVE_GROWTH
+        self.limit = _limits.FORMULA_OPERATIONS * DERIVATIVE_GROWTH
 
     def term(self, op: str, args: tuple[Term, ...] = (), detail: Any = None) -> Term:
         # As keys, 0.0 and -0.0 would be equal and NaN would differ from itself.

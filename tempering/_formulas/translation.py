@@ -1,7 +1,7 @@
 """From the formulas of a spec to programs. Every fault in a formula is found here."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -13,9 +13,12 @@ from tempering._formulas.program import Program
 from tempering._formulas.syntax import Step, parse
 from tempering._spec.model import Spec
 
+FORMULA_KINDS = ("expression", "model", "per_row")
+RowBuilder = Callable[[Names, list[Step], int], Node]
+
 
 def check_formulas(spec: Spec) -> None:
-    if spec.objective.expression is not None or spec.objective.model is not None:
+    if any(getattr(spec.objective, kind) is not None for kind in FORMULA_KINDS):
         with located("objective", ""):
             objective_program(spec).check_cost()
     if spec.constraints:
@@ -26,7 +29,9 @@ def check_formulas(spec: Spec) -> None:
 def objective_program(spec: Spec) -> Program:
     names, objective = Names(spec, Graph()), spec.objective
     if objective.model is not None:
-        return _fit(names, objective.model)
+        return _of_rows(names, "objective.model", objective.model, _residual)
+    if objective.per_row is not None:
+        return _of_rows(names, "objective.per_row", objective.per_row, _row_value)
     assert objective.expression is not None
     with located("objective.expression", objective.expression):
         (node,) = names.numbers(parse(objective.expression))
@@ -39,39 +44,50 @@ def objective_program(spec: Spec) -> Program:
         return program.single_value(names.graph, node, names.dimensions)
 
 
-def _fit(names: Names, text: str) -> Program:
+def _of_rows(names: Names, field: str, text: str, build: RowBuilder) -> Program:
+    """Columns are whole arrays if that makes sense, and otherwise the numbers of one row."""
     graph, objective = names.graph, names.spec.objective
     rows = len(next(iter(objective.columns.values())))
-    with located("objective.model", text):
-        steps = parse(text)
-        if steps[-1][:2] != ("operator", "~"):
-            raise FormulaError("a model has two sides, as in 'y ~ a*exp(-k*t)'")
     try:
-        node = _residual(names, text, steps, rows)
+        with located(field, text):
+            node = build(names, parse(text), rows)
     except ShapeMismatch as mismatch:
         try:
-            node = _residual(Names(names.spec, graph, by_row=True), text, steps, rows)
+            with located(field, text):
+                node = build(Names(names.spec, graph, by_row=True), parse(text), rows)
         except ShapeMismatch:
             raise mismatch from None
     if objective.sigma is not None:
         node = graph.apply("divide", node, graph.constant(objective.columns[objective.sigma]))
-    with located("objective.model", text):
-        return program.residuals(graph, node, rows, names.dimensions)
+    with located(field, text):
+        return program.data_rows(graph, node, rows, names.dimensions)
 
 
-def _residual(names: Names, text: str, steps: list[Step], rows: int) -> Node:
-    with located("objective.model", text):
-        left, right = names.numbers(steps[:-1])
-        for side in (left, right):
-            if side.shape not in ((), (1,), (rows,)) or (side.by_row and side.shape):
-                cause = f"each side must give one number a row, not shape {list(side.shape)}"
-                raise ShapeError(cause)
-        if left.shape and not right.shape and _reduces_columns(right, rows):
-            raise ShapeError("the right side gives one number for all rows")
-        if left.value is not None and not np.isfinite(left.value).all():
-            row = np.flatnonzero(~np.isfinite(left.value))[0] + 1
-            raise FormulaError(f"the left side is not finite in row {row} of the data")
-        return names.graph.apply("subtract", right, left)
+def _residual(names: Names, steps: list[Step], rows: int) -> Node:
+    if steps[-1][:2] != ("operator", "~"):
+        raise FormulaError("a model has two sides, as in 'y ~ a*exp(-k*t)'")
+    left, right = names.numbers(steps[:-1])
+    for side in (left, right):
+        _check_one_a_row("each side", side, rows)
+    if left.shape and not right.shape and _reduces_columns(right, rows):
+        raise ShapeError("the right side gives one number for all rows")
+    if left.value is not None and not np.isfinite(left.value).all():
+        row = np.flatnonzero(~np.isfinite(left.value))[0] + 1
+        raise FormulaError(f"the left side is not finite in row {row} of the data")
+    return names.graph.apply("subtract", right, left)
+
+
+def _row_value(names: Names, steps: list[Step], rows: int) -> Node:
+    (node,) = names.numbers(steps)
+    _check_one_a_row("it", node, rows)
+    if rows > 1 and node.shape != (rows,) and not node.by_row:
+        raise ShapeError("gives one number for all rows; leave out the sum or mean over the rows")
+    return node
+
+
+def _check_one_a_row(what: str, node: Node, rows: int) -> None:
+    if node.shape not in ((), (1,), (rows,)) or (node.by_row and node.shape):
+        raise ShapeError(f"{what} must give one number a row, not shape {list(node.shape)}")
 
 
 def _reduces_columns(node: Node, rows: int) -> bool:
@@ -126,7 +142,7 @@ def formulas(spec: Spec) -> Iterator[tuple[str, str]]:
     """The field and text of each formula, in the order in which they can use one another."""
     objective = spec.objective
     yield from ((f"objective.let.{name}", text) for name, text in objective.let.items())
-    for kind in ("expression", "model"):
+    for kind in FORMULA_KINDS:
         if (text := getattr(objective, kind)) is not None:
             yield f"objective.{kind}", text
     yield from ((f"constraints[{number}]", text) for number, text in enumerate(spec.constraints))

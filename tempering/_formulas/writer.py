@@ -63,6 +63,8 @@ class Scope:
     bounds: tuple[Value, Value] = (whole(0), whole(0))
     carried: list[tuple[Value, Value, Value]] = field(default_factory=list)
     """Values that go from pass to pass: in this one, before the first, and in the next."""
+    picked: Value | None = None
+    """In a loop over a batch, the row of this pass, or that of each lane."""
 
     @property
     def counter(self) -> Value:
@@ -150,6 +152,18 @@ class Writer:
             return self.let(type, f"load {type}, {pointer}, align 8")
         name = f"llvm.masked.load.v{LANES}f64.p0"
         return self.call(type, name, pointer, Value("i32", "8"), mask, literal(1, vector=True))
+
+    def gather(self, pointer: Value, offsets: Value) -> Value:
+        """The numbers at some distances from a pointer."""
+        # Plain loads are no slower than a processor's own gather, and far quicker on some.
+        vector = Value(VECTOR, "poison")
+        for lane in range(LANES):
+            offset = self.let("i64", f"extractelement {offsets}, i32 {lane}", 0)
+            number = self.load(
+                "double", self.let("ptr", f"getelementptr double, {pointer}, {offset}", 0)
+            )
+            vector = self.let(VECTOR, f"insertelement {vector}, {number}, i32 {lane}")
+        return vector
 
     def store(self, value: Value, pointer: Value, mask: Value | None = None) -> None:
         if mask is None:

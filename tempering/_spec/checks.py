@@ -1,20 +1,21 @@
 """What must hold between the fields of a spec."""
 
-import math
-
 from tempering import _limits
-from tempering._formulas.translation import formulas
-from tempering._spec.errors import SpecError, suggestion
-from tempering._spec.model import Rung, Spec
-from tempering._spec.parameters import check_parameters, check_value, dimensions, finite_array
+from tempering._formulas.translation import FORMULA_KINDS, formulas
+from tempering._spec.errors import SpecError
+from tempering._spec.linear import check_linear
+from tempering._spec.model import Spec
+from tempering._spec.parameters import check_parameters, finite_array
 
-KINDS = ("expression", "model", "python", "command", "external")
+KINDS = (*FORMULA_KINDS, "linear", "python", "command", "external")
 FUNCTION = "function="
 GOES_WITH = {
-    "data": ("model", "expression"),
-    "decimal": ("model", "expression"),
-    "sigma": ("model",),
+    "data": (*FORMULA_KINDS, "linear"),
+    "decimal": (*FORMULA_KINDS, "linear"),
+    "sigma": ("model", "linear"),
     "loss": ("model",),
+    "nonzeros": ("linear",),
+    "l1": (*FORMULA_KINDS, "python", FUNCTION),
     "gradient": ("python", FUNCTION),
     "cheap": ("python", FUNCTION),
     "metric": ("command",),
@@ -30,7 +31,6 @@ def check_fields(spec: Spec, function_given: bool) -> None:
     check_parameters(spec.parameters)
     _check_objective(spec, _kind(spec, function_given))
     _check_names(spec)
-    _check_method(spec)
     length = 0
     for field, text in formulas(spec):
         if (length := length + len(text)) > _limits.FORMULA_LENGTH:
@@ -52,12 +52,18 @@ def _check_objective(spec: Spec, kind: str) -> None:
     for name, kinds in GOES_WITH.items():
         if objective.is_set(name) and kind not in kinds:
             raise SpecError(f"objective.{name}", f"goes with {' or '.join(kinds)}, not with {kind}")
-    if kind == "model" and objective.data is None:
-        raise SpecError("objective.data", "is required with a model")
+    if kind in ("model", "per_row", "linear") and objective.data is None:
+        raise SpecError("objective.data", f"is required with `{kind}`")
+    if kind == "linear":
+        check_linear(spec)
+    if objective.l1 and kind not in FORMULA_KINDS and not objective.cheap:
+        raise SpecError("objective.l1", "is not for trials; add the penalty to your code's value")
+    if objective.l1 and any(parameter.when for parameter in spec.parameters.values()):
+        raise SpecError("objective.l1", "does not go with parameters that have `when`")
     if objective.is_set("loss_scale") and objective.loss not in ("huber", "cauchy"):
         raise SpecError("objective.loss_scale", 'goes with loss = "huber" or "cauchy"')
     for name in ("let", "constants"):
-        if objective.is_set(name) and kind not in ("expression", "model") and not spec.constraints:
+        if objective.is_set(name) and kind not in FORMULA_KINDS and not spec.constraints:
             raise SpecError(f"objective.{name}", "is for formulas, and this spec has none")
 
 
@@ -70,33 +76,3 @@ def _check_names(spec: Spec) -> None:
     for name in objective.let:
         if name in spec.parameters or name in objective.constants:
             raise SpecError(f"objective.let.{name}", "a parameter or constant has the same name")
-
-
-def _check_method(spec: Spec) -> None:
-    rungs, replicas = spec.method.rungs or [], spec.method.replicas
-    if rungs and replicas:
-        raise SpecError("method", "takes `rungs` or `replicas`, not both")
-    if (replicas or len(rungs)) * dimensions(spec.parameters) > _limits.REPLICA_COORDINATES:
-        limit = f"{_limits.REPLICA_COORDINATES:,}"
-        raise SpecError("method", f"replicas times dimensions is above the limit of {limit}")
-    hottest = 0.0
-    for number, rung in enumerate(rungs):
-        field = f"method.rungs[{number}]"
-        _check_rung(field, rung, spec)
-        temperature = 0.0 if rung.move == "gd" else rung.temperature
-        if temperature is not None and temperature < hottest:
-            raise SpecError(field, "is colder than a rung before it; list the rungs coldest first")
-        # A temperature that tunes itself is unknown, but is above that of gd.
-        hottest = max(hottest, math.ulp(0) if temperature is None else temperature)
-
-
-def _check_rung(field: str, rung: Rung, spec: Spec) -> None:
-    if rung.move == "gd" and rung.temperature is not None:
-        raise SpecError(f"{field}.temperature", "gd takes no temperature; ld is gd with one")
-    if rung.move in ("ld", "mala") and rung.temperature == 0:
-        raise SpecError(f"{field}.temperature", f"should be above 0; {rung.move} at 0 is gd")
-    for name, value in rung.start.items():
-        if name not in spec.parameters:
-            cause = f"there is no such parameter{suggestion(name, spec.parameters)}"
-            raise SpecError(f"{field}.start.{name}", cause)
-        check_value(f"{field}.start.{name}", spec.parameters[name], value)

@@ -13,14 +13,16 @@ from tempering._formulas.translation import free_names
 from tempering._native import Floats
 from tempering._spec.columns import packed
 from tempering._spec.errors import SpecError, suggestion
+from tempering._spec.linear import add_coefficients
 from tempering._spec.model import Spec
 from tempering._spec.sources import Sources
 from tempering._tables import Table, TableError, folded, read_table
-from tempering._tables.numbers import read_numbers
+from tempering._tables.numbers import holds_numbers, read_numbers
 
 FIELD = "objective.data"
 # How many names or row numbers a message lists.
 LISTED = 8
+MOST_WARNINGS = 100
 
 
 def load_data(spec: Spec, sources: Sources) -> None:
@@ -28,19 +30,26 @@ def load_data(spec: Spec, sources: Sources) -> None:
     objective = spec.objective
     if objective.data is None:
         return
-    wanted = free_names(spec)
+    wanted, is_linear = free_names(spec), objective.linear is not None
+    if objective.linear is not None:
+        wanted[objective.linear] = ("objective.linear", "")
     if objective.sigma is not None:
         wanted.setdefault(objective.sigma, ("objective.sigma", ""))
     is_file = isinstance(objective.data, str)
     try:
         if is_file:
-            table = read_table(sources.read(FIELD, objective.data), wanted, only=True)
+            table = read_table(sources.read(FIELD, objective.data), wanted, only=not is_linear)
         else:
             table = _inline_table(objective.data)
-        columns = _complete_rows(spec, table, _numbers(spec, table, _matches(spec, table, wanted)))
+        matches = _matches(spec, table, wanted)
+        if is_linear:
+            matches = _with_other_columns(spec, table, matches)
+        columns = _complete_rows(spec, table, _numbers(spec, table, matches))
     except TableError as error:
         raise SpecError(FIELD, f"{objective.data}: {error}" if is_file else str(error)) from None
     objective.data = {name: packed(column) for name, column in columns.items()}
+    if is_linear:
+        add_coefficients(spec)
 
 
 def _inline_table(columns: dict[str, Any]) -> Table:
@@ -81,6 +90,20 @@ def _matches(spec: Spec, table: Table, wanted: Mapping[str, tuple[str, str]]) ->
     return matches
 
 
+def _with_other_columns(spec: Spec, table: Table, matches: dict[str, str]) -> dict[str, str]:
+    """A linear fit uses every column that holds numbers, in the order of the table."""
+    names = {heading: name for name, heading in matches.items()}
+    idle = {h: None for h, c in table.columns.items() if h not in names and not holds_numbers(c)}
+    if idle:
+        _warn(spec, f"Columns without numbers get no coefficient: {_listed(idle)}")
+    return {names.get(h, h): h for h in table.columns if h not in idle}
+
+
+def _warn(spec: Spec, warning: str) -> None:
+    # A loaded spec must load again, so it cannot outgrow the limit on its own field.
+    spec.warnings = [*spec.warnings, warning][-MOST_WARNINGS:]
+
+
 def _unknown(spec: Spec, table: Table, name: str) -> str:
     known = [*spec.parameters, *spec.objective.constants, *spec.objective.let, *table.header]
     cause = f"unknown name {name!r} (the data's columns are {_listed(table.header)})"
@@ -113,9 +136,10 @@ def _complete_rows(spec: Spec, table: Table, columns: dict[str, Floats]) -> dict
     if not empty.any():
         return columns
     count, shown = int(empty.sum()), np.flatnonzero(empty)[: LISTED + 1]
-    spec.warnings.append(
+    _warn(
+        spec,
         f"{count:,} of {empty.size:,} rows of the data {'was' if count == 1 else 'were'} left out "
-        f"for empty cells: row{'s' * (count > 1)} {_listed([table.rows[at] for at in shown])}"
+        f"for empty cells: row{'s' * (count > 1)} {_listed([table.rows[at] for at in shown])}",
     )
     return {name: column[~empty] for name, column in columns.items()}
 

@@ -9,6 +9,7 @@ from tempering._formulas.translation import check_formulas
 from tempering._spec.checks import check_fields
 from tempering._spec.data import load_data
 from tempering._spec.formats import SUFFIXES, parse_spec
+from tempering._spec.ladder_checks import check_ladder
 from tempering._spec.model import Spec
 from tempering._spec.sources import Sources
 from tempering._spec.trials import load_trial_fields
@@ -42,6 +43,7 @@ def _completed(fields: Any, sources: Sources, function_given: bool) -> Spec:
     spec._folder = sources.folder
     check_fields(spec, function_given)
     load_data(spec, sources)
+    check_ladder(spec)
     load_trial_fields(spec, sources)
     check_formulas(spec)
     return spec

@@ -79,6 +79,12 @@ def read_numbers(
     return {column.name: column.numbers(_mark(column, shown, separator)) for column in columns}
 
 
+def holds_numbers(cells: Sequence[Any]) -> bool:
+    """Whether any cell is a number, under either decimal mark."""
+    readings = (_number(cell, mark) for cell in cells for mark in OTHER)
+    return any(number is not None and not math.isnan(number) for number in readings)
+
+
 def _mark(column: Column, shown: set[str], separator: str) -> str:
     """The decimal mark that a column's own cells show, or else the one `shown` beside it."""
     if (place := column.disputed()) is None:

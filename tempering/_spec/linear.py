@@ -1,0 +1,46 @@
+"""What a spec says of a linear fit, whose one parameter follows from its data."""
+
+from tempering import _limits
+from tempering._spec.errors import SpecError
+from tempering._spec.model import Parameter, Spec
+
+COEFFICIENTS = "coefficients"
+# Coefficients have no bounds. These only let them be stored and shown as any parameter is.
+LARGEST_COEFFICIENT = 1e300
+
+
+def check_linear(spec: Spec) -> None:
+    objective = spec.objective
+    if objective.nonzeros is None:
+        raise SpecError("objective.nonzeros", "is required with `linear`")
+    for name in ("constraints", "direction"):
+        if spec.is_set(name):
+            raise SpecError(name, "does not go with `linear`; write the fit as a `model`")
+    if objective.noisy:
+        raise SpecError("objective.noisy", "does not go with `linear`, whose value is exact")
+    if objective.sigma == objective.linear:
+        raise SpecError("objective.sigma", "is the column that is being fitted")
+
+
+def candidate_columns(spec: Spec) -> list[str]:
+    """The columns of a loaded spec that have a coefficient, in order."""
+    objective = spec.objective
+    return [name for name in objective.columns if name not in (objective.linear, objective.sigma)]
+
+
+def add_coefficients(spec: Spec) -> None:
+    count = len(candidate_columns(spec))
+    if not count:
+        raise SpecError(
+            "objective.data", f"has no other column to fit {spec.objective.linear!r} by"
+        )
+    if min(spec.objective.nonzeros or 0, count) > _limits.NONZEROS:
+        raise SpecError("objective.nonzeros", f"the limit is {_limits.NONZEROS:,}")
+    unbounded = Parameter(low=-LARGEST_COEFFICIENT, high=LARGEST_COEFFICIENT, shape=[count])
+    parameters = {COEFFICIENTS: unbounded}
+    # A spec that was loaded before already has them.
+    if spec.parameters not in ({}, parameters):
+        raise SpecError(
+            "parameters", "a linear fit takes none: it has a coefficient for each column"
+        )
+    spec.parameters = parameters
