@@ -7,12 +7,14 @@ import numba
 from numba.core.caching import UserProvidedCacheLocator
 
 from tempering._cache import kernel_folder
+from tempering._kernels.linking import PartCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so they do without Numba's reference counts, which cost more than a
 # small formula does.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_PART_OPTIONS = {"no_cpython_wrapper": True, "pipeline_class": PartCompiler, **_OPTIONS}
 
 
 class Locator(UserProvidedCacheLocator):
@@ -38,10 +40,9 @@ def kernel(function: F) -> F:
 
 def part(function: F) -> F:
     """Compile a function that only kernels call."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(F, numba.njit(**_PART_OPTIONS)(function))
 
 
 def reduction(function: F) -> F:
     """Like `part`, for a sum that may be reordered to use vector instructions."""
-    options = {"no_cpython_wrapper": True, "fastmath": {"reassoc", "contract"}, **_OPTIONS}
-    return cast(F, numba.njit(**options)(function))
+    return cast(F, numba.njit(fastmath={"reassoc", "contract"}, **_PART_OPTIONS)(function))
