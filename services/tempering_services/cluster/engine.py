@@ -6,9 +6,11 @@ from weakref import WeakSet
 import ray
 
 from tempering._spec import SpecError
+from tempering_services.cluster.connection import connected
 from tempering_services.cluster.pool import COORDINATOR, REPLICA, Pool
 from tempering_services.cluster.rounds import RoundsOnRay
 from tempering_services.cluster.trials import ActorRunners
+from tempering_services.cluster.view import Cluster, this_machine
 from tempering_services.trials import Trials
 from tempering_services.work import Run, Work
 
@@ -16,6 +18,16 @@ from tempering_services.work import Run, Work
 WARM_REPLICAS = 4
 # A cluster that has no room yet must not keep a server from starting.
 WARMING_SECONDS = 30.0
+
+
+def open_ray(
+    actor_limit: int, address: str | None, *, keep_warm: bool, grows: bool
+) -> "RayEngine":
+    with ExitStack() as connection:
+        connection.enter_context(connected(address))
+        engine = RayEngine(actor_limit, keep_warm=keep_warm)
+        engine.connection.push(connection.pop_all())
+        return engine
 
 
 class RayEngine:
@@ -45,6 +57,9 @@ class RayEngine:
     def actors(self) -> tuple[int, int]:
         for_trials = sum(map(len, self._trial_runners.copy()))
         return self._pool.size + for_trials, self._pool.lent + for_trials
+
+    def cluster(self) -> Cluster:
+        return this_machine(self._limit)
 
     def close(self) -> None:
         with self.connection:

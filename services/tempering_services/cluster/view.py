@@ -1,0 +1,64 @@
+"""The cluster as the service shows it: nodes, actors, and what waits for what."""
+
+import os
+import socket
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from tempering._default_ladder import DEFAULT_WIDTH
+from tempering._limits import REPLICAS
+
+
+class Node(BaseModel):
+    """A machine or container of the cluster."""
+
+    id: str
+    name: str = Field(description="Its host name.")
+    address: str
+    cpus: float
+    gpus: float = 0
+    state: Literal["checking", "ready", "refused"] = Field(
+        description="Only a ready node is given work, and replicas only if it has CPUs."
+    )
+    detail: str | None = Field(None, description="Why it is refused.")
+    actors: int = 0
+    busy_actors: int = Field(0, description="Those of its actors that serve a job.")
+
+
+class Placement(BaseModel):
+    """Where a running job is."""
+
+    id: str
+    actors: dict[str, int] = Field({}, description="Its replica actors at work, by node id.")
+    wanted: int = Field(0, description="How many it would use.")
+    waiting_for: str | None = Field(None, description="What it lacks, if it cannot run at all.")
+
+
+class Demand(BaseModel):
+    """What the running jobs could use, as told to Ray's autoscaler."""
+
+    cpus: float = 0
+    gpus: float = 0
+
+
+class Cluster(BaseModel):
+    """The nodes, and the running jobs on them."""
+
+    problem: str | None = Field(None, description="Why Ray is out of reach, while it is.")
+    nodes: list[Node] = []
+    jobs: list[Placement] = []
+    demand: Demand = Demand()
+    actor_limit: int = Field(description="Jobs that would pass it stay queued.")
+
+    def width(self) -> int:
+        """The replicas of a ladder as wide as the cluster: one for each core."""
+        cores = int(sum(node.cpus for node in self.nodes if node.state == "ready"))
+        return min(max(cores, DEFAULT_WIDTH), REPLICAS)
+
+
+def this_machine(actor_limit: int) -> Cluster:
+    """What the local engine has in place of a cluster."""
+    name, cpus = socket.gethostname(), os.cpu_count() or 1
+    node = Node(id="local", name=name, address="127.0.0.1", cpus=cpus, state="ready")
+    return Cluster(nodes=[node], actor_limit=actor_limit)
