@@ -14,7 +14,7 @@ import httpx
 from httpx_sse import EventSource
 
 from tempering._connection import Connection, ServerError
-from tempering._result import Result, State
+from tempering._result import Diagnostics, Result, State
 from tempering._spec import Spec, load_spec
 from tempering._trials import Trial
 
@@ -55,7 +55,7 @@ class Client:
             "Content-Type": "application/json",
             "Idempotency-Key": quote(key or uuid.uuid4().hex),
         }
-        content = load_spec(spec).model_dump_json()
+        content = load_spec(spec).model_dump_json(exclude_defaults=True)
         answer = self._connection.request("POST", "/v1/jobs", content=content, headers=headers)
         return self.job(answer.json()["id"])
 
@@ -121,6 +121,11 @@ class Job:
                             yield Event(after, message.event, json.loads(message.data))
             except httpx.TransportError as error:
                 outage.wait(error)
+
+    def diagnostics(self) -> Diagnostics:
+        """The ladder's statistics as they stand."""
+        answer = self._connection.request("GET", self._path + "/diagnostics")
+        return Diagnostics.model_validate_json(answer.content)
 
     def pause(self) -> Result:
         return self._call("POST", "/pause")

@@ -19,6 +19,8 @@ DOCS_ASSETS = "/docs/assets"
 OPEN_PATHS = frozenset({"/", "/healthz", "/docs", "/openapi.json"})
 OPEN_FOLDERS = ("/assets/", DOCS_ASSETS + "/")
 
+FOREIGN_PAGE = "a web page from another origin may not use this server"
+
 
 def stored_token(state: Path) -> tuple[str, bool]:
     """The state folder's token, and whether it was made just now."""
@@ -45,17 +47,19 @@ class Guard:
 
     def _objection(self, scope: Scope) -> Response | None:
         headers = Headers(scope=scope)
+        is_open = scope["path"] in OPEN_PATHS or scope["path"].startswith(OPEN_FOLDERS)
         if self.token is None:
-            return _check_not_foreign(headers)
-        if scope["path"] in OPEN_PATHS or scope["path"].startswith(OPEN_FOLDERS):
-            return None
-        return _check_token(headers, self.token)
+            return _check_not_foreign(headers, is_open)
+        return None if is_open else _check_token(headers, self.token)
 
 
 def _check_token(headers: Headers, token: str) -> Response | None:
     scheme, _, given = headers.get("Authorization", "").partition(" ")
     if scheme.lower() != "bearer":
-        cause = "this server needs its token: set TEMPERING_TOKEN, or send `Bearer TOKEN`"
+        cause = (
+            "this server needs its token. Set TEMPERING_TOKEN for the commands, give the "
+            "Python client `token=`, or send `Bearer TOKEN`"
+        )
     elif not secrets.compare_digest(given.strip().encode(), token.encode()):
         cause = "that is not this server's token"
     else:
@@ -63,7 +67,7 @@ def _check_token(headers: Headers, token: str) -> Response | None:
     return refusal(401, f"Authorization: {cause}", {"WWW-Authenticate": "Bearer"})
 
 
-def _check_not_foreign(headers: Headers) -> Response | None:
+def _check_not_foreign(headers: Headers, is_open: bool) -> Response | None:
     """Any web page can make a browser call loopback, but not hide the page's origin or name."""
     host = headers.get("Host", "localhost")
     try:
@@ -74,5 +78,8 @@ def _check_not_foreign(headers: Headers) -> Response | None:
         cause = "without a token this server answers only to localhost; set TEMPERING_TOKEN on it"
         return refusal(403, f"Host: {cause}")
     if headers.get("Origin") not in (None, f"http://{host}", f"https://{host}"):
-        return refusal(403, "Origin: a web page from another origin may not use this server")
+        return refusal(403, f"Origin: {FOREIGN_PAGE}")
+    # An image or a script is fetched with no Origin. A link to the dashboard is welcome.
+    if headers.get("Sec-Fetch-Site") in ("cross-site", "same-site") and not is_open:
+        return refusal(403, f"Sec-Fetch-Site: {FOREIGN_PAGE}")
     return None

@@ -1,16 +1,15 @@
 """The REST application: routes, guard and records, around one service."""
 
-from contextlib import suppress
-
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from tempering import Spec
 from tempering_api.access import DOCS_ASSETS, Guard
+from tempering_api.dashboard import add_dashboard
 from tempering_api.errors import Refusal, add_error_handlers
 from tempering_api.metrics import Metrics, Recorder
 from tempering_api.openapi import DESCRIPTION, complete_document
-from tempering_api.routes import events, health, jobs, trials
+from tempering_api.routes import cluster, events, health, jobs, trials
 from tempering_services import Service
 
 
@@ -29,13 +28,10 @@ def create_app(service: Service, token: str | None = None, allow_code: bool = Fa
     app.state.allow_code = allow_code
     app.state.metrics = Metrics(service)
     refused = {"model": Refusal, "description": "Refused, with the field and the cause."}
-    for routes in (jobs, events, trials):
+    for routes in (jobs, events, trials, cluster):
         app.include_router(routes.router, responses={"4XX": refused})
     app.include_router(health.router)
-    with suppress(ModuleNotFoundError):
-        from tempering_api.dashboard import add_dashboard
-
-        add_dashboard(app)
+    add_dashboard(app)
     add_error_handlers(app)
     app.add_middleware(Guard, token=token)
     app.add_middleware(Recorder, metrics=app.state.metrics)

@@ -38,7 +38,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 async def read_spec(request: Request) -> Spec:
     """The checked spec in a request. Files that it names are looked for only in the request."""
-    request = _limited(request, SPEC_BYTES)
+    request = limited(request, SPEC_BYTES)
     media_type = request.headers.get("Content-Type", "").partition(";")[0].strip().lower()
     if media_type == MULTIPART:
         async with request.form(max_part_size=SPEC_BYTES) as form:
@@ -52,7 +52,7 @@ async def read_spec(request: Request) -> Spec:
 
 async def read_json(request: Request, model: type[Model]) -> Model:
     """A small JSON body, whatever its Content-Type says. An empty one counts as `{}`."""
-    content = await _limited(request, SMALL_BYTES).body()
+    content = await limited(request, SMALL_BYTES).body()
     try:
         return model.model_validate_json(content.strip() or b"{}")
     except ValidationError as error:
@@ -60,7 +60,7 @@ async def read_json(request: Request, model: type[Model]) -> Model:
         raise RequestValidationError(faults) from None
 
 
-def _limited(request: Request, limit: int) -> Request:
+def limited(request: Request, limit: int) -> Request:
     """The same request, refused as soon as its body is known to be longer than `limit`."""
     too_large = HTTPException(413, f"body: larger than the limit of {limit // 2**20} MiB")
     if int(request.headers.get("Content-Length", 0)) > limit:

@@ -28,7 +28,6 @@ DEFAULT_URL = "http://127.0.0.1:8000"
 CLIENT = "With a server (TEMPERING_URL, TEMPERING_TOKEN)"
 
 app = typer.Typer(
-    help="Global optimization by parallel tempering.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -50,6 +49,23 @@ EngineChoice = Annotated[Engine, Option(help="Run replicas in Ray actors, or in 
 Url = Annotated[str, Option(envvar="TEMPERING_URL", help="The server.")]
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"tempering {version('tempering')}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Global optimization by parallel tempering."""
+
+
 @app.command()
 def run(
     spec: SpecFile,
@@ -65,10 +81,6 @@ def run(
 
     loaded = _load(spec, seed)
 
-    def on_progress(job: Result) -> None:
-        progress.update(job.best.value if job.best else None, job.evaluations, job.seconds)
-        progress.warn(job.warnings)
-
     try:
         with _output_to_stderr(), Progress() as progress:
             result = run_job(
@@ -77,7 +89,7 @@ def run(
                 state=state,
                 on_status=progress.say,
                 on_best=lambda best: progress.update(best.value, best.evaluations, best.seconds),
-                on_progress=on_progress,
+                on_progress=progress.show,
             )
     except Interrupted as interruption:
         _finish(interruption.result, as_json, INTERRUPTED)
@@ -237,12 +249,7 @@ def _client(url: str) -> "Client":
 def _follow(job: "Job", as_json: bool) -> NoReturn:
     try:
         with Progress() as progress:
-            for event in job.events():
-                if event.kind == "state":
-                    progress.set_state(event.data["state"])
-                else:
-                    progress.update(*(event.data[k] for k in ("value", "evaluations", "seconds")))
-                    progress.warn(event.data.get("warnings", ()))
+            progress.follow(job)
     except KeyboardInterrupt:
         print(f"The job goes on. To end it: tempering cancel {job.id}", file=sys.stderr)
         _finish(job.status(), as_json, INTERRUPTED)

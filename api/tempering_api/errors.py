@@ -58,7 +58,7 @@ def add_error_handlers(app: FastAPI) -> None:
     @app.exception_handler(services.ServiceError)
     async def refused(_: Request, error: services.ServiceError) -> Response:
         status = next(status for kind, status in STATUSES.items() if isinstance(error, kind))
-        passing = isinstance(error, services.QueueFull)
+        passing = isinstance(error, services.QueueFull | services.NoTrialNow)
         return refusal(status, str(error), {"Retry-After": "1"} if passing else None)
 
     @app.exception_handler(ClientDisconnect)

@@ -15,7 +15,10 @@ def kind_of(spec: Spec) -> Kind:
 
 
 def width_of(spec: Spec) -> int:
-    return ladder_width(spec) if kind_of(spec) == "rounds" else spec.parallel
+    """Its replicas or trials at once. 0 stands for the cluster's width, until its first turn."""
+    if kind_of(spec) != "rounds":
+        return spec.parallel
+    return 0 if spec.method.replicas == "cluster" else ladder_width(spec)
 
 
 def admit(spec: Spec, store: Store) -> Spec:

@@ -1,13 +1,13 @@
 """Opening an engine by its name. Ray is imported only if it is that one."""
 
+import warnings
 from collections.abc import Callable
-from contextlib import ExitStack
 from typing import Any, Literal
 
 from tempering._result import Improvement, Result
 from tempering._spec import Spec
 from tempering_services.admission import kind_of
-from tempering_services.work import Engine, OnStatus
+from tempering_services.work import Engine, OnStatus, is_wait
 
 EngineName = Literal["ray", "local"]
 
@@ -19,26 +19,24 @@ def open_engine(
     *,
     address: str | None = None,
     only: Spec | None = None,
+    grows: bool = True,
 ) -> Engine:
-    """An engine for any job, or `only` for one, with the kernels that it needs compiled."""
+    """An engine for any job, or `only` for one, with the kernels that it needs compiled.
+
+    If it `grows`, the bound on actors rises with the size of the cluster.
+    """
     say = on_status or (lambda _: None)
     if only is None or kind_of(only) == "rounds":
         _compile(only, say)
     if name == "local":
         from tempering_services.local import LocalEngine
 
-        return LocalEngine()
+        return LocalEngine(actor_limit)
 
-    from tempering_services.cluster.connection import connected
+    from tempering_services.cluster.engine import open_ray
 
     say("Starting Ray")
-    with ExitStack() as connection:
-        connection.enter_context(connected(address))
-        from tempering_services.cluster.engine import RayEngine
-
-        engine = RayEngine(actor_limit, keep_warm=only is None)
-        engine.connection.push(connection.pop_all())
-        return engine
+    return open_ray(actor_limit, address, keep_warm=only is None, grows=grows)
 
 
 def solve_on_ray(
@@ -50,7 +48,20 @@ def solve_on_ray(
     """What `tempering.solve` calls for `engine="ray"`."""
     from tempering_services.foreground import run_job
 
-    return run_job(spec, engine="ray", function=function, job_id=job_id, on_best=on_best)
+    def say_what_it_waits_for(job: Result) -> None:
+        for warning in set(filter(is_wait, job.warnings)) - said:
+            said.add(warning)
+            warnings.warn(f"The job is {warning}", RuntimeWarning, stacklevel=1)
+
+    said: set[str] = set()
+    return run_job(
+        spec,
+        engine="ray",
+        function=function,
+        job_id=job_id,
+        on_best=on_best,
+        on_progress=say_what_it_waits_for,
+    )
 
 
 def _compile(spec: Spec | None, say: OnStatus) -> None:

@@ -20,7 +20,7 @@ class Conflict(ServiceError):
 
 
 class NoTrialNow(Conflict):
-    """Every trial that may be handed out is out; one may expire later."""
+    """The job is paused, or every trial that may be handed out is out. That can pass."""
 
 
 class QueueFull(ServiceError):

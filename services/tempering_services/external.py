@@ -55,8 +55,10 @@ class Desks:
         if trial is not None:
             return trial
         state = self._job(job_id).state
-        if state != "running":
-            raise Conflict(f"job {job_id} hands out no trials: its state is {state}")
+        if state in FINISHED:
+            raise Conflict(f"job {job_id} hands out no more trials: its state is {state}")
+        if state == "paused":
+            raise NoTrialNow(f"job {job_id} is paused: ask again once it has been resumed")
         raise NoTrialNow(f"every trial that job {job_id} may hand out is out: ask again later")
 
     def answer(self, job_id: str, number: int, act: Callable[[TrialSearch], Trial]) -> Trial:
@@ -65,6 +67,8 @@ class Desks:
         found = self._journal.store.trials(job_id, after=number - 1, limit=1)
         if not found or found[0].number != number:
             raise NotFound(f"job {job_id} has no trial {number}")
+        if found[0].state not in ("running", "queued"):
+            return found[0]
         return self._apply(job_id, act)
 
     def _job(self, job_id: str) -> Result:

@@ -15,7 +15,7 @@ from tempering_services.errors import Interrupted
 from tempering_services.journal import Journal, digest_of, new_id
 from tempering_services.store import FINISHED, Entry, Store
 from tempering_services.turn import Attachment, Turn
-from tempering_services.work import WAITING, OnStatus
+from tempering_services.work import OnStatus
 
 # A wider ladder deals its replicas out to these actors, at some 130 MB each.
 MOST_REPLICA_ACTORS = 64
@@ -46,7 +46,7 @@ def run_job(
         journal = Journal(store)
         entry, spec = _find_or_add(journal, spec, job_id or new_id(), keyed=state is not None)
         job = entry.result
-        if job.state in FINISHED:
+        if job.state == "succeeded":
             _say(on_status, f"This job has already ended in {state}; showing its result")
             return job
         if job.evaluations:
@@ -55,7 +55,7 @@ def run_job(
             limit = entry.width if entry.kind == "trials" else MOST_REPLICA_ACTORS + 1
             with closing(open_engine(engine, limit, on_status, only=spec)) as opened:
                 turn = Turn(journal, opened, job.id, Attachment(spec, function))
-                _follow(turn, journal, on_best, _progress_teller(on_progress, on_status))
+                _follow(turn, journal, on_best, on_progress)
         except KeyboardInterrupt:
             job = store.entry(job.id).result
             if job.state not in FINISHED:
@@ -68,14 +68,24 @@ def _find_or_add(journal: Journal, spec: Spec, job_id: str, *, keyed: bool) -> t
     key = f"run:{digest}" if keyed else None
     known = journal.store.keyed(key) if key else None
     spec = admit(spec, journal.store)
-    return journal.store.entry(known[0]) if known else journal.add(job_id, spec, key, digest), spec
+    if known:
+        entry = journal.store.entry(known[0])
+        if entry.result.state not in FINISHED or entry.result.state == "succeeded":
+            return entry, spec
+        if entry.result.best:
+            return entry._replace(result=journal.change(entry.result, "queued")), spec
+        # It found nothing, and its cause may have been mended in a file that the spec only names.
+        journal.delete(known[0])
+    return journal.add(job_id, spec, key, digest), spec
 
 
-def _follow(turn: Turn, journal: Journal, on_best: OnBest | None, on_progress: OnProgress) -> None:
+def _follow(
+    turn: Turn, journal: Journal, on_best: OnBest | None, on_progress: OnProgress | None
+) -> None:
     """Take the turn in a thread, which leaves this one free for the callbacks and Ctrl-C."""
     woken, outcome = threading.Event(), Future[None]()
     outcome.add_done_callback(lambda _: woken.set())
-    seen, over = 0, False
+    seen, over = journal.store.last_event(turn.id), False
     with journal.subscribed(turn.id, woken.set):
         try:
             threading.Thread(target=_take, args=(turn, outcome), daemon=True).start()
@@ -85,7 +95,8 @@ def _follow(turn: Turn, journal: Journal, on_best: OnBest | None, on_progress: O
                 over = outcome.done()
                 if on_best:
                     seen = _tell_bests(journal.store, turn.id, seen, on_best)
-                on_progress(journal.store.entry(turn.id).result)
+                if on_progress:
+                    on_progress(journal.store.entry(turn.id).result)
         except BaseException:
             turn.halt(now=True)
             # A second Ctrl-C gives up on the last checkpoint.
@@ -111,21 +122,6 @@ def _tell_bests(store: Store, job_id: str, seen: int, on_best: OnBest) -> int:
                 on_best(Improvement.model_validate_json(event.data))
         seen = events[-1].id
     return seen
-
-
-def _progress_teller(on_progress: OnProgress | None, on_status: OnStatus | None) -> OnProgress:
-    """Passes progress on, and says once what the job is waiting for."""
-    said: set[str] = set()
-
-    def tell(job: Result) -> None:
-        for warning in job.warnings:
-            if warning.startswith(WAITING) and warning not in said:
-                said.add(warning)
-                _say(on_status, f"The job is {warning}")
-        if on_progress:
-            on_progress(job)
-
-    return tell
 
 
 def _say(on_status: OnStatus | None, text: str) -> None:

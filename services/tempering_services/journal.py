@@ -16,7 +16,7 @@ from tempering._spec import Spec, Stop, spec_warnings
 from tempering_services.admission import kind_of, width_of
 from tempering_services.logs import log_job
 from tempering_services.store import Entry, NewEvent, Store
-from tempering_services.work import News
+from tempering_services.work import News, without_waits
 
 
 class Journal:
@@ -65,7 +65,8 @@ class Journal:
     ) -> Result:
         """Put a job into a state for a reason that lies outside its search."""
         reason = {"cancelled": "cancelled", "failed": "error"}.get(state)
-        result = before.model_copy(update={"state": state, "stop_reason": reason, "error": error})
+        fields = {"state": state, "stop_reason": reason, "error": error}
+        result = without_waits(before).model_copy(update=fields)
         changed = state != before.state
         self.store.update(result, [_state_event(result)] if changed else [], stop=stop)
         if changed:

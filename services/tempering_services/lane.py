@@ -11,12 +11,14 @@ SLICE_SECONDS = 30.0
 
 @dataclass
 class Ticket:
-    """A job's place in a lane."""
+    """A job's place in a lane. `began`, `holding` and `starved` are those of its turn."""
 
     id: str
     actors: int
     served: float
     began: float | None = None
+    holding: float | None = None
+    starved: bool = False
     giving_way: bool = False
 
     def turn_seconds(self, now: float) -> float:
@@ -37,7 +39,7 @@ class Lane:
 
     def add(self, job_id: str, actors: int, served: float) -> None:
         queue = self._short if served < SHORT_SECONDS else self._long
-        queue[job_id] = Ticket(job_id, min(actors, self.limit), served)
+        queue[job_id] = Ticket(job_id, actors, served)
 
     def remove(self, job_id: str) -> None:
         for tickets in (self._short, self._long, self.running):
@@ -46,7 +48,7 @@ class Lane:
     def admit(self) -> list[Ticket]:
         """Move waiting jobs to running, for as long as the next one fits."""
         admitted = []
-        while (ticket := self._next()) and ticket.actors <= self._free():
+        while (ticket := self._next()) and self._needs(ticket) <= self._free():
             self.remove(ticket.id)
             self.running[ticket.id] = ticket
             admitted.append(ticket)
@@ -58,22 +60,38 @@ class Lane:
         if waiting is None:
             return []
         running = self.running.values()
-        room = self._free() + sum(ticket.actors for ticket in running if ticket.giving_way)
+        wanted = self._needs(waiting)
+        room = self._free() + sum(self._needs(ticket) for ticket in running if ticket.giving_way)
         least = 0.0 if waiting.is_short(now) else SLICE_SECONDS
         chosen = []
         for ticket in sorted(running, key=lambda ticket: -ticket.turn_seconds(now)):
             had_its_turn = ticket.turn_seconds(now) > least and not ticket.is_short(now)
-            if room < waiting.actors and had_its_turn and not ticket.giving_way:
+            if room < wanted and had_its_turn and not ticket.giving_way:
                 chosen.append(ticket)
-                room += ticket.actors
-        if room < waiting.actors:
+                room += self._needs(ticket)
+        if room < wanted:
             return []
         for ticket in chosen:
             ticket.giving_way = True
         return chosen
 
+    def share_resources(self, now: float) -> list[Ticket]:
+        """The running job, if any, that should give its `resources` up to a starved one."""
+        running = self.running.values()
+        if not any(t.starved for t in running) or any(t.giving_way for t in running):
+            return []
+        due = [t for t in running if t.holding is not None and now - t.holding > SLICE_SECONDS]
+        chosen = sorted(due, key=lambda ticket: ticket.holding or 0.0)[:1]
+        for ticket in chosen:
+            ticket.giving_way = True
+        return chosen
+
+    def _needs(self, ticket: Ticket) -> int:
+        """A job wider than the bound, which follows the cluster, makes do with the whole lane."""
+        return min(ticket.actors, self.limit)
+
     def _next(self) -> Ticket | None:
         return next(iter((self._short or self._long).values()), None)
 
     def _free(self) -> int:
-        return self.limit - sum(ticket.actors for ticket in self.running.values())
+        return self.limit - sum(map(self._needs, self.running.values()))

@@ -3,12 +3,16 @@
 from contextlib import closing
 
 from tempering._code import Runner, local_runner
+from tempering_services.cluster.view import Cluster, this_machine
 from tempering_services.rounds import Rounds
 from tempering_services.trials import Trials
 from tempering_services.work import Publish, Run, Work
 
 
 class LocalEngine:
+    def __init__(self, actor_limit: int) -> None:
+        self._cluster = this_machine(actor_limit)
+
     def prepare(self, work: Work) -> Run:
         return LocalRounds(work) if work.kind == "rounds" else Trials(work, LocalRunners(work))
 
@@ -17,6 +21,9 @@ class LocalEngine:
 
     def actors(self) -> tuple[int, int]:
         return 0, 0
+
+    def cluster(self) -> Cluster:
+        return self._cluster
 
     def close(self) -> None:
         """Each run has ended its own threads."""

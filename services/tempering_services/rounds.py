@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from tempering._ladder import calls_python
 from tempering._result import Improvement
+from tempering_services.errors import ServiceError
 from tempering_services.work import News, Work
 
 if TYPE_CHECKING:
@@ -45,10 +46,7 @@ class Rounds:
         self._checkpoint_due = time.monotonic() + CHECKPOINT_SECONDS[0]
 
     def news(self) -> Iterator[News]:
-        from tempering._search import Search
-
-        work = self._work
-        search = Search(work.spec, work.id, work.function, work.checkpoint)
+        search = self._search()
         last = False
         while not last:
             if not self._halted:
@@ -65,6 +63,17 @@ class Rounds:
             threading.Timer(ROUND_END_SECONDS, self._replicas.halt).start()
         elif now:
             self._replicas.halt()
+
+    def _search(self) -> Search:
+        from tempering._search import Search
+
+        work = self._work
+        try:
+            return Search(work.spec, work.id, work.function, work.checkpoint)
+        except Exception as error:
+            if work.checkpoint is None:
+                raise
+            raise ServiceError(f"the job's checkpoint cannot be read: {error}") from error
 
     def _watch(self, search: Search, improvement: Improvement | None) -> bool:
         if improvement is not None:

@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 
+from tempering._limits import REPLICAS
 from tempering_services.errors import StoreError
 from tempering_services.journal import Journal
 from tempering_services.lane import Lane
@@ -16,6 +17,8 @@ from tempering_services.work import Engine
 TICK_SECONDS = 0.25
 # How long a job rests after its news could not be stored.
 RETRY_SECONDS = 5.0
+# How long a stop waits for jobs. One that is still in a long evaluation keeps its last checkpoint.
+CLOSING_SECONDS = 4.0
 
 
 class Scheduler:
@@ -35,7 +38,7 @@ class Scheduler:
         self._thread.start()
 
     def add(self, entry: Entry) -> None:
-        actors = entry.width + (entry.kind == "rounds")
+        actors = (entry.width or REPLICAS) + (entry.kind == "rounds")
         with self._changed:
             self._lanes[entry.kind].add(entry.result.id, actors, entry.result.seconds)
             self._changed.notify()
@@ -57,20 +60,24 @@ class Scheduler:
             self._changed.notify()
         for turn in turns:
             turn.halt(now=True)
+        deadline = time.monotonic() + CLOSING_SECONDS
         for turn in turns:
-            turn.over.wait()
+            turn.over.wait(deadline - time.monotonic())
         if self._thread:
-            self._thread.join()
+            self._thread.join(deadline - time.monotonic())
 
     def _loop(self, engine: Engine) -> None:
-        with self._changed:
-            while not self._closed:
-                try:
-                    self._plan(engine)
-                    engine.tend()
-                except Exception:
-                    log.exception("the job queue met an error and goes on")
-                self._changed.wait(TICK_SECONDS)
+        while not self._closed:
+            try:
+                # Outside the lock, so that a slow cluster holds up no request.
+                engine.tend()
+                with self._changed:
+                    if not self._closed:
+                        self._plan(engine)
+                        self._changed.wait(TICK_SECONDS)
+            except Exception:
+                log.exception("the job queue met an error and goes on")
+                time.sleep(TICK_SECONDS)
 
     def _plan(self, engine: Engine) -> None:
         now = time.monotonic()
@@ -79,13 +86,15 @@ class Scheduler:
                 del self._resting[job_id]
                 self.add(entry)
         for lane in self._lanes.values():
+            lane.limit = engine.cluster().actor_limit
             for ticket in lane.admit():
                 turn = self._turns[ticket.id] = Turn(self._journal, engine, ticket.id)
                 threading.Thread(target=self._take, args=(turn,), daemon=True).start()
             for ticket in lane.running.values():
-                if ticket.id in self._turns:
-                    ticket.began = self._turns[ticket.id].began
-            for ticket in lane.make_room(now):
+                if taken := self._turns.get(ticket.id):
+                    ticket.began, ticket.holding = taken.began, taken.holding
+                    ticket.starved = taken.starved
+            for ticket in lane.make_room(now) + lane.share_resources(now):
                 if ticket.id in self._turns:
                     log_job(ticket.id, "gives way to a waiting job", logging.DEBUG)
                     self._turns[ticket.id].halt(now=False)

@@ -10,16 +10,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 from weakref import WeakValueDictionary
 
-from tempering._result import Result, State
+from tempering._result import Diagnostics, Result, State
 from tempering._spec import Spec, Stop
 from tempering_services.admission import admit
+from tempering_services.cluster.view import Cluster
 from tempering_services.engine import EngineName, open_engine
 from tempering_services.errors import BadRequest, Conflict, DiskFull, QueueFull
 from tempering_services.external import Desks
 from tempering_services.journal import Journal, digest_of, new_id
 from tempering_services.scheduler import Scheduler
 from tempering_services.store import FINISHED, Entry, EventPage, Store
-from tempering_services.work import Engine, OnStatus
+from tempering_services.work import Engine, Kind, OnStatus
 
 if TYPE_CHECKING:
     from tempering._trials import Trial
@@ -30,7 +31,7 @@ DEFAULT_QUEUE_LIMIT = 10_000
 
 
 class Health(NamedTuple):
-    """`evaluations` and `lost_actors` count from the start; `problem` is the last write's."""
+    """`evaluations` and `lost_actors` count from the start; `problem` keeps jobs from running."""
 
     ready: bool
     jobs: dict[State, int]
@@ -62,6 +63,7 @@ class Service:
             raise BadRequest("actors: a job needs at least 2, a coordinator and a replica")
         self._engine_name, self._address = engine, address
         self._actor_limit = actors or DEFAULT_ACTORS
+        self._grows = actors is None
         self._queue_limit = queue_limit
         self._store = Store(state)
         self._journal = Journal(self._store)
@@ -91,7 +93,11 @@ class Service:
         with self._starting:
             if self._engine is None and not self._closed:
                 self._engine = open_engine(
-                    self._engine_name, self._actor_limit, on_status, address=self._address
+                    self._engine_name,
+                    self._actor_limit,
+                    on_status,
+                    address=self._address,
+                    grows=self._grows,
                 )
                 self._scheduler.start(self._engine)
                 self._desks.start()
@@ -132,10 +138,20 @@ class Service:
     def spec(self, job_id: str) -> Spec:
         return self._store.spec(job_id)
 
+    def stop(self, job_id: str) -> Stop:
+        """The job's limits as they now are, without reading its spec and data."""
+        return self._store.stop(job_id)
+
+    def kind(self, job_id: str) -> Kind:
+        return self._store.kind(job_id)
+
+    def diagnostics(self, job_id: str) -> Diagnostics:
+        return self.get(job_id).diagnostics or Diagnostics()
+
     def jobs(
         self, limit: int = 100, cursor: str | None = None, state: State | None = None
     ) -> tuple[list[Result], str | None]:
-        """A page of jobs, newest first, and the cursor of the next page."""
+        """A page of jobs, newest first and without diagnostics, and the next page's cursor."""
         return self._store.page(limit, cursor, state)
 
     def events(self, job_id: str, after: int = 0, limit: int = 500) -> EventPage:
@@ -197,19 +213,24 @@ class Service:
         with self._lock(job_id):
             return self._desks.answer(job_id, number, lambda at: at.report(number, value, step))
 
+    def cluster(self) -> Cluster:
+        if self._engine is None:
+            return Cluster(actor_limit=self._actor_limit, problem="starting")
+        return self._engine.cluster()
+
     def health(self) -> Health:
+        cluster = self.cluster()
         actors, busy = self._engine.actors() if self._engine else (0, 0)
-        problem = self._store.database.problem
         return Health(
             ready=self._engine is not None and not self._closed,
             jobs=self._store.counts(),
             actors=actors,
             busy_actors=busy,
-            actor_limit=self._actor_limit,
+            actor_limit=cluster.actor_limit,
             evaluations=self._journal.totals["evaluations"],
             lost_actors=self._journal.totals["lost_actors"],
             store_bytes=self._store.database.size(),
-            problem=str(problem) if problem else None,
+            problem=self._store.database.problem() or (cluster.problem if self._engine else None),
         )
 
     def _check_room(self) -> None:

@@ -11,7 +11,7 @@ from tempering._spec import Spec, SpecError
 from tempering_services.errors import ActorLost, ServiceError, StoreError
 from tempering_services.journal import Journal
 from tempering_services.logs import log_job
-from tempering_services.work import Engine, News, Run, Work
+from tempering_services.work import HELD, Engine, News, Run, Work, is_wait, without_waits
 
 # So many losses with no news between them, and the job itself is taken to be the cause.
 LOSSES_IN_A_ROW = 10
@@ -25,11 +25,18 @@ class Attachment(NamedTuple):
 
 
 class Turn:
+    """`began` is the time of its first news, and `holding` since when it has had its `resources`.
+
+    It is `starved` while other jobs hold those.
+    """
+
     def __init__(
         self, journal: Journal, engine: Engine, job_id: str, attachment: Attachment | None = None
     ) -> None:
         self.id = job_id
         self.began: float | None = None
+        self.holding: float | None = None
+        self.starved = False
         self.over = threading.Event()
         self._journal = journal
         self._engine = engine
@@ -38,6 +45,7 @@ class Turn:
         self._run: Run | None = None
         self._halt: bool | None = None
         self._losses = 0
+        self._reserves = False
 
     def take(self) -> None:
         """Run the job. Only a StoreError gets out: any other fault is the job's failure."""
@@ -47,6 +55,9 @@ class Turn:
         except StoreError:
             raise
         except Exception as error:
+            if self._halt:
+                # The engine may be closing under it. A fault of the job's own will come again.
+                return
             expected = isinstance(error, SpecError | ServiceError)
             if not expected:
                 log_job(self.id, "stopped by an error", logging.ERROR, error)
@@ -86,12 +97,23 @@ class Turn:
         self._stored = self._journal.change(result, "running")
         spec, function = self._attachment or (store.spec(self.id), None)
         spec = spec.model_copy(update={"seed": result.seed})
+        if kind == "rounds" and spec.method.replicas == "cluster":
+            width = width or self._choose_width()
+            spec.method = spec.method.model_copy(update={"replicas": width})
+        resources = spec.objective.resources
+        self._reserves = kind == "trials" and bool(resources.cpus or resources.gpus)
         trials = store.trials(self.id) if kind == "trials" else ()
-        checkpoint = store.checkpoint(self.id)
-        return Work(self.id, kind, spec, width, function, checkpoint, trials, result.seconds)
+        progress = store.checkpoint(self.id), trials, result.seconds, self._stored
+        return Work(self.id, kind, spec, width, function, *progress)
+
+    def _choose_width(self) -> int:
+        """Once, like the seed: the result must not depend on nodes that come later."""
+        width = self._engine.cluster().width()
+        self._journal.store.set_width(self.id, width)
+        return width
 
     def _publish(self, work: Work, news: News) -> None:
-        self.began = self.began or time.monotonic()
+        self._note_times(news.result)
         self._losses = 0
         if news.lost_actors:
             self._journal.count("lost_actors", news.lost_actors)
@@ -103,6 +125,13 @@ class Turn:
         self._journal.record(self._stored, news)
         self._stored = news.result
 
+    def _note_times(self, result: Result) -> None:
+        now = time.monotonic()
+        self.began = self.began or now
+        waits = list(filter(is_wait, result.warnings))
+        self.starved = any(wait.endswith(HELD) for wait in waits)
+        self.holding = (self.holding or now) if self._reserves and not waits else None
+
 
 def without_redone(news: News, stored: Result, spec: Spec) -> News:
     """Drop what was told already: a checkpoint is older than the last news before a crash."""
@@ -112,9 +141,13 @@ def without_redone(news: News, stored: Result, spec: Spec) -> News:
         return point is None or bool(stored.best and sign * point.value >= sign * stored.best.value)
 
     result = news.result
+    if spec.objective.noisy and result.evaluations >= stored.evaluations:
+        # Its best is a mean of repeats, which rightly gets worse when it was a lucky one.
+        untold = [best for best in news.improvements if best.evaluations > stored.evaluations]
+        return news._replace(improvements=untold)
     improvements = [best for best in news.improvements if not is_no_better(best)]
     if result.state == "running" and result.evaluations < stored.evaluations and not improvements:
-        result = stored
+        result = without_waits(stored)
     elif stored.best and is_no_better(result.best) and not _ties(result.best, stored.best):
         result = result.model_copy(update={"best": stored.best})
     return news._replace(result=result, improvements=improvements)

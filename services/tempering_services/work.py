@@ -10,12 +10,23 @@ from tempering._spec import Spec
 
 if TYPE_CHECKING:
     from tempering._trials import Trial
+    from tempering_services.cluster.view import Cluster
 
 Kind = Literal["rounds", "trials", "external"]
 OnStatus = Callable[[str], object]
 
 # Begins the warning of a job that lacks resources.
 WAITING = "waiting for"
+# Ends that warning if the cluster has them, and other jobs could give way.
+HELD = "other work holds them"
+
+
+def is_wait(warning: str) -> bool:
+    return warning.startswith(WAITING)
+
+
+def without_waits(result: Result) -> Result:
+    return result.model_copy(update={"warnings": [w for w in result.warnings if not is_wait(w)]})
 
 
 class Work(NamedTuple):
@@ -29,6 +40,7 @@ class Work(NamedTuple):
     checkpoint: bytes | None = None
     trials: Sequence[Trial] = ()
     seconds: float = 0.0
+    stored: Result | None = None
 
 
 class News(NamedTuple):
@@ -61,5 +73,8 @@ class Engine(Protocol):
 
     def actors(self) -> tuple[int, int]:
         """How many there are, and how many of them serve a job."""
+
+    def cluster(self) -> Cluster:
+        """The nodes and the jobs on them, as last seen. This never waits."""
 
     def close(self) -> None: ...

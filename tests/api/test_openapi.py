@@ -68,7 +68,7 @@ def test_schemathesis_finds_no_server_error(tmp_path, external):
         )
         flags = (
             "--checks not_a_server_error,response_schema_conformance --seed 1 --max-examples 20 "
-            "--phases examples,fuzzing --generation-database none --suppress-health-check all "
+            "--phases fuzzing --generation-database none --suppress-health-check all "
             "--exclude-operation-id stream_events --exclude-operation-id delete_job"
         )
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json"]

@@ -21,7 +21,7 @@ router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
 MEDIA_TYPE = "text/event-stream"
 # Well inside the 30 to 60 s of silence after which proxies hang up.
-PING_SECONDS = 10.0
+PING_SECONDS = 5.0
 # Events read at once: fewer trips to the store against the memory that a stalled reader holds.
 PAGE = 100
 

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict
 
 from tempering import Result, Spec
 from tempering._code import runs_code
-from tempering._result import State
+from tempering._result import Diagnostics, State
 from tempering._spec import Stop
 from tempering_api.bodies import read_json, read_spec
 from tempering_api.openapi import json_body, spec_body
@@ -52,7 +52,8 @@ async def submit_job(
 ) -> Result:
     """Check a spec and queue it. The answer comes once the job is stored."""
     spec = await read_spec(request)
-    _refuse_code(request, spec)
+    if not request.app.state.allow_code:
+        _refuse_code(spec)
     job = await run_in_threadpool(service.submit, spec, key or None)
     request.state.job = job.id
     response.headers["Location"] = f"{router.prefix}/{job.id}"
@@ -66,6 +67,7 @@ def list_jobs(
     cursor: Annotated[str | None, Query(description="The `next` of the page before.")] = None,
     state: State | None = None,
 ) -> JobPage:
+    """The jobs as they stand, without their diagnostics."""
     jobs, following = service.jobs(limit, cursor or None, state)
     return JobPage(jobs=jobs, next=following)
 
@@ -74,6 +76,12 @@ def list_jobs(
 def get_job(id: JobId, service: TheService) -> Result:
     """The job as it stands, with its best point so far."""
     return service.get(id)
+
+
+@router.get("/{id}/diagnostics")
+def get_diagnostics(id: JobId, service: TheService) -> Diagnostics:
+    """The ladder's statistics: temperatures, acceptance, exchanges, round trips and mixing."""
+    return service.diagnostics(id)
 
 
 @router.post("/{id}/pause")
@@ -87,7 +95,8 @@ async def resume_job(id: JobId, request: Request, service: TheService) -> Result
     """Carry on with a paused job or, given a new `stop`, extend a finished one."""
     resumption = await read_json(request, Resumption)
     # The job may date from a start of the server that did allow code.
-    _refuse_code(request, await run_in_threadpool(service.spec, id))
+    if not request.app.state.allow_code:
+        _refuse_code(await run_in_threadpool(service.spec, id))
     return await run_in_threadpool(service.resume, id, resumption.stop)
 
 
@@ -103,8 +112,8 @@ def delete_job(id: JobId, service: TheService) -> None:
     service.delete(id)
 
 
-def _refuse_code(request: Request, spec: Spec) -> None:
-    if runs_code(spec) and not request.app.state.allow_code:
+def _refuse_code(spec: Spec) -> None:
+    if runs_code(spec):
         field = "objective.python" if spec.objective.python else "objective.command"
         cause = "runs code, and this server was started without --allow-code"
         raise HTTPException(403, f"{field}: {cause}")

@@ -1,10 +1,11 @@
 """Trials: reading them, and handing them to users' own workers."""
 
 import math
+import sys
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, HTTPException, Path, Query, Request, Response
+from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -14,7 +15,7 @@ from tempering._trials import Trial, trials_csv
 from tempering_api.bodies import read_json
 from tempering_api.openapi import json_body
 from tempering_api.routes import LARGEST_NUMBER, JobId, TheService
-from tempering_services import Conflict, Service
+from tempering_services import Service
 
 router = APIRouter(prefix="/v1/jobs", tags=["trials"])
 
@@ -29,14 +30,14 @@ OUTCOMES = {
 STEPS = {"first epoch": {"value": {"value": 0.9, "step": 0}}}
 
 
-def _not_boolean(value: Any) -> Any:
+def _number(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("give a number, not true or false")
-    return value
+    return math.inf if isinstance(value, int) and abs(value) > sys.float_info.max else value
 
 
 # Null is how JavaScript writes NaN.
-Value = Annotated[float | None, BeforeValidator(_not_boolean)]
+Value = Annotated[float | None, BeforeValidator(_number)]
 Number = Annotated[int, Path(ge=0, le=LARGEST_NUMBER, description="As given by `ask`.")]
 
 
@@ -94,11 +95,7 @@ def ask_for_trial(id: JobId, service: TheService) -> Trial:
 
     409 with `Retry-After` means none for now; without it, there will be no more.
     """
-    try:
-        return service.ask(id)
-    except Conflict as error:
-        passing = service.get(id).stop_reason is None and service.spec(id).objective.external
-        raise HTTPException(409, str(error), {"Retry-After": "1"} if passing else None) from None
+    return service.ask(id)
 
 
 @router.post("/{id}/trials/{number}", openapi_extra=json_body(Outcome, OUTCOMES, required=True))

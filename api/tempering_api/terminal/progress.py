@@ -6,15 +6,22 @@ import time
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Self
 
+from tempering import Result
 from tempering_api.terminal.text import counted, duration, paragraph, printable
+from tempering_services.store import FINISHED
+from tempering_services.work import is_wait
 
 if TYPE_CHECKING:
     from rich.live import Live
+
+    from tempering._client import Job
 
 # In a file or a pipe, a new best is written at most this often: detail against length.
 LINE_SECONDS = 1.0
 # Each redraw takes the interpreter from a local search for a moment.
 REDRAWS_A_SECOND = 8
+# A job that ends sooner than this shows its warnings only in its result.
+WARNING_SECONDS = 3.0
 
 
 class Progress:
@@ -44,10 +51,24 @@ class Progress:
     def say(self, message: str) -> None:
         print(printable(message), file=sys.stderr, flush=True)
 
-    def set_state(self, state: str) -> None:
-        self._state = state
-        if state == "paused":
-            self.say("The job is paused")
+    def show(self, job: Result) -> None:
+        self.update(job.best.value if job.best else None, job.evaluations, job.seconds)
+        if job.state not in FINISHED:
+            self._warn(job.warnings)
+
+    def follow(self, job: "Job") -> None:
+        """Show a job on a server until it ends. What its stream replays is passed over."""
+        start = job.status()
+        if start.state in FINISHED:
+            return
+        self.show(start)
+        self._set_state(start.state)
+        for event in job.events():
+            if event.kind == "state":
+                self._set_state(job.status().state)
+            elif event.data["evaluations"] >= start.evaluations:
+                self.update(*(event.data[name] for name in ("value", "evaluations", "seconds")))
+                self._warn(event.data.get("warnings", ()))
 
     def update(self, value: float | None, evaluations: int, seconds: float) -> None:
         self._value, self._evaluations, self._seconds = value, evaluations, seconds
@@ -56,10 +77,16 @@ class Progress:
         if not self._live and time.monotonic() - self._written_at >= LINE_SECONDS:
             self._write_best()
 
-    def warn(self, warnings: Iterable[str]) -> None:
-        """Show each warning once, as it arises: a long job should not keep it for the end."""
+    def _set_state(self, state: str) -> None:
+        if state == "paused" != self._state:
+            self.say("The job is paused; this goes on once it is resumed")
+        self._state = state
+
+    def _warn(self, warnings: Iterable[str]) -> None:
+        """Show each warning once: a long job should not keep it for its result."""
+        is_long = self._seconds >= WARNING_SECONDS
         for warning in warnings:
-            if warning not in self._warnings:
+            if (is_long or is_wait(warning)) and warning not in self._warnings:
                 self._warnings.add(warning)
                 print(paragraph("Warning", warning), file=sys.stderr, flush=True)
 

@@ -2,9 +2,11 @@
 
 import errno
 import os
+import shutil
 import sqlite3
 import threading
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -17,6 +19,10 @@ FILE_NAME = "jobs.sqlite"
 RESERVE_BYTES = 1 << 20
 # What the write-ahead log shrinks to after a large job passed through it.
 LOG_BYTES = 8 << 20
+# The pages that a nearly full disk gets back in one step, which must fit in the reserve.
+SHRINK_PAGES, PAGE_BYTES = 100, 4096
+# How long a failed write counts against an idle server. A job that cannot store tries more often.
+PROBLEM_SECONDS = 15.0
 
 
 def default_state() -> Path:
@@ -34,14 +40,15 @@ class Database:
 
     def __init__(self, folder: Path | None) -> None:
         self.folder = folder
-        self.problem: StoreError | None = None
+        self._failure: tuple[float, StoreError] | None = None
         self._write_lock = threading.RLock()
         self._read_lock = threading.RLock() if folder else self._write_lock
         with ExitStack() as opened, self._explained():
             if folder:
                 opened.enter_context(_locked(folder))
             self._writer = self._connect(opened)
-            self._prepare()
+            # On a full disk the server must still start, so that jobs can be deleted.
+            self._with_reserve(self._prepare)
             self._reader = self._connect(opened) if folder else self._writer
             self._opened = opened.pop_all()
         self._fill_reserve()
@@ -59,32 +66,33 @@ class Database:
                     self._writer.execute("BEGIN IMMEDIATE")
                     yield self._writer
             except StoreError as error:
-                self.problem = error
+                self._failure = time.monotonic(), error
                 raise
-            self.problem = None
+            self._failure = None
+
+    def problem(self) -> str | None:
+        """Why the last write failed, for as long as the next is likely to."""
+        if (failure := self._failure) is None:
+            return None
+        recent = time.monotonic() - failure[0] < PROBLEM_SECONDS
+        return str(failure[1]) if recent or self._lacks(RESERVE_BYTES) else None
 
     def erase(self, statement: str, *arguments: object) -> None:
         """Delete rows and give their space back, even when the disk is full."""
+
+        def delete() -> None:
+            with self.writing() as connection:
+                connection.execute(statement, arguments)
+
         with self._write_lock:
-            try:
-                with self.writing() as connection:
-                    connection.execute(statement, arguments)
-            except DiskFull:
-                self._spend_reserve()
-                with self.writing() as connection:
-                    connection.execute(statement, arguments)
-            with suppress(sqlite3.OperationalError):
-                self._writer.executescript(
-                    "PRAGMA incremental_vacuum; PRAGMA wal_checkpoint(TRUNCATE);"
-                )
+            self._with_reserve(delete)
+            with suppress(StoreError):
+                self._with_reserve(self._shrink)
             self._fill_reserve()
 
     def size(self) -> int:
-        return int(
-            self.read("SELECT page_count * page_size FROM pragma_page_count, pragma_page_size")[0][
-                0
-            ]
-        )
+        query = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
+        return int(self.read(query)[0][0])
 
     def close(self) -> None:
         with self._write_lock, self._read_lock:
@@ -108,6 +116,8 @@ class Database:
         self._writer.executescript(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON;"
             f"PRAGMA journal_size_limit = {LOG_BYTES};"
+            # Some builds overwrite what is deleted, which needs as much free disk as it frees.
+            "PRAGMA secure_delete = FAST;"
         )
         migrate(self._writer)
 
@@ -118,9 +128,27 @@ class Database:
                 if not reserve.exists() or reserve.stat().st_size < RESERVE_BYTES:
                     reserve.write_bytes(os.urandom(RESERVE_BYTES))
 
-    def _spend_reserve(self) -> None:
-        if self.folder:
-            (self.folder / "reserve").unlink(missing_ok=True)
+    def _with_reserve(self, write: Callable[[], None]) -> None:
+        """Write and, if the disk is full, give up the reserve and write again."""
+        with suppress(DiskFull), self._explained():
+            return write()
+        with self._explained():
+            if self.folder:
+                (self.folder / "reserve").unlink(missing_ok=True)
+            write()
+
+    def _shrink(self) -> None:
+        """Give free pages back. Each that moves passes through the log, which needs room too."""
+        (free,) = self._writer.execute("PRAGMA freelist_count").fetchone()
+        while free > 0:
+            pages = SHRINK_PAGES if self._lacks(2 * free * PAGE_BYTES) else free
+            self._writer.executescript(
+                f"PRAGMA incremental_vacuum({pages}); PRAGMA wal_checkpoint(TRUNCATE);"
+            )
+            free -= pages
+
+    def _lacks(self, wanted: int) -> bool:
+        return self.folder is not None and shutil.disk_usage(self.folder).free < wanted
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

@@ -37,7 +37,7 @@ class Store:
         self.database = Database(folder)
 
     def add(self, entry: Entry, spec: Spec, key: str | None, digest: str, event: NewEvent) -> None:
-        result, text = entry.result, spec.model_dump_json(exclude_unset=True)
+        result, text = entry.result, spec.model_dump_json(exclude_defaults=True)
         row = (result.id, key, digest, entry.kind, entry.width, spec.stop.model_dump_json())
         with self.database.writing() as connection:
             connection.execute(
@@ -80,6 +80,10 @@ class Store:
             if result.state in FINISHED:
                 connection.execute(RELEASE_TRIALS, (result.id,))
 
+    def set_width(self, job_id: str, width: int) -> None:
+        with self.database.writing() as connection:
+            connection.execute("UPDATE jobs SET width = ? WHERE id = ?", (width, job_id))
+
     def release_trials(self, job_id: str) -> None:
         """Mark the trials that were running as waiting to be run again."""
         with self.database.writing() as connection:
@@ -92,12 +96,20 @@ class Store:
         return _entry(self._row("result, kind, width", job_id))
 
     def spec(self, job_id: str) -> Spec:
-        text, stop = self._row("(SELECT spec FROM specs WHERE job = id), stop", job_id)
-        spec = Spec.model_validate_json(text)
-        return spec.model_copy(update={"stop": Stop.model_validate_json(stop)})
+        (text,) = self._row("(SELECT spec FROM specs WHERE job = id)", job_id)
+        return Spec.model_validate_json(text).model_copy(update={"stop": self.stop(job_id)})
+
+    def stop(self, job_id: str) -> Stop:
+        return Stop.model_validate_json(self._row("stop", job_id)[0])
+
+    def kind(self, job_id: str) -> Kind:
+        return self._row("kind", job_id)[0]
 
     def checkpoint(self, job_id: str) -> bytes | None:
         return self._row("(SELECT checkpoint FROM checkpoints WHERE job = id)", job_id)[0]
+
+    def last_event(self, job_id: str) -> int:
+        return self._row("(SELECT max(events.id) FROM events WHERE job = jobs.id)", job_id)[0]
 
     def keyed(self, key: str) -> tuple[str, str] | None:
         """The id and the digest of the job that was submitted with this key."""
@@ -120,11 +132,13 @@ class Store:
     ) -> tuple[list[Result], str | None]:
         if cursor is not None and not (cursor.isdecimal() and len(cursor) < 19):
             raise BadRequest("cursor: not one that an earlier page gave as `next`")
+        # Two forms, so that a list of the few running jobs is found through the index.
+        chosen = "state = ?" if state else "? IS NULL"
         rows = self.database.read(
-            "SELECT number, result FROM jobs WHERE number < ? AND state = coalesce(?, state) "
-            "ORDER BY number DESC LIMIT ?",
-            int(cursor or LARGEST_INTEGER),
+            "SELECT number, json_remove(result, '$.diagnostics') FROM jobs "
+            f"WHERE {chosen} AND number < ? ORDER BY number DESC LIMIT ?",
             state,
+            int(cursor or LARGEST_INTEGER),
             limit + 1,
         )
         results = [Result.model_validate_json(text) for _, text in rows[:limit]]
