@@ -7,7 +7,7 @@ from tempering._setting import Setting
 # Fixed, because the result may not depend on the machine.
 DEFAULT_WIDTH = 4
 # The share of uphill hops that the coolest and the warmest tempered rung accept.
-_COOLEST, _WARMEST = 0.08, 0.3
+_COOLEST, _WARMEST = 0.12, 0.28
 
 
 def acceptance_of(index: int, tempered: int) -> float:

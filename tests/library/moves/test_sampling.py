@@ -48,7 +48,7 @@ def worst_moment(move, step):
 
 
 samplers = pytest.mark.parametrize(
-    ("move", "step"), [("mala", 0.03), ("walk", 0.4), ("mala", None)]
+    ("move", "step"), [("mala", 0.03), ("walk", 0.2), ("mala", None)]
 )
 
 

@@ -75,7 +75,8 @@ def test_every_kind_of_parameter_at_once():
         " + where(kernel == 'poly', degree, 1)"
     )
     best = solve(formula, parameters).best.parameters
-    expected = {"a": 2, "rate": 1e-7, "n": 1233, "size": 4, "kernel": "rbf", "fixed": 2}
+    expected = {"a": 2, "rate": 1e-7, "n": 1233, "size": 4, "fixed": 2}
+    assert best.pop("kernel") == "rbf"
     assert best == pytest.approx(expected, rel=1e-5)
     assert type(best["n"]) is int
 
