@@ -20,9 +20,8 @@ TRIAL_DIMENSIONS = 2000
 def is_trials(spec: Spec) -> bool:
     """Whether evaluations are chosen and stored one by one, or run inside the compiled moves."""
     objective = spec.objective
-    if objective.expression is not None or objective.model is not None:
-        return False
-    return objective.noisy or not objective.cheap
+    formulas = (objective.expression, objective.model, objective.per_row, objective.linear)
+    return not objective.cheap and all(formula is None for formula in formulas)
 
 
 def load_trial_fields(spec: Spec, sources: Sources) -> None:
