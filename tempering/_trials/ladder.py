@@ -4,10 +4,14 @@ A result's energy is the logarithm of its rank, so no temperature depends on the
 """
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from tempering._exchange import exchange_probability, neighbours
+from tempering._result import Diagnostics, ExchangeRate, RungStatus
 from tempering._spec import Method
 from tempering._trials.history import History
 
@@ -17,13 +21,41 @@ WIDTH = 4
 HOTTEST = 1.0
 
 
+@dataclass
+class Chances:
+    """How often something was tried, and how often it came about."""
+
+    tried: int = 0
+    taken: int = 0
+
+    def count(self, taken: bool) -> bool:
+        self.tried += 1
+        self.taken += taken
+        return taken
+
+    @property
+    def rate(self) -> float | None:
+        return self.taken / self.tried if self.tried else None
+
+
+@dataclass
+class Walker:
+    """A place in the history that exchanges carry along the ladder."""
+
+    result: int
+    was_hottest: bool = False
+    was_coldest_since: bool = False
+
+
 class Ladder:
     def __init__(self, method: Method, history: History) -> None:
-        self.width = method.replicas or WIDTH
+        self.width = method.replicas if isinstance(method.replicas, int) else WIDTH
         self._exchanging = method.exchange
         self._history = history
-        self._held: list[int] = []
-        self._turns = 0
+        self._walkers: list[Walker] = []
+        self._moves = [Chances() for _ in range(self.width)]
+        self._exchanges = [Chances() for _ in range(self.width - 1)]
+        self._turns = self._round_trips = 0
 
     def heat(self, rung: int) -> float:
         """From 0 at the coldest rung to 1 at the hottest."""
@@ -31,31 +63,64 @@ class Ladder:
 
     def held(self, rung: int) -> int:
         """The result at which a rung stands. The rungs start from the best ones so far."""
-        return self._standing()[rung]
+        return self._standing()[rung].result
 
     def offer(self, rung: int, result: int, random: np.random.Generator) -> None:
         """Let a rung accept its trial's result or not; then let neighbours exchange."""
-        self._held = held = self._standing()
-        rise = self._energy(result) - self._energy(held[rung])
-        if rise <= -self._temperature(rung) * math.log1p(-random.random()):
-            held[rung] = result
+        self._walkers = self._standing()
+        rise = self._energy(result) - self._energy(self.held(rung))
+        allowed = -self._temperature(rung) * math.log1p(-random.random())
+        if self._moves[rung].count(rise <= allowed):
+            self._walkers[rung].result = result
         self._turns += 1
-        if self._exchanging:
+        if self._exchanging and self.width > 1:
+            self._count_round_trip()
             self._exchange(random)
 
-    def _exchange(self, random: np.random.Generator) -> None:
-        held = self._held
-        for cold, warm in neighbours(self.width, self._turns):
-            energies = self._energy(held[cold]), self._energy(held[warm])
-            chance = exchange_probability(*energies, *map(self._temperature, (cold, warm)))
-            if random.random() < chance:
-                held[cold], held[warm] = held[warm], held[cold]
+    def adopt(self, result: int) -> None:
+        """Give the coldest rung a result that no rung asked for, if it is better than its own."""
+        if self._walkers and self._energy(result) < self._energy(self.held(0)):
+            self._walkers[0].result = result
 
-    def _standing(self) -> list[int]:
-        if self._held:
-            return self._held
+    def diagnostics(self, describe: Callable[[int], dict[str, Any]]) -> Diagnostics:
+        """`describe` gives a result's `value` and `position` as users see them."""
+        rungs = [
+            RungStatus(
+                moves=["trial"],
+                temperature=self._temperature(rung),
+                acceptance=moves.rate,
+                steps=moves.tried,
+                **(describe(self._walkers[rung].result) if self._walkers else {}),
+            )
+            for rung, moves in enumerate(self._moves)
+        ]
+        exchanges = [
+            ExchangeRate(colder=cold, warmer=cold + 1, attempts=pair.tried, rate=pair.rate)
+            for cold, pair in enumerate(self._exchanges)
+        ]
+        return Diagnostics(
+            rounds=self._turns, rungs=rungs, exchanges=exchanges, round_trips=self._round_trips
+        )
+
+    def _exchange(self, random: np.random.Generator) -> None:
+        walkers = self._walkers
+        for cold, warm in neighbours(self.width, self._turns):
+            energies = self._energy(self.held(cold)), self._energy(self.held(warm))
+            chance = exchange_probability(*energies, *map(self._temperature, (cold, warm)))
+            if self._exchanges[cold].count(random.random() < chance):
+                walkers[cold], walkers[warm] = walkers[warm], walkers[cold]
+
+    def _count_round_trip(self) -> None:
+        coldest, hottest = self._walkers[0], self._walkers[-1]
+        coldest.was_coldest_since = coldest.was_hottest
+        self._round_trips += hottest.was_coldest_since
+        hottest.was_hottest, hottest.was_coldest_since = True, False
+
+    def _standing(self) -> list[Walker]:
+        if self._walkers:
+            return self._walkers
         best = self._history.best(self.width)
-        return [best[rung % len(best)] for rung in range(self.width)]
+        return [Walker(best[rung % len(best)]) for rung in range(self.width)]
 
     def _temperature(self, rung: int) -> float:
         return HOTTEST * self.heat(rung) if rung else 0.0

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tempering._native import Floats
+from tempering._result import Diagnostics
 from tempering._spec import Spec
 from tempering._trials.domain import Domain
 from tempering._trials.feasibility import Feasibility
@@ -34,6 +35,8 @@ REFINEMENTS = 2
 REFINED_FROM, REFINED = 5, 150
 # Points of the grid that are examined, when draws find nothing new, before the search gives up.
 GRID_SCAN = 200_000
+# Diagnostics are stored with every result, so they hold only positions as small as this.
+SHOWN_COORDINATES = 8
 
 _LINEAR_ALGEBRA = threading.Lock()
 
@@ -65,7 +68,9 @@ class Proposer:
 
     def end(self, number: int, rung: int | None, value: float) -> None:
         result = self._history.add(self._pending.pop(number), value)
-        if rung is not None:
+        if rung is None:
+            self.ladder.adopt(result)
+        else:
             self.ladder.offer(rung, result, self.random(number, purpose=1))
 
     def learn(self, position: Floats, value: float) -> None:
@@ -89,6 +94,17 @@ class Proposer:
     def all_tried(self) -> bool:
         """Whether a finite space is known to be used up. With constraints, only `propose` knows."""
         return self._domain.finite and not self.feasibility and self._untried_on_grid() is None
+
+    def diagnostics(self, sign: float) -> Diagnostics:
+        def describe(result: int) -> dict[str, Any]:
+            value, position = self._history.values[result], self._history.positions[result]
+            shown = self._domain.size <= SHOWN_COORDINATES
+            return {
+                "value": sign * float(value) if np.isfinite(value) else None,
+                "position": self._domain.parameters(position) if shown else None,
+            }
+
+        return self.ladder.diagnostics(describe)
 
     def _informed(self) -> bool:
         """A model can tell nothing from a plateau, nor from failures alone."""

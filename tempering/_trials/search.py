@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
-from tempering._result import Improvement, Point, Result, StopReason
+from tempering._result import Diagnostics, Improvement, Point, Result, StopReason
 from tempering._spec import Spec, spec_warnings
 from tempering._spec.trials import INTERMEDIATE_VALUES
 from tempering._trials.domain import Domain
@@ -204,7 +204,12 @@ class TrialSearch:
             error=self._cause_of_failure() if failed else None,
             warnings=self._warnings(),
             least_violating=feasibility.least_violating() if failed and feasibility else None,
+            diagnostics=self.diagnostics(),
         )
+
+    def diagnostics(self) -> Diagnostics:
+        """A round is one trial of one rung, and temperatures are in the logarithm of the rank."""
+        return self._proposer.diagnostics(self._sign)
 
     def _best(self) -> Point | None:
         best = self._standings.best
