@@ -73,6 +73,9 @@ class Domain:
             positions[~(positions[:, parent, None] == allowed).any(axis=1), part] = np.nan
         return positions
 
+    def filled(self, positions: Floats) -> Floats:
+        return np.where(np.isnan(positions), self.box.low, positions)
+
     def keys(self, positions: Floats) -> list[bytes]:
         """Equal for positions that are the same point."""
         fine = np.rint((positions - self._start) / self._span * RESOLUTION)
@@ -83,8 +86,7 @@ class Domain:
         return self.keys(position[None])[0]
 
     def parameters(self, position: Floats) -> dict[str, Any]:
-        complete = np.where(np.isnan(position), self.box.low, position)
-        return self.space.parameters(self.space.inputs(complete))
+        return self.space.parameters(self.space.inputs(self.filled(position)))
 
     def grid(self) -> Iterator[Floats]:
         """Every distinct point once, like an odometer whose inactive wheels do not turn."""
