@@ -4,6 +4,10 @@ FILE_BYTES = 256 * 2**20
 """A data file, or a spec in JSON."""
 MARKUP_BYTES = 4 * 2**20
 """A spec in TOML or YAML, whose parsers read only about a megabyte a second."""
+JSON_VALUES = 22_000_000
+"""Enough for the largest table of data, and the rest of a spec."""
+JSON_OBJECTS = 3_000_000
+"""The lists, tables and texts among those values, which take the most memory."""
 SPEC_NESTING = 32
 """Tables and lists inside one another."""
 YAML_ALIAS_VALUES = 100_000

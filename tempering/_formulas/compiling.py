@@ -1,6 +1,8 @@
 """A spec's formulas as native functions, and a way to call those from Python."""
 
 import ctypes
+from dataclasses import replace
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,13 +21,21 @@ ROWS = ctypes.CFUNCTYPE(
     None, _POINTER, _WHOLE, _WHOLE, _POINTER, _POINTER, _WHOLE, _POINTER, _POINTER
 )
 
+_in_use: WeakValueDictionary[int, Native] = WeakValueDictionary()
+"""By the id of a loaded spec, so that a job's answer reuses the code of its search."""
+
 
 def compile_objective(spec: Spec, batches: bool = False) -> Native:
     """A formula's value, or a fit's `(model - left side) / sigma`, with no sign, loss or penalty.
 
     With `batches`, a function of data gets its twin for rows picked at will.
     """
-    return _native(objective_program(spec), batches)
+    native = _in_use.get(id(spec))
+    if native is None or (batches and not native.batch_address):
+        native = _native(objective_program(spec), batches)
+        # Holding the spec keeps its id from passing to another.
+        native = _in_use[id(spec)] = replace(native, owner=(native.owner, spec))
+    return native
 
 
 def compile_constraints(spec: Spec) -> Native | None:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Hashable, Sequence
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -197,24 +196,28 @@ class Lowering:
         pair = self.pair(place[0], count)
         if width > FEW_COORDINATES:
             loop = Loop(width)
-            square = yield self.gap(node.args[0], pair, self.pool.counter(loop), (*loops, loop))
+            gap = yield self.gap(node.args[0], pair, self.pool.counter(loop), (*loops, loop))
+            square = gap**2
             self.choose_lanes(loop, square)
             return self.pool.reduction("add", loop, square)
-        squares = []
-        for coordinate in range(width):
-            squares.append((yield self.gap(node.args[0], pair, Index(coordinate), loops)))
-        return reduce(Term.__add__, squares)
+        total = (yield self.gap(node.args[0], pair, Index(0), loops)) ** 2
+        for coordinate in range(1, width):
+            gap = yield self.gap(node.args[0], pair, Index(coordinate), loops)
+            total = gap.apply("add_square", total)
+        return total
 
     def gap(self, points: Node, pair: Place, coordinate: Index, loops: Loops) -> Recursive[Term]:
-        """The squared difference of two points in one coordinate."""
+        """The difference of two points in one coordinate."""
         ends = []
-        for point in pair:
-            if self.one_row and not coordinate.parts:
+        # The first point stays the same along the lanes. Adding to its adjoint in the transposed
+        # array would stall the vector that is next read from there.
+        for point, in_place in zip(pair, (points.op == "input", False), strict=True):
+            if self.one_row and not coordinate.parts and not in_place:
                 # Transposed, the same coordinate of neighbouring points fills a vector.
                 ends.append((yield self.stored(self.graph.transpose(points), (coordinate, point))))
             else:
                 ends.append((yield self.element(points, (point, coordinate), loops)))
-        return (ends[0] - ends[1]) ** 2
+        return ends[0] - ends[1]
 
     def stored(self, node: Node, place: Place) -> Recursive[Term]:
         shape = (*node.shape[:-1], padded(node.shape[-1]))

@@ -61,6 +61,7 @@ OPERATIONS = {
     "subtract": Operation(np.subtract, lambda y, a, b: (1, -1)),
     "multiply": Operation(np.multiply, lambda y, a, b: (b, a)),
     "divide": Operation(np.divide, lambda y, a, b: (1 / b, -(y * (1 / b))), 1.5, 2.5),
+    "add_square": Operation(lambda x, total: x * x + total, lambda y, x, total: (x * 2, 1)),
     "negative": Operation(np.negative, lambda y, x: (-1,)),
     "abs": Operation(np.abs, lambda y, x: (_sign(x),)),
     "sqrt": Operation(np.sqrt, lambda y, x: (0.5 / y,), 2.5, 4.0),

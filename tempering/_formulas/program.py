@@ -91,7 +91,7 @@ def single_value(graph: Graph, node: Node, dimensions: int) -> Program:
         with writer.only_if("%wanted"):
             writer.clear(Value("ptr", "%jacobian"), whole(dimensions), dimensions)
             writer.clear(Value("ptr", "%adjoints"), whole(lowering.scratch), lowering.scratch)
-            Reverse(forward).differentiate(result, lowering.arrays.values())
+            Reverse(forward, result).differentiate(lowering.arrays.values())
             writer.store(forward.value(result), Value("ptr", "%values"))
 
     return Program(lowering, write, 1, 1)
@@ -171,7 +171,7 @@ def _write_row(forward: Forward, result: Term, row: Value, once: bool = False) -
 
     writer.store(forward.value(result, vector), writer.pointer("values", row))
     with writer.only_if("%wanted"):
-        Reverse(forward, sink).differentiate(result)
+        Reverse(forward, result, sink).differentiate()
 
 
 def _clear_jacobian(writer: Writer, dimensions: int, count: Value, rows: int) -> None:

@@ -7,7 +7,9 @@ again, and so stores nothing; a sum whose adjoint is known beforehand needs only
 
 import heapq
 from collections.abc import Callable, Iterable
+from functools import reduce
 
+from tempering._formulas.finiteness import Finiteness
 from tempering._formulas.forward import Forward, is_vector
 from tempering._formulas.operations import partials
 from tempering._formulas.terms import Loop, Term
@@ -15,20 +17,6 @@ from tempering._formulas.writer import VECTOR, Value, literal
 
 Sink = Callable[[Term, Term], None]
 """Takes a load from `x` and its adjoint."""
-
-
-def cleaned(adjoint: Term) -> Term:
-    """An adjoint with zero in place of NaN.
-
-    Where the value is finite, NaN comes from zero times something infinite or undefined: the
-    unused branch of `where`, `(dose/k)**h` at a dose of 0, `1/(1 + exp(x))` once it overflows.
-    That path then adds nothing, and must not spoil those that it is about to join.
-    """
-    if adjoint.op == "negative":
-        return -cleaned(adjoint.args[0])
-    if adjoint.op in ("number", "carried"):
-        return adjoint
-    return adjoint.apply("==", adjoint).apply("where", adjoint, 0)
 
 
 class Agenda:
@@ -50,19 +38,15 @@ class Agenda:
         return term, self.shares.pop(term)
 
 
-def _total(shares: list[Term]) -> Term:
-    """The sum of some shares, none of them NaN."""
-    return sum(map(cleaned, shares[1:]), cleaned(shares[0]))
-
-
 class Reverse:
-    def __init__(self, forward: Forward, sink: Sink | None = None) -> None:
-        self.forward, self.writer = forward, forward.writer
+    def __init__(self, forward: Forward, result: Term, sink: Sink | None = None) -> None:
+        self.forward, self.writer, self.result = forward, forward.writer, result
+        self.finiteness = Finiteness(result)
         self.sink = sink or (lambda load, adjoint: self._add_to("jacobian", load, adjoint))
 
-    def differentiate(self, result: Term, arrays: Iterable[Term] = ()) -> None:
+    def differentiate(self, arrays: Iterable[Term] = ()) -> None:
         agenda = Agenda()
-        agenda.add(result, result.pool.number(1))
+        agenda.add(self.result, self.result.pool.number(1))
         for array in arrays:
             agenda.add(array)
         self._sweep(agenda, None)
@@ -73,17 +57,23 @@ class Reverse:
         while agenda.heap:
             term, shares = agenda.pop()
             if loop and loop not in term.loops:
-                share = self.forward.value(_total(shares), self.writer.lanes() is not None)
-                outside[term] = self.writer.carry("add", share, 0)
+                zero = literal(0, vector=self.writer.lanes() is not None)
+                so_far = self.writer.fresh(zero.type)
+                outside[term] = self._plus(so_far, self._total(shares))
+                self.writer.scopes[-1].carried.append((so_far, zero, outside[term]))
             elif term.op == "array":
                 self._array(term, term.detail[0], agenda)
             elif term.op == "load" and term.detail == "x":
-                self.sink(term, _total(shares))
+                self.sink(term, self._total(shares))
             elif term.op == "load":
-                self._add_to("adjoints", term, _total(shares))
+                self._add_to("adjoints", term, self._total(shares))
             else:
-                self._pass_on(term, _total(shares) if shares[1:] else shares[0], agenda)
+                self._pass_on(term, self._total(shares) if shares[1:] else shares[0], agenda)
         return outside
+
+    def _total(self, shares: list[Term]) -> Term:
+        """The sum of some shares, none of them NaN."""
+        return reduce(Term.__add__, map(self.finiteness.cleaned, shares))
 
     def _pass_on(self, term: Term, adjoint: Term, agenda: Agenda) -> None:
         if term.op == "reduction":
@@ -91,7 +81,7 @@ class Reverse:
             return
         for arg, partial in zip(term.args, partials(term), strict=True):
             if arg.active:
-                agenda.add(arg, adjoint * partial)
+                agenda.add(arg, _chained(adjoint, partial))
 
     def _reduction(self, term: Term, adjoint: Term, agenda: Agenda) -> None:
         (op, loop), (body,) = term.detail, term.args
@@ -135,15 +125,38 @@ class Reverse:
         """Add to the adjoint of what a load reads, which lies at the same address in `buffer`."""
         writer, lanes = self.writer, self.writer.lanes()
         share = self.forward.value(adjoint, lanes is not None)
-        if lanes and lanes.mask:
-            share = writer.operate("where", lanes.mask, share, literal(0, vector=True))
         if lanes and not is_vector(load):
-            share = writer.across_lanes("add", share, 0)
-        unpadded = lanes and share.type == VECTOR and buffer == "jacobian"
-        mask = lanes.mask if lanes and unpadded else None
+            shares = self._plus(literal(0, vector=True), adjoint)
+            pointer = writer.pointer(buffer, self.forward.value(load.args[0]))
+            before, share = writer.load("double", pointer), writer.across_lanes("add", shares, 0)
+            writer.store(writer.operate("add", before, share), pointer)
+            return
+        # Only the caller's buffer has no padding to read and write.
+        mask = lanes.mask if lanes and buffer == "jacobian" else None
         pointer = writer.pointer(buffer, self.forward.value(load.args[0]))
-        total = writer.operate("add", writer.load(share.type, pointer, mask), share)
-        writer.store(total, pointer, mask)
+        before = writer.load(VECTOR if lanes else "double", pointer, mask)
+        writer.store(self._plus(before, adjoint), pointer, mask)
+
+    def _plus(self, total: Value, share: Term) -> Value:
+        """`total + share` in the lanes that are in use, as one instruction if it is a product."""
+        writer, lanes = self.writer, self.writer.lanes()
+        negative = share.op == "negative" and share.args[0].op == "multiply"
+        product = share.args[0] if negative else share
+        if product.op == "multiply":
+            left, right = (self.forward.value(arg, lanes is not None) for arg in product.args)
+            left = writer.operate("negative", left) if negative else left
+            result = writer.multiply_add(left, right, total)
+        else:
+            result = writer.operate("add", total, self.forward.value(share, lanes is not None))
+        mask = lanes.mask if lanes else None
+        return writer.operate("where", mask, result, total) if mask else result
+
+
+def _chained(adjoint: Term, partial: Term | float) -> Term:
+    """Their product. A constant factor joins the adjoint, which other arguments may share."""
+    if isinstance(partial, Term) and partial.op == "multiply" and partial.args[1].op == "number":
+        return adjoint * partial.args[1] * partial.args[0]
+    return adjoint * partial
 
 
 def _weight(reduction: Term) -> tuple[list[Term], Term | float]:

@@ -116,6 +116,8 @@ class Writer:
         if op in PREDICATES:
             instruction = f"fcmp {PREDICATES[op]} {args[0]}, {args[1].name}"
             return self.let(MASK if vector else "i1", instruction)
+        if op == "add_square":
+            return self.multiply_add(args[0], *args)
         if op == "negative":
             return self.let(type, f"fneg {args[0]}")
         if op == "where":
@@ -125,6 +127,11 @@ class Writer:
         suffix = f"v{LANES}f64" if vector else "f64"
         name = operation.libm or f"llvm.{INTRINSICS.get(op, op)}.{suffix}"
         return self.call(type, name, *args, cost=cost)
+
+    def multiply_add(self, left: Value, right: Value, total: Value) -> Value:
+        """Fused where the processor can."""
+        suffix = f"v{LANES}f64" if total.type == VECTOR else "f64"
+        return self.call(total.type, f"llvm.fmuladd.{suffix}", left, right, total)
 
     def routine(self, type: str, name: str, args: tuple[Value, ...], cost: float) -> Value:
         self.routines.add(name)

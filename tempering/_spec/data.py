@@ -38,7 +38,8 @@ def load_data(spec: Spec, sources: Sources) -> None:
     is_file = isinstance(objective.data, str)
     try:
         if is_file:
-            table = read_table(sources.read(FIELD, objective.data), wanted, only=not is_linear)
+            content, plain = sources.read(FIELD, objective.data), objective.decimal != ","
+            table = read_table(content, wanted, only=not is_linear, plain_numbers=plain)
         else:
             table = _inline_table(objective.data)
         matches = _matches(spec, table, wanted)
@@ -117,6 +118,8 @@ def _unknown(spec: Spec, table: Table, name: str) -> str:
 
 def _numbers(spec: Spec, table: Table, matches: dict[str, str]) -> dict[str, Floats]:
     cells: dict[str, Any] = {heading: table.columns[heading] for heading in matches.values()}
+    if len(cells) * len(table.rows) > _limits.DATA_CELLS:
+        raise TableError(f"the columns in use have more than {_limits.DATA_CELLS:,} cells")
     cells |= {heading: np.frombuffer(c) for heading, c in cells.items() if isinstance(c, array)}
     numbers = read_numbers(cells, table.rows, spec.objective.decimal, table.separator)
     if (sigma := spec.objective.sigma) is not None and (

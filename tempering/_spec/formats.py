@@ -49,6 +49,8 @@ def _parse(text: str, format: Format) -> Any:
         limit = f"{_limits.MARKUP_BYTES // 2**20} MiB"
         cause = f"a spec in {format.upper()} is limited to {limit}; put its data in a file"
         raise SpecError("", cause)
+    if format == "json":
+        _check_counts(text)
     try:
         return {"toml": _toml, "json": _json, "yaml": _yaml}[format](text)
     except RecursionError:
@@ -57,6 +59,17 @@ def _parse(text: str, format: Format) -> Any:
         hint = "; it holds curly quotes, which should be straight"
         cause = f"{error}{hint if CURLY_QUOTES.search(text) else ''}"
         raise SpecError("", f"the spec is not valid {format.upper()}: {cause}") from None
+
+
+def _check_counts(text: str) -> None:
+    """Parsed, JSON may take thirty times the memory of its text, so its marks are counted first."""
+    objects = text.count("[") + text.count("{") + (text.count('"') - text.count('\\"')) // 2
+    # A quote that follows an escaped backslash is no escaped quote.
+    if objects + text.count('\\\\"') > _limits.JSON_OBJECTS:
+        limit = f"{_limits.JSON_OBJECTS:,} lists, tables and texts"
+        raise SpecError("", f"a spec in JSON is limited to {limit}")
+    if text.count(",") > _limits.JSON_VALUES:
+        raise SpecError("", f"a spec in JSON is limited to {_limits.JSON_VALUES:,} values")
 
 
 def _toml(text: str) -> Any:

@@ -21,7 +21,8 @@ def check_ladder(spec: Spec) -> None:
     rungs, replicas = spec.method.rungs or [], spec.method.replicas
     if rungs and replicas:
         raise SpecError("method", "takes `rungs` or `replicas`, not both")
-    if (replicas or len(rungs)) * dimensions(spec.parameters) > _limits.REPLICA_COORDINATES:
+    width = replicas if isinstance(replicas, int) else len(rungs)
+    if width * dimensions(spec.parameters) > _limits.REPLICA_COORDINATES:
         limit = f"{_limits.REPLICA_COORDINATES:,}"
         raise SpecError("method", f"replicas times dimensions is above the limit of {limit}")
     for name in ("threshold", "radius"):

@@ -1,13 +1,17 @@
-"""The cells of a table, as text."""
+"""The cells of a table, as text or, if all are plain numbers, as arrays."""
 
 import csv
 import os
 from array import array
 from collections.abc import Collection, Iterator, Sequence
+from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from tempering import _limits
+from tempering._native import Floats
 from tempering._tables.errors import TableError
 from tempering._tables.layout import SPACES, Layout, find_layout, folded, split
 from tempering._tables.text import decode, read_file
@@ -18,7 +22,7 @@ PIECE = 2**16
 
 class Table(NamedTuple):
     header: list[str]
-    columns: dict[str, list[str]]
+    columns: dict[str, Any]
     """The cells under each heading that was asked for, or under all."""
     rows: Sequence[int]
     """The number of each row in the file, counted as a spreadsheet does."""
@@ -27,9 +31,16 @@ class Table(NamedTuple):
 
 
 def read_table(
-    source: str | os.PathLike[str] | bytes, wanted: Collection[str] = (), *, only: bool = False
+    source: str | os.PathLike[str] | bytes,
+    wanted: Collection[str] = (),
+    *,
+    only: bool = False,
+    plain_numbers: bool = False,
 ) -> Table:
-    """Read a file or its content. `wanted` names help to find the header; `only` keeps no more."""
+    """Read a file or its content. `wanted` names help to find the header; `only` keeps no more.
+
+    With `plain_numbers`, columns come as arrays if all their cells are numbers with decimal points.
+    """
     text, guessed = decode(source if isinstance(source, bytes) else read_file(Path(source)))
     try:
         layout = find_layout(text, wanted)
@@ -38,12 +49,14 @@ def read_table(
     if len(layout.header) > _limits.DATA_COLUMNS:
         raise TableError(f"it has more than {_limits.DATA_COLUMNS:,} columns")
     places = _places(layout.header, {folded(name) for name in wanted} if only else None)
+    count = _count_rows(text, layout, len(places))
+    if plain_numbers and (arrays := _plain_columns(text, layout, places, count)):
+        first = layout.line + 2
+        return Table(layout.header, arrays, range(first, first + count), layout.separator, guessed)
     columns: dict[str, list[str]] = {name: [] for name in places}
     kept = [(columns[name].append, place) for name, place in places.items()]
-    rows, most = array("q"), _limits.DATA_CELLS // max(len(kept), 1)
+    rows = array("q")
     for number, cells in _rows(text, layout):
-        if len(rows) >= most:
-            raise TableError(f"the columns in use have more than {_limits.DATA_CELLS:,} cells")
         rows.append(number)
         for append, place in kept:
             append(cells[place] if place < len(cells) else "")
@@ -58,6 +71,43 @@ def _places(header: list[str], names: set[str] | None) -> dict[str, int]:
                 raise TableError(f"two columns are named {name!r}")
             places[name] = place
     return places
+
+
+def _count_rows(text: str, layout: Layout, columns: int) -> int:
+    """The lines below the header. Too many are refused before any is read."""
+    count = text.count("\n") - text.endswith("\n") - layout.line
+    if count > _limits.DATA_ROWS:
+        raise TableError(f"it has more than {_limits.DATA_ROWS:,} rows")
+    if count * columns > _limits.DATA_CELLS:
+        raise TableError(f"the columns in use have more than {_limits.DATA_CELLS:,} cells")
+    return count
+
+
+def _plain_columns(
+    text: str, layout: Layout, places: dict[str, int], count: int
+) -> dict[str, Floats] | None:
+    """A regular table by NumPy's reader, in a fraction of the time and memory. Else None."""
+    separator, width = layout.separator, len(layout.header)
+
+    def regular_lines() -> Iterator[str]:
+        for line in islice(_lines(text), layout.line + 1, None):
+            cells = len(line.split()) if separator == SPACES else line.count(separator) + 1
+            if cells != width or '"' in line or "#" in line or not line.strip():
+                raise ValueError
+            yield line
+
+    if not (count and places):
+        return None
+    try:
+        numbers = np.loadtxt(
+            regular_lines(),
+            delimiter=None if separator == SPACES else separator,
+            usecols=list(places.values()),
+            ndmin=2,
+        )
+    except ValueError:
+        return None
+    return dict(zip(places, numbers.T, strict=True))
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -75,8 +125,6 @@ def _rows(text: str, layout: Layout) -> Iterator[tuple[int, list[str]]]:
         next(lines)
     try:
         for number, cells in enumerate(split(lines, layout.separator, True), layout.line + 2):
-            if number > _limits.DATA_ROWS + layout.line + 1:
-                raise TableError(f"it has more than {_limits.DATA_ROWS:,} rows")
             # Nothing that sorts after "$" is empty, blank or a comment.
             if (len(cells) == width and cells[0] > "$") or _holds_data(cells, layout, number):
                 yield number, cells
