@@ -1,6 +1,8 @@
 """Jobs on real actors. All of these share one embedded cluster."""
 
 import os
+import subprocess
+import sys
 from contextlib import suppress
 
 import numpy as np
@@ -8,7 +10,9 @@ import psutil
 import pytest
 
 import tempering
+from tempering._spec import load_spec
 from tempering_services import Service
+from tempering_services.turn import Attachment, Turn
 from tests.services.jobs import (
     FOR_EVER,
     bits,
@@ -21,6 +25,7 @@ from tests.services.jobs import (
 )
 
 BOX = {"seed": 3, "parameters": {"x": {"low": -2, "high": 3, "shape": [3]}}}
+ONE_RUNG = {"rungs": [{"move": "walk"}]}
 
 
 @pytest.fixture(scope="module")
@@ -34,13 +39,30 @@ def service(tmp_path_factory):
             yield service
 
 
-def actors(title):
+@pytest.fixture
+def solve(service):
+    """Runs a function as `tempering.solve` does, but on the shared cluster."""
+
+    def solved(spec, function):
+        spec, journal = load_spec(spec, function_given=True), service._journal
+        job_id = journal.add(os.urandom(6).hex(), spec, None, "").result.id
+        Turn(journal, service._engine, job_id, Attachment(spec, function)).take()
+        return service.get(job_id)
+
+    return solved
+
+
+def processes(marker):
     found = []
     for process in psutil.Process().children(recursive=True):
         with suppress(psutil.Error):
-            if "".join(process.cmdline()).startswith(f"ray::{title}"):
+            if marker in "".join(process.cmdline()[:1]):
                 found.append(process)
     return found
+
+
+def actors(title):
+    return processes(f"ray::{title}")
 
 
 def cheap(evaluations, **fields):
@@ -57,84 +79,24 @@ def test_warm_actors_serve_job_after_job_with_the_local_engines_bits(service):
     assert set(actors("Replica") + actors("Coordinator")) == warm
 
 
-def test_a_pause_keeps_the_bits(service):
-    job_id = searching(service, service.submit(rugged(1_000_000)).id)
-    assert service.pause(job_id).evaluations < 1_000_000
-    service.resume(job_id)
-    assert bits(finished(service, job_id)) == undisturbed(1_000_000)
-
-
 def test_a_cancelled_job_gives_its_actors_back(service):
     job_id = searching(service, service.submit(rugged(FOR_EVER)).id)
+    cluster = service.cluster()
+    assert [(job.id, job.actors) for job in cluster.jobs] == [(job_id, {cluster.nodes[0].id: 4})]
     assert service.health().busy_actors == 5
     assert service.cancel(job_id).state == "cancelled"
     assert service.health().busy_actors == 0
 
 
-def test_a_function_gives_the_same_bits_on_both_engines(service):
-    shift = 0.25
-
-    def loss(x):
-        return float(np.sum((x - shift) ** 2 - np.cos(9 * x)))
-
-    bests = []
-    job = tempering.solve(cheap(3000), function=loss, engine="ray", on_best=bests.append)
-    assert bits(job) == bits(tempering.solve(cheap(3000), function=loss))
-    assert bests[-1].value == job.best.value
-
-
-def test_a_function_that_cannot_travel_fails_with_the_cause(service):
-    stream = (number for number in range(3))
-    job = tempering.solve(cheap(9), function=lambda x: next(stream), engine="ray")
-    assert job.state == "failed"
-    assert "must be copied" in job.error
-
-
-def test_a_cheap_function_that_kills_its_actor_is_not_tried_for_ever(service):
-    spec = cheap(99, method={"rungs": [{"move": "walk"}]})
-    job = tempering.solve(spec, function=lambda x: os._exit(1), engine="ray")
-    assert job.state == "failed"
-    assert "died 5 times" in job.error
-
-
-@pytest.mark.parametrize("is_cheap", [True, False])
-def test_users_code_has_its_own_home_and_no_token(service, is_cheap):
-    home, path = os.environ.get("HOME"), os.environ.get("PYTHONPATH")
-
-    def check(x):
-        assert (os.environ.get("HOME"), os.environ.get("PYTHONPATH")) == (home, path)
-        assert not [
-            name for name in os.environ if name.startswith(("TEMPERING_TOK", "RAY_AUTH_TOK"))
-        ]
-        return 0.0
-
-    spec = {**BOX, "objective": {"cheap": is_cheap}, "stop": {"evaluations": 1}}
-    if is_cheap:
-        spec["method"] = {"rungs": [{"move": "walk"}]}
-    job = tempering.solve(spec, function=check, engine="ray")
-    assert (job.state, job.error) == ("succeeded", None)
-
-
-def test_trials_on_actors_have_the_local_engines_bits(service):
-    spec = shell("echo $0", 15)
-    assert bits(finished(service, service.submit(spec).id)) == bits(tempering.solve(spec))
-    until(lambda: not actors("TrialReplica"))
-
-
-def test_a_job_that_needs_a_gpu_says_so_and_holds_up_no_other(service):
-    job_id = service.submit(shell("echo $0", resources={"gpus": 1})).id
-    (warning,) = until(lambda: service.get(job_id).warnings)
-    assert warning.startswith("waiting for a node with 1 GPU")
-    assert finished(service, service.submit(rugged()).id).state == "succeeded"
-    assert service.cancel(job_id).evaluations == 0
-
-
-def test_trials_run_on_the_actors_that_fit(service):
-    import ray
-
-    every_cpu = {"cpus": ray.cluster_resources()["CPU"]}
-    job_id = service.submit(shell("echo $0", 6, parallel=3, resources=every_cpu)).id
-    assert finished(service, job_id).evaluations == 6
+def test_a_pause_a_lost_replica_and_a_lost_coordinator_keep_the_bits(service):
+    job_id = searching(service, service.submit(rugged(3_000_000)).id)
+    actors("Replica")[0].kill()
+    until(lambda: service.health().lost_actors == 1)
+    assert service.pause(job_id).state == "paused"
+    searching(service, job_id, service.resume(job_id).evaluations)
+    actors("Coordinator")[0].kill()
+    assert bits(finished(service, job_id)) == undisturbed(3_000_000)
+    assert service.health().lost_actors == 2
 
 
 def test_sixteen_replicas_each_have_an_actor_and_a_wider_ladder_shares_them(service):
@@ -142,3 +104,83 @@ def test_sixteen_replicas_each_have_an_actor_and_a_wider_ladder_shares_them(serv
         spec = rugged(200_000, method={"replicas": replicas})
         assert bits(finished(service, service.submit(spec).id)) == bits(tempering.solve(spec))
         until(lambda: len(actors("Replica")) == 16)
+
+
+def test_a_function_gives_the_same_bits_on_both_engines(solve):
+    shift = 0.25
+
+    def loss(x):
+        return float(np.sum((x - shift) ** 2 - np.cos(9 * x)))
+
+    assert bits(solve(cheap(3000), loss)) == bits(tempering.solve(cheap(3000), function=loss))
+
+
+def test_a_function_that_cannot_travel_fails_with_the_cause(solve):
+    stream = (number for number in range(3))
+    job = solve(cheap(9), lambda x: next(stream))
+    assert job.state == "failed"
+    assert "must be copied" in job.error
+
+
+def test_a_cheap_function_that_kills_its_actor_is_not_tried_for_ever(solve):
+    job = solve(cheap(99, method=ONE_RUNG), lambda x: os._exit(1))
+    assert job.state == "failed"
+    assert "died 3 times" in job.error
+
+
+@pytest.mark.parametrize("is_cheap", [True, False])
+def test_users_code_has_its_own_home_and_no_token(solve, is_cheap):
+    home, path = os.environ.get("HOME"), os.environ.get("PYTHONPATH")
+
+    def check(x):
+        assert (os.environ.get("HOME"), os.environ.get("PYTHONPATH")) == (home, path)
+        assert not [n for n in os.environ if n.startswith(("TEMPERING_TOK", "RAY_AUTH_TOK"))]
+        return 0.0
+
+    spec = cheap(1, method=ONE_RUNG) if is_cheap else {**BOX, "stop": {"evaluations": 1}}
+    job = solve(spec, check)
+    assert (job.state, job.error) == ("succeeded", None)
+
+
+def test_trials_keep_the_local_engines_bits_when_their_actor_is_lost(service):
+    until(lambda: not actors("TrialReplica"))
+    spec = shell("sleep 0.05; echo $0", 12)
+    job_id = searching(service, service.submit(spec).id)
+    actors("TrialReplica")[0].kill()
+    assert bits(finished(service, job_id)) == bits(tempering.solve(spec))
+    until(lambda: not actors("TrialReplica"))
+
+
+def test_a_job_that_needs_a_gpu_says_so_asks_for_it_and_holds_up_no_other(service):
+    job_id = service.submit(shell("echo $0", resources={"gpus": 1})).id
+    (warning,) = until(lambda: service.get(job_id).warnings)
+    assert warning == "waiting for a node with 1 GPU (objective.resources): the cluster has none"
+    cluster = service.cluster()
+    assert (cluster.demand.gpus, f"waiting for {cluster.jobs[0].waiting_for}") == (1, warning)
+    assert finished(service, service.submit(rugged()).id).state == "succeeded"
+    assert service.cancel(job_id).evaluations == 0
+
+
+def test_trials_run_on_the_actors_that_fit(service):
+    every_cpu = {"cpus": service.cluster().nodes[0].cpus}
+    job_id = service.submit(shell("echo $0", 6, parallel=3, resources=every_cpu)).id
+    assert finished(service, job_id).evaluations == 6
+
+
+def test_a_callers_own_connection_is_used_and_left_running(service):
+    (head,) = processes("gcs_server")
+    (port,) = {c.laddr.port for c in head.net_connections() if c.status == psutil.CONN_LISTEN}
+    script = f"""
+import psutil, ray, tempering
+from tests.services.jobs import rugged
+def no_cluster_started(_):
+    assert "raylet" not in [p.name() for p in psutil.Process().children(recursive=True)]
+ray.init("127.0.0.1:{port}", log_to_driver=False)
+small = rugged(100, method={ONE_RUNG})
+assert tempering.solve(small, engine="ray", on_best=no_cluster_started).evaluations == 100
+assert ray.get(ray.put(1)) == 1
+"""
+    rays = {name: value for name, value in head.environ().items() if name.startswith("RAY_")}
+    command = [sys.executable, "-c", script]
+    done = subprocess.run(command, env=os.environ | rays, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

@@ -1,1 +1,1 @@
-"""Private: the replica actor, and what runs users' code on a node."""
+"""Private: the replica actors, and what they need of their node."""

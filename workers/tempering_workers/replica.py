@@ -2,66 +2,69 @@
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from filelock import FileLock
 
 from tempering import Spec
-from tempering._compiling import compile_kernels
-from tempering_workers.environment import restore_environment
+from tempering._cache import cache_folder
+from tempering._compiling import compile_kernels, is_compiled
+from tempering_workers.actor import Actor, control, node_id
+from tempering_workers.sent_function import SentFunction
 
 if TYPE_CHECKING:
-    from tempering._runner import Order, Report, Runner
+    from tempering._replica import Order, Report
+    from tempering._runner import Runner
 
 
-class Replica:
-    """Advances one replica of one job at a time. A `lease` names that use of the actor."""
+class Replica(Actor):
+    """Advances replicas of one job at a time. A `lease` names that use of the actor."""
 
     def __init__(self) -> None:
-        restore_environment()
-        self._loaded: tuple[str, Runner] | None = None
-        self._busy = threading.Lock()
+        super().__init__()
+        self._loaded: tuple[int, Runner] | None = None
         self._is_warm = False
 
     def warm(self) -> None:
         """Load the kernels before a job needs them."""
-        with self._busy:
-            compile_kernels()
-            self._is_warm = True
+        compile_kernels()
+        self._is_warm = True
 
-    def alive(self) -> None:
-        """Returns once the actor answers."""
-
-    def load(self, lease: str, spec: Spec, function: Callable[..., Any] | None) -> None:
+    def load(self, lease: int, spec: Spec, sent: SentFunction | None) -> str:
+        """Make ready for a job's orders. Returns the node."""
         from tempering._runner import Runner
 
-        # A coordinator that died may have left an order running.
-        if self._loaded:
-            self._loaded[1].halt()
-        with self._busy:
-            if not self._is_warm:
-                compile_kernels(spec)
-                self._is_warm = True
-            self._loaded = lease, Runner(spec, function)
+        _compile_once_on_this_node(spec)
+        if not self._is_warm:
+            compile_kernels(spec)
+            self._is_warm = True
+        self._loaded = lease, Runner(spec, sent.function if sent else None)
+        return node_id()
 
-    def advance(self, lease: str, orders: list[Order]) -> list[Report] | None:
-        """Carry out the orders. None says that the actor has restarted and needs `load`."""
-        with self._busy:
-            runner = self._runner(lease)
-            return [runner.advance(order) for order in orders] if runner else None
+    def advance(self, lease: int, orders: list[Order]) -> list[Report] | None:
+        """Carry out the orders. None says that the actor no longer serves this job."""
+        runner = self._runner(lease)
+        return [runner.advance(order) for order in orders] if runner else None
 
-    def halt(self, lease: str) -> None:
+    @control
+    def halt(self, lease: int) -> None:
         """End the running order at its next evaluation."""
         if runner := self._runner(lease):
             runner.halt()
 
-    def unload(self, lease: str) -> None:
+    def unload(self) -> None:
         """Let go of the job's data."""
-        self.halt(lease)
-        with self._busy:
-            if self._runner(lease):
-                self._loaded = None
+        self._loaded = None
 
-    def _runner(self, lease: str) -> Runner | None:
+    def _runner(self, lease: int) -> Runner | None:
         loaded = self._loaded
         return loaded[1] if loaded and loaded[0] == lease else None
+
+
+def _compile_once_on_this_node(spec: Spec) -> None:
+    """On a cold cache one actor compiles while the others wait, if the cache can be written."""
+    if not is_compiled(spec):
+        with suppress(OSError), FileLock(cache_folder() / "compiling.lock"):
+            if not is_compiled(spec):
+                compile_kernels(spec)

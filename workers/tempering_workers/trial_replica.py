@@ -1,31 +1,25 @@
 """The replica actor of a job made of trials. Users' code runs in its child processes."""
 
-from collections.abc import Callable
-from typing import Any
-
 from tempering import Spec
 from tempering._code import TrialOrder, TrialReport, TrialRunner
-from tempering_workers.environment import restore_environment
+from tempering_workers.actor import Actor, node_id
+from tempering_workers.sent_function import SentFunction
 
 
-class TrialReplica:
-    """Runs one job's trials, one at a time. After a restart it answers None until loaded again."""
+class TrialReplica(Actor):
+    """Runs the trials of one job, one at a time, and ends with the job."""
 
-    def __init__(self) -> None:
-        restore_environment()
-        self._runner: TrialRunner | None = None
+    def load(self, lease: int, spec: Spec, sent: SentFunction | None) -> str:
+        """Make ready for the job's trials. Returns the node."""
+        self._runner = TrialRunner(spec, sent.function if sent else None)
+        return node_id()
 
-    def load(self, spec: Spec, function: Callable[..., Any] | None) -> None:
-        self.close()
-        self._runner = TrialRunner(spec, function)
+    def advance(self, order: TrialOrder | None) -> TrialReport:
+        return self._runner.advance(order)
 
-    def advance(self, order: TrialOrder | None) -> TrialReport | None:
-        return self._runner.advance(order) if self._runner else None
+    def halt(self) -> TrialReport:
+        return self._runner.halt()
 
-    def halt(self) -> TrialReport | None:
-        return self._runner.halt() if self._runner else None
-
-    def close(self) -> None:
-        if self._runner:
-            self._runner.close()
-            self._runner = None
+    def unload(self) -> None:
+        """End the job's processes, and remove its files."""
+        self._runner.close()

@@ -1,73 +1,119 @@
-"""The Ray engine: the connection, the pool, and a run for each kind of job."""
+"""The Ray engine as the service sees it: each run is handed to the driver, and its news relayed."""
 
-from contextlib import ExitStack
-from weakref import WeakSet
+import math
+import os
+import sys
+import time
+from multiprocessing.connection import Connection
 
-import ray
+from tempering_services.cluster.link import Link
+from tempering_services.cluster.messages import POLL_SECONDS, Ended, Settings, Sighting, waiting
+from tempering_services.cluster.view import Cluster
+from tempering_services.errors import ActorLost
+from tempering_services.work import News, Publish, Run, Work
+from tempering_workers.sent_function import SentFunction
 
-from tempering._spec import SpecError
-from tempering_services.cluster.connection import connected
-from tempering_services.cluster.pool import COORDINATOR, REPLICA, Pool
-from tempering_services.cluster.rounds import RoundsOnRay
-from tempering_services.cluster.trials import ActorRunners
-from tempering_services.cluster.view import Cluster, this_machine
-from tempering_services.trials import Trials
-from tempering_services.work import Run, Work
-
-# Enough for the default ladder.
-WARM_REPLICAS = 4
-# A cluster that has no room yet must not keep a server from starting.
-WARMING_SECONDS = 30.0
+# How long the driver has to end a run that must stop at once. Only one whose head has just been
+# lost takes this long; the last checkpoint then stands.
+HALT_SECONDS = 4.0
 
 
-def open_ray(
-    actor_limit: int, address: str | None, *, keep_warm: bool, grows: bool
-) -> "RayEngine":
-    with ExitStack() as connection:
-        connection.enter_context(connected(address))
-        engine = RayEngine(actor_limit, keep_warm=keep_warm)
-        engine.connection.push(connection.pop_all())
-        return engine
+def open_ray(actor_limit: int, address: str | None, *, keep_warm: bool, grows: bool) -> "RayEngine":
+    """On the given cluster, else the caller's own, else that of RAY_ADDRESS, else a new one."""
+    address = address or _callers_cluster() or os.environ.get("RAY_ADDRESS")
+    address = None if address in ("", "local") else address
+    script_folder = os.path.abspath(sys.path[0])
+    return RayEngine(Link(Settings(address, actor_limit, grows, keep_warm, script_folder)))
+
+
+def _callers_cluster() -> str | None:
+    ray = sys.modules.get("ray")
+    return ray.get_runtime_context().gcs_address if ray and ray.is_initialized() else None
 
 
 class RayEngine:
-    """Needs Ray to be connected. What is pushed onto `connection` is closed with the engine."""
-
-    def __init__(self, actor_limit: int, *, keep_warm: bool) -> None:
-        self.connection = ExitStack()
-        self._limit = actor_limit
-        self._pool = Pool(
-            actor_limit, {COORDINATOR: 1, REPLICA: WARM_REPLICAS} if keep_warm else {}
-        )
-        self._trial_runners: WeakSet[ActorRunners] = WeakSet()
-        if warming := self._pool.tend():
-            ray.wait(warming, num_returns=len(warming), timeout=WARMING_SECONDS)
+    def __init__(self, link: Link) -> None:
+        self._link = link
 
     def prepare(self, work: Work) -> Run:
-        _check_travels(work)
-        if work.kind == "rounds":
-            return RoundsOnRay(work, self._pool, min(work.width, self._limit - 1))
-        runners = ActorRunners(work, min(work.width, self._limit))
-        self._trial_runners.add(runners)
-        return Trials(work, runners)
+        if work.function is not None:
+            work = work._replace(function=SentFunction(work.function))
+        return RelayedRun(work, self._link)
 
     def tend(self) -> None:
-        self._pool.tend()
+        """The driver looks after its own pool."""
 
     def actors(self) -> tuple[int, int]:
-        for_trials = sum(map(len, self._trial_runners.copy()))
-        return self._pool.size + for_trials, self._pool.lent + for_trials
+        nodes = self.cluster().nodes
+        return sum(node.actors for node in nodes), sum(node.busy_actors for node in nodes)
 
     def cluster(self) -> Cluster:
-        return this_machine(self._limit)
+        return self._link.cluster
 
     def close(self) -> None:
-        with self.connection:
-            self._pool.close()
+        self._link.close()
 
 
-def _check_travels(work: Work) -> None:
-    try:
-        ray.cloudpickle.dumps(work.function)
-    except Exception as error:
-        raise SpecError("function", f"must be copied to Ray's actors, but: {error}") from error
+class RelayedRun:
+    def __init__(self, work: Work, link: Link) -> None:
+        self._work = work
+        self._link = link
+        self._halt: bool | None = None
+        self._passed_on: bool | None = None
+        self._deadline = math.inf
+
+    def halt(self, now: bool) -> None:
+        self._halt = now
+        if now:
+            self._deadline = min(self._deadline, time.monotonic() + HALT_SECONDS)
+
+    def run(self, publish: Publish) -> None:
+        if channel := self._connect(publish):
+            try:
+                with channel:
+                    self._relay(channel, publish)
+            except ActorLost:
+                self._wait_for_verdict()
+                raise
+
+    def _connect(self, publish: Publish) -> Connection | None:
+        """Wait for Ray. None says that the run was halted first."""
+        told = False
+        while self._halt is None:
+            if channel := self._link.connect():
+                return channel
+            if self._link.cluster.problem and self._work.stored and not told:
+                publish(waiting(self._work.stored, "Ray, which is out of reach"))
+                told = True
+            time.sleep(POLL_SECONDS)
+        return None
+
+    def _relay(self, channel: Connection, publish: Publish) -> None:
+        message = self._exchange(channel, self._work)
+        while time.monotonic() < self._deadline:
+            if isinstance(message, News):
+                publish(message)
+            elif isinstance(message, Sighting):
+                self._link.see(message)
+            elif isinstance(message, Ended):
+                if message.error:
+                    raise message.error
+                return
+            halt = self._halt
+            message = self._exchange(channel, None if halt == self._passed_on else halt)
+            self._passed_on = halt
+
+    def _exchange(self, channel: Connection, word: Work | bool | None) -> object:
+        """Say a word, if there is one, and listen for a moment."""
+        try:
+            if word is not None:
+                channel.send(word)
+            return channel.recv() if channel.poll(POLL_SECONDS) else None
+        except (EOFError, OSError):
+            raise ActorLost("Ray was lost") from None
+
+    def _wait_for_verdict(self) -> None:
+        """Until the head answers or is given up, each new attempt would be one more loss."""
+        lost_at, link = time.monotonic(), self._link
+        while self._halt is None and link.heard_at < lost_at and not link.cluster.problem:
+            time.sleep(POLL_SECONDS)

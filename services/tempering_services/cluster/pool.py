@@ -2,82 +2,142 @@
 
 import threading
 import time
+from collections import Counter
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import ray
 
 from tempering_services.cluster.coordinator import Coordinator
+from tempering_services.cluster.nodes import on
+from tempering_workers.actor import SIDE_THREADS
 from tempering_workers.replica import Replica
+from tempering_workers.trial_replica import TrialReplica
 
-# No CPU is reserved, or a ladder wider than the machine would wait for ever. The second thread
-# takes `halt` while the first is busy.
-COORDINATOR = ray.remote(num_cpus=0, max_concurrency=2)(Coordinator)
-REPLICA = ray.remote(num_cpus=0, max_concurrency=2, max_restarts=-1)(Replica)
+# No CPU is reserved, or a ladder wider than the cluster would wait for ever.
+_actor_class: Any = ray.remote(num_cpus=0, concurrency_groups=SIDE_THREADS)
+COORDINATOR, REPLICA, TRIAL_REPLICA = map(_actor_class, (Coordinator, Replica, TrialReplica))
 
 # How long an actor beyond the warm ones may idle. Trades memory against starting it again.
 IDLE_SECONDS = 120.0
 
 
-class Idle(NamedTuple):
-    actor: Any
-    since: float
+@dataclass(eq=False)
+class Actor:
+    kind: Any
+    handle: Any
+    watch: Any
+    """A call that ends only with the actor."""
+    node: str | None
+    """None until an actor that Ray places has started."""
+    idle_since: float | None = None
+    """When it was last given back. None says that it has served no job yet."""
+    leaving: bool = False
+    """It serves only until its successor on another node is ready."""
+
+
+def dead_among(actors: Iterable[Actor]) -> set[Actor]:
+    watched = {actor.watch: actor for actor in actors}
+    ended = ray.wait(list(watched), num_returns=len(watched), timeout=0)[0] if watched else []
+    return {watched[watch] for watch in ended}
 
 
 class Pool:
-    """Lends coordinators and replicas. `warm` says how many of each to keep ready."""
+    """Lends actors. `warm` says how many of each kind to keep ready on the node `home`."""
 
-    def __init__(self, limit: int, warm: dict[Any, int]) -> None:
-        self._limit = limit
+    def __init__(self, limit: int, warm: dict[Any, int], home: str) -> None:
+        self.limit = limit
+        self.home = home
+        self.placing = threading.Lock()
+        """Held from reading `load` until the actors chosen by it are taken."""
         self._warm = warm
-        self._idle: dict[Any, list[Idle]] = {COORDINATOR: [], REPLICA: []}
-        self._lent = dict.fromkeys(self._idle, 0)
+        self._idle: list[Actor] = []
+        self._lent: set[Actor] = set()
         self._lock = threading.Lock()
 
-    @property
-    def lent(self) -> int:
-        return sum(self._lent.values())
-
-    @property
-    def size(self) -> int:
-        return self.lent + sum(map(len, self._idle.values()))
-
-    def take(self, kind: Any, count: int) -> list[Any]:
+    def take(self, kind: Any, node: str) -> Actor:
         with self._lock:
-            idle = self._idle[kind]
-            actors = [idle.pop().actor for _ in range(min(count, len(idle)))]
-            self._lent[kind] += count
-            for others in self._idle.values():
-                while others and self.size > self._limit:
-                    ray.kill(others.pop(0).actor)
-            return actors + [kind.remote() for _ in range(count - len(actors))]
+            fitting = (a for a in reversed(self._idle) if a.kind is kind and a.node == node)
+            if actor := next(fitting, None):
+                self._idle.remove(actor)
+                self._lent.add(actor)
+                return actor
+            crowded = kind is not TRIAL_REPLICA and self._idle and self._size() >= self.limit
+            evicted = self._idle.pop(0) if crowded else None
+        if evicted:
+            ray.kill(evicted.handle)
+        return self._lend(_start(kind, node, scheduling_strategy=on(node)))
 
-    def give_back(self, kind: Any, actors: Iterable[Any], *, reusable: bool) -> None:
+    def reserve(self, kind: Any, needs: dict[str, float], nodes: list[str]) -> Actor:
+        """An actor that holds resources, on whichever of the nodes Ray finds them free."""
+        options = {
+            "num_cpus": needs.get("CPU", 0),
+            "num_gpus": needs.get("GPU", 0),
+            "label_selector": {"ray.io/node-id": f"in({','.join(nodes)})"},
+        }
+        return self._lend(_start(kind, None, scheduling_strategy="SPREAD", **options))
+
+    def give_back(self, actor: Actor, *, reusable: bool) -> None:
         with self._lock:
-            for actor in actors:
-                self._lent[kind] -= 1
-                if reusable:
-                    self._idle[kind].append(Idle(actor, time.monotonic()))
-                else:
-                    ray.kill(actor)
+            self._lent.remove(actor)
+            if reusable:
+                actor.idle_since, actor.leaving = time.monotonic(), False
+                self._idle.append(actor)
+                return
+        ray.kill(actor.handle)
+
+    def load(self) -> Counter[str | None]:
+        """For each node, the replicas that serve a job and will stay."""
+        with self._lock:
+            return Counter(
+                a.node for a in self._lent if a.kind is not COORDINATOR and not a.leaving
+            )
+
+    def census(self) -> tuple[Counter[str | None], Counter[str | None]]:
+        """For each node, its actors and those that serve a job."""
+        with self._lock:
+            busy = Counter(actor.node for actor in self._lent)
+            return busy + Counter(actor.node for actor in self._idle), busy
 
     def tend(self) -> list[Any]:
         """End actors long idle and start missing warm ones. Returns what to wait on for those."""
-        warming = []
         with self._lock:
-            now = time.monotonic()
-            for kind, idle in self._idle.items():
-                wanted = self._warm.get(kind, 0)
-                while len(idle) > wanted and now - idle[0].since > IDLE_SECONDS:
-                    ray.kill(idle.pop(0).actor)
-                while len(idle) + self._lent[kind] < wanted and self.size < self._limit:
-                    actor = kind.remote()
-                    warming.append(actor.warm.remote())
-                    idle.insert(0, Idle(actor, now))
+            ended = dead_among(self._idle)
+            ended |= self._long_idle([actor for actor in self._idle if actor not in ended])
+            self._idle = [actor for actor in self._idle if actor not in ended]
+            there = Counter(actor.kind for actor in (*self._idle, *self._lent))
+            missing = list((Counter(self._warm) - there).elements())
+            del missing[max(self.limit - self._size(), 0) :]
+        for actor in ended:
+            ray.kill(actor.handle)
+        started = [_start(kind, self.home, scheduling_strategy=on(self.home)) for kind in missing]
+        warming = [actor.handle.warm.remote() for actor in started]
+        for actor in started:
+            actor.idle_since = time.monotonic()
+        with self._lock:
+            self._idle[:0] = started
         return warming
 
-    def close(self) -> None:
+    def _long_idle(self, idle: list[Actor]) -> set[Actor]:
+        kept, found = Counter[Any](), set()
+        for actor in reversed(idle):
+            kept[actor.kind] += 1
+            spare = kept[actor.kind] > self._warm.get(actor.kind, 0)
+            if spare and time.monotonic() - (actor.idle_since or 0) > IDLE_SECONDS:
+                found.add(actor)
+        return found
+
+    def _size(self) -> int:
+        """Without the actors of trials, which have a limit of their own."""
+        return len(self._idle) + sum(actor.kind is not TRIAL_REPLICA for actor in self._lent)
+
+    def _lend(self, actor: Actor) -> Actor:
         with self._lock:
-            for idle in self._idle.values():
-                while idle:
-                    ray.kill(idle.pop().actor)
+            self._lent.add(actor)
+        return actor
+
+
+def _start(kind: Any, node: str | None, **options: Any) -> Actor:
+    handle = kind.options(**options).remote()
+    return Actor(kind, handle, handle.watch.remote(), node)

@@ -1,77 +1,90 @@
-"""A search in rounds on Ray, seen from the service: lease actors, hear the coordinator's news."""
+"""A search in rounds, seen from the driver: keep the coordinator in actors, and hear its news."""
 
-import secrets
+import math
 import time
 from typing import Any
 
 import ray
-from ray.exceptions import RayActorError, RayError, RayTaskError
 
-from tempering_services.cluster.pool import COORDINATOR, REPLICA, Pool
-from tempering_services.errors import ActorLost, ServiceError
-from tempering_services.work import Publish, Work
+from tempering_services.cluster.messages import POLL_SECONDS
+from tempering_services.cluster.pool import COORDINATOR, Actor
+from tempering_services.cluster.run import RunOnRay
+from tempering_services.errors import ActorLost
+from tempering_services.work import Publish
 
-# How soon a halt is passed on.
-POLL_SECONDS = 0.05
 # How long actors have to stop before they are killed and the last checkpoint stands. Only a
 # slow evaluation, or an actor that is still starting, takes this long.
 GRACE_SECONDS = 0.7
+# How soon a lost replica is replaced. Looking more often takes time from the search.
+TEND_SECONDS = 0.25
 
 
-class RoundsOnRay:
-    def __init__(self, work: Work, pool: Pool, replicas: int) -> None:
-        self._work = work
-        self._pool = pool
-        self._replicas = replicas
-        self._lease = secrets.token_hex(8)
-        self._halt: bool | None = None
-        self._deadline = float("inf")
+class RoundsOnRay(RunOnRay):
+    MUSTER_SECONDS = 5.0
+
+    _coordinator: Actor | None = None
+    _assigned: list[Actor] | None = None
+    _deadline = math.inf
+    _coordinator_is_idle = _replicas_answer = True
 
     def halt(self, now: bool) -> None:
-        self._halt = now
+        super().halt(now)
         if now:
             self._deadline = min(self._deadline, time.monotonic() + GRACE_SECONDS)
 
-    def run(self, publish: Publish) -> None:
-        # Users' code leaves its modules and threads behind, so its actors serve no other job.
-        clean = self._work.function is None and self._work.spec.objective.python is None
-        (coordinator,) = self._pool.take(COORDINATOR, 1)
-        replicas = self._pool.take(REPLICA, self._replicas)
-        ended = lost = False
-        try:
-            stream = coordinator.run.remote(self._lease, self._work, replicas)
-            ended = self._listen(coordinator, stream, publish)
-        except RayTaskError as error:
-            raise _cause(error) from error
-        except RayError as error:
-            lost = isinstance(error, RayActorError)
-            raise ActorLost("the coordinator was lost") from error
-        finally:
-            for replica in replicas:
-                replica.unload.remote(self._lease)
-            self._pool.give_back(COORDINATOR, [coordinator], reusable=clean and ended)
-            self._pool.give_back(REPLICA, replicas, reusable=clean and (ended or lost))
+    def _open(self) -> None:
+        pool = self._crew.pool
+        self._coordinator = pool.take(COORDINATOR, pool.home)
+        if self._coordinator.idle_since is None:
+            self._coordinator.handle.prepare.remote()
+
+    def _search(self, publish: Publish) -> None:
+        assert self._coordinator
+        crew, coordinator = self._crew, self._coordinator.handle
+        self._assign(coordinator)
+        # The spec and the function go as the objects that the replicas share.
+        rest = self._work._replace(spec=None, function=None)  # type: ignore[arg-type]
+        self._coordinator_is_idle = False
+        stream = coordinator.run.remote(crew.lease, rest, *crew.objective)
+        self._coordinator_is_idle = self._replicas_answer = self._listen(
+            coordinator, stream, publish
+        )
 
     def _listen(self, coordinator: Any, stream: Any, publish: Publish) -> bool:
         """Publish the news until there is no more, or (False) until the grace has run out."""
-        passed_on = None
-        while time.monotonic() < self._deadline:
+        crew, passed_on, tend_at = self._crew, None, time.monotonic() + TEND_SECONDS
+        while (now := time.monotonic()) < self._deadline:
             if (halt := self._halt) != passed_on:
-                coordinator.halt.remote(self._lease, halt)
+                coordinator.halt.remote(crew.lease, halt)
                 passed_on = halt
+            if now >= tend_at:
+                crew.tend()
+                self._assign(coordinator)
+                tend_at = now + TEND_SECONDS
             if ray.wait([stream], timeout=POLL_SECONDS)[0]:
-                news = next(stream, None)
-                if news is None:
+                if (news := next(stream, None)) is None:
                     return True
-                publish(ray.get(news))
+                publish(ray.get(news)._replace(lost_actors=crew.count_losses()))
+                # News comes between rounds, so their last orders are done.
+                crew.dismiss(crew.relieved(), reusable=crew.is_clean)
         return False
 
+    def _assign(self, coordinator: Any) -> None:
+        crew = self._crew
+        if not crew.has_hosts:
+            # The job waits for nodes in its next attempt, where its clock stands still.
+            raise ActorLost("the last node was lost")
+        if crew.at_work != self._assigned:
+            self._assigned = crew.at_work
+            actors = {actor.handle: actor.node != crew.pool.home for actor in crew.at_work}
+            coordinator.assign.remote(crew.lease, list(actors.items()))
 
-def _cause(error: RayTaskError) -> Exception:
-    """The exception that an actor raised, out of Ray's wrappings."""
-    cause: BaseException = error
-    while isinstance(cause, RayTaskError):
-        cause = cause.cause
-    if isinstance(cause, RayError):
-        return ActorLost("a replica was lost")
-    return cause if isinstance(cause, Exception) else ServiceError(repr(cause))
+    def _close(self) -> None:
+        crew = self._crew
+        if not self._coordinator_is_idle:
+            for actor in crew.at_work:
+                actor.handle.halt.remote(crew.lease)
+        crew.dismiss(crew.everyone(), reusable=crew.is_clean and self._replicas_answer)
+        if self._coordinator:
+            # It never runs a job's own code.
+            crew.pool.give_back(self._coordinator, reusable=self._coordinator_is_idle)

@@ -1,108 +1,105 @@
-"""Trial runners that stand for replica actors, each holding the job's `resources`."""
+"""A search in trials, seen from the driver: each runner stands for a replica actor."""
 
 import time
 from contextlib import suppress
 from typing import Any
 
 import ray
-from ray.exceptions import GetTimeoutError, RayActorError, RayError
+from ray.exceptions import GetTimeoutError, RayError, RayTaskError
 
 from tempering._code import Runner, RunnerLost, TrialOrder, TrialReport
-from tempering_services.work import WAITING, Work
-from tempering_workers.trial_replica import TrialReplica
-
-TRIAL_REPLICA = ray.remote(max_restarts=-1)(TrialReplica)
+from tempering_services.cluster.crew import Crew
+from tempering_services.cluster.messages import POLL_SECONDS
+from tempering_services.cluster.pool import Actor
+from tempering_services.cluster.run import RunOnRay
+from tempering_services.trials import Trials
+from tempering_services.work import WAITING, Publish
 
 # The longest wait for an actor, so that one that does not answer cannot hold up a pause.
 ANSWER_SECONDS = 0.3
 STOP_SECONDS = 1.0
-# An actor that is not there after this long waits for resources, not for its process to start.
-STARTING_SECONDS = 10.0
+
+
+class TrialsOnRay(RunOnRay):
+    _trials: Trials | None = None
+
+    def halt(self, now: bool) -> None:
+        super().halt(now)
+        if self._trials:
+            self._trials.halt(now)
+
+    def _search(self, publish: Publish) -> None:
+        self._trials = Trials(self._work, ActorRunners(self._crew))
+        if self._halt is None:
+            self._trials.run(publish)
+
+    def _close(self) -> None:
+        _end(self._crew, self._crew.everyone())
 
 
 class ActorRunner:
-    def __init__(self, needs: dict[str, float], objective: tuple[Any, Any]) -> None:
-        self.actor = TRIAL_REPLICA.options(num_cpus=needs["CPU"], num_gpus=needs["GPU"]).remote()
-        self.losses = 0
-        self.started = False
-        self._objective = objective
-        self._loading: Any = self._load()
-        self._order: TrialOrder | None = None
+    def __init__(self, actor: Actor) -> None:
+        self.is_lost = self.has_trial = False
+        self._handle = actor.handle
         self._call: Any = None
 
-    def is_loaded(self, wait: float = 0.0) -> bool:
-        if self._loading is not None and ray.wait([self._loading], timeout=wait)[0]:
-            ray.get(self._loading)
-            self._loading, self.started = None, True
-        return self._loading is None
-
     def advance(self, order: TrialOrder | None) -> TrialReport:
-        self._order = order or self._order
-        if not self.is_loaded(ANSWER_SECONDS):
-            return TrialReport()
-        if self._call is None:
-            self._call, self._order = self.actor.advance.remote(self._order), None
+        self.has_trial = True
+        self._call = self._call or self._handle.advance.remote(order)
         try:
             report = ray.get(self._call, timeout=ANSWER_SECONDS)
         except GetTimeoutError:
             return TrialReport()
-        except RayActorError:
-            report = None
-        self._call = None
-        if report is None:
-            self.losses += 1
-            self._loading = self._load()
-            raise RunnerLost
+        except RayTaskError:
+            raise
+        except RayError:
+            self.is_lost, self.has_trial = True, False
+            raise RunnerLost("its process or its node is gone") from None
+        self._call, self.has_trial = None, not report.ended
         return report
 
     def halt(self) -> TrialReport:
-        self._order = self._call = report = None
-        if self._loading is None:
-            with suppress(RayError):
-                report = ray.get(self.actor.halt.remote(), timeout=STOP_SECONDS)
-        return report or TrialReport(ended=True)
-
-    def _load(self) -> Any:
-        # The retries wait for Ray to restart the actor. Loading runs none of the user's code.
-        return self.actor.load.options(max_task_retries=-1).remote(*self._objective)
+        report = TrialReport(ended=True)
+        with suppress(RayError):
+            report = ray.get(self._handle.halt.remote(), timeout=STOP_SECONDS)
+        self._call, self.has_trial = None, False
+        return report
 
 
 class ActorRunners:
     """A job's actors. Those that find their resources take trials while the others wait."""
 
-    def __init__(self, work: Work, count: int) -> None:
-        resources = work.spec.objective.resources
-        self._needs = {"CPU": resources.cpus or 0.0, "GPU": resources.gpus}
-        self._asked_at = time.monotonic()
-        objective = ray.put(work.spec), ray.put(work.function)
-        self._runners = [ActorRunner(self._needs, objective) for _ in range(count)]
-        self._losses_counted = 0
-
-    def __len__(self) -> int:
-        return len(self._runners)
+    def __init__(self, crew: Crew) -> None:
+        self._crew = crew
+        self._runners: dict[Actor, ActorRunner] = {}
+        self._tend_at = 0.0
 
     def ready(self) -> list[Runner]:
-        return [runner for runner in self._runners if runner.started or runner.is_loaded()]
+        crew, runners = self._crew, self._runners
+        lost = [actor for actor, runner in runners.items() if runner.is_lost]
+        if lost or time.monotonic() >= self._tend_at:
+            for actor in lost:
+                crew.lose(actor)
+            crew.tend()
+            _end(crew, [a for a in crew.relieved() if not (a in runners and runners[a].has_trial)])
+            kept = {actor: runners[actor] for actor in crew.everyone() if actor in runners}
+            self._runners = {actor: ActorRunner(actor) for actor in crew.at_work} | kept
+            self._tend_at = time.monotonic() + POLL_SECONDS
+        return [self._runners[actor] for actor in crew.at_work]
 
     def waiting_for(self) -> str | None:
-        needs = {name: amount for name, amount in self._needs.items() if amount}
-        if not needs or any(runner.started for runner in self._runners):
-            return None
-        asked = " and ".join(f"{n:g} {name}{'s' * (n > 1)}" for name, n in needs.items())
-        offers = [node["Resources"] for node in ray.nodes() if node["Alive"]]
-        if not any(all(offer.get(name, 0) >= n for name, n in needs.items()) for offer in offers):
-            return f"{WAITING} a node with {asked} (objective.resources): the cluster has none"
-        if time.monotonic() - self._asked_at > STARTING_SECONDS:
-            return f"{WAITING} {asked} (objective.resources): other work holds them"
-        return None
+        lack = self._crew.lack()
+        return lack and f"{WAITING} {lack}"
 
     def count_losses(self) -> int:
-        counted, self._losses_counted = self._losses_counted, sum(r.losses for r in self._runners)
-        return self._losses_counted - counted
+        return self._crew.count_losses()
 
     def close(self) -> None:
-        closing = [runner.actor.close.remote() for runner in self._runners if runner.started]
-        if closing:
-            ray.wait(closing, num_returns=len(closing), timeout=STOP_SECONDS)
-        while self._runners:
-            ray.kill(self._runners.pop().actor)
+        _end(self._crew, self._crew.everyone())
+
+
+def _end(crew: Crew, actors: list[Actor]) -> None:
+    """Let actors remove the job's files, and end them."""
+    if calls := [actor.handle.unload.remote() for actor in actors if actor not in crew.loading]:
+        ray.wait(calls, num_returns=len(calls), timeout=STOP_SECONDS)
+    crew.dismiss(actors, reusable=False)

@@ -25,6 +25,13 @@ class Node(BaseModel):
     actors: int = 0
     busy_actors: int = Field(0, description="Those of its actors that serve a job.")
 
+    def __str__(self) -> str:
+        return f"{self.name} ({self.address})"
+
+    @property
+    def refusal(self) -> str:
+        return f"node {self} is refused: {self.detail}"
+
 
 class Placement(BaseModel):
     """Where a running job is."""

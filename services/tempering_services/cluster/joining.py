@@ -1,0 +1,83 @@
+"""How the driver gets onto Ray: it starts a cluster, or joins one through a node beside it."""
+
+import logging
+import re
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import ray
+from ray.job_config import JobConfig
+
+from tempering_services.cluster.messages import Settings
+from tempering_services.errors import ClusterError
+
+EMBEDDED_CONFIG = {
+    # Nothing reads Ray's metrics or task history here, and they cost time at every round.
+    "enable_metrics_collection": False,
+    "enable_timeline": False,
+    "task_events_report_interval_ms": 0,
+    "event_stats": False,
+    # Searching gives way to requests, yet gets a share beside the user's other programs.
+    "worker_niceness": 5,
+}
+# How long a node of ours has to tell the head that it leaves, so that it is not mourned as lost.
+LEAVING_SECONDS = 1.0
+
+
+def join(settings: Settings, folder: Path) -> bool:
+    """Connect this process to Ray. Returns whether its node was started here, with this code."""
+    quiet = {"log_to_driver": False, "logging_level": logging.ERROR}
+    if settings.address is None:
+        options = {"_temp_dir": str(folder), "_system_config": EMBEDDED_CONFIG}
+        ray.init("local", include_dashboard=False, **quiet, **options)  # type: ignore[arg-type]
+        return True
+    if settings.own_address:
+        _start_node(settings.address, settings.own_address, folder)
+    ray.init(
+        settings.address,
+        job_config=JobConfig(_py_driver_sys_path=[settings.script_folder]),
+        _temp_dir=str(folder) if settings.own_address else None,
+        **quiet,  # type: ignore[arg-type]
+    )
+    return settings.own_address is not None
+
+
+def leave() -> None:
+    """Leave a cluster that goes on: end this driver's actors, and its node if it has one."""
+    ray.shutdown()
+    started = psutil.Process().parent().children()  # type: ignore[union-attr]
+    with suppress(psutil.Error):
+        raylets = [process for process in started if process.name() == "raylet"]
+        for raylet in raylets:
+            raylet.terminate()
+        psutil.wait_procs(raylets, LEAVING_SECONDS)
+
+
+def explain(error: Exception, address: str | None) -> ClusterError:
+    if address is None:
+        return ClusterError(f"Ray did not start: {error}")
+    cause = str(error)
+    if re.search("authenticat", cause, re.IGNORECASE):
+        cause = (
+            "its token is missing or wrong. Set RAY_AUTH_TOKEN to the cluster's, or "
+            "RAY_AUTH_MODE=disabled if it has none"
+        )
+    return ClusterError(f"cannot join the Ray cluster at {address}: {cause}")
+
+
+def _start_node(address: str, own_address: str, folder: Path) -> None:
+    """A driver needs a node beside it. This one offers nothing, and holds only coordinators."""
+    command = [sys.executable, "-P", "-m", "ray.scripts.scripts", "start", f"--address={address}"]
+    command += [f"--node-ip-address={own_address}", f"--temp-dir={folder}"]
+    command += ["--num-cpus=0", "--num-gpus=0", "--dashboard-agent-listen-port=0"]
+    command += ["--include-log-monitor=false"]
+    # Not a pipe, which the node's processes would hold open.
+    with open(folder / "node", "w+", errors="replace") as output:
+        if subprocess.run(command, stdout=output, stderr=output).returncode:
+            output.seek(0)
+            # The message of the last exception, without its traceback.
+            cause = re.split(r"^[\w.]+Error: ", output.read(), flags=re.MULTILINE)[-1]
+            raise ClusterError(" ".join(cause.split())[-600:])

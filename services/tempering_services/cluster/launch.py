@@ -1,0 +1,139 @@
+"""Starting and stopping the driver, in an environment that leaves the caller's as it is."""
+
+import ipaddress
+import json
+import os
+import secrets
+import site
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+from contextlib import suppress
+from multiprocessing.connection import Client, Connection, Pipe
+from pathlib import Path
+
+from tempering._cache import cache_folder
+from tempering_services.cluster.messages import RUNS_SOCKET, Settings, Sighting
+from tempering_services.errors import ClusterError
+from tempering_workers.environment import ORIGINALS, SECRETS
+
+# How long a given address has to answer. Ray itself would go on trying for many minutes.
+REACH_SECONDS = 10.0
+# Ray puts sockets 70 characters deep into its folder, and a socket's path may have about 100.
+LONGEST_TEMP_PATH = 12
+# Ray sets these in its workers. The first would hold a user's training run to one core.
+SET_BY_RAY = ("OMP_NUM_THREADS", "PYTHONBREAKPOINT")
+# Without this Ray looks for its address by routing toward a public DNS server, and listens there.
+ON_LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+ALWAYS = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:1",
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+    # Every actor that is ended leaves a call that failed and that nobody reads.
+    "RAY_IGNORE_UNHANDLED_ERRORS": "1",
+    # Months of Ray's logs must not fill the temporary folder.
+    "RAY_ROTATION_MAX_BYTES": str(8 << 20),
+    "RAY_ROTATION_BACKUP_COUNT": "1",
+}
+
+
+class DriverProcess:
+    def __init__(self, settings: Settings) -> None:
+        changed = {}
+        if settings.address not in (None, "auto"):
+            own, head = _route(str(settings.address))
+            settings = settings._replace(own_address=None if own == head else own)
+            changed = ON_LOOPBACK if ipaddress.ip_address(head).is_loopback else {}
+        short = len(tempfile.gettempdir()) <= LONGEST_TEMP_PATH
+        self._folder = Path(tempfile.mkdtemp(prefix="tempering-", dir=None if short else "/tmp"))
+        if settings.address is None:
+            changed = _prepare_embedded(self._folder)
+        self._stopping = threading.Lock()
+        self._control, theirs = Pipe()
+        with theirs:
+            self._keeper = _start(self._folder, theirs.fileno(), _environment(changed, settings))
+        self._control.send(settings)
+
+    def hear(self, seconds: float) -> Sighting:
+        """The driver's next word. A ClusterError says why there is none."""
+        try:
+            if not self._control.poll(seconds):
+                raise ClusterError(f"Ray has not answered for {seconds:g} s")
+            message = self._control.recv()
+        except (EOFError, OSError):
+            raise ClusterError(f"the process that drives Ray ended{self._last_words()}") from None
+        if isinstance(message, ClusterError):
+            raise message
+        return message
+
+    def connect(self) -> Connection:
+        return Client(str(self._folder / RUNS_SOCKET))
+
+    def stop(self) -> None:
+        # Words as well as the end of input, which a forked copy of the caller may hold open.
+        with self._stopping:
+            if self._keeper.returncode is None:
+                with suppress(OSError):
+                    self._control.send(None)
+                self._keeper.communicate(b"\n")
+
+    def _last_words(self) -> str:
+        with suppress(OSError, IndexError):
+            errors = (self._folder / "errors").read_text(errors="replace")
+            return f": {errors.strip().splitlines()[-1][:300]}"
+        return ""
+
+
+def _route(address: str) -> tuple[str, str]:
+    """This machine's address on the way to the head, and the head's."""
+    host, _, port = address.rpartition(":")
+    if "://" in address or not host or not port.isdecimal():
+        raise ClusterError(f"the Ray address must be HOST:PORT of the head, or auto: got {address}")
+    try:
+        with socket.create_connection((host.strip("[]"), int(port)), REACH_SECONDS) as probe:
+            return probe.getsockname()[0], probe.getpeername()[0]
+    except (OSError, OverflowError, UnicodeError) as error:
+        raise ClusterError(f"no Ray cluster answers at {address}: {error}") from None
+
+
+def _prepare_embedded(folder: Path) -> dict[str, str]:
+    """Write what keeps an embedded cluster to itself, and return its variables."""
+    (folder / "token").write_text(secrets.token_hex(32))
+    # With this file in its HOME, Ray does not ask the clouds' metadata addresses where it is.
+    (folder / "ray_bootstrap_config.yaml").write_text("{}\n")
+    return ON_LOOPBACK | {
+        "HOME": str(folder),
+        "PYTHONUSERBASE": site.getuserbase(),
+        "TEMPERING_CACHE": str(cache_folder()),
+        "RAY_AUTH_MODE": "token",
+        "RAY_AUTH_TOKEN_PATH": str(folder / "token"),
+    }
+
+
+def _environment(changed: dict[str, str], settings: Settings) -> dict[str, str]:
+    withheld = ("RAY_ADDRESS", *(("TEMPERING_TOKEN",) if settings.address else SECRETS))
+    inherited = {name: value for name, value in os.environ.items() if name not in withheld}
+    # Actors on this machine import whatever the caller can, such as the module of its objective.
+    changed = ALWAYS | changed | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    originals = {name: inherited.get(name) for name in (*changed, *SET_BY_RAY)}
+    return inherited | changed | {ORIGINALS: json.dumps(originals)}
+
+
+def _start(folder: Path, control: int, environment: dict[str, str]) -> "subprocess.Popen[bytes]":
+    arguments = [str(folder), str(control)]
+    keeper = [sys.executable, "-P", str(Path(__file__).with_name("keeper.py")), *arguments]
+    driver = [sys.executable, "-P", "-m", "tempering_services.cluster.driver", *arguments]
+    with open(folder / "errors", "wb") as errors:
+        return subprocess.Popen(
+            keeper + driver,
+            env=environment,
+            stdin=subprocess.PIPE,
+            # Ray prints its warnings there, where they would corrupt `--json`.
+            stdout=subprocess.DEVNULL,
+            stderr=errors,
+            pass_fds=[control],
+            # Ctrl-C must reach only the caller, which still needs Ray to save its jobs.
+            start_new_session=True,
+        )

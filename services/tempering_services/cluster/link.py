@@ -1,0 +1,108 @@
+"""The service's link to Ray: a driver that is replaced whenever it, or the head, is lost."""
+
+import threading
+import time
+from contextlib import suppress
+from multiprocessing.connection import Connection
+
+from tempering_services.cluster.launch import DriverProcess
+from tempering_services.cluster.messages import Settings, Sighting
+from tempering_services.cluster.view import Cluster, Node
+from tempering_services.errors import ClusterError
+from tempering_services.logs import log
+
+START_SECONDS = 150.0
+# A head that is silent for this long is given up. Sooner would turn a hiccup into a new start of
+# every actor. An embedded head is slow only when its machine is, and a new one would be too.
+SILENT_SECONDS = 10.0
+SILENT_SECONDS_EMBEDDED = 120.0
+RETRY_SECONDS = 1.0
+
+
+class Link:
+    """The first connection must succeed, for the address may be wrong. Later ones are retried."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.heard_at = 0.0
+        """When the head last answered."""
+        self._settings = settings
+        self._latest = Sighting(0.0, Cluster(actor_limit=settings.actor_limit))
+        self._seeing = threading.Lock()
+        self._closed = threading.Event()
+        self._driver = DriverProcess(settings)
+        try:
+            self._hear(START_SECONDS)
+        except BaseException:
+            self.close()
+            raise
+        threading.Thread(target=self._maintain, name="ray link", daemon=True).start()
+
+    @property
+    def cluster(self) -> Cluster:
+        return self._latest.cluster
+
+    def see(self, sighting: Sighting) -> None:
+        with self._seeing:
+            if sighting.at > self._latest.at:
+                if self._settings.address and not sighting.cluster.problem:
+                    _log_changes(self.cluster.nodes, sighting.cluster.nodes)
+                self._latest = sighting
+
+    def connect(self) -> Connection | None:
+        """A connection for one run, or None while Ray is away."""
+        if not self.cluster.problem:
+            with suppress(OSError):
+                return self._driver.connect()
+        return None
+
+    def close(self) -> None:
+        self._closed.set()
+        self._driver.stop()
+
+    def _hear(self, seconds: float) -> None:
+        sighting = self._driver.hear(seconds)
+        self.heard_at = sighting.at
+        self.see(sighting)
+
+    def _maintain(self) -> None:
+        silence = SILENT_SECONDS if self._settings.address else SILENT_SECONDS_EMBEDDED
+        while not self._closed.is_set():
+            try:
+                if self.cluster.problem:
+                    self._reconnect()
+                else:
+                    self._hear(silence)
+            except (ClusterError, OSError) as error:
+                self._lose(str(error))
+                self._closed.wait(RETRY_SECONDS)
+        # One may have been started just as the link was closed.
+        self._driver.stop()
+
+    def _reconnect(self) -> None:
+        self._driver = DriverProcess(self._settings)
+        if not self._closed.is_set():
+            self._hear(START_SECONDS)
+            log.info("Ray is back; jobs carry on from their checkpoints")
+
+    def _lose(self, cause: str) -> None:
+        if cause != self.cluster.problem and not self._closed.is_set():
+            log.warning("Ray is out of reach, and is tried again: %s", cause)
+        lost = Cluster(problem=cause, actor_limit=self.cluster.actor_limit)
+        self.see(Sighting(time.monotonic(), lost))
+        self._driver.stop()
+        # The driver may have spoken again before it ended.
+        self.see(Sighting(time.monotonic(), lost))
+
+
+def _log_changes(before: list[Node], after: list[Node]) -> None:
+    states = {node.id: node.state for node in before}
+    for node in after:
+        if node.state == states.pop(node.id, None):
+            continue
+        if node.state == "refused":
+            log.warning("%s", node.refusal)
+        elif node.state == "ready":
+            log.info("node %s is ready, with %g CPUs and %g GPUs", node, node.cpus, node.gpus)
+    for node in before:
+        if node.id in states:
+            log.warning("node %s has left", node)

@@ -1,0 +1,121 @@
+"""The round loop's engine on Ray: deals each round's orders out to the actors that answer.
+
+An order holds all that it needs, so any actor can carry it out, and a second time with the same
+bits. Losing an actor or a node therefore costs one round, and the clock may decide where an order
+runs without touching what comes of it.
+"""
+
+from __future__ import annotations
+
+import time
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import ray
+from ray.exceptions import RayError, RayTaskError
+
+from tempering._replica import Report
+from tempering_services.errors import ServiceError
+
+if TYPE_CHECKING:
+    from tempering._replica import Order
+
+# So many deaths in a row over one round's orders, and an order itself is taken to be the cause.
+DEATHS_IN_ONE_ROUND = 3
+# An actor on another node that is this late is asked if it is there, and then has as long to say
+# so. Ray takes up to a minute to give up a node that is cut off; sooner would redo work in vain.
+LATE_SECONDS = 1.5
+# After a death, how long the others have to answer before its orders go to those who did.
+ROLL_CALL_SECONDS = 0.1
+
+
+class Share(NamedTuple):
+    actor: Any
+    rungs: list[int]
+
+
+class ReplicaActors:
+    def __init__(self, lease: int) -> None:
+        self.lease = lease
+        self._actors: dict[Any, bool] = {}
+        self._asked: dict[Any, Any] = {}
+        """The actors that get no orders until they answer, each with its question."""
+        self._halted = False
+
+    def assign(self, actors: dict[Any, bool]) -> None:
+        """From another thread: the job's actors, each with whether it is on another node."""
+        self._actors = actors
+
+    def halt(self) -> None:
+        self._halted = True
+        for actor in self._actors:
+            actor.halt.remote(self.lease)
+
+    def advance(self, orders: list[Order]) -> list[Report]:
+        reports: dict[int, Report] = {}
+        deaths = 0
+        self._asked = {actor: call for actor, call in self._asked.items() if actor in self._actors}
+        while missing := [rung for rung in range(len(orders)) if rung not in reports]:
+            actors = self._wait_for_actors()[: len(missing)]
+            if not actors:
+                return [Report(order.replica, halted=True) for order in orders]
+            calls = {}
+            for first, actor in enumerate(actors):
+                share = Share(actor, missing[first :: len(actors)])
+                calls[actor.advance.remote(self.lease, [orders[r] for r in share.rungs])] = share
+            if self._collect(calls, reports):
+                self._after_deaths(deaths := deaths + 1)
+        return [reports[rung] for rung in range(len(orders))]
+
+    def _collect(self, calls: dict[Any, Share], reports: dict[int, Report]) -> bool:
+        """Take the reports of all who are not dead or cut off. Returns whether any died."""
+        with suppress(RayError):
+            answers = ray.get(list(calls), timeout=LATE_SECONDS)
+            for share, answer in zip(calls.values(), answers, strict=True):
+                reports.update(zip(share.rungs, answer or (), strict=False))
+            return False
+        died, awaited = False, list(calls)
+        while awaited:
+            self._ask([calls[call].actor for call in awaited], only_far=True)
+            done, awaited = ray.wait(awaited, num_returns=len(awaited), timeout=LATE_SECONDS)
+            for call in done:
+                try:
+                    reports.update(zip(calls[call].rungs, ray.get(call) or (), strict=False))
+                except RayTaskError:
+                    raise
+                except RayError:
+                    died = True
+            if self._answering():
+                awaited = [call for call in awaited if calls[call].actor not in self._asked]
+        return died
+
+    def _after_deaths(self, deaths: int) -> None:
+        if deaths >= DEATHS_IN_ONE_ROUND:
+            raise ServiceError(
+                f"a replica's process died {deaths} times in the same round: the objective "
+                "crashes it or runs out of memory. Without `cheap = true`, a function that "
+                "crashes fails only its own trial"
+            )
+        # Others may have died with it, and must not be taken for further victims of an order.
+        self._asked.clear()
+        self._ask(list(self._actors), only_far=False)
+        self._answering(ROLL_CALL_SECONDS)
+
+    def _wait_for_actors(self) -> list[Any]:
+        while not (actors := self._answering()) and not self._halted:
+            time.sleep(ROLL_CALL_SECONDS / 10)
+        return actors
+
+    def _ask(self, actors: list[Any], *, only_far: bool) -> None:
+        for actor in actors:
+            if actor not in self._asked and (self._actors.get(actor, True) or not only_far):
+                self._asked[actor] = actor.alive.options(max_task_retries=-1).remote()
+
+    def _answering(self, seconds: float = 0.0) -> list[Any]:
+        """The actors that have left no question open."""
+        if questions := {call: actor for actor, call in self._asked.items()}:
+            for call in ray.wait(list(questions), num_returns=len(questions), timeout=seconds)[0]:
+                with suppress(RayError):
+                    ray.get(call)
+                    del self._asked[questions[call]]
+        return [actor for actor in self._actors if actor not in self._asked]
