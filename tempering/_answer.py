@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tempering._kernels.minima import MOST_TIES, listed, ties_with_best
-from tempering._ladder import is_fit
+from tempering._ladder import is_sparse
 from tempering._native import Floats
 from tempering._result import Improvement, Minimum, Point, Result, Violation
 from tempering._spec import spec_warnings
@@ -39,19 +39,24 @@ def build_result(search: "Search") -> Result:
         seconds=tally.seconds,
         minima=_minima(search),
         warnings=spec_warnings(search.spec),
+        replicas=search.width,
+        diagnostics=search.diagnostics(),
     )
     if tally.exception:
         result.warnings.append(f"The objective raised {tally.exception}")
     if result.state == "failed":
         _explain_failure(search, result)
+    elif result.state == "succeeded" and is_sparse(search.spec):
+        from tempering._sparse import judge
+
+        judge(search.spec, result, evidence(tally, search.fresh_hits()))
     elif result.state == "succeeded":
         _judge(search, result)
     return result
 
 
 def _point(search: "Search", value: float, inputs: Floats) -> dict[str, Any]:
-    sign = 1.0 if search.spec.direction == "minimize" else -1.0
-    return {"value": sign * value, "parameters": search.space.parameters(inputs)}
+    return {"value": search.sign * value, "parameters": search.space.parameters(inputs)}
 
 
 def _best(search: "Search") -> dict[str, Any]:
@@ -112,7 +117,8 @@ def _judge(search: "Search", result: Result) -> None:
         search, ranged & (gap <= _ON_BOUND * width) & ((box.step == 0) | (width > 1))
     ):
         result.warnings.append(f"The best lies on a bound of {names}; a wider box may hold better.")
-    if is_fit(search.spec):
+    # A penalty biases the estimates, so that standard errors would mislead.
+    if search.is_fit and not search.spec.objective.l1:
         errors = standard_errors(
             search.spec, space, best.inputs, active & (width > 0) & (box.step == 0)
         )

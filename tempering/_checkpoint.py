@@ -13,14 +13,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tempering._diagnostics import Ledger
+from tempering._exchange import Traffic
 from tempering._replica import Found, Place, Replica
 from tempering._tally import Tally
+from tempering._temperatures import Run
 
 if TYPE_CHECKING:
     from tempering._search import Search
 
 VERSION = 1
-MOVES = 1
+MOVES = 2
 """Raise this with any change to a move's memory or to the default ladder."""
 
 
@@ -34,6 +37,11 @@ def save(search: "Search") -> bytes:
         "random": search.random.bit_generator.state,
         "credits": search.mix.credits,
         "owed": search.mix.owed,
+        "auditor": search.auditor,
+        "traffic": search.traffic,
+        "runs": search.runs,
+        "ledger": search.watch.ledger,
+        "sketch": search.watch.sketch.plain(),
     }
     return zlib.compress(json.dumps(state, default=_encode).encode(), 1)
 
@@ -54,10 +62,20 @@ def restore(search: "Search", checkpoint: bytes) -> None:
     if state["moves"] == MOVES:
         search.replicas = stored
         search.mix.credits, search.mix.owed = state["credits"], state["owed"]
+        _restore_statistics(search, state)
     else:
         for rung, old in enumerate(stored[: search.width]):
             kept = {"place": old.place, "stream": old.stream, "steps": old.steps}
             search.replicas[rung] = replace(search.replicas[rung], **kept)  # type: ignore[arg-type]
+
+
+def _restore_statistics(search: "Search", state: dict[str, Any]) -> None:
+    search.traffic, search.runs = Traffic(**state["traffic"]), [Run(**r) for r in state["runs"]]
+    search.watch.ledger = Ledger(**state["ledger"])
+    search.watch.sketch.load(state["sketch"])
+    if search.auditor and (stored := state["auditor"]):
+        lowest = stored["lowest"] and Found(**stored["lowest"])
+        search.auditor = type(search.auditor)(**stored | {"lowest": lowest})
 
 
 def _encode(value: Any) -> Any:

@@ -3,6 +3,7 @@
 import zlib
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from tempering._cache import kernel_folder
 from tempering._ladder import build_ladder
@@ -19,6 +20,15 @@ def _mark(move: str) -> Path:
     return kernel_folder() / f"{move}-{zlib.crc32(text)}.ready"
 
 
+def _tiny_job(move: str) -> dict[str, Any]:
+    job = {"seed": 0, "method": {"rungs": [{"move": move}]}, "stop": {"steps": 2}}
+    if move not in NAMES:
+        data = {"y": [1, 2, 4], "a": [1, 0, 1], "b": [0, 1, 1]}
+        return job | {"objective": {"linear": "y", "nonzeros": 1, "data": data}}
+    objective = {"model": "y ~ a*x", "data": {"y": [1, 1], "a": [1, 3]}}
+    return job | {"parameters": {"x": {"low": 0, "high": 1}}, "objective": objective}
+
+
 def is_compiled(spec: Spec | None = None) -> bool:
     """Whether the moves of a spec, or all moves, are in the cache. This does not load Numba."""
     return all(_mark(move).exists() for move in _moves(spec))
@@ -30,14 +40,7 @@ def compile_kernels(spec: Spec | None = None) -> None:
     from tempering._search import Search
 
     for move in _moves(spec):
-        tiny = {
-            "seed": 0,
-            "parameters": {"x": {"low": 0, "high": 1}},
-            "objective": {"expression": "x*x - x"},
-            "method": {"rungs": [{"move": move}]},
-            "stop": {"steps": 2},
-        }
-        search = Search(load_spec(tiny), move)
+        search = Search(load_spec(_tiny_job(move)), move)
         search.run(LocalEngine(search.spec), lambda *_: True)
         search.result()
         with suppress(OSError):

@@ -12,6 +12,8 @@ from tempering._native import Floats
 Fields = dict[str, Any]
 """A kernel's record, as numbers and arrays by name."""
 
+FRESH = -1
+
 
 @dataclass(frozen=True)
 class Place:
@@ -21,6 +23,10 @@ class Place:
     value: float = math.inf
     gradient: Floats | None = None
     settled: bool = False
+    sample: int = 0
+    """The size of the fixed sample that the value is of, `FRESH`, or 0 if it is of all rows."""
+    terms: Floats | None = None
+    """Some rows of the batch that all rungs shared, scaled to vary as much as the value does."""
 
 
 @dataclass
@@ -39,23 +45,52 @@ class Replica:
 
 
 @dataclass(frozen=True)
+class Sample:
+    """What an order's values are estimated from. With no rows, they are a noisy function's."""
+
+    rows: int = 0
+    key: int = 0
+    """Names the rows."""
+    fresh: bool = False
+    """The move draws other rows at every step."""
+    compared: int = 0
+    """If not 0, the round ends with a value on so many rows of the key, which all rungs share."""
+
+
+@dataclass(frozen=True)
+class PathWanted:
+    """Positions for the diagnostics: `count` of them, `stride` steps apart, after `first` steps."""
+
+    first: int
+    stride: int
+    count: int
+    ends_round: bool
+    """More are wanted than one report may carry, so the replica waits once it has these."""
+
+
+@dataclass(frozen=True)
 class Order:
     """One replica's part of a round."""
 
     replica: Replica
     move: str
-    step: float
-    acceptance: float
-    steps: int
-    work: float
-    evaluations: int
-    seconds: float
-    survey: int
+    step: float = math.nan
+    acceptance: float = math.nan
+    steps: int = 0
+    work: float = math.inf
+    evaluations: int = 0
+    seconds: float = math.inf
+    survey: int = 1
     """How many good random points to value when finding a start."""
-    target: float
-    best_value: float
-    peers: Floats | None
-    minima: Fields | None
+    target: float = -math.inf
+    best_value: float = math.inf
+    peers: Floats | None = None
+    minima: Fields | None = None
+    settings: Fields | None = None
+    sample: Sample | None = None
+    path: PathWanted | None = None
+    audited: Floats | None = None
+    """In place of a move, share the evaluations among these positions, on all rows."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +100,15 @@ class Found:
     value: float
     position: Floats
     inputs: Floats
+
+
+@dataclass(frozen=True)
+class Reading:
+    """An audited point. Its value is the mean of `repeats`, each of which has this variance."""
+
+    found: Found
+    repeats: int
+    variance: float
 
 
 @dataclass(frozen=True)
@@ -80,3 +124,12 @@ class Report:
     least_violating: Found | None = None
     exception: str | None = None
     halted: bool = False
+    accepted: int | None = None
+    """The steps that moved the replica."""
+    path: Floats | None = None
+    trail: Fields | None = None
+    """Points that were the best for a while: their values, positions and gradients."""
+    rows_read: int = 0
+    offer: Floats | None = None
+    """Where values are estimates, the position that the move believes in."""
+    readings: tuple[Reading, ...] = ()

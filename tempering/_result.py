@@ -77,7 +77,8 @@ class Autocorrelation(Finite):
 
     rung: int
     sketch: str
-    time: float
+    time: float = Field(description="The steps that are worth one independent position.")
+    resolved: bool = Field(description="If not, the run is too short and `time` is too low.")
     lags: list[int]
     values: list[float]
     frequencies: list[float] = Field(description="In cycles a step.")
@@ -113,4 +114,5 @@ class Result(Finite):
     warnings: list[str] = []
     evidence: str | None = None
     least_violating: Violation | None = None
+    replicas: int | None = None
     diagnostics: Diagnostics | None = Field(None, repr=False)

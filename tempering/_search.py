@@ -10,22 +10,30 @@ import numpy as np
 
 from tempering import _checkpoint
 from tempering._answer import build_result, improvement_of
-from tempering._exchange import exchange_probability, neighbours
+from tempering._audits import auditor_for
+from tempering._diagnostics import Watch
+from tempering._exchange import Traffic, batch_variance, exchange_probability, neighbours
 from tempering._kernels.domain import domain_of
 from tempering._kernels.minima import merge, no_minima, ties_with_best
-from tempering._ladder import build_ladder, calls_python, is_fit, tempers_logarithm
+from tempering._ladder import build_ladder, calls_python, is_fit, is_sparse, tempers_logarithm
 from tempering._mix import Mix
 from tempering._pacing import MOST_WORK, round_work
-from tempering._replica import Order, Place, Replica, Report
-from tempering._result import Improvement, Result, StopReason
+from tempering._replica import FRESH, Order, Place, Replica, Report
+from tempering._result import Diagnostics, Improvement, Result, StopReason
 from tempering._space import Space
 from tempering._spec import Spec
 from tempering._stopping import stop_reason
 from tempering._tally import Tally
+from tempering._temperatures import natural_temperature, untempered_runs
 
 # Random points that each replica values, to choose temperatures for samplers that were given none.
 _SURVEY = 16
-_DESCENDING = ("hop", "dive")
+_DESCENDING = ("hop", "dive", "proximal")
+# These follow a course of their own, which being handed the best would cut short.
+_WANDERING = ("adavar", "annealed")
+# A minibatch sampler that is alone, and was given no temperature, has cooled by half after so many
+# steps. No colder rung polishes for it, and its estimates are too rough to pick out its best point.
+_COOLING_STEPS = 100
 _UNLIMITED = 2**62
 
 
@@ -48,13 +56,18 @@ class Search:
         self.width = len(self.ladder)
         self.tally = Tally()
         self.mix = Mix(self.ladder, even=not calls_python(spec) or bool(spec.method.rungs))
-        self.minima, self._news = (no_minima(self.space.size, is_fit(spec)) for _ in range(2))
+        self.is_fit, self.sign = is_fit(spec), 1.0 if spec.direction == "minimize" else -1.0
+        self.minima, self._news = (no_minima(self.space.size, self.is_fit) for _ in range(2))
         self.replicas = [self._new_replica(rung) for rung in range(self.width)]
         self.random = np.random.default_rng([spec.seed, 0])
         self.domain = domain_of(self.space.box._asdict())
-        self._sign = 1.0 if spec.direction == "minimize" else -1.0
-        self._target = -math.inf if spec.stop.target is None else self._sign * spec.stop.target
-        self._untempered = [i for i, rung in enumerate(self.ladder) if math.isnan(rung.temperature)]
+        self.traffic, self.runs = Traffic.none(self.width), untempered_runs(self.ladder)
+        self.auditor = auditor_for(spec, self.ladder, self.space.size)
+        self.watch = Watch(self, calls_python(spec), has_paths=not is_sparse(spec))
+        self._target = -math.inf if spec.stop.target is None else self.sign * spec.stop.target
+        self._logarithmic, self._no_minima = tempers_logarithm(spec), self.minima.plain()
+        self._exact = _exact_value(spec)
+        self._auditing = self.auditor is not None and self.evaluations_for_moves() <= 0
         if checkpoint is not None:
             _checkpoint.restore(self, checkpoint)
         self.stop_reason = self._decide() if self.tally.rounds else None
@@ -77,15 +90,22 @@ class Search:
         while self.stop_reason is None:
             before = self.tally.best
             work = round_work(self.spec, self.tally, self.width, self.space.size)
-            orders = self._orders(work)
+            auditor = self.auditor if self._auditing else None
+            orders = auditor.orders(self, self._left()) if auditor else self._orders(work)
             reports = engine.advance(orders)
             self.tally.seconds = time.monotonic() - began
             if not any(report.halted for report in reports):
-                self._record(work, orders, reports)
-                self._exchange()
+                if auditor:
+                    auditor.settle(self, reports)
+                else:
+                    self._record(work, orders, reports)
+                    self._exchange()
+                self._hand_best_to_descent()
                 self._tune()
                 self.stop_reason = self._decide()
-            improved = self.tally.best is not before
+            best = self.tally.best
+            # More repeats of a noisy best change its value, and are no news.
+            improved = best is not None and (before is None or best.inputs is not before.inputs)
             if not watcher(self, improvement_of(self) if improved else None):
                 return
 
@@ -94,6 +114,17 @@ class Search:
 
     def result(self) -> Result:
         return build_result(self)
+
+    def diagnostics(self) -> Diagnostics:
+        return self.watch.diagnostics(self)
+
+    def evaluations_for_moves(self) -> int:
+        budget = self.spec.stop.evaluations
+        return self._left() - (self.auditor.reserve(budget) if self.auditor and budget else 0)
+
+    def batch_key(self, number: int) -> int:
+        """Names a batch of rows that all rungs share."""
+        return hash((self.spec.seed, number)) % 2**52
 
     def fresh_hits(self) -> int:
         """How many descents from random points ended at the best value."""
@@ -109,31 +140,46 @@ class Search:
         stream = np.random.SeedSequence([self.spec.seed or 0, 1, rung]).generate_state(4, np.uint64)
         return Replica(Place(start), stream, setting.temperature)
 
+    def _left(self) -> int:
+        return (self.spec.stop.evaluations or _UNLIMITED) - self.evaluations
+
     def _orders(self, work: float) -> list[Order]:
-        stop, plan, goal = self.spec.stop, self.mix.plan(work), self._goal()
-        if self.spec.method.exchange_every and self.tally.best:
-            plan = [(move, MOST_WORK) for move, _ in plan]
-        plan = [(m, w * (r.steps < goal)) for (m, w), r in zip(plan, self.replicas, strict=True)]
+        stop, goal, auditor = self.spec.stop, self._goal(), self.auditor
+        plan = self._plan(work, goal)
         allowances = self._allowances([work for _, work in plan])
+        seconds = math.inf if stop.seconds is None else stop.seconds - self.tally.seconds
         minima = self.minima.plain() if any(move in _DESCENDING for move, _ in plan) else None
-        return [
-            Order(
+        orders = []
+        for rung, (replica, (move, work)) in enumerate(zip(self.replicas, plan, strict=True)):
+            setting, sample = self.ladder[rung], auditor.sample(self, rung) if auditor else None
+            order = Order(
                 replica=replica.remembering(move),
                 move=move,
-                step=self.ladder[rung].step,
-                acceptance=self.ladder[rung].acceptance,
+                step=setting.step,
+                acceptance=setting.acceptance,
                 steps=goal - replica.steps,
                 work=work,
                 evaluations=allowances[rung],
-                seconds=math.inf if stop.seconds is None else stop.seconds - self.tally.seconds,
-                survey=_SURVEY if self._untempered else 1,
-                target=self._target,
-                best_value=self.tally.best_value,
+                seconds=seconds,
+                survey=_SURVEY if self.runs else 1,
+                target=-math.inf if sample else self._target,
+                best_value=auditor.lowest_value if auditor and sample else self.tally.best_value,
                 peers=self._peers(rung) if move == "hop" else None,
-                minima=minima if move in _DESCENDING else None,
+                minima=(self._no_minima if sample else minima) if move in _DESCENDING else None,
+                settings=setting.fields.get(move),
+                sample=sample,
+                path=self.watch.path_wanted(self) if rung == self.watch.rung else None,
             )
-            for rung, (replica, (move, work)) in enumerate(zip(self.replicas, plan, strict=True))
-        ]
+            orders.append(order)
+        return orders
+
+    def _plan(self, work: float, goal: int) -> list[tuple[str, float]]:
+        plan = self.mix.plan(work)
+        if self.auditor and "hop" in self.ladder[0].moves and not self.replicas[0].place.settled:
+            plan[0] = "hop", work  # What an audit has handed over is yet to be polished.
+        if self.spec.method.exchange_every and self.tally.best:
+            plan = [(move, MOST_WORK) for move, _ in plan]
+        return [(m, w * (r.steps < goal)) for (m, w), r in zip(plan, self.replicas, strict=True)]
 
     def _goal(self) -> int:
         """The count of steps at which each rung waits for the others."""
@@ -145,7 +191,7 @@ class Search:
         """Share out the evaluations that are left, so that no order of running can exceed them."""
         if self.spec.stop.evaluations is None:
             return [_UNLIMITED] * self.width
-        left, total = min(self.spec.stop.evaluations - self.evaluations, 2**50), sum(works) or 1.0
+        left, total = min(self.evaluations_for_moves(), 2**50), sum(works) or 1.0
         shares = [int(left * (work / total) * (1 - 1e-12)) for work in works]
         shares[works.index(max(works))] += left - sum(shares)
         return shares
@@ -158,68 +204,113 @@ class Search:
         return np.array(found) if found and self.spec.method.exchange else None
 
     def _record(self, work: float, orders: list[Order], reports: list[Report]) -> None:
-        fit, done = is_fit(self.spec), []
-        best, polish = self.tally.best_value, self.tally.polish(fit)
-        for rung, (order, report) in enumerate(zip(orders, reports, strict=True)):
+        done, polish = [], self.tally.polish(self.is_fit)
+        for order, report in zip(orders, reports, strict=True):
+            gain = order.best_value - report.best.value if report.best else 0.0
+            lucky = order.sample is not None and order.sample.rows == 0
+            done.append(
+                (order.move, report.work, gain if polish < gain < math.inf and not lucky else 0.0)
+            )
+        self.mix.settle(work, done)
+        if self.auditor:
+            reports = self.auditor.note(orders, reports)
+        for rung, report in enumerate(reports):
             memories = self.replicas[rung].memories | report.replica.memories
             self.replicas[rung] = replace(report.replica, memories=memories)
-            gain = best - report.best.value if report.best else 0.0
-            done.append((order.move, report.work, gain if polish < gain < math.inf else 0.0))
             if report.minima is not None:
                 self._news.load(report.minima)
                 merge(self.minima, self.domain, self._news)
-        self.mix.settle(work, done)
-        self.tally.add(reports, fit)
+        self.tally.add(reports, self.is_fit)
+        self.watch.note(self, orders, reports)
 
     def _exchange(self) -> None:
-        method, replicas = self.spec.method, self.replicas
-        if method.exchange_every and self._steps() < method.exchange_every * (
-            self.tally.exchanges + 1
-        ):
+        method, replicas, turn = self.spec.method, self.replicas, self.tally.exchanges
+        if method.exchange_every and self._steps() < method.exchange_every * (turn + 1):
             return
-        for colder, warmer in (
-            neighbours(self.width, self.tally.exchanges) if method.exchange else ()
-        ):
+        for colder, warmer in neighbours(self.width, turn) if method.exchange else ():
             cold, warm = replicas[colder], replicas[warmer]
-            energies = self._energy(cold.place), self._energy(warm.place)
-            chance = exchange_probability(*energies, cold.temperature, warm.temperature)
-            if self.random.random() < chance and max(energies) < math.inf:
-                cold.place, warm.place = warm.place, cold.place
-        if method.exchange and not method.exchange_every:
-            self._hand_best_to_descent()
+            if _comparable(cold, warm):
+                chance = self._chance(cold.place, warm.place, cold.temperature, warm.temperature)
+                traded = self.random.random() < chance
+                if traded:
+                    cold.place, warm.place = warm.place, cold.place
+                self.traffic.count(colder, chance, traded)
         self.tally.exchanges += 1
+
+    def _chance(self, cold: Place, warm: Place, colder: float, warmer: float) -> float:
+        method, values, variance = self.spec.method, (cold.value, warm.value), 0.0
+        if method.radius and 0 in (colder, warmer):
+            inputs = self.space.inputs(np.array([cold.position, warm.position]))
+            if np.linalg.norm(inputs, axis=1).max() > method.radius:
+                return 0.0
+        if self._logarithmic:
+            values = math.log(max(cold.value, 1e-320)), math.log(max(warm.value, 1e-320))
+        if self.auditor:
+            variance = batch_variance(cold, warm) + 2 * self.auditor.variance
+        return exchange_probability(*values, colder, warmer, variance, method.threshold)
 
     def _hand_best_to_descent(self) -> None:
         """In a long round the best may be passed on the way, far from the cold end."""
-        best, coldest = self.tally.best, self.replicas[0]
-        descends = self.ladder[0].temperature == 0 and math.isnan(self.ladder[0].acceptance)
-        if best and descends and best.value < coldest.place.value:
+        method, best, coldest = self.spec.method, self.tally.best, self.replicas[0]
+        if not best or not best.value < coldest.place.value or coldest.place.sample > 0:
+            return
+        setting = self.ladder[0]
+        descends = setting.temperature == 0 and math.isnan(setting.acceptance)
+        exchanges = method.exchange and not method.exchange_every and self.width > 1
+        if descends and exchanges and not any(move in _WANDERING for move in setting.moves):
             held = (replica.place for replica in self.replicas if replica.place.value == best.value)
-            coldest.place = next(held, Place(best.position, best.value))
-
-    def _energy(self, place: Place) -> float:
-        return math.log(max(place.value, 1e-320)) if tempers_logarithm(self.spec) else place.value
+            place = next(held, Place(best.position, best.value))
+            if not (self.auditor or method.threshold or method.radius) or self._chance(
+                coldest.place, place, 0.0, 0.0
+            ):
+                coldest.place = place
 
     def _tune(self) -> None:
-        """Give samplers their temperatures. Hopping rungs tune their own as they go.
-
-        The hottest rests about halfway from the best to a good random point, since a sampler's
-        mean excess over a minimum is T/2 for each coordinate.
-        """
-        if not self._untempered or self.tally.best is None:
+        if self.auditor:
+            self.auditor.review(self)
+        if not self.runs or self.tally.best is None:
             return
-        best, size = self.tally.best_value, self.space.size
-        height = self.tally.typical_value - best
-        temperature = (height if 0 < height < math.inf else abs(best) or 1.0) / size
-        for rung in reversed(self._untempered):
-            self.replicas[rung].temperature = temperature
-            temperature /= 1 + 2 / math.sqrt(size)
+        size = self.space.size
+        natural = natural_temperature(self.tally.best_value, self.tally.typical_value, size)
+        if self.width == 1 and self.ladder[0].batch:
+            natural /= 1 + self._steps() / _COOLING_STEPS
+        for run in self.runs:
+            run.even_out(self.traffic, self.tally.exchanges)
+            for rung, temperature in run.temperatures(natural, size).items():
+                if math.isnan(self.ladder[rung].temperature):
+                    self.replicas[rung].temperature = temperature
 
     def _steps(self) -> int:
         return min(replica.steps for replica in self.replicas)
 
     def _decide(self) -> StopReason | None:
-        size = self.space.size
-        return stop_reason(
-            self.spec, self.tally, size, self._target, self._steps(), self.fresh_hits()
-        )
+        """Why the job ends now, if it does. Otherwise this settles whether an audit comes next."""
+        spec, tally, auditor = self.spec, self.tally, self.auditor
+        size = spec.objective.nonzeros or self.space.size
+        reason = stop_reason(spec, tally, size, self._target, self._steps(), self.fresh_hits())
+        if auditor:
+            due = auditor.unaudited and (reason or not tally.best or auditor.is_due(self))
+            spent = not reason and self.evaluations_for_moves() <= 0
+            self._auditing = bool(due or spent) and self._left() > 0
+        if self._auditing:
+            return None
+        return reason or ("converged" if tally.best_value <= self._exact else None)
+
+
+def _comparable(cold: Replica, warm: Replica) -> bool:
+    """Whether both have a temperature, and values that are not of different fixed samples."""
+    one, other = cold.place, warm.place
+    return (
+        max(one.value, other.value) < math.inf
+        and not math.isnan(cold.temperature + warm.temperature)
+        and (one.sample == other.sample or FRESH in (one.sample, other.sample))
+    )
+
+
+def _exact_value(spec: Spec) -> float:
+    """A value that nothing can improve on, at which a job with no `stop` has converged."""
+    if not is_sparse(spec) or spec.is_set("stop"):
+        return -math.inf
+    from tempering._sparse import exact_value
+
+    return exact_value(spec)

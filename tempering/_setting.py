@@ -15,3 +15,7 @@ class Setting:
     acceptance: float = math.nan
     step: float = math.nan
     start: dict[str, Any] = field(default_factory=dict)
+    fields: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """Other settings, by move, as fields of its memory."""
+    batch: int = 0
+    """The rows that a step draws, or 0 if it draws none."""

@@ -40,6 +40,14 @@ def dot(a: Floats, b: Floats) -> float:
     return total
 
 
+@reduction
+def total(vector: Floats) -> float:
+    summed = 0.0
+    for i in range(vector.size):
+        summed += vector[i]
+    return summed
+
+
 @part
 def largest(vector: Floats) -> float:
     most = 0.0

@@ -8,7 +8,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from tempering._kernels.jit import part
-from tempering._kernels.record import Matrix, Record
+from tempering._kernels.record import Integers, Matrix, Record
 from tempering._native import LANES, Floats, Native
 
 
@@ -24,6 +24,9 @@ class Function(Record):
     jacobian: Matrix
     """A row for each input."""
     differentiating: bool = False
+    batch_address: int
+    picked: Integers
+    """The rows that the twin for batches reads."""
 
 
 def bind(native: Native, size: int) -> Function:
@@ -38,6 +41,8 @@ def bind(native: Native, size: int) -> Function:
         scratch=np.zeros(native.scratch + LANES),
         values=np.zeros(stride + LANES),
         jacobian=jacobian,
+        batch_address=native.batch_address,
+        picked=np.zeros(stride + LANES, np.int64),
     )
 
 
@@ -52,15 +57,13 @@ def _call_address(typing_context: Any, address: Any, arguments: Any) -> Any:
 
 
 @part
-def call(function: Function, inputs: Floats, first: int) -> int:
-    """Fill the buffers with the block of rows that starts at `first`, and return its length."""
-    count = min(function.block, function.rows - first)
+def _call(function: Function, address: int, inputs: Floats, rows: int, count: int) -> None:
     jacobian = np.int64(function.jacobian.ctypes.data) if function.differentiating else 0
     _call_address(
-        function.address,
+        address,
         (
             inputs.ctypes.data,
-            first,
+            rows,
             count,
             function.values.ctypes.data,
             jacobian,
@@ -69,4 +72,17 @@ def call(function: Function, inputs: Floats, first: int) -> int:
             function.scratch.ctypes.data,
         ),
     )
+
+
+@part
+def call(function: Function, inputs: Floats, first: int) -> int:
+    """Fill the buffers with the block of rows that starts at `first`, and return its length."""
+    count = min(function.block, function.rows - first)
+    _call(function, function.address, inputs, first, count)
     return count
+
+
+@part
+def call_picked(function: Function, inputs: Floats, count: int) -> None:
+    """Fill the buffers with the first `count` rows that `picked` names."""
+    _call(function, function.batch_address, inputs, np.int64(function.picked.ctypes.data), count)

@@ -4,20 +4,27 @@ import math
 
 import numpy as np
 
-from tempering._kernels.algebra import copy, dot, fill
+from tempering._kernels.algebra import copy, dot, fill, multiply, total
 from tempering._kernels.constraints import Constraints, feasible, repair
 from tempering._kernels.domain import Domain, decode, slope
 from tempering._kernels.function import Function, call
 from tempering._kernels.jit import part
 from tempering._kernels.record import Matrix, Record
+from tempering._kernels.rows import NOT_A_FIT as NOT_A_FIT
+from tempering._kernels.rows import SQUARES as SQUARES
+from tempering._kernels.rows import Batch, add_derivatives, apply_loss, read_block
+from tempering._kernels.trail import Trail, extend
 from tempering._native import Floats
-
-LOSSES = ("squares", "absolute", "huber", "cauchy")
-SQUARES, ABSOLUTE, HUBER, CAUCHY = range(len(LOSSES))
-NOT_A_FIT = -1
 
 # What an evaluation yields besides its value.
 VALUE, GRADIENT, CURVATURE = range(3)
+
+# A row of a batch is as much work as this many read in order, since it has to be fetched.
+_FETCHING = 2.0
+# A best that is lower by less than this share is too near the last to say anything of curvature.
+_ROUNDING = 1e-11
+# Under an L1 penalty, a coordinate within this many widths of zero is zero.
+_NEARLY_ZERO = 1e-13
 
 
 class Problem(Record):
@@ -27,8 +34,12 @@ class Problem(Record):
     constraints: Constraints
     domain: Domain
     sign: float
+    has_rows: bool
+    batch: Batch
     loss: int
+    """Rows that are not a fit's are averaged."""
     loss_scale: float
+    l1: float
     logarithmic: bool
     """Whether temperatures apply to the logarithm of the value."""
     has_gradient: bool
@@ -59,6 +70,7 @@ class Problem(Record):
     """Of the whole job at the start of the round, and this replica's since then."""
     best_position: Floats
     best_inputs: Floats
+    trail: Trail
 
 
 @part
@@ -72,48 +84,56 @@ def round_over(problem: Problem) -> bool:
 
 
 @part
-def _apply_loss(problem: Problem, count: int) -> float:
-    """Sum a robust loss over a block, and reweight the rows so that squares have its gradient."""
-    function, scale, total = problem.objective, problem.loss_scale, 0.0
-    for i in range(count):
-        size = abs(function.values[i])
-        if problem.loss == ABSOLUTE:
-            total += size
-            # The floor keeps a row that is met exactly from outweighing all the others.
-            weight = 0.5 / max(size, 1e-9 * min(problem.best_value, 1e300) / function.rows, 1e-150)
-        elif problem.loss == HUBER:
-            total += size * size if size <= scale else scale * (2 * size - scale)
-            weight = min(1.0, scale / size)
+def _sum_rows(problem: Problem, order: int) -> float:
+    """A fit's sum or the mean of `per_row`. A batch is scaled to stand for all rows."""
+    function, batch, loss = problem.objective, problem.batch, problem.loss
+    rows, fit, curved = batch.size or function.rows, loss != NOT_A_FIT, order == CURVATURE
+    least = 1e-9 * min(problem.best_value, 1e300) / function.rows
+    fill(problem.gradient[: problem.gradient.size * (order >= GRADIENT)], 0.0)
+    curvature = problem.curvature.reshape(problem.curvature.size)[: problem.curvature.size * curved]
+    fill(curvature, 0.0)
+    summed, done = 0.0, np.int64(0)
+    while done < rows:
+        count = read_block(function, batch, problem.inputs, done)
+        values = function.values[:count]
+        if loss > SQUARES:
+            summed += apply_loss(function, count, loss, problem.loss_scale, least)
         else:
-            total += scale * scale * math.log1p((size / scale) ** 2)
-            weight = 1 / (1 + (size / scale) ** 2)
-        if function.differentiating:
-            root = math.sqrt(weight)
-            function.values[i] *= root
-            for j in range(problem.inputs.size):
-                function.jacobian[j, i] *= root
-    return total
+            summed += dot(values, values) if fit else total(values)
+        if order >= GRADIENT:
+            add_derivatives(function, count, fit, problem.gradient, problem.curvature, curved)
+        done += count
+    batch.rows_read += rows
+    factor = (function.rows if fit else 1) / rows
+    if factor != 1 and order >= GRADIENT:
+        multiply(problem.gradient, factor)
+        multiply(curvature, factor)
+    return summed * factor
 
 
 @part
-def _sum_rows(problem: Problem, order: int) -> float:
-    function, size, total = problem.objective, problem.inputs.size, 0.0
-    if order >= GRADIENT:
-        fill(problem.gradient, 0.0)
-    for j in range(size if order == CURVATURE else 0):
-        fill(problem.curvature[j], 0.0)
-    for first in range(0, function.rows, function.block):
-        count = call(function, problem.inputs, first)
-        residuals = function.values[:count]
-        total += (
-            dot(residuals, residuals) if problem.loss == SQUARES else _apply_loss(problem, count)
-        )
-        for j in range(size if order >= GRADIENT else 0):
-            column = function.jacobian[j][:count]
-            problem.gradient[j] += 2 * dot(column, residuals)
-            for k in range(j + 1 if order == CURVATURE else 0):
-                problem.curvature[j, k] += 2 * dot(column, function.jacobian[k])
-    return total
+def _penalized(slope: float, at: float, weight: float) -> float:
+    """A slope with that of weight * |x| added. At the kink it is the gentlest there is."""
+    if at == 0:
+        return math.copysign(max(abs(slope) - weight, 0.0), slope)
+    return slope + math.copysign(weight, at)
+
+
+@part
+def _penalty(problem: Problem, order: int) -> float:
+    summed = 0.0
+    for j in range(problem.inputs.size):
+        if not problem.domain.choice[j]:
+            summed += abs(problem.inputs[j])
+            if order >= GRADIENT:
+                problem.gradient[j] = _penalized(problem.gradient[j], problem.inputs[j], problem.l1)
+    return problem.l1 * summed
+
+
+@part
+def kink(problem: Problem, j: int) -> float:
+    """The weight of the penalty on a coordinate that can slide through zero, and else 0."""
+    return problem.l1 if problem.domain.scale[j] > 0 and not problem.domain.log[j] else 0.0
 
 
 @part
@@ -136,20 +156,25 @@ def _call_objective(problem: Problem, position: Floats, order: int) -> float:
     function, gradient, sign = problem.objective, problem.gradient, problem.sign
     function.differentiating = order >= GRADIENT
     decode(problem.domain, position, problem.inputs)
-    if problem.loss == NOT_A_FIT:
+    work = problem.cost if order >= GRADIENT else problem.value_cost
+    if problem.has_rows:
+        value = sign * _sum_rows(problem, order)
+        if problem.batch.size > 0:
+            work = 100 + work * _FETCHING * problem.batch.size / function.rows
+    else:
         call(function, problem.inputs, np.int64(0))
         value = sign * function.values[0]
-    else:
-        value = sign * _sum_rows(problem, order)
     if order >= GRADIENT:
-        source = function.jacobian.reshape(gradient.size) if problem.loss == NOT_A_FIT else gradient
+        source = gradient if problem.has_rows else function.jacobian.reshape(gradient.size)
         for j in range(gradient.size):
             # An infinite slope, as of a root at zero, must not spoil the other coordinates.
             gradient[j] = sign * source[j] if abs(source[j]) < math.inf else 0.0
-        if not problem.domain.direct:
-            _to_coordinates(problem, order)
+    if problem.l1 > 0:
+        value += _penalty(problem, order)
+    if order >= GRADIENT and not problem.domain.direct:
+        _to_coordinates(problem, order)
     problem.evaluations += 1
-    problem.work += problem.cost if order >= GRADIENT else problem.value_cost
+    problem.work += work
     if math.isfinite(value):
         return float(value)
     problem.failures += 1
@@ -161,6 +186,8 @@ def evaluate_feasible(problem: Problem, position: Floats, order: int) -> float:
     """The value at a position known to be feasible. Infinite if it failed or was not allowed."""
     value = _call_objective(problem, position, order)
     if value < problem.best_value:
+        if order >= GRADIENT and problem.best_value - value > _ROUNDING * abs(value):
+            extend(problem.trail, value, position, problem.gradient)
         problem.best_value = value
         copy(position, problem.best_position)
         copy(problem.inputs, problem.best_inputs)
@@ -171,6 +198,9 @@ def evaluate_feasible(problem: Problem, position: Floats, order: int) -> float:
 @part
 def evaluate(problem: Problem, position: Floats, order: int) -> float:
     """Like `evaluate_feasible`, after moving `position` to meet the constraints if it must."""
+    for j in range(position.size if problem.l1 > 0 else 0):
+        if abs(position[j]) < _NEARLY_ZERO * problem.domain.scale[j] and kink(problem, j) > 0:
+            position[j] = min(max(0.0, problem.domain.low[j]), problem.domain.high[j])
     if problem.constraints.count > 0 and not repair(problem.constraints, position):
         return math.inf
     return evaluate_feasible(problem, position, order)
@@ -184,17 +214,17 @@ def estimate_gradient(
     domain, probe = problem.domain, problem.probe
     copy(position, probe)
     for j in range(position.size):
-        here, rise, run = position[j], 0.0, 0.0
+        here, weight, rise, run = position[j], kink(problem, j), 0.0, 0.0
         reach = max(spacing * domain.scale[j], 1e-13 * abs(here))
         for side in range(2 if domain.scale[j] > 0 else 0):
             probe[j] = min(max(here + (1 - 2 * side) * reach, domain.low[j]), domain.high[j])
             if probe[j] != here and (central or run == 0):
                 there = _call_objective(problem, probe, np.int64(VALUE))
                 if there < math.inf:
-                    rise += (1 - 2 * side) * (there - value)
+                    rise += (1 - 2 * side) * (there - value - weight * (abs(probe[j]) - abs(here)))
                     run += abs(probe[j] - here)
         probe[j] = here
-        problem.gradient[j] = rise / run if run > 0 else 0.0
+        problem.gradient[j] = _penalized(rise / run, here, weight) if run > 0 else 0.0
 
 
 @part

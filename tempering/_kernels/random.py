@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from tempering._kernels.algebra import dot, multiply
 from tempering._kernels.jit import part
 from tempering._kernels.record import Words
 from tempering._native import Floats
@@ -90,3 +91,10 @@ def fill_normal(stream: Words, out: Floats) -> None:
 def copy_stream(stream: Words, target: Words) -> None:
     for i in range(4):
         target[i] = stream[i]
+
+
+@part
+def fill_ball(stream: Words, out: Floats) -> None:
+    """A point drawn evenly from the ball of radius 1."""
+    fill_normal(stream, out)
+    multiply(out, uniform(stream) ** (1 / out.size) / math.sqrt(dot(out, out)))

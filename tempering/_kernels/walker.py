@@ -39,6 +39,15 @@ class Walker(Record):
     allowed_steps: int = 0
     peers: Matrix
     """Positions of other replicas."""
+    accepted: int = 0
+    """The steps that moved the walker, and the last of them."""
+    accepted_at: int = 0
+    path: Matrix
+    """Positions for the diagnostics: `path_wanted` of them, before every `stride`th step."""
+    path_wanted: int = 0
+    path_count: int = 0
+    stride: int = 1
+    next_on_path: int = 0
 
     proposal: Floats
     noise: Floats
@@ -49,6 +58,10 @@ def may_step(problem: Problem, walker: Walker) -> bool:
     """Count one more step, unless the round is over."""
     if walker.steps >= walker.allowed_steps or round_over(problem):
         return False
+    if walker.path_count < walker.path_wanted and walker.steps == walker.next_on_path:
+        copy(walker.position, walker.path[walker.path_count])
+        walker.path_count += 1
+        walker.next_on_path += walker.stride
     walker.steps += 1
     problem.work += 20 + 5 * walker.position.size
     return True
@@ -59,6 +72,8 @@ def move_to(walker: Walker, position: Floats, value: float) -> None:
     copy(position, walker.position)
     walker.value = value
     walker.knows_gradient = walker.settled = False
+    walker.accepted += walker.accepted_at < walker.steps
+    walker.accepted_at = walker.steps
 
 
 @part
@@ -75,7 +90,9 @@ def learn_gradient(problem: Problem, walker: Walker) -> None:
         copy(walker.position, walker.proposal)
         value = evaluate_with_gradient(problem, walker.proposal)
         if value < math.inf:
-            move_with_gradient(problem, walker, value)
+            walker.value, walker.knows_gradient = value, not problem.stopped
+            walker.settled = False
+            copy(problem.gradient, walker.gradient)
 
 
 @part

@@ -1,4 +1,7 @@
-"""The moves. Each is a module with `remember`, which makes its memory, and the kernel `advance`."""
+"""The moves. Each is a module with `remember`, which makes its memory, and the kernel `advance`.
+
+A rung's settings, other than its step and temperature, are the memory's fields of the same names.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +14,11 @@ if TYPE_CHECKING:
     from tempering._kernels.record import Record
     from tempering._kernels.walker import Walker
 
-NAMES = ("gd", "ld", "mala", "walk", "hop", "dive", "sweep", "evolve")
+NAMES = (
+    *("gd", "ld", "mala", "walk", "hop", "dive", "sweep", "evolve"),
+    *("sgd", "sgld", "svrg_ld", "adavar", "annealed", "proximal"),
+)
+"""The moves over a box. Those of a `linear` fit work on sets of columns, in `tempering._sparse`."""
 
 
 class Move(Protocol):

@@ -1,8 +1,10 @@
 """The `method` table of a spec: the ladder, its rungs, and the settings that each move takes."""
 
-from typing import Any, Literal
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import Field, ValidationError, ValidationInfo, field_validator
 
 from tempering import _limits
 from tempering._spec.section import Section
@@ -28,7 +30,7 @@ SETTINGS = {
     "annealed": ("step", "max_step", "floor", "noise", "epoch"),
     "proximal": ("step", "tolerance", "patience", "radius", "decrease"),
     "support": ("temperature",),
-    "l0_dual": (),
+    "l0_dual": ("temperature", "step", "tolerance"),
 }
 """What a rung may set beside `move` and `start`."""
 
@@ -103,19 +105,33 @@ class Method(Section):
     rungs: list[Rung] | None = Field(
         None, min_length=1, max_length=_limits.REPLICAS, description="Coldest first."
     )
-    replicas: int | None = Field(
-        None, ge=1, le=_limits.REPLICAS, description="The width of the self-tuning ladder."
+    replicas: Annotated[int, Field(ge=1, le=_limits.REPLICAS)] | Literal["cluster"] | None = Field(
+        None,
+        description="The width of the self-tuning ladder. `cluster` is one replica for each core, "
+        "and the result's `replicas` says how many.",
     )
     exchange_every: int | None = Field(
         None, ge=1, le=_MOST_STEPS, description="The steps in a round."
     )
     exchange: bool = Field(True, description="Whether replicas exchange positions.")
-    threshold: float = Field(
-        0.0, ge=0, description="How much lower a warmer value must be for descent to take it."
+    threshold: float | None = Field(
+        None,
+        ge=0,
+        description="How much lower a warmer value must be for descent to take it. "
+        "Left out, two standard errors of the difference.",
     )
     radius: float | None = Field(
         None, gt=0, description="Descent exchanges only points within this distance of the origin."
     )
-    sketch: Literal["gaussian", "haar", "transform"] = Field(
+    sketch: Literal["gaussian", "haar", "fast"] = Field(
         "gaussian", description="How paths are compressed to measure their autocorrelation."
     )
+
+    @field_validator("replicas", mode="wrap")
+    @classmethod
+    def _count_or_cluster(cls, given: Any, check: Callable[[Any], Any]) -> Any:
+        """One error for the field, where Pydantic has one for each of its types."""
+        with suppress(ValidationError):
+            if not isinstance(given, bool):
+                return check(given)
+        raise ValueError(f'should be a whole number from 1 to {_limits.REPLICAS:,}, or "cluster"')

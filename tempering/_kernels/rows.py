@@ -1,0 +1,88 @@
+"""The value of an objective made of rows of data, from all of them or from a batch."""
+
+import math
+
+import numpy as np
+
+from tempering._kernels.algebra import dot, total
+from tempering._kernels.function import Function, call, call_picked
+from tempering._kernels.jit import part
+from tempering._kernels.record import Matrix, Record
+from tempering._native import Floats
+
+LOSSES = ("squares", "absolute", "huber", "cauchy")
+SQUARES, ABSOLUTE, HUBER, CAUCHY = range(len(LOSSES))
+NOT_A_FIT = -1
+
+
+class Batch(Record):
+    """Which rows an evaluation reads. They are drawn with replacement, and follow from the key."""
+
+    size: int = 0
+    """0 for all rows."""
+    key: int = 0
+    rows_read: int = 0
+
+
+@part
+def _pick(function: Function, first: int, count: int) -> None:
+    """Row numbers from SplitMix64, which needs no state, so that a batch can be read twice."""
+    picked, rows = function.picked, np.uint64(function.rows)
+    for i in range(count):
+        word = np.uint64(first + i) * np.uint64(0x9E3779B97F4A7C15)
+        word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        picked[i] = ((word >> np.uint64(32)) * rows) >> np.uint64(32)
+
+
+@part
+def read_block(function: Function, batch: Batch, inputs: Floats, done: int) -> int:
+    """Fill the function's buffers with the rows that follow the first `done`. Returns how many."""
+    if batch.size == 0:
+        return call(function, inputs, done)
+    # The short block comes first, so that a full one is left to show the spread of the rows.
+    count = (batch.size - done - 1) % function.block + 1
+    _pick(function, batch.key + done, count)
+    call_picked(function, inputs, count)
+    return count
+
+
+@part
+def apply_loss(function: Function, count: int, loss: int, scale: float, least: float) -> float:
+    """Sum a robust loss over a block, and reweight the rows so that squares have its gradient.
+
+    Where no gradient is wanted, they are reweighted so that squares have its value.
+    """
+    summed = 0.0
+    for i in range(count):
+        size = abs(function.values[i])
+        if loss == ABSOLUTE:
+            # The floor keeps a row that is met exactly from outweighing all the others.
+            term, weight = size, 0.5 / max(size, least, 1e-150)
+        elif loss == HUBER:
+            term = size * size if size <= scale else scale * (2 * size - scale)
+            weight = min(1.0, scale / size)
+        else:
+            term = scale * scale * math.log1p((size / scale) ** 2)
+            weight = 1 / (1 + (size / scale) ** 2)
+        summed += term
+        if function.differentiating:
+            root = math.sqrt(weight)
+            function.values[i] *= root
+            for j in range(function.jacobian.shape[0]):
+                function.jacobian[j, i] *= root
+        else:
+            function.values[i] = math.sqrt(term)
+    return summed
+
+
+@part
+def add_derivatives(
+    function: Function, count: int, squared: bool, gradient: Floats, curvature: Matrix, curved: bool
+) -> None:
+    """Add those of a block's rows, or of their squares."""
+    for j in range(gradient.size):
+        column = function.jacobian[j][:count]
+        gradient[j] += 2 * dot(column, function.values) if squared else total(column)
+        for k in range(j + 1 if curved else 0):
+            curvature[j, k] += 2 * dot(column, function.jacobian[k])
