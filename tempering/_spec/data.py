@@ -134,6 +134,8 @@ def _complete_rows(spec: Spec, table: Table, columns: dict[str, Floats]) -> dict
     empty = np.zeros(len(table.rows), dtype=bool)
     for column in columns.values():
         empty |= np.isnan(column)
+    if not empty.size:
+        raise TableError("it has a header and no rows")
     if empty.all():
         raise TableError(f"no row has a number in each of the columns {_listed(columns)}")
     if not empty.any():

@@ -20,7 +20,11 @@ KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 LONG_KEY = re.compile(
     rf"(?:^|[\[{{,])[ \t]*+(?:{KEY_PART}[ \t]*+\.[ \t]*+){{{_limits.SPEC_NESTING}}}", re.MULTILINE
 )
-CURLY_QUOTES = re.compile("[\u2018\u2019\u201c\u201d\u201e]")
+LIKELY_CAUSES = {
+    "[\u2018\u2019\u201c\u201d\u201e]": "it holds curly quotes, which should be straight",
+    "\u00a0": "it holds no-break spaces, which should be plain ones",
+    "(?m)^```": "remove the ``` lines around it",
+}
 GUESSED = "The spec was not in Unicode, and its accented letters were read as Windows-1252"
 
 
@@ -32,7 +36,7 @@ def parse_spec(content: bytes, format: Format | None = None) -> Any:
         raise SpecError("", f"the spec cannot be read: {error}") from None
     if not text.strip():
         raise SpecError("", "the spec is empty")
-    fields = _parse(text, format or _format_of(text))
+    fields = _parse(text, format or _format_of(text), guessed)
     if guessed and isinstance(fields, dict):
         fields.setdefault("warnings", [GUESSED])
     return fields
@@ -44,7 +48,7 @@ def _format_of(text: str) -> Format:
     return "toml" if TOML_LINE.search(text[: _limits.MARKUP_BYTES]) else "yaml"
 
 
-def _parse(text: str, format: Format) -> Any:
+def _parse(text: str, format: Format, guessed: bool) -> Any:
     if format != "json" and len(text) > _limits.MARKUP_BYTES:
         limit = f"{_limits.MARKUP_BYTES // 2**20} MiB"
         cause = f"a spec in {format.upper()} is limited to {limit}; put its data in a file"
@@ -56,8 +60,9 @@ def _parse(text: str, format: Format) -> Any:
     except RecursionError:
         raise SpecError("", f"the spec is nested more than {_limits.SPEC_NESTING} deep") from None
     except ValueError as error:
-        hint = "; it holds curly quotes, which should be straight"
-        cause = f"{error}{hint if CURLY_QUOTES.search(text) else ''}"
+        hints = ["it is not in Unicode; save it as UTF-8"] * guessed
+        hints += [hint for pattern, hint in LIKELY_CAUSES.items() if re.search(pattern, text)]
+        cause = "; ".join([str(error), *hints[:1]])
         raise SpecError("", f"the spec is not valid {format.upper()}: {cause}") from None
 
 

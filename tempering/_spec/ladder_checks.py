@@ -4,12 +4,13 @@ import math
 
 from tempering import _limits
 from tempering._spec.errors import SpecError, suggestion
+from tempering._spec.linear import chosen_count
 from tempering._spec.method import SETTINGS, Rung
 from tempering._spec.model import Spec
 from tempering._spec.parameters import check_value, dimensions
 
-DESCENTS = ("gd", "sgd", "proximal")
-"""The moves whose temperature is always 0."""
+DESCENTS = ("gd", "sgd", "proximal", "l0_dual")
+"""The moves whose temperature is 0 when none is given."""
 AT_ZERO = {"ld": "gd", "mala": "gd", "sgld": "sgd"}
 """The moves that need a temperature above 0, and what each would be without one."""
 TEMPERED = [move for move in SETTINGS if "temperature" in SETTINGS[move]]
@@ -33,7 +34,8 @@ def check_ladder(spec: Spec) -> None:
         field = f"method.rungs[{number}]"
         _check_move(field, rung, spec)
         _check_start(f"{field}.start", rung, spec)
-        temperature = 0.0 if rung.move in DESCENTS else rung.temperature
+        cold = rung.move in DESCENTS and rung.temperature is None
+        temperature = 0.0 if cold else rung.temperature
         if temperature is not None and temperature < hottest:
             raise SpecError(field, "is colder than a rung before it; list the rungs coldest first")
         if temperature is not None or (rung.move in TEMPERED and rung.noise is None):
@@ -51,6 +53,12 @@ def _check_move(field: str, rung: Rung, spec: Spec) -> None:
     if move not in SPARSE and objective.linear is not None:
         cause = f"a `linear` objective takes {' or '.join(SPARSE)}, not {move}"
         raise SpecError(f"{field}.move", cause)
+    if move == "l0_dual":
+        entries = len(objective.columns[str(objective.linear)]) * chosen_count(spec)
+        if entries > _limits.MIXED_INTEGER_ENTRIES:
+            limit = f"{_limits.MIXED_INTEGER_ENTRIES:,}"
+            cause = f"rows times nonzeros is above l0_dual's limit of {limit}; use support"
+            raise SpecError(f"{field}.move", cause)
     has_rows = objective.model is not None or objective.per_row is not None
     if not has_rows and (move in MINIBATCH or rung.batch is not None):
         cause = f"{move} draws rows of data, so it needs a `per_row` or `model` objective"

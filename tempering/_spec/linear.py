@@ -28,13 +28,18 @@ def candidate_columns(spec: Spec) -> list[str]:
     return [name for name in objective.columns if name not in (objective.linear, objective.sigma)]
 
 
+def chosen_count(spec: Spec) -> int:
+    """How many columns a fit uses at most."""
+    return min(spec.objective.nonzeros or 0, len(candidate_columns(spec)))
+
+
 def add_coefficients(spec: Spec) -> None:
     count = len(candidate_columns(spec))
     if not count:
         raise SpecError(
             "objective.data", f"has no other column to fit {spec.objective.linear!r} by"
         )
-    if min(spec.objective.nonzeros or 0, count) > _limits.NONZEROS:
+    if chosen_count(spec) > _limits.NONZEROS:
         raise SpecError("objective.nonzeros", f"the limit is {_limits.NONZEROS:,}")
     unbounded = Parameter(low=-LARGEST_COEFFICIENT, high=LARGEST_COEFFICIENT, shape=[count])
     parameters = {COEFFICIENTS: unbounded}

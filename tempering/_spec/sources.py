@@ -29,6 +29,5 @@ class Sources(NamedTuple):
         for key in (name, PureWindowsPath(name).name):
             if key in self.attached:
                 return self.attached[key]
-        raise SpecError(
-            field, f"the server opens no files: send the content of {name!r} with the spec"
-        )
+        cause = f"the server opens no files: send the content of {name!r} with the spec"
+        raise SpecError(field, f"{cause}; with curl, add -F spec=@SPEC -F data=@FILE")

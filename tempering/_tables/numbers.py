@@ -23,6 +23,8 @@ PATTERNS = {
     for mark, other in OTHER.items()
 }
 PLAIN = {m: str.maketrans(f"{m}dD", ".ee", other + GROUPING) for m, other in OTHER.items()}
+# The minus sign of typesetting, and the full-width signs of East Asian keyboards.
+TYPED = {0x2212: "-", **{0xFEE0 + ord(sign): sign for sign in "+-.,"}}
 SHOWN_CHARACTERS = 40
 
 
@@ -133,7 +135,7 @@ def _number(cell: Any, mark: str) -> float | None:
             return math.nan if cell is None else float(cell)
         except (TypeError, ValueError, OverflowError):
             return None
-    text = cell.strip().strip("\u200b\ufeff").replace("\N{MINUS SIGN}", "-")
+    text = cell.strip().strip("\u200b\ufeff").translate(TYPED)
     if PATTERNS[mark].fullmatch(text):
         return float(text.translate(PLAIN[mark]))
     if text.lower().lstrip("+-") in ("inf", "infinity"):

@@ -56,13 +56,22 @@ def decode(content: bytes) -> Text:
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise TableError(f"it is not valid {encoding.upper()} at byte {error.start}") from None
-        text, guessed = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), True
+        text, guessed = _legacy_text(content), True
     text = text.lstrip("\ufeff").rstrip(END_OF_FILE + "\0")
     if "\0" in text:
         raise TableError("it is not a text file")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return Text(text, guessed)
+
+
+def _legacy_text(content: bytes) -> str:
+    """Windows-1252, or UTF-8 into which some of its letters were pasted."""
+    text = content.decode("utf-8", "surrogateescape")
+    for byte in range(0x80, 0x100):
+        if byte in content:
+            text = text.replace(chr(0xDC00 + byte), bytes([byte]).decode("cp1252", "replace"))
+    return text
 
 
 def _encoding(content: bytes) -> str:

@@ -1,0 +1,106 @@
+"""Carries out the orders of a sparse fit, on whatever thread or actor it is given to."""
+
+import importlib
+import math
+import threading
+from dataclasses import replace
+
+import numpy as np
+
+from tempering._kernels.record import Integers
+from tempering._replica import Found, Order, Place, Report
+from tempering._sparse.answer import EXACT
+from tempering._sparse.design import design_of, fit, fit_work
+from tempering._sparse.tableau import RESOLUTION, Tableau, filled_slots, rebuild, tableau_for
+from tempering._sparse.turn import Turn
+from tempering._spec.linear import chosen_count
+from tempering._spec.model import Spec
+
+# A turn lasts at least this many times as long as its set-up. More wastes less of a short round,
+# and exchanges less often.
+_LEAST_TURN = 4
+
+
+class SparseRunner:
+    """`advance` depends on nothing but its order: each turn rebuilds its fit from the position."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec, self.design = spec, design_of(spec)
+        self._tableaus: dict[int, Tableau] = {}
+
+    def advance(self, order: Order) -> Report:
+        replica = order.replica
+        if order.work == 0 or order.evaluations == 0:
+            return Report(replica)
+        # Finding a start takes one evaluation, and so does each step.
+        starting = int(replica.place.value == math.inf)
+        turn = self._turn(order, min(order.steps, order.evaluations - starting))
+        importlib.import_module(f"tempering._moves.{order.move}").advance(turn)
+        here, best = self._found(turn.support), self._found(turn.best_support)
+        evaluations = starting + turn.steps
+        return Report(
+            replica=replace(
+                replica,
+                place=Place(here.position, here.value) if here else replica.place,
+                stream=turn.stream,
+                steps=replica.steps + turn.steps,
+                memories={order.move: turn.memory},
+            ),
+            work=turn.tableau.work,
+            evaluations=evaluations,
+            failures=0 if best else evaluations,
+            best=best if best and best.value < order.best_value else None,
+            accepted=turn.accepted,
+            halted=turn.tableau.halted,
+        )
+
+    def halt(self) -> None:
+        """End each running `advance` at its next step."""
+        for tableau in list(self._tableaus.values()):
+            tableau.halted = True
+
+    def _turn(self, order: Order, allowed_steps: int) -> Turn:
+        design, replica = self.design, order.replica
+        tableau = self._seated(replica.place)
+        support = filled_slots(tableau.chosen)
+        # Pivots find the value by subtraction, which loses the digits of a close fit.
+        tableau.value = fit(design, support)[1]
+        tableau.work += 3 * fit_work(design, support.size)
+        enough = order.target / design.unit if design.unit else -math.inf
+        if not order.best_value <= EXACT * design.unit:
+            enough = max(enough, RESOLUTION)
+        return Turn(
+            tableau=tableau,
+            temperature=replica.temperature,
+            step=order.step,
+            tolerance=(order.settings or {}).get("tolerance", math.nan) / (math.sqrt(design.unit) or 1.0),
+            allowed_steps=allowed_steps,
+            allowed_work=max(order.work, _LEAST_TURN * tableau.work),
+            enough=enough,
+            stream=replica.stream.copy(),
+            memory=replica.memories.get(order.move, {}),
+            support=support,
+            best_support=support,
+        )
+
+    def _seated(self, place: Place) -> Tableau:
+        """This thread's tableau, with the columns of a place; of a start, the largest."""
+        thread = threading.get_ident()
+        if thread not in self._tableaus:
+            self._tableaus[thread] = tableau_for(self.design, chosen_count(self.spec))
+        tableau, sizes = self._tableaus[thread], np.abs(place.position)
+        support = np.flatnonzero(sizes > 0)
+        if support.size > tableau.chosen.size:
+            support = support[np.argsort(-(sizes / self.design.scales)[support], kind="stable")]
+        tableau.halted = False
+        rebuild(tableau, support)
+        return tableau
+
+    def _found(self, support: Integers) -> Found | None:
+        """The fit by some columns in the data's units, unless it overflows there."""
+        coefficients, value = fit(self.design, support)
+        with np.errstate(all="ignore"):
+            position = np.where(coefficients == 0, 0.0, coefficients * self.design.scales)
+        value *= self.design.unit
+        finite = math.isfinite(value) and np.isfinite(position).all()
+        return Found(value, position, position) if finite else None
