@@ -12,7 +12,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import httpx
 import numpy as np
 import psutil
 
@@ -55,8 +54,7 @@ def follow_small_job(client: tempering.Client, number: int) -> bool:
 
 
 def open_streams(server: Server) -> int:
-    lines = httpx.get(f"{server.url}/metrics", timeout=60, trust_env=False).text.splitlines()
-    return next(int(float(line.split()[1])) for line in lines if line.startswith("tempering_open"))
+    return int(server.metric("tempering_open_streams"))
 
 
 def many_jobs(server: Server, count: int) -> Rows:
@@ -115,8 +113,8 @@ def status_while_busy(server: Server, requests: int) -> Rows:
 
 def tree_memory(server: Server) -> float:
     """The server with all of Ray's processes, in MB."""
-    root, total = psutil.Process(server.process.pid), 0
-    for process in (root, *root.children(recursive=True)):
+    total = 0
+    for process in server.processes():
         with suppress(psutil.Error):
             total += process.memory_info().rss
     return total / MEGABYTE

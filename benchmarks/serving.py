@@ -5,14 +5,33 @@ import re
 import subprocess
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Self
+from typing import Any, Self, TypeVar
+
+import httpx
+import psutil
+
+import tempering
 
 COMMAND = [sys.executable, "-m", "tempering_api"]
 
 # Enough for a first start, which compiles the kernels, on a busy machine.
 START_SECONDS = 240
+
+# No proxy; and no certificates, which plain HTTP does not use and which are slow to load.
+PLAIN: dict[str, Any] = {"timeout": 60, "trust_env": False, "verify": False}
+
+T = TypeVar("T")
+
+
+def wait_for(condition: Callable[[], T], seconds: float = 120) -> T:
+    deadline = time.monotonic() + seconds
+    while not (answer := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"waited {seconds:g} s in vain")
+        time.sleep(0.02)
+    return answer
 
 
 def environment(extra: Mapping[str, str] | None = None) -> dict[str, str]:
@@ -48,6 +67,25 @@ class Server:
     def url(self) -> str:
         return f"http://127.0.0.1:{self.port}"
 
+    @property
+    def token(self) -> str | None:
+        made = self.state / "token"
+        given = self._environment.get("TEMPERING_TOKEN")
+        return given or (made.read_text().strip() if made.exists() else None)
+
+    def client(self) -> tempering.Client:
+        return tempering.Client(self.url, self.token)
+
+    def metric(self, name: str) -> float:
+        headers = {"Authorization": f"Bearer {self.token}"}
+        text = httpx.get(f"{self.url}/metrics", headers=headers, **PLAIN).text
+        return next(float(line.split()[1]) for line in text.splitlines() if line.startswith(name))
+
+    def processes(self) -> list[psutil.Process]:
+        """The server, then all that it has started."""
+        root = psutil.Process(self.process.pid)
+        return [root, *root.children(recursive=True)]
+
     def __enter__(self) -> Self:
         self.start()
         return self
@@ -75,5 +113,8 @@ class Server:
         try:
             return self.process.wait(30)
         except subprocess.TimeoutExpired:
-            self.process.kill()
-            return self.process.wait()
+            return self.kill()
+
+    def kill(self) -> int:
+        self.process.kill()
+        return self.process.wait()

@@ -1,5 +1,7 @@
 """The REST application: routes, guard and records, around one service."""
 
+import asyncio
+
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
@@ -26,6 +28,7 @@ def create_app(service: Service, token: str | None = None, allow_code: bool = Fa
     )
     app.state.service = service
     app.state.allow_code = allow_code
+    app.state.large_body = asyncio.Lock()
     app.state.metrics = Metrics(service)
     refused = {"model": Refusal, "description": "Refused, with the field and the cause."}
     for routes in (jobs, events, trials, cluster):

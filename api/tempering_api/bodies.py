@@ -1,5 +1,7 @@
 """Request bodies: how large they may be, and the forms in which a spec may come."""
 
+from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import PurePosixPath
 from typing import Any, TypeVar
 
@@ -42,12 +44,13 @@ async def read_spec(request: Request) -> Spec:
     media_type = request.headers.get("Content-Type", "").partition(";")[0].strip().lower()
     if media_type == MULTIPART:
         async with request.form(max_part_size=SPEC_BYTES) as form:
-            return await run_in_threadpool(_uploaded_spec, form)
+            size = sum(getattr(part, "size", 0) or 0 for part in form.values())
+            return await _checked(request, size, lambda: _uploaded_spec(form))
     if media_type not in FORMATS:
         known = f"application/json, application/toml, application/yaml or {MULTIPART}"
         raise HTTPException(415, f"Content-Type: send a spec as {known}")
-    content = await request.body()
-    return await run_in_threadpool(lambda: check_spec(parse_spec(content, FORMATS[media_type])))
+    content, format = await request.body(), FORMATS[media_type]
+    return await _checked(request, len(content), lambda: check_spec(parse_spec(content, format)))
 
 
 async def read_json(request: Request, model: type[Model]) -> Model:
@@ -76,6 +79,12 @@ def limited(request: Request, limit: int) -> Request:
         return message
 
     return Request(request.scope, receive)
+
+
+async def _checked(request: Request, size: int, check: Callable[[], Spec]) -> Spec:
+    """Reading takes many times a body's size in memory, so large ones are read one at a time."""
+    async with request.app.state.large_body if size > SMALL_BYTES else nullcontext():
+        return await run_in_threadpool(check)
 
 
 def _uploaded_spec(form: FormData) -> Spec:

@@ -17,7 +17,7 @@ from tempering_api.access import TOKEN_FILE, stored_token
 from tempering_api.app import create_app
 from tempering_api.logs import start_logging
 from tempering_api.terminal.exits import BadInput
-from tempering_services import Service
+from tempering_services import Service, ServiceError
 
 log = logging.getLogger("tempering.api")
 
@@ -35,7 +35,7 @@ def serve(service: Service, state: Path, host: str, port: int, allow_code: bool)
         address, port = listener.getsockname()[:2]
         token = choose_token(state, address, allow_code)
         start_logging(token)
-        with _answering(create_app(service, token, allow_code), listener) as thread:
+        with _answering(create_app(service, token, allow_code), listener) as ended:
             url = f"http://[{address}]:{port}" if ":" in address else f"http://{address}:{port}"
             log.info("Listening on %s, with the jobs in %s", url, state)
             # The service starts in the main thread, where a signal can interrupt it.
@@ -44,7 +44,8 @@ def serve(service: Service, state: Path, host: str, port: int, allow_code: bool)
                 service.start(on_status=log.info)
                 _on_stop_signals(signal.default_int_handler)
                 log.info("Ready")
-                thread.join()
+                ended.wait()
+                raise ServiceError("the server stopped answering; the log above has the cause")
             _on_stop_signals(lambda *_: None)
             log.info("Stopping: unfinished jobs carry on at the next start")
 
@@ -78,7 +79,7 @@ def choose_token(state: Path, address: str, allow_code: bool) -> str | None:
 
 
 @contextmanager
-def _answering(app: FastAPI, listener: socket.socket) -> Iterator[threading.Thread]:
+def _answering(app: FastAPI, listener: socket.socket) -> Iterator[threading.Event]:
     config = uvicorn.Config(
         app,
         log_config=None,
@@ -88,15 +89,22 @@ def _answering(app: FastAPI, listener: socket.socket) -> Iterator[threading.Thre
         timeout_keep_alive=KEEP_ALIVE_SECONDS,
         timeout_graceful_shutdown=GRACE_SECONDS,
     )
-    server = uvicorn.Server(config)
-    thread = threading.Thread(target=server.run, args=([listener],), name="http", daemon=True)
-    thread.start()
+    # An event, because a `join` that a signal interrupts takes its thread to have ended.
+    server, ended = uvicorn.Server(config), threading.Event()
+
+    def answer() -> None:
+        try:
+            server.run([listener])
+        finally:
+            ended.set()
+
+    threading.Thread(target=answer, name="http", daemon=True).start()
     try:
-        yield thread
+        yield ended
     finally:
         # Not `should_exit`: open event streams listen for this call.
         server.handle_exit(signal.SIGTERM, None)
-        thread.join(GRACE_SECONDS + 1)
+        ended.wait(GRACE_SECONDS + 0.5)
 
 
 def _on_stop_signals(handler: "signal._HANDLER") -> None:

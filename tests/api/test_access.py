@@ -35,6 +35,7 @@ def command(bowl):
         ("Origin", "http://elsewhere.example"),
         ("Origin", "http://127.0.0.1:1"),
         ("Origin", "null"),
+        ("Sec-Fetch-Site", "cross-site"),
         ("Host", "elsewhere.example"),
         ("Host", "localhost.elsewhere.example"),
         ("Host", "127.0.0.1.elsewhere.example:8000"),
@@ -53,6 +54,10 @@ def test_with_no_token_the_servers_own_pages_are_let_in(http, host):
     assert http.get("/v1/jobs", headers={"Host": host, "Origin": f"http://{host}"}).is_success
 
 
+def test_a_link_from_another_site_opens_the_dashboard(http):
+    assert http.get("/", headers={"Sec-Fetch-Site": "cross-site"}).is_success
+
+
 def test_code_is_refused_without_allow_code(http, command):
     function = {**command, "objective": {"python": "math:sqrt"}}
     for spec, field in ((command, "objective.command"), (function, "objective.python")):
@@ -65,7 +70,7 @@ def test_code_is_refused_without_allow_code(http, command):
 def test_every_route_about_jobs_needs_the_token(guarded, given):
     headers = {"Authorization": given} if given else {}
     with httpx.Client(base_url=guarded.url, headers=headers, trust_env=False) as stranger:
-        assert stranger.get("/docs").is_success
+        assert stranger.get("/docs").is_success and stranger.get("/").is_success
         statuses = {
             (path, stranger.request(method, re.sub("{.*?}", "1", path)).status_code)
             for path, methods in stranger.get("/openapi.json").json()["paths"].items()

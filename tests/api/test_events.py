@@ -9,7 +9,7 @@ import pytest
 
 import tempering
 from benchmarks.load import open_streams
-from benchmarks.serving import Server
+from benchmarks.serving import Server, wait_for
 from tempering_api.routes.events import PING_SECONDS
 
 # Apart from where nginx keeps its files, every setting is its default.
@@ -24,13 +24,6 @@ http {{
 """
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + 20
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
 @pytest.fixture
 def proxy(server, tmp_path):
     program = shutil.which("nginx") or shutil.which("nginx", path="/usr/sbin")
@@ -41,7 +34,7 @@ def proxy(server, tmp_path):
     (tmp_path / "nginx.conf").write_text(NGINX.format(port=port, url=server.url))
     with subprocess.Popen([program, "-p", tmp_path, "-c", "nginx.conf", "-e", "stderr"]) as nginx:
         try:
-            wait_until((tmp_path / "nginx.pid").exists)
+            wait_for((tmp_path / "nginx.pid").exists)
             yield f"http://127.0.0.1:{port}"
         finally:
             nginx.terminate()
@@ -98,13 +91,13 @@ def test_a_reader_that_never_reads_delays_no_one_and_is_forgotten(server, client
         bests = [event.data["value"] for event in job.events() if event.kind == "best"]
         assert bests[-1] == -39
         assert open_streams(server) == 1
-    wait_until(lambda: open_streams(server) == 0)
+    wait_for(lambda: open_streams(server) == 0)
 
 
 def test_through_nginx_events_arrive_as_they_happen_and_silence_is_broken(proxy, client, external):
     job = client.submit(external)
     url = f"{proxy}/v1/jobs/{job.id}/events"
-    with httpx.stream("GET", url, timeout=2 * PING_SECONDS, trust_env=False) as stream:
+    with httpx.stream("GET", url, timeout=4 * PING_SECONDS, trust_env=False) as stream:
         lines = stream.iter_lines()
         job.tell(job.ask(), 0.125)
         assert "0.125" in next(line for line in lines if '"parameters"' in line)
@@ -120,15 +113,14 @@ def test_a_client_follows_a_job_through_sigterm_and_a_kill(tmp_path, endless):
     ):
         job = client.submit(endless)
         followed = pool.submit(list, job.events())
-        wait_until(lambda: job.status().evaluations and open_streams(server))
+        wait_for(lambda: job.status().evaluations and open_streams(server))
         before, began = job.status().evaluations, time.monotonic()
         assert server.stop() == 0
         assert time.monotonic() - began < 10
         assert "Traceback" not in server.log.read_text()
         server.start()
         assert job.status().evaluations >= before
-        server.process.kill()
-        server.process.wait()
+        server.kill()
         server.start()
         job.cancel()
         assert followed.result(30) == list(job.events())

@@ -15,6 +15,7 @@ a = { low = 0, high = 10 }
 model = "y ~ a*t"
 data = "line.csv"
 """
+LINE = {"t": list(range(40)), "u": [t % 3 for t in range(40)], "y": [2.5 * t for t in range(40)]}
 
 
 def strict(answer):
@@ -30,6 +31,32 @@ def test_a_posted_job_is_stored_listed_and_solved(http, client, bowl):
     result = client.job(id).result()
     assert (result.name, result.state) == ("<b>bowl</b>", "succeeded")
     assert result.best == tempering.solve(bowl).best
+
+
+def test_diagnostics_are_the_local_engines_and_are_left_out_of_lists(http, client, bowl, external):
+    job = client.submit(bowl)
+    assert job.result().diagnostics == job.diagnostics() == tempering.solve(bowl).diagnostics
+    assert len(job.diagnostics().rungs) > 1
+    assert http.get("/v1/jobs").json()["jobs"][0]["diagnostics"] is None
+    assert client.submit(external).diagnostics().rounds == 0
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"objective": {"per_row": "(y - x*t)**2", "data": LINE}},
+        {"objective": {"per_row": "(y - x*t)**2", "data": LINE}, "method": "sgdxsgld"},
+        {"objective": {"linear": "y", "data": LINE, "nonzeros": 1}, "parameters": {}},
+        {"objective": {"expression": "(x - 1)**2", "l1": 0.5}},
+        {"method": {"replicas": "cluster"}},
+    ],
+    ids=["per_row", "minibatches", "linear", "l1", "cluster-wide"],
+)
+def test_every_kind_of_job_comes_through_the_store_with_the_local_bits(client, bowl, fields):
+    spec = {name: value for name, value in (bowl | fields).items() if value}
+    served, local = client.submit(spec).result(), tempering.solve(spec)
+    assert (served.state, served.error) == ("succeeded", None)
+    assert (served.best, served.evaluations) == (local.best, local.evaluations)
 
 
 def test_pages_of_jobs_hold_each_job_once(http, client, external):
@@ -146,7 +173,7 @@ def test_a_finished_job_is_extended_by_a_new_stop(client, bowl):
 def test_a_deleted_job_is_gone_from_every_route(http, client, endless):
     job = client.submit(endless)
     job.delete()
-    for action in ("", "/events", "/trials", "/trials?format=csv"):
+    for action in ("", "/events", "/diagnostics", "/trials", "/trials?format=csv"):
         assert http.get(f"/v1/jobs/{job.id}{action}").status_code == 404
     for action in ("/pause", "/resume", "/cancel", "/ask"):
         assert http.post(f"/v1/jobs/{job.id}{action}").status_code == 404

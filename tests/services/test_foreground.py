@@ -5,7 +5,7 @@ import pytest
 
 from tempering import SpecError
 from tempering_services import Interrupted, run_job
-from tests.services.jobs import FOR_EVER, bits, external, rugged, undisturbed
+from tests.services.jobs import FOR_EVER, bits, external, rugged, shell, undisturbed
 
 
 def interrupt(_):
@@ -39,6 +39,13 @@ def test_a_drawn_seed_is_kept_across_an_interruption(tmp_path):
             run_job(rugged(FOR_EVER, None), engine="local", state=tmp_path, on_best=interrupt)
         results.append((caught.value.result.id, caught.value.result.seed))
     assert results[0] == results[1]
+
+
+def test_a_failed_job_is_run_anew_once_its_program_has_been_mended(tmp_path):
+    spec = shell(f"cat {tmp_path / 'value'}", 1)
+    assert run_job(spec, engine="local", state=tmp_path).state == "failed"
+    (tmp_path / "value").write_text("7\n")
+    assert run_job(spec, engine="local", state=tmp_path).best.value == 7
 
 
 def test_an_external_job_is_sent_to_a_server():

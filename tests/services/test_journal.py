@@ -70,6 +70,13 @@ def test_redone_work_tells_nothing_twice_and_takes_nothing_back(job):
     assert without_redone(ahead, stored, rugged()) == ahead
 
 
+def test_the_best_of_a_noisy_job_may_get_worse_as_it_is_repeated(job):
+    noisy = rugged(objective={"expression": "sum(x)", "noisy": True})
+    lucky, repeated = improved(job, 1.0, 500), improved(job, 2.0, 600)
+    assert without_redone(repeated, lucky.result, noisy) == repeated
+    assert without_redone(lucky, lucky.result, noisy).improvements == []
+
+
 def test_a_job_that_ends_while_redoing_work_keeps_its_streamed_best(job):
     stored = improved(job, 1.0, 500).result
     ended = improved(job.model_copy(update={"state": "succeeded"}), 3.0, 100)

@@ -1,10 +1,13 @@
 import shutil
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from pathlib import Path
 
 import pytest
 
+from tempering import _checkpoint
 from tempering._spec import Stop
 from tempering_services import DiskFull, Service, StoreError
 from tempering_services.store import Store
@@ -25,8 +28,13 @@ from tests.services.jobs import (
 STORES = Path(__file__).with_name("stores")
 
 
+@pytest.mark.parametrize("moves_changed", [False, True])
 @pytest.mark.parametrize("number", range(1, len(MIGRATIONS) + 1))
-def test_a_folder_of_every_released_format_opens_and_carries_on(number, tmp_path, open_service):
+def test_a_folder_of_every_released_format_opens_and_carries_on(
+    number, moves_changed, tmp_path, open_service, monkeypatch
+):
+    """If only the unchanged case fails, a move's state has changed: raise `_checkpoint.MOVES`."""
+    monkeypatch.setattr(_checkpoint, "MOVES", _checkpoint.MOVES + moves_changed)
     shutil.copytree(STORES / f"format-{number}", tmp_path / "state")
     service = open_service()
     jobs = {job.name: job for job in service.jobs()[0]}
@@ -97,6 +105,14 @@ def test_a_full_disk_is_a_clear_error_and_jobs_carry_on_after_it(service, monkey
     allow_pages(10**6)
     assert bits(finished(service, waiting)) == undisturbed(1_000_000)
     assert service.health().problem is None
+
+
+def test_on_a_real_full_disk_nothing_is_harmed_and_deleting_a_job_makes_room(tmp_path):
+    mounted = f'mount -t tmpfs -o size=8m small "{tmp_path}" && exec "$@"'
+    command = ["unshare", "--map-root-user", "--mount", "sh", "-c", mounted, "sh"]
+    if not shutil.which("unshare") or subprocess.run([*command, "true"], check=False).returncode:
+        pytest.skip("needs a mount namespace for a small disk")
+    subprocess.run([*command, sys.executable, "-m", "tests.services.full_disk", tmp_path], check=True)
 
 
 def test_no_trial_is_running_in_the_store_that_a_crash_left(service, tmp_path):
