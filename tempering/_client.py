@@ -61,6 +61,9 @@ class Client:
 
     def job(self, id: str) -> "Job":
         """A job that was submitted earlier."""
+        if not id.strip("."):
+            # In a URL it would name another route.
+            raise ServerError(f"there is no job {id!r}", httpx.codes.NOT_FOUND)
         return Job(self._connection, id)
 
     def jobs(self, state: State | None = None) -> Iterator[Result]:

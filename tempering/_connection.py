@@ -1,6 +1,7 @@
 """HTTP for the client: the address, the token, refusals as exceptions, and trying again."""
 
 import ipaddress
+import ssl
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import closing
@@ -18,6 +19,8 @@ LONGEST_WAIT_SECONDS = 2.0
 
 # What a proxy answers while the server behind it is away.
 GATEWAY_ERRORS = (httpx.codes.BAD_GATEWAY, httpx.codes.GATEWAY_TIMEOUT)
+
+UNREACHABLE = "cannot reach a server"
 
 
 class ServerError(Exception):
@@ -46,7 +49,7 @@ class Outage:
             self._since = time.monotonic()
         lasted = time.monotonic() - self._since
         if lasted >= self._patience:
-            raise ServerError(f"cannot reach a server at {self._url}: {cause}") from None
+            raise ServerError(f"{UNREACHABLE} at {self._url}: {cause}") from None
         time.sleep(min(max(lasted, 0.05), LONGEST_WAIT_SECONDS))
 
 
@@ -63,6 +66,8 @@ class Connection:
             limits=httpx.Limits(max_connections=None),
             # A proxy named in the environment cannot reach this machine's loopback.
             trust_env=not is_loopback(address.host),
+            # Loading the authorities' certificates is slow. Plain HTTP gets none, and needs none.
+            verify=address.scheme == "https" or ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT),
         )
 
     def request(self, method: str, path: str, **options: Any) -> httpx.Response:

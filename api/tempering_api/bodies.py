@@ -50,7 +50,7 @@ async def read_spec(request: Request) -> Spec:
         known = f"application/json, application/toml, application/yaml or {MULTIPART}"
         raise HTTPException(415, f"Content-Type: send a spec as {known}")
     content, format = await request.body(), FORMATS[media_type]
-    return await _checked(request, len(content), lambda: check_spec(parse_spec(content, format)))
+    return await _checked(request, len(content), lambda: _posted_spec(content, format))
 
 
 async def read_json(request: Request, model: type[Model]) -> Model:
@@ -85,6 +85,17 @@ async def _checked(request: Request, size: int, check: Callable[[], Spec]) -> Sp
     """Reading takes many times a body's size in memory, so large ones are read one at a time."""
     async with request.app.state.large_body if size > SMALL_BYTES else nullcontext():
         return await run_in_threadpool(check)
+
+
+def _posted_spec(content: bytes, format: Format | None) -> Spec:
+    try:
+        fields = parse_spec(content, format)
+    except SpecError as error:
+        if b"\n" in content or content.lstrip()[:1] in (b"", b"{"):
+            raise
+        hint = "It has no line ends: curl's -d drops them, so send it with --data-binary"
+        raise SpecError(error.field, f"{error.cause}. {hint}") from None
+    return check_spec(fields)
 
 
 def _uploaded_spec(form: FormData) -> Spec:

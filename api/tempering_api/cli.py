@@ -51,9 +51,10 @@ Url = Annotated[str, Option(envvar="TEMPERING_URL", help="The server.")]
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
+        from importlib.metadata import distributions
 
-        print(f"tempering {version('tempering')}")
+        installed = next(iter(distributions(name="tempering")), None)
+        print("tempering", installed.version if installed else "(not installed)")
         raise typer.Exit
 
 

@@ -26,6 +26,7 @@ log = logging.getLogger("tempering.api")
 GRACE_SECONDS = 2
 # Longer than nginx and the usual load balancers keep an idle connection, so that they close first.
 KEEP_ALIVE_SECONDS = 75
+WAKE_SECONDS = 0.1
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
@@ -37,14 +38,16 @@ def serve(service: Service, state: Path, host: str, port: int, allow_code: bool)
         start_logging(token)
         with _answering(create_app(service, token, allow_code), listener) as ended:
             url = f"http://[{address}]:{port}" if ":" in address else f"http://{address}:{port}"
-            log.info("Listening on %s, with the jobs in %s", url, state)
+            log.info("Listening on %s, with the dashboard at / and the jobs in %s", url, state)
             # The service starts in the main thread, where a signal can interrupt it.
             with suppress(KeyboardInterrupt):
                 _on_stop_signals(signal.default_int_handler)
                 service.start(on_status=log.info)
                 _on_stop_signals(signal.default_int_handler)
                 log.info("Ready")
-                ended.wait()
+                # A signal may reach any thread, and this one handles it only when it wakes.
+                while not ended.wait(WAKE_SECONDS):
+                    pass
                 raise ServiceError("the server stopped answering; the log above has the cause")
             _on_stop_signals(lambda *_: None)
             log.info("Stopping: unfinished jobs carry on at the next start")

@@ -27,7 +27,7 @@ def open_engine(
     """
     say = on_status or (lambda _: None)
     if only is None or kind_of(only) == "rounds":
-        _compile(only, say)
+        _compile(only, say, load=name == "local")
     if name == "local":
         from tempering_services.local import LocalEngine
 
@@ -64,10 +64,14 @@ def solve_on_ray(
     )
 
 
-def _compile(spec: Spec | None, say: OnStatus) -> None:
-    """Once and here, for on a cold cache every actor would compile the same kernels."""
+def _compile(spec: Spec | None, say: OnStatus, *, load: bool) -> None:
+    """Once and here, for on a cold cache every actor would compile the same kernels.
+
+    A process that will run them also loads them, before any job's clock starts.
+    """
     from tempering._compiling import compile_kernels, is_compiled
 
-    if not is_compiled(spec):
+    if missing := not is_compiled(spec):
         say("Compiling the kernels, which happens once and takes up to a minute")
+    if missing or load:
         compile_kernels(spec)

@@ -178,7 +178,10 @@ class Service:
         with self._lock(job_id):
             job = self.get(job_id)
             if stop is None and job.state in FINISHED:
-                raise Conflict(f"job {job_id} has ended ({job.state}): give a `stop` to extend it")
+                raise Conflict(
+                    f"job {job_id} has ended ({job.state}). To extend it give a `stop`, "
+                    "such as more `evaluations` or `seconds`"
+                )
             if stop is None and job.state != "paused":
                 return job
             with self._stopped(job_id) as job:

@@ -147,3 +147,9 @@ def test_a_result_shows_errors_minima_evidence_and_warnings_as_plain_text():
     assert lines[0] == "[red]\\x1b[2J: succeeded (converged)"
     assert {"a 2 0.125", "x[0][0] 0.25 -", "x[0][1] 0.5 0.75"} <= set(lines)
     assert {"7 2 a=2, x=[[0.25, 0.5]]", "Evidence: found 9 times", "Warning: two"} <= set(lines)
+
+
+def test_a_sparse_result_is_shown_by_what_is_not_zero():
+    best = {"value": 0.0, "parameters": {"coefficients": [0.0] * 700 + [1.5] + [0.0] * 299}}
+    shown = describe(tempering.Result(id="j", state="succeeded", seed=1, best=best))
+    assert shown.endswith("coefficients[700]  1.5\n  The other 999 entries of coefficients are 0.")

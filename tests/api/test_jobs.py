@@ -114,6 +114,7 @@ def test_a_bound_that_is_not_finite_is_refused_by_name(http, bowl, bound):
     ("content", "media_type", "status", "said"),
     [
         (FIT, "application/x-www-form-urlencoded", 422, "line.csv"),
+        (FIT.replace("\n", ""), "application/x-www-form-urlencoded", 422, "--data-binary"),
         ("{}", "application/pdf", 415, "Content-Type"),
         ("[1]", "application/json", 422, "spec"),
         ('{"\\ud800": 1}', "application/json", 422, "detail"),
@@ -121,7 +122,7 @@ def test_a_bound_that_is_not_finite_is_refused_by_name(http, bowl, bound):
         ("--x--\r\n", "multipart/form-data; boundary=x", 422, "-F spec=@"),
         ("x", "multipart/form-data", 400, "boundary"),
     ],
-    ids=["untyped TOML", "PDF", "list", "surrogate", "nested", "no spec", "no boundary"],
+    ids=["untyped TOML", "curl -d", "PDF", "list", "surrogate", "nested", "no spec", "no boundary"],
 )
 def test_a_wrong_body_is_refused_with_the_cause(http, content, media_type, status, said):
     answer = http.post("/v1/jobs", content=content, headers={"Content-Type": media_type})

@@ -10,8 +10,8 @@ import pytest
 from tempering_services import DiskFull, Service
 from tests.services.jobs import external, one_number
 
-# Twice the reserve, when it is stored.
-BULKY = one_number({"model": "y ~ a", "data": {"y": [1 / 3] * 110_000}})
+# Larger than the reserve, when it is stored.
+BULKY = one_number({"model": "y ~ a", "data": {"y": [1 / 3] * 320_000}})
 
 
 def fill_up(disk):
@@ -35,7 +35,7 @@ def main(disk):
         assert service.jobs() == before
         fill_up(disk)
         service.delete(bulky)
-        assert shutil.disk_usage(disk).free > 2**19
+        assert shutil.disk_usage(disk).free > 2**20
         service.tell(kept, service.ask(kept).number, 0.25)
         assert [trial.value for trial in service.trials(kept)] == [0.5, 0.25]
         assert service.health().problem is None

@@ -108,11 +108,12 @@ def test_a_full_disk_is_a_clear_error_and_jobs_carry_on_after_it(service, monkey
 
 
 def test_on_a_real_full_disk_nothing_is_harmed_and_deleting_a_job_makes_room(tmp_path):
-    mounted = f'mount -t tmpfs -o size=8m small "{tmp_path}" && exec "$@"'
+    mounted = f'mount -t tmpfs -o size=24m small "{tmp_path}" && exec "$@"'
     command = ["unshare", "--map-root-user", "--mount", "sh", "-c", mounted, "sh"]
     if not shutil.which("unshare") or subprocess.run([*command, "true"], check=False).returncode:
         pytest.skip("needs a mount namespace for a small disk")
-    subprocess.run([*command, sys.executable, "-m", "tests.services.full_disk", tmp_path], check=True)
+    scenario = [sys.executable, "-m", "tests.services.full_disk", tmp_path]
+    subprocess.run([*command, *scenario], check=True)
 
 
 def test_no_trial_is_running_in_the_store_that_a_crash_left(service, tmp_path):

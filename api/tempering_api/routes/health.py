@@ -18,6 +18,7 @@ class Condition(BaseModel):
     detail: str | None = None
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz", responses={503: {"model": Condition}})
 def get_health(response: Response, service: TheService) -> Condition:
     """200 once jobs can run. Needs no token."""

@@ -31,8 +31,11 @@ def reported_errors() -> Iterator[None]:
 def _explain(error: Exception) -> tuple[str, int]:
     # Imported only now, so that a command that goes well does not wait for them.
     from tempering import ServerError, SpecError
+    from tempering._connection import UNREACHABLE
     from tempering_services import ServiceError
 
+    if isinstance(error, ServerError) and str(error).startswith(UNREACHABLE):
+        return f"{error}\nStart one with `tempering serve`, or set TEMPERING_URL.", BAD_INPUT
     if isinstance(error, BadInput | SpecError | ServerError | ServiceError):
         return str(error), BAD_INPUT
     if isinstance(error, OSError) and error.filename:

@@ -33,7 +33,7 @@ class Progress:
         self._seconds = 0.0
         self._state = "starting"
         self._warnings: set[str] = set()
-        self._written_value: float | None = None
+        self._written = ""
         self._written_at = -math.inf
         self._live = self._live_line() if sys.stderr.isatty() else None
 
@@ -91,13 +91,16 @@ class Progress:
                 print(paragraph("Warning", warning), file=sys.stderr, flush=True)
 
     def _write_best(self) -> None:
-        if self._value != self._written_value:
-            self._written_value, self._written_at = self._value, time.monotonic()
+        if self._value is not None and self._best() != self._written:
+            self._written, self._written_at = self._best(), time.monotonic()
             self.say(self._figures())
 
+    def _best(self) -> str:
+        return "no value yet" if self._value is None else f"best {self._value:.11g}"
+
     def _figures(self) -> str:
-        best = "no value yet" if self._value is None else f"best {self._value:.11g}"
-        return f"{best} after {counted(self._evaluations, 'evaluation')}, {duration(self._seconds)}"
+        spent = f"{counted(self._evaluations, 'evaluation')}, {duration(self._seconds)}"
+        return f"{self._best()} after {spent}"
 
     def _live_line(self) -> "Live":
         from rich.console import Console

@@ -8,9 +8,11 @@ from typing import Any
 from tempering import Result
 from tempering_api.terminal.text import columns, counted, duration, paragraph, printable
 
-# The best point is always shown whole. The other minima are a glance, and --json has them all.
+# The best point is always given whole. The other minima are a glance, and --json has them all.
 MINIMA_SHOWN = 5
 POINT_WIDTH = 64
+# A vector that is mostly zeros, and has more than these, is shown by its other entries.
+MOST_ZEROS = 10
 
 
 def describe(result: Result) -> str:
@@ -40,7 +42,12 @@ def _best(result: Result) -> list[str]:
     if result.best is None:
         return []
     table = _parameters(result.best.parameters, result.standard_errors)
-    return [f"Best value: {_number(result.best.value)}", *table]
+    zeros = [
+        f"  The other {value.count(0):,} entries of {printable(name)} are 0."
+        for name, value in result.best.parameters.items()
+        if _is_sparse(value)
+    ]
+    return [f"Best value: {_number(result.best.value)}", *table, *zeros]
 
 
 def _least_violating(result: Result) -> list[str]:
@@ -62,13 +69,19 @@ def _parameters(parameters: dict[str, Any], errors: dict[str, Any] | None) -> li
     return columns(rows, "  ")
 
 
-def _entries(parameters: dict[str, Any], rank: int) -> Iterator[tuple[str, Any]]:
+def _entries(parameters: dict[str, Any], rank: int, top: bool = True) -> Iterator[tuple[str, Any]]:
     """Names and values, with arrays taken apart. Rank 1 keeps short rows of numbers together."""
     for name, value in parameters.items():
         if not isinstance(value, list) or (rank and len(value) <= 5 and _is_flat(value)):
             yield name, value
         else:
-            yield from _entries({f"{name}[{i}]": item for i, item in enumerate(value)}, rank)
+            whole = not (top and _is_sparse(value))
+            items = {f"{name}[{i}]": item for i, item in enumerate(value) if whole or item != 0}
+            yield from _entries(items, rank, top=False)
+
+
+def _is_sparse(value: Any) -> bool:
+    return isinstance(value, list) and value.count(0) > max(MOST_ZEROS, len(value) / 2)
 
 
 def _is_flat(values: list[Any]) -> bool:

@@ -16,7 +16,9 @@ from tempering_services.store.migrations import MIGRATIONS, format_of, migrate
 
 FILE_NAME = "jobs.sqlite"
 # Disk held back, because deleting a job needs some before it frees any.
-RESERVE_BYTES = 1 << 20
+RESERVE_BYTES = 4 << 20
+# The log is copied into the file at this length. Well under the reserve, which the copy may need.
+LOG_PAGES = 256
 # What the write-ahead log shrinks to after a large job passed through it.
 LOG_BYTES = 8 << 20
 # The pages that a nearly full disk gets back in one step, which must fit in the reserve.
@@ -115,7 +117,7 @@ class Database:
             self._writer.execute("PRAGMA auto_vacuum = INCREMENTAL")
         self._writer.executescript(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON;"
-            f"PRAGMA journal_size_limit = {LOG_BYTES};"
+            f"PRAGMA journal_size_limit = {LOG_BYTES}; PRAGMA wal_autocheckpoint = {LOG_PAGES};"
             # Some builds overwrite what is deleted, which needs as much free disk as it frees.
             "PRAGMA secure_delete = FAST;"
         )
@@ -142,9 +144,10 @@ class Database:
         (free,) = self._writer.execute("PRAGMA freelist_count").fetchone()
         while free > 0:
             pages = SHRINK_PAGES if self._lacks(2 * free * PAGE_BYTES) else free
-            self._writer.executescript(
-                f"PRAGMA incremental_vacuum({pages}); PRAGMA wal_checkpoint(TRUNCATE);"
-            )
+            self._writer.executescript(f"PRAGMA incremental_vacuum({pages})")
+            # If the deleted rows are still in the log, this fits only after the last step.
+            with suppress(sqlite3.OperationalError):
+                self._writer.executescript("PRAGMA wal_checkpoint(TRUNCATE)")
             free -= pages
 
     def _lacks(self, wanted: int) -> bool:
@@ -176,6 +179,8 @@ def _locked(folder: Path) -> Iterator[None]:
     """Hold the folder for this process. The system lets go of the lock if the process dies."""
     import filelock
 
+    if folder.is_file():
+        raise StoreError(f"cannot use the state folder {folder}: it is a file")
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     lock = filelock.FileLock(folder / "lock", thread_local=False)
     try:
