@@ -22,12 +22,17 @@ def fill_up(disk):
 
 def main(disk):
     with Service(disk / "state") as service:
-        bulky, kept = service.submit(BULKY).id, service.submit(external()).id
+        kept = service.submit(external()).id
         service.tell(kept, service.ask(kept).number, 0.5)
-        before = service.jobs()
-        fill_up(disk)
+        bulky = service.submit(BULKY).id
         with pytest.raises(DiskFull, match="is full"):
             service.submit(BULKY)
+        # The first few still fit in the room that the log has taken.
+        with pytest.raises(DiskFull, match="is full"):
+            for _ in range(1000):
+                fill_up(disk)
+                before = service.jobs()
+                service.submit(external())
         assert "is full" in service.health().problem
         assert service.jobs() == before
     fill_up(disk)

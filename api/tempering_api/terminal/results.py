@@ -35,7 +35,9 @@ def _headline(result: Result) -> list[str]:
     state = f"{result.state} ({result.stop_reason})" if reason else result.state
     failed = f" ({result.failed_evaluations:,} failed)" if result.failed_evaluations else ""
     spent = f"{counted(result.evaluations, 'evaluation')}{failed} in {duration(result.seconds)}"
-    return [printable(f"{result.name or result.id}: {state}"), f"{spent}, seed {result.seed}"]
+    ladder = f", {counted(result.replicas, 'replica')}" if result.replicas else ""
+    title = printable(f"{result.name or result.id}: {state}")
+    return [title, f"{spent}, seed {result.seed}{ladder}"]
 
 
 def _best(result: Result) -> list[str]:

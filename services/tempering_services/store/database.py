@@ -20,7 +20,7 @@ RESERVE_BYTES = 4 << 20
 # The log is copied into the file at this length. Well under the reserve, which the copy may need.
 LOG_PAGES = 256
 # What the write-ahead log shrinks to after a large job passed through it.
-LOG_BYTES = 8 << 20
+LOG_BYTES = 2 << 20
 # The pages that a nearly full disk gets back in one step, which must fit in the reserve.
 SHRINK_PAGES, PAGE_BYTES = 100, 4096
 # How long a failed write counts against an idle server. A job that cannot store tries more often.
@@ -60,11 +60,14 @@ class Database:
             return self._reader.execute(query, arguments).fetchall()
 
     @contextmanager
-    def writing(self) -> Iterator[sqlite3.Connection]:
-        """A transaction, which is on disk when the block ends."""
+    def writing(self, size: int = 0) -> Iterator[sqlite3.Connection]:
+        """A transaction of about `size` bytes, which is on disk when the block ends."""
         with self._write_lock:
             try:
                 with self._explained(), self._writer:
+                    # With room in the log but not in the file, it would block even a deletion.
+                    if size > LOG_PAGES * PAGE_BYTES and self._lacks(2 * size + LOG_BYTES):
+                        raise OSError(errno.ENOSPC, "no room")
                     self._writer.execute("BEGIN IMMEDIATE")
                     yield self._writer
             except StoreError as error:
@@ -144,10 +147,9 @@ class Database:
         (free,) = self._writer.execute("PRAGMA freelist_count").fetchone()
         while free > 0:
             pages = SHRINK_PAGES if self._lacks(2 * free * PAGE_BYTES) else free
-            self._writer.executescript(f"PRAGMA incremental_vacuum({pages})")
-            # If the deleted rows are still in the log, this fits only after the last step.
-            with suppress(sqlite3.OperationalError):
-                self._writer.executescript("PRAGMA wal_checkpoint(TRUNCATE)")
+            self._writer.executescript(
+                f"PRAGMA incremental_vacuum({pages}); PRAGMA wal_checkpoint(TRUNCATE);"
+            )
             free -= pages
 
     def _lacks(self, wanted: int) -> bool:

@@ -39,7 +39,7 @@ class Store:
     def add(self, entry: Entry, spec: Spec, key: str | None, digest: str, event: NewEvent) -> None:
         result, text = entry.result, spec.model_dump_json(exclude_defaults=True)
         row = (result.id, key, digest, entry.kind, entry.width, spec.stop.model_dump_json())
-        with self.database.writing() as connection:
+        with self.database.writing(len(text)) as connection:
             connection.execute(
                 "INSERT INTO jobs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
                 (*row, result.state, result.model_dump_json()),
@@ -57,7 +57,7 @@ class Store:
         stop: Stop | None = None,
     ) -> None:
         """Store all of these in one transaction."""
-        with self.database.writing() as connection:
+        with self.database.writing(len(checkpoint or b"")) as connection:
             connection.execute(
                 "UPDATE jobs SET state = ?, result = ?, stop = coalesce(?, stop) WHERE id = ?",
                 (
