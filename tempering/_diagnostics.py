@@ -21,8 +21,8 @@ _MOST_SHOWN = 8
 _REST, _REST_PER_COORDINATE, _ROUND_WORK, _CALL_WORK = 2e7, 1e5, 1e5, 3e3
 # The most numbers of a path that one report carries.
 _MOST_ON_PATH = 2_000_000
-# A path that forgets itself too slowly for its blocks is read this many times more sparsely.
-_THINNING = 4
+# A path whose autocorrelation time is over this share of a block is read so many times more thinly.
+_TOO_SLOW, _THINNING = 1 / 20, 4
 # The curvature comes from this many of the lowest points, or fewer if they hold many numbers.
 _LOWEST, _MOST_ON_TRAIL = 24, 10_000
 # How far a point may stray from the best's parabola, as a share of its height, and still count.
@@ -110,7 +110,7 @@ class Watch:
         if blocks & (blocks - 1) or longer * sketch.block > search.replicas[self.rung].steps:
             return
         found = self._autocorrelation()
-        if found and not found["resolved"]:
+        if found and found["time"] > _TOO_SLOW * sketch.block * ledger.stride:
             ledger.coarser, ledger.stride, ledger.rests_until = found, longer, 0.0
             self.sketch = Sketch(self._size, sketch.kind, seed=sketch.seed)
 

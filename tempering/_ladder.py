@@ -115,7 +115,8 @@ def _listed(rung: Rung, index: int, spec: Spec) -> Setting:
         temperature = math.nan if rung.move in _SAMPLERS else 0.0
         if rung.move in _HOPPING and (index > 0 or width == 1):
             acceptance = acceptance_of(index, width - 1)
-    step, fields = math.nan if rung.step is None else rung.step, {rung.move: _fields(rung, spec)}
+    step = math.nan if rung.step is None else rung.step
+    fields: dict[str, dict[str, Any]] = {rung.move: _fields(rung, spec)}
     return Setting(
         {rung.move: 1.0}, temperature, acceptance, step, rung.start, fields, _batch(rung, spec)
     )

@@ -138,7 +138,7 @@ class Search:
         if self.spec.method.rungs or 2 * rung < self.width:
             start = np.where(np.isnan(start), self.space.start(), start)
         stream = np.random.SeedSequence([self.spec.seed or 0, 1, rung]).generate_state(4, np.uint64)
-        return Replica(Place(start), stream, setting.temperature)
+        return Replica(Place(start), stream.astype(np.uint64), setting.temperature)
 
     def _left(self) -> int:
         return (self.spec.stop.evaluations or _UNLIMITED) - self.evaluations

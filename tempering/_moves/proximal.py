@@ -98,7 +98,10 @@ def _judge_kick(problem: Problem, walker: Walker, escape: Escape, descent: Desce
     index = arrive(descent.minima, problem.domain, escape.remembered, value, blur)
     if index >= 0:
         descent.minima.hits[index] += abs(value - escape.listed_value) > blur
-    escape.listed_value, escape.since_kick = value, 0
+    escape.listed_value = value
+    if math.isnan(escape.tolerance):
+        # No accuracy was asked for, so the next kick waits while the point is polished.
+        escape.since_kick = 0
     if value < walker.value:
         copy(escape.remembered, walker.proposal)
         value = _value_at_proposal(problem, walker)

@@ -258,7 +258,7 @@ def test_proximal():
         while True:
             if since == 4 and remembered is not None:
                 if penalized(x) > penalized(remembered) - 1e-3:
-                    x, since = min(x, remembered, key=penalized), 0
+                    x = min(x, remembered, key=penalized)
                 remembered = None
             if np.linalg.norm(step(x) - x) < 0.01 and since > 4:
                 remembered, x, since = x, x + 2 * dice.ball(), 0

@@ -1,0 +1,1 @@
+"""The experiments of the four publications, with their baselines."""

@@ -1,0 +1,73 @@
+"""Engquist, Ren and Yang: AdaVar on the ripples, and the search for its published rates."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from benchmarks.published.adavar_variants import NEAR, READINGS, near
+from benchmarks.published.running import figure, searches
+from benchmarks.report import print_table
+
+# Dimensions, c, alpha and steps, with the published share of runs that end within 0.01.
+CASES = {
+    (2, 0.05, 1.0, 5000): 1.0,
+    (2, 0.01, 1.0, 5000): 0.997,
+    (10, 0.05, 0.5, 100_000): 1.0,
+    (10, 0.03, 0.5, 100_000): 0.992,
+}
+_DRAWN = ("as described", "one normal number for all coordinates", "the baseline")
+
+
+def _ripples(size: int, c: float, **more: Any) -> dict[str, Any]:
+    return {
+        "parameters": {"x": {"low": -20, "high": 20, "shape": [size]}},
+        "objective": {"expression": f"sum(1 - cos(x) + {c}*x**2)"},
+    } | more
+
+
+def _share_near(points: list[np.ndarray], within: float = NEAR, order: float = 2) -> float:
+    return float(np.mean(np.linalg.norm(points, order, axis=1) < within))
+
+
+def published_cases() -> None:
+    rows = []
+    for (size, c, alpha, steps), published in CASES.items():
+        rung = {"move": "adavar", "step": 1, "sigma_low": 1, "sigma_high": 20, "alpha": alpha}
+        spec = _ripples(size, c, method={"rungs": [rung]}, stop={"steps": steps})
+        runs = list(searches(spec, 400 if size == 2 else 40))
+        last = [run.replicas[0].place.position for run in runs]
+        best = [run.tally.best.position for run in runs]
+        default = searches(_ripples(size, c, stop={"evaluations": steps, "target": 1e-9}), 40)
+        shares = _share_near(last), _share_near(best), _share_near(best, math.pi, math.inf)
+        by_default = _share_near([run.tally.best.position for run in default])
+        rows.append([size, c, len(runs), published, *shares, by_default])
+    header = ["d", "c", "runs", "published", "last point", "best point", "best in the basin"]
+    print_table("AdaVar: runs within 0.01", [*header, "default ladder"], rows)
+    print(f"\nThe level below which 85% of the box lies, by its draws: {_level(0.85):.2f}")
+
+
+def _level(share: float, steps: int = 200_000) -> float:
+    """At d = 2 and c = 0.01, from the move's own summary of the values at uniform draws."""
+    # Wide kicks below the cutoff too, so that many points are thrown.
+    alpha = -math.log(share) / math.log(steps)
+    rung = {"move": "adavar", "cutoff": "volume", "alpha": alpha, "sigma_low": 100}
+    (run,) = searches(_ripples(2, 0.01, method={"rungs": [rung]}, stop={"steps": steps}), 1)
+    summary = run.replicas[0].memories["adavar"]["values"]
+    values, weights = (summary[name][: summary["count"]] for name in ("values", "weights"))
+    return float(np.interp(share * weights.sum(), np.cumsum(weights) - weights / 2, values))
+
+
+def readings() -> None:
+    rows, curves = [], {}
+    for name, reading in READINGS.items():
+        paths = [near(reading, *case, runs=300 if case[0] == 2 else 20) for case in CASES]
+        rows.append([name, *(f"{p[:, -1].mean():.2f} / {p.any(axis=1).mean():.2f}" for p in paths)])
+        curves[name] = np.maximum.accumulate(paths[-1], axis=1).mean(axis=0)
+    header = ["reading", *(f"d = {size}, c = {c}" for size, c, *_ in CASES)]
+    print_table("AdaVar: within 0.01 at the last step / at any step", header, rows)
+    title = "AdaVar in 10 dimensions, c = 0.03: has been within 0.01"
+    with figure("adavar", title=title, xlabel="steps", ylabel="share of runs") as axes:
+        for name, style in zip(_DRAWN, ("-", "-", ":"), strict=True):
+            axes.plot(np.arange(0, curves[name].size, 100), curves[name][::100], style, label=name)
+        axes.plot([100_000], [0.992], "k*", label="published")

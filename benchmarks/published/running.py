@@ -1,0 +1,42 @@
+"""Running one spec under many seeds, and drawing what came of it."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from tempering._local import LocalEngine
+from tempering._search import Search
+from tempering._spec import load_spec
+
+FIGURES = Path(__file__).resolve().parents[2] / "docs" / "published"
+
+
+def searches(
+    spec: Mapping[str, Any],
+    seeds: int,
+    until: Callable[[Search], object] = lambda search: False,
+    function: Any = None,
+) -> Iterator[Search]:
+    """The search of each seed, once it has ended or `until` holds after a round."""
+    loaded = load_spec(spec, function_given=function is not None)
+    with closing(LocalEngine(loaded, function)) as engine:
+        for seed in range(seeds):
+            search = Search(loaded.model_copy(update={"seed": seed}), "experiment", function)
+            search.run(engine, lambda search, _: not until(search))
+            yield search
+
+
+@contextmanager
+def figure(name: str, **labels: Any) -> Iterator[Any]:
+    """Axes with these labels and scales, which are saved with a legend."""
+    from matplotlib.figure import Figure
+
+    drawing = Figure(figsize=(6.4, 3.2), layout="constrained")
+    axes = drawing.subplots()
+    axes.set(**labels)
+    axes.spines[["top", "right"]].set_visible(False)
+    yield axes
+    axes.legend(fontsize="small", frameon=False)
+    FIGURES.mkdir(exist_ok=True)
+    drawing.savefig(FIGURES / f"{name}.png", dpi=90, metadata={"Software": None})
