@@ -35,8 +35,11 @@ def wait_for(condition: Callable[[], T], seconds: float = 120) -> T:
 
 
 def environment(extra: Mapping[str, str] | None = None) -> dict[str, str]:
-    """This process's environment, without what would point a command at someone's own server."""
-    own = ("TEMPERING_URL", "TEMPERING_TOKEN", "RAY_ADDRESS")
+    """This process's environment, without what would point a command at someone's own server.
+
+    Bytecode is kept, as it is for an installed package.
+    """
+    own = ("TEMPERING_URL", "TEMPERING_TOKEN", "RAY_ADDRESS", "PYTHONDONTWRITEBYTECODE")
     return {**{k: v for k, v in os.environ.items() if k not in own}, **(extra or {})}
 
 

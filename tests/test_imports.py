@@ -51,4 +51,4 @@ def test_the_library_reaches_the_ray_engine_only_when_asked():
 
 def test_the_command_line_starts_without_the_heavy_packages():
     heavy = {"numba", "scipy", "httpx", "ray", *WEB}
-    assert not loaded_by("import tempering, tempering_api.cli") & heavy
+    assert not loaded_by("import tempering, tempering_api.commands") & heavy

@@ -1,0 +1,270 @@
+"""The commands. Each imports what it needs, so that none waits for the others'."""
+
+import itertools
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NoReturn
+
+import typer
+from pydantic import BaseModel
+from typer import Argument, Option
+
+from tempering import Result, Spec
+from tempering._spec import load_spec
+from tempering_api.terminal.exits import FAILED, INTERRUPTED, SUCCEEDED
+from tempering_api.terminal.progress import Progress
+from tempering_api.terminal.results import describe, tabulate
+
+if TYPE_CHECKING:
+    from tempering._client import Client, Job
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+CLIENT = "With a server (TEMPERING_URL, TEMPERING_TOKEN)"
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+class Engine(StrEnum):
+    ray = "ray"
+    local = "local"
+
+
+SpecFile = Annotated[Path, Argument(metavar="SPEC", help="A TOML, JSON or YAML file.")]
+JobId = Annotated[str, Argument(metavar="ID", help="The job's id.")]
+Seed = Annotated[int | None, Option(help="Use this seed in place of the spec's.")]
+AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
+Follow = Annotated[bool, Option("--follow", "-f", help="Show progress, then the result.")]
+EngineChoice = Annotated[Engine, Option(help="Run replicas in Ray actors, or in local threads.")]
+Url = Annotated[str, Option(envvar="TEMPERING_URL", help="The server.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import distributions
+
+        installed = next(iter(distributions(name="tempering")), None)
+        print("tempering", installed.version if installed else "(not installed)")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Global optimization by parallel tempering."""
+
+
+@app.command()
+def run(
+    spec: SpecFile,
+    engine: EngineChoice = Engine.ray,
+    seed: Seed = None,
+    as_json: AsJson = False,
+    state: Annotated[
+        Path | None, Option(metavar="DIR", help="Keep the job here, to carry on if interrupted.")
+    ] = None,
+) -> None:
+    """Run a job here, and print its result."""
+    from tempering_services import Interrupted, run_job
+
+    loaded = _load(spec, seed)
+
+    try:
+        with _output_to_stderr(), Progress() as progress:
+            result = run_job(
+                loaded,
+                engine=engine.value,
+                state=state,
+                on_status=progress.say,
+                on_best=lambda best: progress.update(best.value, best.evaluations, best.seconds),
+                on_progress=progress.show,
+            )
+    except Interrupted as interruption:
+        _finish(interruption.result, as_json, INTERRUPTED)
+    _finish(result, as_json)
+
+
+@app.command()
+def serve(
+    host: Annotated[str, Option(help="Any address but loopback turns on tokens.")] = "127.0.0.1",
+    port: Annotated[int, Option(min=0, max=65535, help="0 takes a free one.")] = 8000,
+    state: Annotated[Path | None, Option(metavar="DIR", help="Where jobs are kept.")] = None,
+    allow_code: Annotated[
+        bool, Option("--allow-code", help="Run python and command objectives; turns on tokens.")
+    ] = False,
+    ray: Annotated[str | None, Option(metavar="ADDRESS", help="A Ray cluster to join.")] = None,
+    engine: EngineChoice = Engine.ray,
+    actors: Annotated[int | None, Option(help="The most actors at once.")] = None,
+    queue_limit: Annotated[int, Option(min=1, help="The most jobs that may wait.")] = 10_000,
+) -> None:
+    """Take jobs over REST."""
+    from tempering_api import server
+    from tempering_services import Service, default_state
+
+    if ray and engine is Engine.local:
+        raise typer.BadParameter("the local engine joins no cluster", param_hint="--ray")
+    state = state or default_state()
+    service = Service(
+        state, engine=engine.value, address=ray, actors=actors, queue_limit=queue_limit
+    )
+    server.serve(service, state, host, port, allow_code)
+
+
+@app.command(rich_help_panel=CLIENT)
+def submit(
+    spec: SpecFile,
+    follow: Follow = False,
+    seed: Seed = None,
+    as_json: AsJson = False,
+    url: Url = DEFAULT_URL,
+) -> None:
+    """Send a job to the server, and print its id."""
+    job = _client(url).submit(_load(spec, seed))
+    if follow:
+        print(f"Submitted job {job.id}", file=sys.stderr)
+        _follow(job, as_json)
+    print(job.status().model_dump_json() if as_json else job.id)
+
+
+@app.command(rich_help_panel=CLIENT)
+def jobs(
+    limit: Annotated[int, Option(min=1, max=10**9, help="The most jobs to list.")] = 100,
+    as_json: AsJson = False,
+    url: Url = DEFAULT_URL,
+) -> None:
+    """List the jobs, newest first."""
+    listing = _client(url).jobs()
+    found = list(itertools.islice(listing, limit))
+    print(_json_list("jobs", found) if as_json else tabulate(found))
+    if next(listing, None):
+        print("There are older jobs: raise --limit to see them.", file=sys.stderr)
+
+
+@app.command(rich_help_panel=CLIENT)
+def show(id: JobId, as_json: AsJson = False, url: Url = DEFAULT_URL) -> None:
+    """Print a job as it stands."""
+    result = _client(url).job(id).status()
+    _finish(result, as_json, FAILED if result.state == "failed" else SUCCEEDED)
+
+
+@app.command(rich_help_panel=CLIENT)
+def watch(id: JobId, as_json: AsJson = False, url: Url = DEFAULT_URL) -> None:
+    """Show a job's progress until it ends, then print its result."""
+    _follow(_client(url).job(id), as_json)
+
+
+@app.command(rich_help_panel=CLIENT)
+def pause(id: JobId, as_json: AsJson = False, url: Url = DEFAULT_URL) -> None:
+    """Stop a job so that it can carry on later."""
+    _finish(_client(url).job(id).pause(), as_json, SUCCEEDED)
+
+
+@app.command(rich_help_panel=CLIENT)
+def resume(
+    id: JobId,
+    evaluations: Annotated[int | None, Option(help="Stop at this many in all.")] = None,
+    steps: Annotated[int | None, Option(help="Stop at this many a rung in all.")] = None,
+    seconds: Annotated[float | None, Option(help="Stop at this many in all.")] = None,
+    target: Annotated[float | None, Option(help="Stop at this value.")] = None,
+    follow: Follow = False,
+    as_json: AsJson = False,
+    url: Url = DEFAULT_URL,
+) -> None:
+    """Carry on with a paused job. Limits replace its stop, and can extend a finished job."""
+    limits = {"evaluations": evaluations, "steps": steps, "seconds": seconds, "target": target}
+    job = _client(url).job(id)
+    result = job.resume({name: at for name, at in limits.items() if at is not None} or None)
+    if follow:
+        _follow(job, as_json)
+    _finish(result, as_json, SUCCEEDED)
+
+
+@app.command(rich_help_panel=CLIENT)
+def cancel(id: JobId, as_json: AsJson = False, url: Url = DEFAULT_URL) -> None:
+    """End a job. It keeps its best point."""
+    _finish(_client(url).job(id).cancel(), as_json, SUCCEEDED)
+
+
+@app.command(rich_help_panel=CLIENT)
+def delete(id: JobId, url: Url = DEFAULT_URL) -> None:
+    """Remove a job and its data."""
+    _client(url).job(id).delete()
+
+
+@app.command(rich_help_panel=CLIENT)
+def export(
+    id: JobId,
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="Write to this file; .json means --json.")
+    ] = None,
+    as_json: AsJson = False,
+    url: Url = DEFAULT_URL,
+) -> None:
+    """Print a job's trials as CSV."""
+    job = _client(url).job(id)
+    if as_json or (output and output.suffix.lower() == ".json"):
+        content = _json_list("trials", job.trials()) + "\n"
+    else:
+        content = job.trials_csv()
+    if output:
+        output.write_bytes(content.encode())
+    else:
+        sys.stdout.buffer.write(content.encode())
+    if next(job.trials(), None) is None:
+        print("This job has no trials. `tempering show` prints its result.", file=sys.stderr)
+
+
+def _load(path: Path, seed: int | None) -> Spec:
+    spec = load_spec(path)
+    return spec if seed is None else load_spec(spec.model_copy(update={"seed": seed}))
+
+
+def _client(url: str) -> "Client":
+    from tempering._client import Client
+
+    return Client(url, os.environ.get("TEMPERING_TOKEN"))
+
+
+def _follow(job: "Job", as_json: bool) -> NoReturn:
+    try:
+        with Progress() as progress:
+            progress.follow(job)
+    except KeyboardInterrupt:
+        print(f"The job goes on. To end it: tempering cancel {job.id}", file=sys.stderr)
+        _finish(job.status(), as_json, INTERRUPTED)
+    _finish(job.status(), as_json)
+
+
+def _finish(result: Result, as_json: bool, status: int | None = None) -> NoReturn:
+    print(result.model_dump_json() if as_json else describe(result), flush=True)
+    if status is None:
+        status = SUCCEEDED if result.state == "succeeded" else FAILED
+    raise typer.Exit(status)
+
+
+def _json_list(key: str, records: Iterable[BaseModel]) -> str:
+    return f'{{"{key}":[{",".join(record.model_dump_json() for record in records)}]}}'
+
+
+@contextmanager
+def _output_to_stderr() -> Iterator[None]:
+    """Keep what users' code and Ray print away from standard output, which is the result's."""
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
