@@ -3,6 +3,8 @@
 import argparse
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from statistics import mean
 from typing import Any
 
@@ -36,12 +38,9 @@ def unexchanged(problem: Any, size: int, seed: int) -> float:
     return best.value if best else np.inf
 
 
-def by_peer(peer: Any) -> Solver:
-    def solve(problem: Any, size: int, seed: int) -> float:
-        ends, solved = np.full(size, 5.0), problem.optimum.y + _TARGETS[-1] / 2
-        return peers.Run(problem, -ends, ends, solved, evaluations=_BUDGET * size).by(peer, seed).best
-
-    return solve
+def theirs(peer: Any, problem: Any, size: int, seed: int) -> float:
+    ends, solved = np.full(size, 5.0), problem.optimum.y + _TARGETS[-1] / 2
+    return peers.Run(problem, -ends, ends, solved, evaluations=_BUDGET * size).by(peer, seed).best
 
 
 def score(solve: Solver, size: int, instances: list[int]) -> float:
@@ -55,7 +54,10 @@ def own_cost(size: int) -> float:
     """Microseconds an evaluation spent outside the function, set-up included."""
     costs = []
     for number in range(1, 25):
-        problem, points = ioh.get_problem(number, 1, size), np.random.default_rng(0).random((2000, size))
+        problem, points = (
+            ioh.get_problem(number, 1, size),
+            np.random.default_rng(0).random((2000, size)),
+        )
         began = time.perf_counter()
         for point in list(points):
             problem(point)
@@ -73,8 +75,15 @@ def main() -> None:
     arguments = parser.parse_args()
     solvers: dict[str, Solver] = {OURS: ours, UNEXCHANGED: unexchanged}
     if not arguments.no_peers:
-        solvers |= {name: by_peer(peer) for name, peer in peers.BLACK_BOX.items()}
-    rows = [[name, *(score(solve, d, arguments.instances) for d in (5, 10))] for name, solve in solvers.items()]
+        solvers |= {name: partial(theirs, peer) for name, peer in peers.BLACK_BOX.items()}
+    ours(ioh.get_problem(1, 1, 2), 2, 0)  # Loads the kernels before anything is timed.
+    # Scores depend on counts of evaluations alone, so they may share the machine.
+    with ProcessPoolExecutor() as pool:
+        scores = {
+            name: [pool.submit(score, solve, size, arguments.instances) for size in (5, 10)]
+            for name, solve in solvers.items()
+        }
+    rows = [[name, *(share.result() for share in shares)] for name, shares in scores.items()]
     rows.append(["our own cost, microseconds an evaluation", own_cost(5), own_cost(10)])
     print_table("BBOB: the share of targets reached", ["", "5-D", "10-D"], rows)
 

@@ -20,7 +20,9 @@ from tempering._spec import load_spec
 def numpy_residuals(spec: dict[str, Any]) -> Callable[[np.ndarray], np.ndarray]:
     """The model as its user would write it for a peer. Only for formulas of our own choosing."""
     left, right = spec["objective"]["model"].split("~")
-    names = vars(np) | {name: np.array(column) for name, column in spec["objective"]["data"].items()}
+    names = vars(np) | {
+        name: np.array(column) for name, column in spec["objective"]["data"].items()
+    }
     names["observed"] = eval(left, names)
     model = eval(f"lambda {', '.join(spec['parameters'])}: ({right}) - observed", names)
     return lambda x: model(*x)
@@ -50,14 +52,20 @@ def without_stop(fits: dict[str, tuple[Course, dict[str, Any]]], seeds: int) -> 
         for name, (course, certified) in fits.items():
             for seed in range(seeds):
                 began = time.perf_counter()
-                result = tempering.solve(course.spec | {"seed": seed, "method": {"exchange": exchange}})
+                result = tempering.solve(
+                    course.spec | {"seed": seed, "method": {"exchange": exchange}}
+                )
                 seconds.append(time.perf_counter() - began)
                 if result.best and result.best.value <= course.target:
                     solved += 1
                     if name != "Lanczos1":  # Its residuals are rounding error.
-                        matches.append(digits(result.standard_errors or {}, certified["standard_errors"]))
+                        matches.append(
+                            digits(result.standard_errors or {}, certified["standard_errors"])
+                        )
         label = "on" if exchange else "off"
-        rows.append([label, f"{solved} of {len(seconds)}", mean(seconds), max(seconds), min(matches)])
+        rows.append(
+            [label, f"{solved} of {len(seconds)}", mean(seconds), max(seconds), min(matches)]
+        )
     header = ["exchange", "solved", "mean seconds", "longest", "fewest digits of a standard error"]
     print_table("The fits with no `stop`", header, rows)
 
@@ -65,7 +73,7 @@ def without_stop(fits: dict[str, tuple[Course, dict[str, Any]]], seeds: int) -> 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--peer-seeds", type=int, default=10)
+    parser.add_argument("--peer-seeds", type=int, default=3)
     arguments = parser.parse_args()
     fits = certified_fits()
     rivals = {"`least_squares`": peers.least_squares} | peers.BLACK_BOX

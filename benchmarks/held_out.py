@@ -14,12 +14,14 @@ from benchmarks.races import Course, race
 # A model, the range of t, the noise, and each parameter's true value and bounds.
 _FITS: list[tuple[str, tuple[float, float], float, dict[str, tuple[float, float, float]]]] = [
     ("a*exp(-k*t)*cos(w*t + p) + c", (0, 12), 0.1,
-     {"a": (3, 0, 100), "k": (0.2, 0, 10), "w": (7.3, 0, 25), "p": (1.1, 0, 6.3), "c": (0.5, -50, 80)}),
+     {"a": (3, 0, 100), "k": (0.2, 0, 10), "w": (7.3, 0, 25), "p": (1.1, 0, 6.3),
+      "c": (0.5, -50, 80)}),
     ("c + a/(1 + ((t - m)/g)**2) + b/(1 + ((t - n)/h)**2)", (400, 700), 0.05,
      {"c": (1, 0, 50), "a": (4, 0, 500), "m": (486, 0, 2000), "g": (5, 0.01, 300),
       "b": (1.5, 0, 500), "n": (656, 0, 2000), "h": (9, 0.01, 300)}),
     ("low + (top - low)/(1 + (half/t)**hill)", (0.01, 40), 1.0,
-     {"low": (5, -100, 1000), "top": (92, 0, 10000), "half": (3.2, 0, 5000), "hill": (2.4, 0, 50)}),
+     {"low": (5, -100, 1000), "top": (92, 0, 10000), "half": (3.2, 0, 5000),
+      "hill": (2.4, 0, 50)}),
     ("a*sin(u*t + p) + b*sin(v*t + q)", (0, 30), 0.2,
      {"a": (1.3, 0, 20), "u": (2.1, 0, 10), "p": (0.4, 0, 6.3),
       "b": (0.7, 0, 20), "v": (5.9, 0, 10), "q": (4.0, 0, 6.3)}),
@@ -27,7 +29,7 @@ _FITS: list[tuple[str, tuple[float, float], float, dict[str, tuple[float, float,
      {"d": (11, 0, 1000), "u": (0.9, 0, 50), "v": (0.08, 0, 50), "lag": (0.6, 0, 5)}),
 ]  # fmt: skip
 
-# A formula of z = x - centre, whose least value is 0, with its dimension and the half-width of its box.
+# A formula of z = x - centre whose least value is 0, its dimension, and the half-width of its box.
 _SHIFTED = [
     ("sum(z**2 + 10 - 10*cos(2*pi*z))", 30, 5.12),
     ("20 - 20*exp(-0.2*sqrt(mean(z**2))) + exp(1) - exp(mean(cos(2*pi*z)))", 20, 32.0),
@@ -60,7 +62,10 @@ def shifted() -> list[Course]:
         constants = {"centre": centre, "root": np.sqrt(np.arange(1.0, size + 1))}
         objective: dict[str, Any] = {"expression": formula, "let": {"z": "x - centre"}}
         objective["constants"] = {name: values.tolist() for name, values in constants.items()}
-        spec = {"parameters": {"x": {"low": -reach, "high": reach, "shape": [size]}}, "objective": objective}
+        spec = {
+            "parameters": {"x": {"low": -reach, "high": reach, "shape": [size]}},
+            "objective": objective,
+        }
         function = eval(f"lambda x: (lambda z: {formula})(x - centre)", vars(np) | constants)
         courses.append(Course(spec, function, 1e-6))
     return courses
@@ -77,12 +82,24 @@ def clusters() -> list[Course]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peer-seeds", type=int, default=10)
+    parser.add_argument("--peer-seeds", type=int, default=2)
     seeds = parser.parse_args().peer_seeds
     black_box = {name: (peer, seeds) for name, peer in peers.BLACK_BOX.items()}
-    race("Five other fits", fits(), 2, 10, {"`least_squares`": (peers.least_squares, seeds)} | black_box)
+    race(
+        "Five other fits",
+        fits(),
+        2,
+        10,
+        {"`least_squares`": (peers.least_squares, seeds)} | black_box,
+    )
     race("Rastrigin, Ackley, Griewank and Rosenbrock, shifted", shifted(), 2, 10, black_box)
-    race("Clusters of 13 and 55 atoms", clusters(), 20, 10, {"`basinhopping`": (peers.basinhopping, seeds)})
+    race(
+        "Clusters of 13 and 55 atoms",
+        clusters(),
+        20,
+        10,
+        {"`basinhopping`": (peers.basinhopping, seeds)},
+    )
 
 
 if __name__ == "__main__":

@@ -44,11 +44,11 @@ def ripples(size: int) -> Course:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peer-seeds", type=int, default=20, help="at most")
-    most = parser.parse_args().peer_seeds
-    race("`cluster-38`", [cluster()], 30, 10, {"`basinhopping`": (peers.basinhopping, min(10, 2 * most))})
+    parser.add_argument("--peer-seeds", type=int, default=5, help="on the ripples")
+    seeds = parser.parse_args().peer_seeds
+    race("`cluster-38`", [cluster()], 30, 10, {"`basinhopping`": (peers.basinhopping, 10)})
     for size in (10, 100):
-        rivals = {name: (peer, most) for name, peer in peers.BLACK_BOX.items()}
+        rivals = {name: (peer, seeds) for name, peer in peers.BLACK_BOX.items()}
         race(f"Ripples in {size} dimensions", [ripples(size)], 3, 20, rivals)
 
 

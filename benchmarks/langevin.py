@@ -34,8 +34,16 @@ def numpy_loop(steps: int) -> float:
 
 def main() -> None:
     ours(1)
-    compiled, plain = min(ours(3_000_000) for _ in range(3)), min(numpy_loop(50_000) for _ in range(3))
-    row = [round(compiled * 1e9), round(plain * 1e9), plain / compiled, verdict(plain / compiled >= 15)]
+    compiled, plain = (
+        min(ours(3_000_000) for _ in range(3)),
+        min(numpy_loop(50_000) for _ in range(3)),
+    )
+    row = [
+        round(compiled * 1e9),
+        round(plain * 1e9),
+        plain / compiled,
+        verdict(plain / compiled >= 15),
+    ]
     print_table("A Langevin step", ["ours, ns", "NumPy, ns", "ratio", "at least 15"], [row])
 
 

@@ -37,7 +37,11 @@ class Run:
         value = float(value) if value < _FAILED else _FAILED
         self.calls, self.elapsed = self.calls + 1, time.perf_counter() - self.began
         self.best = min(self.best, value)
-        if self.best <= self.target or self.elapsed >= self.seconds or self.calls >= self.evaluations:
+        if (
+            self.best <= self.target
+            or self.elapsed >= self.seconds
+            or self.calls >= self.evaluations
+        ):
             raise Over
         return value
 
@@ -77,7 +81,9 @@ def basinhopping(run: Run, random: np.random.Generator) -> None:
 
     descent = {"method": "L-BFGS-B", "jac": True}
     start = random.uniform(run.low, run.high)
-    optimize.basinhopping(both, start, 10**9, T=0.8, stepsize=0.4, minimizer_kwargs=descent, rng=random)
+    optimize.basinhopping(
+        both, start, 10**9, T=0.8, stepsize=0.4, minimizer_kwargs=descent, rng=random
+    )
 
 
 def differential_evolution(run: Run, random: np.random.Generator) -> None:

@@ -20,7 +20,7 @@ OURS, UNEXCHANGED = "Tempering", "Tempering, exchange off"
 
 @dataclass
 class Course:
-    """A spec without its limits, the same objective as peers call it, and the value that solves it."""
+    """A spec without its limits, its objective as peers call it, and the value that solves it."""
 
     spec: dict[str, Any]
     function: Callable[[np.ndarray], Any]
@@ -31,7 +31,9 @@ def ours(course: Course, seed: int, cap: float, exchange: bool = True) -> float 
     """Seconds to solve, with checking the spec and compiling its formula."""
     stop = {"target": course.target, "seconds": cap}
     began = time.perf_counter()
-    result = tempering.solve(course.spec | {"seed": seed, "stop": stop, "method": {"exchange": exchange}})
+    result = tempering.solve(
+        course.spec | {"seed": seed, "stop": stop, "method": {"exchange": exchange}}
+    )
     elapsed = time.perf_counter() - began
     return elapsed if result.stop_reason == "target" and elapsed <= cap else None
 
@@ -43,7 +45,11 @@ def theirs(course: Course, seed: int, cap: float, peer: Any) -> float | None:
 
 
 def race(
-    title: str, courses: Sequence[Course], cap: float, seeds: int, rivals: Mapping[str, tuple[Any, int]]
+    title: str,
+    courses: Sequence[Course],
+    cap: float,
+    seeds: int,
+    rivals: Mapping[str, tuple[Any, int]],
 ) -> None:
     """Print one table. Each rival comes with its number of seeds."""
     compile_kernels()
