@@ -7,10 +7,11 @@ import math
 
 import numpy as np
 
-from tempering._kernels.algebra import add_scaled, copy, dot, fill, largest
+from tempering._kernels.algebra import copy, dot, fill, largest
 from tempering._kernels.domain import Domain, clip, decode, slope
 from tempering._kernels.function import Function, bind, call
 from tempering._kernels.jit import part
+from tempering._kernels.projection import Planes, planes_for, project
 from tempering._kernels.record import Flags, Matrix, Record
 from tempering._native import Floats, Native
 
@@ -19,9 +20,10 @@ from tempering._native import Floats, Native
 _EQUAL = 1e-12
 _INSIDE = 1e-15
 _TOUCHING = 1e-9
-# More Newton steps and more sweeps repair harder points, and waste more on hopeless ones.
+# More Newton steps repair harder points, and waste more on hopeless ones.
 _REPAIRS = 40
-_SWEEPS = 200
+# Before those, this many aim at the surface itself and not at any feasible point.
+_LANDINGS = 12
 
 
 class Constraints(Record):
@@ -31,16 +33,16 @@ class Constraints(Record):
     equality: Flags
     held: Flags
     """Inequalities that a descent presses against, and follows as if they were equalities."""
+    was_held: Flags
+    landing: Flags
+    """Those that a repair is crossing. Stopping on them, not beyond, lets a descent take hold."""
     inputs: Floats
     values: Floats
-    normals: Matrix
-    """Each row's gradient, in widths of the box, by the continuous coordinates."""
+    planes: Planes
+    """The normals are the rows' gradients, in widths of the box, by the continuous coordinates."""
     lattice: Matrix
     """Each row's change for one step of each stepped coordinate."""
     sizes: Floats
-    limits: Floats
-    multipliers: Floats
-    bound_multipliers: Floats
     shift: Floats
     cost: float
     work: float = 0.0
@@ -56,14 +58,13 @@ def constraints_of(native: Native | None, domain: Domain) -> Constraints:
         count=native.rows,
         equality=np.isin(np.arange(native.rows), native.equalities),
         held=np.zeros(native.rows, bool),
+        was_held=np.zeros(native.rows, bool),
+        landing=np.zeros(native.rows, bool),
         inputs=np.zeros(size),
         values=np.zeros(native.rows),
-        normals=np.zeros((native.rows, size)),
+        planes=planes_for(native.rows, size),
         lattice=np.zeros((native.rows, size)),
         sizes=np.zeros(native.rows),
-        limits=np.zeros(native.rows),
-        multipliers=np.zeros(native.rows),
-        bound_multipliers=np.zeros(size),
         shift=np.zeros(size),
         cost=native.cost + 50 + 4.0 * native.rows * size,
         least_violating=np.zeros(size),
@@ -80,9 +81,14 @@ def _linearize(constraints: Constraints, position: Floats, row: int, offset: int
         size += abs(derivative * constraints.inputs[j])
         derivative *= slope(domain, constraints.inputs, j)
         size += abs(derivative) * domain.scale[j] * 1e-3
-        constraints.normals[row, j] = derivative * domain.scale[j]
+        constraints.planes.normals[row, j] = derivative * domain.scale[j]
         constraints.lattice[row, j] = derivative if domain.step[j] > 0 else 0.0
     constraints.sizes[row] = size
+
+
+@part
+def _is_followed(constraints: Constraints, row: int) -> bool:
+    return bool(constraints.held[row] or constraints.landing[row])
 
 
 @part
@@ -90,7 +96,7 @@ def _violation(constraints: Constraints, row: int) -> float:
     value = float(constraints.values[row])
     if math.isnan(value):
         return math.inf
-    if constraints.equality[row] or (constraints.held[row] and value < 0):
+    if constraints.equality[row] or (_is_followed(constraints, row) and value < 0):
         return abs(value) if abs(value) > _EQUAL * constraints.sizes[row] else 0.0
     return max(value, 0.0)
 
@@ -117,35 +123,10 @@ def feasible(constraints: Constraints, position: Floats) -> bool:
 
 @part
 def _project(constraints: Constraints, position: Floats, vector: Floats) -> None:
-    """Move `vector` the least way to normals @ vector <= limits, by ascent on the dual.
-
-    It also stays within the box, as a step from `position`, and a direction is limited only by the
-    bounds that `position` lies on. A row whose limit is infinite is ignored.
-    """
-    domain, multipliers = constraints.domain, constraints.multipliers
-    blocked = constraints.bound_multipliers
-    fill(multipliers, 0.0)
-    fill(blocked, 0.0)
-    for _ in range(_SWEEPS):
-        moved = 0.0
-        for row in range(constraints.count):
-            normal, limit = constraints.normals[row], constraints.limits[row]
-            length = dot(normal, normal) if limit < math.inf else 0.0
-            if length > 0:
-                change = (dot(normal, vector) - limit) / length
-                if not (constraints.equality[row] or constraints.held[row]):
-                    change = max(change, -multipliers[row])
-                multipliers[row] += change
-                add_scaled(vector, -change, normal)
-                moved = max(moved, abs(change) * math.sqrt(length))
-                constraints.work += 20 + vector.size
-        for j in range(vector.size):
-            free = vector[j] + blocked[j]
-            at_bound = position[j] <= domain.low[j] if free < 0 else position[j] >= domain.high[j]
-            vector[j], blocked[j] = (0.0, free) if at_bound else (free, 0.0)
-        constraints.work += 2 * vector.size + constraints.count
-        if moved <= 1e-13 * largest(vector):
-            return
+    planes = constraints.planes
+    for row in range(constraints.count):
+        planes.exact[row] = constraints.equality[row] or _is_followed(constraints, row)
+    constraints.work += project(planes, constraints.domain, position, vector)
 
 
 @part
@@ -156,7 +137,7 @@ def along_surface(constraints: Constraints, position: Floats, direction: Floats)
     """
     for row in range(constraints.count):
         touching = constraints.values[row] >= -_TOUCHING * constraints.sizes[row]
-        constraints.limits[row] = 0.0 if touching or constraints.equality[row] else math.inf
+        constraints.planes.limits[row] = 0.0 if touching or constraints.equality[row] else math.inf
     _project(constraints, position, direction)
 
 
@@ -167,13 +148,20 @@ def release(constraints: Constraints) -> None:
 
 
 @part
-def press(constraints: Constraints, position: Floats, downhill: Floats) -> None:
-    """Turn the steepest way down along the constraints in its way, and hold on to those."""
-    release(constraints)
+def press(constraints: Constraints, position: Floats, downhill: Floats) -> bool:
+    """Turn the steepest way down along the constraints in its way, and hold on to those.
+
+    Returns whether they are the ones that were held already.
+    """
+    same = True
+    for row in range(constraints.count):
+        constraints.was_held[row], constraints.held[row] = constraints.held[row], False
     feasible(constraints, position)
     along_surface(constraints, position, downhill)
     for row in range(constraints.count):
-        constraints.held[row] = constraints.multipliers[row] > 0
+        constraints.held[row] = constraints.planes.multipliers[row] > 0
+        same &= constraints.held[row] == constraints.was_held[row]
+    return bool(same)
 
 
 @part
@@ -196,8 +184,10 @@ def _newton_step(constraints: Constraints, position: Floats, attempt: int) -> bo
     """Move the continuous coordinates to where the linearized constraints hold."""
     domain, shift, moved = constraints.domain, constraints.shift, False
     for row in range(constraints.count):
+        if not math.isfinite(_violation(constraints, row)):
+            return False
         inside = 0.0 if constraints.equality[row] else _INSIDE * (1 + attempt) ** 2
-        constraints.limits[row] = -constraints.values[row] - inside * constraints.sizes[row]
+        constraints.planes.limits[row] = -constraints.values[row] - inside * constraints.sizes[row]
     fill(shift, 0.0)
     _project(constraints, position, shift)
     for j in range(position.size):
@@ -208,8 +198,29 @@ def _newton_step(constraints: Constraints, position: Floats, attempt: int) -> bo
 
 
 @part
+def _land(constraints: Constraints, position: Floats) -> bool:
+    """Move a position onto the surface of the constraints that it breaks, if that is easy.
+
+    It stays on the bounds that it is on, or a descent would zigzag between the two.
+    """
+    landed, constraints.planes.sticky = False, True
+    for attempt in range(_LANDINGS):
+        landed = feasible(constraints, position)
+        if landed or not _newton_step(constraints, position, attempt):
+            break
+        for row in range(constraints.count):
+            constraints.landing[row] |= constraints.planes.multipliers[row] > 0
+    for row in range(constraints.count):
+        constraints.landing[row] = False
+    constraints.planes.sticky = False
+    return landed
+
+
+@part
 def repair(constraints: Constraints, position: Floats) -> bool:
     """Move a position to a feasible one nearby, if one can be found."""
+    if _land(constraints, position):
+        return True
     for attempt in range(_REPAIRS):
         if feasible(constraints, position):
             return True
@@ -220,7 +231,7 @@ def repair(constraints: Constraints, position: Floats) -> bool:
         if math.isinf(_violation(constraints, worst)):
             return False
         moved = _newton_step(constraints, position, attempt)
-        if not moved or attempt >= _REPAIRS // 2 or largest(constraints.normals[worst]) == 0:
+        if not moved or attempt >= _REPAIRS // 2 or largest(constraints.planes.normals[worst]) == 0:
             # Any changing number will do, as long as it follows from the position alone.
             turn = attempt + int(math.sqrt(dot(position, position)) % 1 * 1e6)
             if not (_step_on_lattice(constraints, position, worst, turn) or moved):

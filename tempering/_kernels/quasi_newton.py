@@ -11,7 +11,7 @@ from tempering._kernels.algebra import add_scaled, copy, dot, largest, multiply
 from tempering._kernels.constraints import along_surface, press, release
 from tempering._kernels.descent import Descent, far_enough, interrupted
 from tempering._kernels.jit import part
-from tempering._kernels.problem import GRADIENT, VALUE, Problem, estimate_gradient, evaluate
+from tempering._kernels.problem import GRADIENT, VALUE, Problem, estimate_gradient, evaluate, kink
 
 # The longest step of any coordinate, in widths. Longer steps are faster, and leap out of the basin.
 _LONGEST = 0.15
@@ -24,7 +24,8 @@ _ITERATIONS_PER_COORDINATE = 30
 
 
 @part
-def _take_gradient(problem: Problem, descent: Descent, central: bool) -> None:
+def _take_gradient(problem: Problem, descent: Descent, central: bool) -> bool:
+    """Returns whether the way down follows the same constraints as before."""
     if not problem.has_gradient:
         # Near this spacing, rounding error and the curvature spoil the estimate equally.
         spacing = math.sqrt(1e-15 * abs(descent.value) * descent.softness) * (10 if central else 1)
@@ -39,7 +40,8 @@ def _take_gradient(problem: Problem, descent: Descent, central: bool) -> None:
     if problem.constraints.count > 0:
         for j in range(point.size):
             downhill[j] = -gradient[j] * scale[j]
-        press(problem.constraints, point, downhill)
+        return press(problem.constraints, point, downhill)
+    return True
 
 
 @part
@@ -57,15 +59,14 @@ def _choose_direction(problem: Problem, descent: Descent, pairs: int) -> None:
         k = pair % room
         weight = descent.weights[k] - dot(changes[k], direction) / descent.products[k]
         add_scaled(direction, weight, steps[k])
-    point, downhill, low, high = (
-        descent.point,
-        descent.downhill,
-        problem.domain.low,
-        problem.domain.high,
-    )
+    point, downhill = descent.point, descent.downhill
+    low, high = problem.domain.low, problem.domain.high
     for j in range(point.size):
         pinned = (downhill[j] == 0) & ((point[j] <= low[j]) | (point[j] >= high[j]))
         direction[j] = 0.0 if pinned else direction[j]
+    for j in range(point.size if problem.l1 > 0 else 0):
+        if point[j] == 0 and kink(problem, j) > 0 and direction[j] * downhill[j] <= 0:
+            direction[j] = 0.0
     if problem.constraints.count > 0:
         along_surface(problem.constraints, point, direction)
     problem.work += 100 + 3 * point.size + min(pairs, room) * (40 + 0.6 * point.size)
@@ -73,15 +74,14 @@ def _choose_direction(problem: Problem, descent: Descent, pairs: int) -> None:
 
 @part
 def _try_step(problem: Problem, descent: Descent, length: float) -> float:
-    point, trial, direction, domain = (
-        descent.point,
-        descent.trial,
-        descent.direction,
-        problem.domain,
-    )
-    scale, low, high = domain.scale, domain.low, domain.high
+    point, trial, direction = descent.point, descent.trial, descent.direction
+    scale, low, high = problem.domain.scale, problem.domain.low, problem.domain.high
     for j in range(point.size):
         trial[j] = min(max(point[j] + length * direction[j] * scale[j], low[j]), high[j])
+    # Under an L1 penalty a step ends at zero and does not cross it, so that zeros are exact.
+    for j in range(point.size if problem.l1 > 0 else 0):
+        if kink(problem, j) > 0 and trial[j] * point[j] < 0:
+            trial[j] = 0.0
     return evaluate(problem, trial, GRADIENT if problem.has_gradient else VALUE)
 
 
@@ -111,7 +111,8 @@ def _advance(problem: Problem, descent: Descent, value: float, pairs: int, centr
     copy(trial, point)
     copy(descent.downhill, change)
     descent.value = value
-    _take_gradient(problem, descent, central)
+    if not _take_gradient(problem, descent, central):
+        return pairs  # The jump on meeting or leaving a constraint is no curvature.
     add_scaled(change, -1.0, descent.downhill)
     product, square = dot(step, change), dot(change, change)
     if not product > 1e-10 * math.sqrt(square) * math.sqrt(dot(step, step)) > 0:

@@ -41,6 +41,29 @@ def test_hock_and_schittkowskis_problem_71(as_function):
     assert sum(np.square(best.parameters["x"])) == pytest.approx(40, abs=1e-9)
 
 
+@pytest.mark.parametrize("scale", ["linear", "log"])
+def test_a_curved_constraint_makes_no_false_minima(scale):
+    side = {"low": 0.1, "high": 100, "scale": scale}
+    result = solve("2*pi*r*(r + h)", ["pi*r**2*h >= 1000"], {"r": side, "h": side})
+    (minimum,) = result.minima
+    assert minimum.value == pytest.approx(6 * math.pi * (500 / math.pi) ** (2 / 3), rel=1e-12)
+
+
+def test_a_total_and_the_bounds_make_no_false_minima():
+    parameters = {"x": {"low": 0, "high": 1, "shape": [30]}}
+    result = solve("sum(x[1:]*x[:-1]) + 2*sum(x**2) + x[0]", ["sum(x) == 1"], parameters)
+    (minimum,) = result.minima
+    assert minimum.parameters["x"][0] == 0
+
+
+def test_the_tip_of_a_crescent_between_nearly_parallel_constraints():
+    parameters = {"x": {"low": 13, "high": 100}, "y": {"low": 0, "high": 100}}
+    circles = ["(x - 5)**2 + (y - 5)**2 >= 100", "(x - 6)**2 + (y - 5)**2 <= 82.81"]
+    best = solve("(x - 10)**3 + (y - 20)**3", circles, parameters).best
+    tip = {"x": 14.095, "y": 5 - math.sqrt(100 - 9.095**2)}
+    assert best.parameters == pytest.approx(tip, abs=1e-9)
+
+
 def test_many_constraints_pack_nine_points_into_a_grid():
     parameters = {"x": {"low": 0, "high": 1, "shape": [9, 2]}, "gap": {"low": 0, "high": 2}}
     spec = {"seed": 2, "parameters": parameters, "constraints": ["pdist(x) >= gap"]}
