@@ -23,6 +23,8 @@ def kernel_folder() -> Path:
     Numba notices only changes to a kernel's own file, not to the files of those that it calls.
     """
     digest = hashlib.sha256(f"{version('numba')} {sys.version}".encode())
-    for path in sorted(Path(__file__).parent.glob("_kernels/*.py")):
+    library = Path(__file__).parent
+    sparse_parts = (library / "_sparse" / name for name in ("design.py", "tableau.py"))
+    for path in sorted([*library.glob("_kernels/*.py"), *sparse_parts]):
         digest.update(path.read_bytes())
     return cache_folder() / "kernels" / digest.hexdigest()[:16]

@@ -199,11 +199,8 @@ def _newton_step(constraints: Constraints, position: Floats, attempt: int) -> bo
 
 @part
 def _land(constraints: Constraints, position: Floats) -> bool:
-    """Move a position onto the surface of the constraints that it breaks, if that is easy.
-
-    It stays on the bounds that it is on, or a descent would zigzag between the two.
-    """
-    landed, constraints.planes.sticky = False, True
+    """Move a position onto the surface of the constraints that it breaks, if that is easy."""
+    landed = False
     for attempt in range(_LANDINGS):
         landed = feasible(constraints, position)
         if landed or not _newton_step(constraints, position, attempt):
@@ -212,7 +209,6 @@ def _land(constraints: Constraints, position: Floats) -> bool:
             constraints.landing[row] |= constraints.planes.multipliers[row] > 0
     for row in range(constraints.count):
         constraints.landing[row] = False
-    constraints.planes.sticky = False
     return landed
 
 

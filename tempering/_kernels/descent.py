@@ -7,7 +7,7 @@ import numpy as np
 from tempering._kernels.domain import distance
 from tempering._kernels.jit import part
 from tempering._kernels.minima import Minima, find, runner_up
-from tempering._kernels.problem import NOT_A_FIT, Problem, spent
+from tempering._kernels.problem import NOT_A_FIT, VALUE, Problem, evaluate, spent
 from tempering._kernels.record import Matrix, Record
 from tempering._native import Floats
 
@@ -20,6 +20,8 @@ _LISTED = 1e-7
 _HOPELESS = 1e-2
 # A descent that has come back this share of the way that it was kicked will end where it began.
 _RETURNED = 0.05
+# A stall is looked for this share of the way to a lower minimum. Further may cross a barrier.
+_PROBE = 0.01
 
 BOTTOM, HOME, SUSPENDED = range(3)
 
@@ -109,3 +111,27 @@ def far_enough(problem: Problem, descent: Descent, remaining: float) -> bool:
     # At worst the slack could hide a better minimum than the best; such a one is followed further.
     near_best = value - 10 * remaining < problem.best_value and remaining > 1e-2 * loose * height
     return known >= 0 and value >= minima.values[known] and not near_best
+
+
+@part
+def has_stalled(problem: Problem, descent: Descent) -> bool:
+    """Whether a descent that would list a new minimum ended on a slope toward a listed one.
+
+    That happens at a kink, and where a bound meets a constraint.
+    """
+    minima, domain, point, value = descent.minima, problem.domain, descent.point, descent.value
+    if not minima.values[0] < value < minima.values[-1] or domain.continuous == 0:
+        return False
+    if find(minima, domain, point, value, descent.slack) >= 0:
+        return False
+    nearest, least = 0, math.inf
+    for index in range(minima.count):
+        apart = distance(domain, point, minima.positions[index])
+        if minima.values[index] < value and apart < least:
+            nearest, least = index, apart
+    for j in range(point.size):
+        way = minima.positions[nearest, j] - point[j] if domain.scale[j] > 0 else 0.0
+        descent.trial[j] = point[j] + _PROBE * way
+    # On a convex slope the value falls by at least twice this.
+    fall = _PROBE / 2 * (value - minima.values[nearest]) + 1e-14 * abs(value)
+    return bool(evaluate(problem, descent.trial, np.int64(VALUE)) < value - fall)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tempering._kernels.algebra import copy
-from tempering._kernels.descent import BOTTOM, HOME, SUSPENDED, Descent
+from tempering._kernels.descent import BOTTOM, HOME, SUSPENDED, Descent, has_stalled
 from tempering._kernels.domain import distance, draw
 from tempering._kernels.jit import kernel, part
 from tempering._kernels.kicks import kick
@@ -94,7 +94,8 @@ def _conclude(
     if descent.outcome == HOME or value == math.inf:
         walker.settled |= not kicked
         return
-    index = arrive(minima, domain, descent.point, value, descent.slack)
+    stalled = has_stalled(problem, descent)
+    index = -1 if stalled else arrive(minima, domain, descent.point, value, descent.slack)
     if index >= 0:
         elsewhere = kicked and distance(domain, descent.point, walker.position) > minima.same_place
         minima.hits[index] += escaped or elsewhere

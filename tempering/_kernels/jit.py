@@ -1,10 +1,12 @@
 """How kernels are compiled and cached."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import UserProvidedCacheLocator
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, InTreeCacheLocator
+from numba.core.runtime import rtsys
 
 from tempering._cache import kernel_folder
 from tempering._kernels.linking import PartCompiler
@@ -17,25 +19,32 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _PART_OPTIONS = {"no_cpython_wrapper": True, "pipeline_class": PartCompiler, **_OPTIONS}
 
 
-class Locator(UserProvidedCacheLocator):
+class _Locator(InTreeCacheLocator):  # type: ignore[misc]
     """Files a kernel by its text and not its path, so that it outlives a reinstall."""
 
     def get_cache_path(self) -> str:
         return str(kernel_folder())
 
 
+class _Files(CompileResultCacheImpl):  # type: ignore[misc]
+    _locator_classes = (_Locator,)
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    _impl_class = _Files
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # Numba would first import all that it can compile, which takes 0.3 s in every actor.
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)
+
+
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
-    # Numba reads its settings here and not later, so the caller's own kernels are unaffected.
-    config = numba.config
-    theirs = config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES
-    config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = str(kernel_folder()), f"{__name__}.Locator"
-    try:
-        return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:  # No folder is writable: compile in every process.
-        return cast(F, numba.njit(nogil=True, **_OPTIONS)(function))
-    finally:
-        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = theirs
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    with suppress(RuntimeError):  # The cache's folder is not writable: compile in every process.
+        compiled._cache = _Cache(function)
+    return cast(F, compiled)
 
 
 def part(function: F) -> F:

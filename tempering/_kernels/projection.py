@@ -27,8 +27,6 @@ class Planes(Record):
     limits: Floats
     """A plane whose limit is infinite is ignored."""
     exact: Flags
-    sticky: bool = False
-    """Whether a coordinate that is on a bound must stay there."""
     multipliers: Floats
     blocked: Floats
     """The multipliers of the box's bounds."""
@@ -74,8 +72,7 @@ def _sweep(planes: Planes, domain: Domain, position: Floats, vector: Floats) -> 
             moved = max(moved, abs(change) * math.sqrt(planes.lengths[row]))
     for j in range(vector.size):
         free = vector[j] + planes.blocked[j]
-        lowest, highest = position[j] <= domain.low[j], position[j] >= domain.high[j]
-        at_bound = lowest or highest if planes.sticky else lowest if free < 0 else highest
+        at_bound = position[j] <= domain.low[j] if free < 0 else position[j] >= domain.high[j]
         moved = max(moved, abs(vector[j] - (0.0 if at_bound else free)))
         vector[j], planes.blocked[j] = (0.0, free) if at_bound else (free, 0.0)
     planes.work += 3 * vector.size + planes.limits.size

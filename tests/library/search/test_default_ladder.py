@@ -151,3 +151,8 @@ def test_a_best_on_a_bound_is_pointed_out():
 def test_parameters_that_trade_off_are_pointed_out():
     result = solve("(a*b - 2)**2 + (c - 1)**2", {name: box(0.1, 5) for name in "abc"})
     assert any("does not determine a, b:" in warning for warning in result.warnings)
+
+
+def test_descents_that_stall_at_kinks_are_not_listed_as_minima():
+    result = solve("sum(abs(x - 0.3)) + max(abs(x - 0.3))", {"x": box(-5, 5, 6)})
+    assert len(result.minima) == 1
