@@ -18,11 +18,14 @@ def cache_folder() -> Path:
 
 @functools.cache
 def kernel_folder() -> Path:
-    """The cache for this version of the kernels.
+    """The cache for this version of the kernels, on this kind of processor.
 
     Numba notices only changes to a kernel's own file, not to the files of those that it calls.
     """
-    digest = hashlib.sha256(f"{version('numba')} {sys.version}".encode())
+    from llvmlite import binding
+
+    processor = binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+    digest = hashlib.sha256(f"{version('numba')} {sys.version} {processor}".encode())
     library = Path(__file__).parent
     sparse_parts = (library / "_sparse" / name for name in ("design.py", "tableau.py"))
     for path in sorted([*library.glob("_kernels/*.py"), *sparse_parts]):

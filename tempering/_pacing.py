@@ -9,6 +9,8 @@ from tempering._spec import Spec
 from tempering._tally import Tally
 
 _FIRST_WORK, _GROWTH, MOST_WORK = 3e5, 1 / 4, 5e7
+# Past that, rounds grow more slowly until they hide a network's delay. Longer ones stream later.
+_LATE_GROWTH, _LONGEST_WORK = 1 / 8, 5e8
 # The same for a Python function, where the first round makes this many calls for each coordinate.
 _FIRST_CALLS, _GROWTH_OF_CALLS, _MOST_CALLS = 4, 1 / 16, 10_000
 
@@ -18,7 +20,7 @@ def round_work(spec: Spec, tally: Tally, width: int, size: int) -> float:
     if calls_python(spec):
         first = _FIRST_CALLS * (size + 2) * CALL_COST
         return max(first, min(_GROWTH_OF_CALLS * done, _MOST_CALLS * CALL_COST))
-    work = min(_GROWTH * done, MOST_WORK)
+    work = max(min(_GROWTH * done, MOST_WORK), min(_LATE_GROWTH * done, _LONGEST_WORK))
     if seconds is not None and tally.seconds > 0:
         work = min(work, done * (seconds / tally.seconds - 1))
     return max(work, _FIRST_WORK)

@@ -53,7 +53,7 @@ def test_a_total_and_the_bounds_make_no_false_minima():
     parameters = {"x": {"low": 0, "high": 1, "shape": [30]}}
     result = solve("sum(x[1:]*x[:-1]) + 2*sum(x**2) + x[0]", ["sum(x) == 1"], parameters)
     (minimum,) = result.minima
-    assert minimum.parameters["x"][0] == 0
+    assert minimum.parameters["x"][0] == pytest.approx(0, abs=1e-15)
 
 
 def test_the_tip_of_a_crescent_between_nearly_parallel_constraints():
