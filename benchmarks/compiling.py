@@ -89,7 +89,9 @@ def formulas() -> None:
         slowest = max(slowest, seconds[0])
         spec = load_spec(path)
         native, box = compile_objective(spec), Space(spec.parameters).box
-        x = box.low + (box.high - box.low) * np.random.default_rng(0).uniform(0.1, 0.3, box.low.size)
+        x = box.low + (box.high - box.low) * np.random.default_rng(0).uniform(
+            0.1, 0.3, box.low.size
+        )
         ours, peer = _nanoseconds(repeat, native, x), _numpy_nanoseconds(spec, x)
         times = [1e3 * s for s in seconds]
         rows.append([spec.name, *times, round(ours), native.cost / ours, peer / ours])
@@ -98,6 +100,10 @@ def formulas() -> None:
     print_table("Formulas", header, rows)
     met = verdict(slowest < TARGET_SECONDS)
     print(f"\nSlowest load and compile: {slowest:.3f} s; target {TARGET_SECONDS} s: {met}")
+    later = statistics.mean(
+        row[2] + row[3] for row in rows if (SHARED / f"fits/{row[0]}.toml").exists()
+    )
+    print(f"Mean load and compile of a fit, once the process has compiled one: {later:.1f} ms")
 
 
 def _write_fit(folder: Path, rows: int) -> None:

@@ -2,6 +2,7 @@
 
 import argparse
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -16,7 +17,7 @@ COLUMNS, NONZEROS, ROWS = 2_000, 100, 300
 RUNS, SECONDS = 10, 60.0
 # Exact means that no coefficient is further than this from the true one.
 EXACT = 1e-6
-DUAL_STEPS = 10
+DUAL_STEPS = 5
 
 Solver = Callable[[Floats, Floats, int], Floats]
 
@@ -43,6 +44,12 @@ def matching_pursuit(a: Floats, b: Floats, nonzeros: int) -> Floats:
     return orthogonal_mp(a / lengths, b, n_nonzero_coefs=nonzeros) / lengths
 
 
+def long_pursuit(a: Floats, b: Floats, nonzeros: int) -> Floats:
+    """OMP does better if it may take spare columns, whose coefficients then vanish."""
+    with warnings.catch_warnings(action="ignore"):  # It warns when it has ended early.
+        return matching_pursuit(a, b, len(b) - 1)
+
+
 def ours(method: dict[str, Any], **stop: float) -> Solver:
     def solve(a: Floats, b: Floats, nonzeros: int) -> Floats:
         data = {"b": b} | {f"a{j}": column for j, column in enumerate(a.T)}
@@ -67,6 +74,9 @@ def _runs(solve: Solver, rows: int, columns: int, nonzeros: int, runs: int) -> t
         began = time.perf_counter()
         exact += bool(np.abs(solve(a, a @ x, nonzeros) - x).max() < EXACT)
         seconds.append(time.perf_counter() - began)
+        # After two runs that were out of time, the target is missed whatever follows.
+        if sum(took >= SECONDS for took in seconds) == 2:
+            break
     return exact, np.array(seconds)
 
 
@@ -87,15 +97,22 @@ def experiment(rows: tuple[int, ...] = (55, 65, 80, 100), trials: int = 10) -> d
 
 def at_full_size(rows: int) -> None:
     solvers = {"support": ours({}, seconds=SECONDS), "L1": least_l1, "OMP": matching_pursuit}
+    solvers["OMP with spare columns"] = long_pursuit
     solvers["support"](np.eye(3), np.arange(3.0), 1)  # Compiles the kernels if need be.
     found = {name: _runs(solve, rows, COLUMNS, NONZEROS, RUNS) for name, solve in solvers.items()}
     print_table(
         f"{NONZEROS} nonzeros among {COLUMNS:,} columns, from {rows} rows",
-        ["method", f"exact, of {RUNS}", "median, s", "slowest, s"],
-        [[name, exact, np.median(took), took.max()] for name, (exact, took) in found.items()],
+        ["method", "exact", "median, s", "slowest, s"],
+        [
+            [name, f"{exact} of {took.size}", np.median(took), took.max()]
+            for name, (exact, took) in found.items()
+        ],
     )
-    met = found["support"][0] >= 9 and max(found["L1"][0], found["OMP"][0]) <= 3
-    print(f"\nExact in 9 within {SECONDS:g} s each, where L1 and OMP manage at most 3: {verdict(met)}")
+    peers = [exact for name, (exact, _) in found.items() if name != "support"]
+    met = found["support"][0] >= 9 and max(peers) <= 3
+    print(
+        f"\nExact in 9 within {SECONDS:g} s each, where L1 and OMP manage at most 3: {verdict(met)}"
+    )
 
 
 if __name__ == "__main__":

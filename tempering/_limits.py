@@ -19,7 +19,7 @@ DATA_CELLS = 20_000_000
 """The cells in the columns that formulas use."""
 NONZEROS = 1_000
 """The columns that a linear fit may choose. A round begins with work of its square."""
-MIXED_INTEGER_ENTRIES = 100_000
+MIXED_INTEGER_ENTRIES = 50_000
 """Rows times nonzeros under `l0_dual`, a step of which cannot be interrupted."""
 
 DIMENSIONS = 100_000

@@ -157,4 +157,4 @@ def power_spectrum(covariance: Floats) -> tuple[Floats, Floats]:
     count = len(covariance)
     windowed = covariance * (1 - np.arange(count) / count)
     power = 2 * np.fft.rfft(windowed, 2 * count).real - windowed[0]
-    return np.fft.rfftfreq(2 * count), np.maximum(power, 0.0)
+    return np.linspace(0, 0.5, count + 1), np.maximum(power, 0.0)

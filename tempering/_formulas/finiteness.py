@@ -22,12 +22,14 @@ class Finiteness:
     """Which terms are finite wherever a result is. Elsewhere its derivatives are never used."""
 
     def __init__(self, result: Term) -> None:
-        self.revealed, waiting = {result}, [result]
+        revealed, waiting = {result}, [result]
         while waiting:
-            fresh = set(_revealed_by(waiting.pop())) - self.revealed
-            self.revealed |= fresh
+            fresh = set(_revealed_by(waiting.pop())) - revealed
+            revealed |= fresh
             waiting += fresh
-        self.known = dict.fromkeys(self.revealed, True)
+        self.known = dict.fromkeys(revealed, True)
+        powers = sorted((term for term in revealed if term.op == "raise"), key=lambda t: t.detail)
+        self.highest_power = {term.args[0]: term.detail for term in powers}
 
     def cleaned(self, adjoint: Term) -> Term:
         """An adjoint with zero in place of NaN."""
@@ -53,7 +55,8 @@ class Finiteness:
         if term.op == "load":
             return {"x": (), "arrays": term.args[1:]}.get(term.detail)
         if term.op == "raise":
-            return term.args if term.detail <= SAFE_POWER or term.args[0] in self.revealed else None
+            safe = self.highest_power.get(term.args[0], SAFE_POWER)
+            return term.args if term.detail <= safe else None
         return term.args if term.op in ARITHMETIC or term.op == "array" else None
 
 

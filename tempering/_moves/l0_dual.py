@@ -11,6 +11,7 @@ those columns join S.
 """
 
 import math
+import warnings
 from dataclasses import asdict, dataclass
 
 import numpy as np
@@ -23,16 +24,27 @@ from tempering._sparse.bundle import Bundle
 from tempering._sparse.design import Design, fit, fit_work
 from tempering._sparse.turn import Turn
 
-# As in the thesis: M' over M, M over the warm start's largest entry, and e over its largest residual.
-LEAK, HEADROOM, SLACK = 0.1, 3.0, 2.0
+# As in the thesis: M' over M, and M over the size of the warm start.
+LEAK, HEADROOM = 0.1, 3.0
+# e over the warm start's largest residual. That box is about as wide as the thesis's ball of twice
+# the residual's length, which would need a solver for quadratic constraints.
+SLACK = 1.1
 # After an exact warm start, e is set as if its residuals were this share of the fitted column.
 LEAST_RESIDUAL = 0.01
 # The pool grows to at most this many times the nonzeros.
 POOL = 2
-# Branching ends after so many nodes, and not after some time, so that a job repeats.
-MOST_NODES = 20
+_SOLVER_OPTIONS = {
+    # Branching ends after so many nodes, and not after some time, so that a job repeats.
+    "node_limit": 50,
+    "presolve": False,
+    # On these dense problems, sub-searches and strong branching take most of the solver's time.
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+}
 # Nominal nanoseconds for the mixed-integer solver: to start, and for each entry of A_S.
-_SOLVER_WORK, _ENTRY_WORK = 1e7, 3e4
+_SOLVER_WORK, _ENTRY_WORK = 5e6, 1e5
 
 
 @dataclass
@@ -107,12 +119,14 @@ def _within_pool(design: Design, relaxation: Relaxation, worth: Floats) -> Float
         design.fitted - tolerance,
         design.fitted + tolerance,
     )
+    # SciPy warns that it hands those options to HiGHS unread. Threads cannot catch warnings safely.
+    warnings.filterwarnings("ignore", "Unrecognized options.*mip_(heuristic_run|pscost)")
     solved = milp(
         np.concatenate([-bound * worth, np.ones(count)]),
         integrality=np.repeat([0, 1], count),
         bounds=Bounds(np.repeat([-1, 0], count), 1),
         constraints=[near, LinearConstraint(sparse.bmat([[one, -one], [-one, -one]]), ub=0)],
-        options={"node_limit": MOST_NODES, "presolve": False},
+        options=dict(_SOLVER_OPTIONS),
     )
     if solved.x is None:
         return relaxation.start[relaxation.pool]

@@ -89,7 +89,9 @@ def fit(design: Design, support: Integers) -> tuple[Floats, float]:
     """
     support = np.sort(support)
     found, size = np.zeros(support.size), support.size
-    value = _solve(design, support, found, np.zeros((size, size)), found.copy(), design.fitted.copy())
+    value = _solve(
+        design, support, found, np.zeros((size, size)), found.copy(), design.fitted.copy()
+    )
     needed = found**2 > EXACT
     if value <= EXACT and not needed.all() and (fewer := fit(design, support[needed]))[1] <= EXACT:
         return fewer

@@ -73,7 +73,8 @@ class SparseRunner:
             tableau=tableau,
             temperature=replica.temperature,
             step=order.step,
-            tolerance=(order.settings or {}).get("tolerance", math.nan) / (math.sqrt(design.unit) or 1.0),
+            tolerance=(order.settings or {}).get("tolerance", math.nan)
+            / (math.sqrt(design.unit) or 1.0),
             allowed_steps=allowed_steps,
             allowed_work=max(order.work, _LEAST_TURN * tableau.work),
             enough=enough,

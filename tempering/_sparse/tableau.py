@@ -1,4 +1,4 @@
-"""A least-squares fit that gains or loses a column by Gauss-Jordan pivots, without reading the rows.
+"""A least-squares fit that gains or loses a column by pivots, without reading the rows.
 
 It holds the regression of every column on the chosen ones, from which the value after any trade of
 one column follows in a few operations.
@@ -53,7 +53,11 @@ def tableau_for(design: Design, slots: int) -> Tableau:
 
 @part
 def drop(tableau: Tableau, slot: int) -> None:
-    inverse, row, coefficient = tableau.inverse, tableau.regressions[slot], tableau.coefficients[slot]
+    inverse, row, coefficient = (
+        tableau.inverse,
+        tableau.regressions[slot],
+        tableau.coefficients[slot],
+    )
     pivot = 1 / inverse[slot, slot]
     leftovers = tableau.leftovers
     for j in range(row.size):
@@ -122,8 +126,8 @@ def _best_aligned(tableau: Tableau) -> int:
 
 @kernel
 def rebuild(tableau: Tableau, support: Integers) -> None:
-    """Choose the given columns in order, and fill the other slots by orthogonal matching pursuit."""
-    design, slots, filled = tableau.design, tableau.chosen.size, np.int64(0)
+    """Choose the given columns in order, and fill other slots by orthogonal matching pursuit."""
+    design, slots, filled = tableau.design, tableau.chosen.size, 0
     for slot in range(slots):
         tableau.chosen[slot] = EMPTY
         fill(tableau.inverse[slot], 0.0)

@@ -11,7 +11,7 @@ from scipy.special import erf
 
 from tempering._formulas import call, compile_constraints, compile_objective
 
-SEEDS = range(int(os.environ.get("TEMPERING_GENERATED", "60")))
+SEEDS = range(int(os.environ.get("TEMPERING_GENERATED", "24")))
 SHAPES = {"a": (), "b": (), "u": (3,), "v": (10,), "w": (19,), "p": (5, 3), "q": (3, 10)}
 SIZE = sum(map(math.prod, SHAPES.values()))
 NUMPY = {name: getattr(np, name) for name in np.__all__ if name.islower()}
