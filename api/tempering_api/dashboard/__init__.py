@@ -2,11 +2,14 @@
 
 from fastapi import FastAPI
 
-from tempering_api.dashboard import page
+from tempering_api.dashboard import page, routes
 from tempering_api.dashboard.page import ASSETS
+from tempering_api.dashboard.subjects import Subjects
 
 __all__ = ["ASSETS", "add_dashboard"]
 
 
 def add_dashboard(app: FastAPI) -> None:
-    app.include_router(page.router, include_in_schema=False)
+    app.state.subjects = Subjects(app.state.service)
+    for router in (page.router, routes.router):
+        app.include_router(router, include_in_schema=False)

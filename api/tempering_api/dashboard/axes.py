@@ -1,0 +1,73 @@
+"""A job's coordinates as the columns of a table and the axes of charts."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from tempering._space import Space
+
+# The coordinates that are shown. Each costs 8 bytes a trial, a column and a chart.
+MOST_AXES = 48
+
+
+@dataclass
+class Axis:
+    label: str
+    name: str
+    index: list[int]
+    """Of the element, in a parameter that is an array."""
+    low: float
+    high: float
+    log: bool
+    whole: bool
+    choices: list[Any] | None
+    """In the order in which they are sorted and drawn."""
+
+    def cell(self, parameters: Mapping[str, Any]) -> Any:
+        value = parameters[self.name]
+        for at in self.index:
+            value = value[at]
+        return value
+
+    def place(self, parameters: Mapping[str, Any]) -> float:
+        """Where a point lies along the axis; NaN if the parameter is inactive."""
+        if self.name not in parameters:
+            return math.nan
+        cell = self.cell(parameters)
+        return cell if self.choices is None else self._places[_order(cell)]
+
+    @cached_property
+    def _places(self) -> dict[tuple[int, Any], int]:
+        return {_order(choice): place for place, choice in enumerate(self.choices or [])}
+
+
+def axes_of(space: Space) -> list[Axis]:
+    declared = space.declared.items()
+    elements = ((name, at) for name, parameter in declared for at in np.ndindex(*parameter.shape))
+    return [_axis(space, j, *element) for j, element in enumerate(islice(elements, MOST_AXES))]
+
+
+def _axis(space: Space, coordinate: int, name: str, index: tuple[int, ...]) -> Axis:
+    parameter, box = space.declared[name], space.box
+    return Axis(
+        label=space.label(coordinate),
+        name=name,
+        index=list(index),
+        low=float(box.least[coordinate]),
+        high=float(box.most[coordinate]),
+        log=parameter.scale == "log",
+        whole=parameter.type == "int",
+        choices=parameter.choices and sorted(parameter.choices, key=_order),
+    )
+
+
+def _order(choice: Any) -> tuple[int, Any]:
+    """Numbers by size, then text, then the rest. `True` and `1` are different choices."""
+    if isinstance(choice, str):
+        return 1, choice
+    return (2, str(choice)) if choice is None or isinstance(choice, bool) else (0, choice)

@@ -1,0 +1,84 @@
+"""A formula of one or two coordinates, on a grid over its box."""
+
+from typing import Any
+
+import numpy as np
+
+from tempering import Spec
+from tempering._formulas import call, compile_constraints, compile_objective
+from tempering._formulas.translation import FORMULA_KINDS
+from tempering._native import Floats, Native
+from tempering._space import Space
+from tempering._spec import Objective
+from tempering_services import Conflict
+
+# Points along a side, for one and for two coordinates. A costly formula gets fewer.
+FINEST = {1: 800, 2: 140}
+COARSEST = 12
+# Rough nanoseconds: for the whole grid, and what Python adds to a point and to a block of rows.
+MOST_COST = 1e9
+POINT_COST, BLOCK_COST = 10_000, 3_000
+
+
+def landscape_of(spec: Spec, space: Space) -> dict[str, Any]:
+    """Values in rows of the second coordinate, from low to high, or why there are none.
+
+    The points are the middles of equal cells. Where the constraints do not hold there is no value.
+    """
+    if space.size not in FINEST or space.box.choice.any():
+        raise Conflict("A landscape needs one or two numeric parameters.")
+    if not any(map(spec.objective.is_set, FORMULA_KINDS)):
+        return {"lack": "The server never runs your code to draw it."}
+    objective, constraints = compile_objective(spec), compile_constraints(spec)
+    cost = sum(_cost(native) for native in (objective, constraints) if native)
+    side = min(FINEST[space.size], int((MOST_COST / cost) ** (1 / space.size)))
+    if side < COARSEST:
+        return {"lack": "The objective takes too long to evaluate for the server to draw it."}
+    with np.errstate(all="ignore"):
+        values = [
+            _value(spec, objective, x) if _meets(constraints, x) else np.nan
+            for x in _grid(space, side)
+        ]
+    return {"side": side, "values": values}
+
+
+def _cost(native: Native) -> float:
+    return native.cost + POINT_COST + BLOCK_COST * native.rows / native.block
+
+
+def _grid(space: Space, side: int) -> Floats:
+    box, shares = space.box, (np.arange(side) + 0.5) / side
+    lines = []
+    for j in range(space.size):
+        low, high = box.least[j], box.most[j]
+        line = low ** (1 - shares) * high**shares if box.log[j] else low + (high - low) * shares
+        if step := box.step[j]:
+            line = low + step * np.rint((line - low) / step)
+        lines.append(np.clip(line, low, high))
+    return np.stack([mesh.ravel() for mesh in np.meshgrid(*lines)], axis=1)
+
+
+def _meets(constraints: Native | None, inputs: Floats) -> bool:
+    """Equalities are passed over, since no point of a grid would meet them."""
+    if constraints is None:
+        return True
+    held = call(constraints, inputs)[0] <= 0
+    held[list(constraints.equalities)] = True
+    return bool(held.all())
+
+
+def _value(spec: Spec, native: Native, inputs: Floats) -> float:
+    objective, rows = spec.objective, call(native, inputs)[0]
+    plain = rows.mean() if objective.model is None else _losses(objective, rows).sum()
+    penalty = objective.l1 if spec.direction == "minimize" else -objective.l1
+    return float(plain + penalty * np.abs(inputs).sum())
+
+
+def _losses(objective: Objective, residuals: Floats) -> Floats:
+    """As the kernels have them, which the server would have to compile to call."""
+    size, scale = np.abs(residuals), objective.loss_scale
+    if objective.loss == "huber":
+        return np.where(size <= scale, size**2, scale * (2 * size - scale))
+    if objective.loss == "cauchy":
+        return scale**2 * np.log1p((size / scale) ** 2)
+    return size if objective.loss == "absolute" else size**2

@@ -1,0 +1,49 @@
+"""How far jobs have come, without the bulk of their parameters."""
+
+import json
+from typing import Any
+
+from tempering import Result
+from tempering._result import State
+from tempering._spec import Stop
+from tempering._trials.search import DEFAULT_TRIALS
+from tempering_services import Service
+
+JOBS_A_PAGE = 25
+# Fewer requests for a long history, against the time of one where there are many parameters.
+EVENTS_A_PAGE = 250
+
+LISTED = {"id", "name", "state", "stop_reason", "evaluations", "seconds"}
+
+
+def job_list(service: Service, cursor: str | None, state: State | None) -> dict[str, Any]:
+    jobs, following = service.jobs(JOBS_A_PAGE, cursor, state)
+    rows = [_row(service, job) for job in jobs]
+    return {"jobs": rows, "next": following, "counts": service.health().jobs}
+
+
+def history(service: Service, job_id: str, after: int) -> dict[str, Any]:
+    """The bests among the events that follow `after`, and the limits that the job has now."""
+    events = service.events(job_id, after, EVENTS_A_PAGE).events
+    bests = (json.loads(event.data) for event in events if event.kind == "best")
+    return {
+        "bests": [
+            {key: best[key] for key in ("value", "evaluations", "seconds")} for best in bests
+        ],
+        "after": events[-1].id if events else after,
+        "more": len(events) == EVENTS_A_PAGE,
+        "stop": _stop(service, job_id),
+    }
+
+
+def _row(service: Service, job: Result) -> dict[str, Any]:
+    value = job.best.value if job.best else None
+    stop = {} if job.stop_reason else _stop(service, job.id)
+    return {**job.model_dump(include=LISTED), "value": value, "stop": stop}
+
+
+def _stop(service: Service, job_id: str) -> dict[str, Any]:
+    stop = service.stop(job_id)
+    if stop == Stop() and service.kind(job_id) != "rounds":
+        return {"evaluations": DEFAULT_TRIALS}
+    return stop.model_dump(exclude_none=True)

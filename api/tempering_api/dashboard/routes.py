@@ -1,0 +1,102 @@
+"""What the page asks of the server besides REST. These routes may change in any release."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from pydantic import BaseModel, Field
+from pydantic_core import to_json
+
+from tempering import _limits
+from tempering._result import State
+from tempering._trials.record import TrialState
+from tempering_api.bodies import SPEC_BYTES, limited, read_json
+from tempering_api.dashboard import drafts, progress
+from tempering_api.dashboard.subjects import Subjects
+from tempering_api.routes import LARGEST_NUMBER, JobId, TheService
+
+router = APIRouter(prefix="/dashboard")
+
+Count = Annotated[int, Query(ge=0, le=LARGEST_NUMBER)]
+
+
+async def _subjects(request: Request) -> Subjects:
+    return request.app.state.subjects
+
+
+TheSubjects = Annotated[Subjects, Depends(_subjects)]
+
+
+class Draft(BaseModel):
+    formula: str = Field(max_length=_limits.FORMULA_LENGTH)
+    columns: list[str] = Field([], max_length=_limits.DATA_COLUMNS)
+
+
+@router.get("/health")
+def get_health(service: TheService) -> Response:
+    """Unlike `/healthz` it needs the token, so the page also learns whether its own is right."""
+    health = service.health()
+    return _json({"ready": health.ready, "problem": health.problem})
+
+
+@router.get("/jobs")
+def list_jobs(
+    service: TheService, cursor: str | None = None, state: State | None = None
+) -> Response:
+    return _json(progress.job_list(service, cursor, state))
+
+
+@router.get("/jobs/{id}/history")
+def get_history(id: JobId, service: TheService, after: Count = 0) -> Response:
+    return _json(progress.history(service, id, after))
+
+
+@router.get("/jobs/{id}/outline")
+async def get_outline(id: JobId, subjects: TheSubjects) -> Response:
+    return _json(await subjects.study(id, lambda subject: subject.outline()))
+
+
+@router.get("/jobs/{id}/fit")
+async def get_fit(id: JobId, subjects: TheSubjects, against: str | None = None) -> Response:
+    return _json(await subjects.study(id, lambda subject: subject.best_fit(against)))
+
+
+@router.get("/jobs/{id}/landscape")
+async def get_landscape(id: JobId, subjects: TheSubjects) -> Response:
+    return _json(await subjects.study(id, lambda subject: subject.landscape))
+
+
+@router.get("/jobs/{id}/trials")
+async def list_trials(
+    id: JobId,
+    subjects: TheSubjects,
+    sort: Count = 0,
+    descending: bool = False,
+    state: TrialState | None = None,
+    offset: Count = 0,
+) -> Response:
+    page = await subjects.study(id, lambda s: s.trials.page(sort, descending, state, offset))
+    return _json(page)
+
+
+@router.get("/jobs/{id}/points")
+async def get_points(id: JobId, subjects: TheSubjects) -> Response:
+    return _json(await subjects.study(id, lambda subject: subject.trials.points()))
+
+
+@router.post("/table")
+async def preview_table(request: Request) -> Response:
+    content = await limited(request, SPEC_BYTES).body()
+    return _json(await run_in_threadpool(drafts.preview, content))
+
+
+@router.post("/unknowns")
+async def find_unknowns(request: Request) -> Response:
+    draft = await read_json(request, Draft)
+    return _json(await run_in_threadpool(drafts.unknowns, draft.formula, draft.columns))
+
+
+def _json(content: Any) -> Response:
+    """Strict JSON, with null for any number that is not finite."""
+    text = to_json(content, inf_nan_mode="null", fallback=lambda array: array.tolist())
+    return Response(text, media_type="application/json", headers={"Cache-Control": "no-store"})

@@ -1,0 +1,70 @@
+// The head of a job's page: what it searches, its main figures, and what the user should know.
+
+import { html } from "../dom.js";
+import { capitalized, compact, count, duration, number, percent, shortened } from "../format.js";
+import { ending, limits, progressBar, spentShare } from "../progress.js";
+import { notice } from "../widgets.js";
+
+export function objective({ outline }) {
+  const { expression, model, per_row: perRow, linear, python, command } = outline.spec.objective;
+  const text = expression ?? model ?? perRow ?? linear ?? python ?? command?.join(" ");
+  const verb = model || linear ? "Fit" : capitalized(outline.direction);
+  return html(
+    "p.objective",
+    `${verb} `,
+    text ? html("code", shortened(text, 200)) : "what your workers tell",
+  );
+}
+
+export function figures({ job, stop, outline }) {
+  const figure = (term, value, note) =>
+    html("div", html("dt", term), html("dd.figure", value), html("dd.muted", note));
+  const rate = job.seconds && job.evaluations ? pace(job.evaluations / job.seconds) : "";
+  const failures = job.failed_evaluations ? `${count(job.failed_evaluations)} failed` : "";
+  const share = spentShare(job, stop);
+  return [
+    figure(
+      "Best value",
+      number(job.best?.value, 10),
+      job.best && (outline.direction === "maximize" ? "the highest found" : "the lowest found"),
+    ),
+    figure(
+      outline.trials ? "Trials" : "Evaluations",
+      count(job.evaluations),
+      [rate, failures].filter(Boolean).join(", "),
+    ),
+    figure("Time", duration(job.seconds), `seed ${outline.seed}`),
+    job.stop_reason
+      ? figure("Outcome", ending(job), job.state === "succeeded" && "extend it to search on")
+      : figure(
+          "Progress",
+          html("span.gauge", share !== null && percent(share), progressBar(job, stop)),
+          limits(stop),
+        ),
+  ];
+}
+
+function pace(perSecond) {
+  if (perSecond >= 1) return `${compact(perSecond)} a second`;
+  return `one in ${duration(1 / perSecond)}`;
+}
+
+export function remarks(watch) {
+  const { job, outline } = watch;
+  const ask = html("code", `POST ${new URL(`${watch.rest}/ask`, location.href)}`);
+  const idle = outline.spec.objective.external && !job.evaluations && job.state === "running";
+  return [
+    job.error && notice("bad", capitalized(job.error)),
+    job.state === "queued" &&
+      notice("plain", "This job is queued. It starts as soon as there is room."),
+    idle &&
+      notice(
+        "plain",
+        "Waiting for your workers. Each gets a trial from ",
+        ask,
+        ", and tells its value.",
+      ),
+    job.warnings.map((warning) => notice("warning", capitalized(warning))),
+    job.evidence && notice("good", job.evidence),
+  ];
+}

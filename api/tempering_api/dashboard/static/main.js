@@ -1,0 +1,52 @@
+// Shows the page that the address names, or the sign-in if the server wants a token.
+
+import { watchConnection } from "./connection.js";
+import { jobPage } from "./pages/job.js";
+import { jobsPage } from "./pages/jobs.js";
+import { newJobPage } from "./pages/new-job.js";
+import { signInPage } from "./pages/sign-in.js";
+import { whenTurnedAway } from "./server.js";
+import { offerThemes } from "./theme.js";
+import { forgetToken, storedToken } from "./token.js";
+
+const main = document.querySelector("main");
+const signOut = document.getElementById("sign-out");
+const isSigningIn = () => Boolean(main.querySelector(".sign-in"));
+let visit = new AbortController();
+
+/** `page` makes an element, and is given a signal that says when the user has left it. */
+function show(page) {
+  visit.abort();
+  visit = new AbortController();
+  for (const dialog of document.querySelectorAll("dialog")) dialog.close();
+  document.title = "Tempering";
+  main.replaceChildren(page(visit.signal));
+  signOut.hidden = !storedToken();
+  scrollTo(0, 0);
+  main.querySelector("h1[tabindex], .sign-in input")?.focus({ preventScroll: true });
+}
+
+function showAddressed() {
+  const [path, query] = location.hash.slice(1).split("?");
+  const id = path.match(/^\/jobs\/([\w-]+)$/)?.[1];
+  if (id) show((signal) => jobPage(id, signal));
+  else if (path === "/new") show(newJobPage);
+  else show((signal) => jobsPage(new URLSearchParams(query), signal));
+  for (const link of document.querySelectorAll("nav a")) {
+    link.ariaCurrent = link.hash === (path === "/new" ? "#/new" : "#/") ? "page" : null;
+  }
+}
+
+whenTurnedAway(() => {
+  if (isSigningIn()) return;
+  forgetToken();
+  show(() => signInPage(showAddressed));
+});
+signOut.onclick = () => {
+  forgetToken();
+  location.reload();
+};
+addEventListener("hashchange", showAddressed);
+offerThemes(document.getElementById("theme"));
+watchConnection(document.getElementById("connection"), isSigningIn);
+showAddressed();

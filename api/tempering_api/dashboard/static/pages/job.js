@@ -1,0 +1,96 @@
+// One job, live: its summary, and the panels that suit its kind.
+
+import { fill, html } from "../dom.js";
+import { actions } from "../job/actions.js";
+import { bestPanel } from "../job/best.js";
+import { effectsPanel } from "../job/effects.js";
+import { fitPanel } from "../job/fit.js";
+import { historyPanel } from "../job/history.js";
+import { ladderPanel } from "../job/ladder.js";
+import { hasLandscape, landscapePanel } from "../job/landscape.js";
+import { minimaPanel } from "../job/minima.js";
+import { specPanel } from "../job/spec.js";
+import { figures, objective, remarks } from "../job/summary.js";
+import { trialsPanel } from "../job/trials.js";
+import { Watch } from "../job/watch.js";
+import { IDLE_MS, LIVE_MS, poll } from "../polling.js";
+import { isLive } from "../progress.js";
+import { badge, notice, pageTitle, placeholder } from "../widgets.js";
+
+export function jobPage(id, signal) {
+  const trouble = html("div.stack");
+  const page = html("div.stack", trouble, placeholder("Loading…"));
+  const gone = new AbortController();
+  const watch = new Watch(id, signal);
+  let update = null;
+
+  async function look() {
+    const more = await watch.refresh();
+    if (signal.aborted) return;
+    update ??= build(page, trouble, watch, () => hurry());
+    update();
+    fill(trouble);
+    return more ? 0 : isLive(watch.job) ? LIVE_MS : IDLE_MS;
+  }
+
+  function refused(refusal) {
+    if (refusal.status !== 404) return fill(trouble, notice("bad", refusal.message));
+    gone.abort();
+    page.replaceChildren(missing());
+  }
+
+  const hurry = poll(AbortSignal.any([signal, gone.signal]), look, refused);
+  return page;
+}
+
+/** Lay the page out, and return what brings it up to date. */
+function build(page, trouble, watch, hurry) {
+  const name = watch.job.name || watch.id;
+  const title = pageTitle(html("bdi", name));
+  const state = html("span", { role: "status" });
+  const [notes, summary] = [html("div.stack.tight"), html("dl.card.figures")];
+  const steering = actions(watch, hurry);
+  const panels = panelsFor(watch.outline).map((make) => make(watch));
+  page.replaceChildren(
+    html(
+      "header.heading",
+      html("div", html("div.row", title, state), objective(watch)),
+      steering.element,
+    ),
+    trouble,
+    steering.trouble,
+    notes,
+    summary,
+    html(
+      "div.panels",
+      panels.map((panel) => panel.element),
+    ),
+  );
+  title.focus({ preventScroll: true });
+  return () => {
+    document.title = `${name} · ${watch.job.state} · Tempering`;
+    fill(state, badge(watch.job.state));
+    fill(notes, remarks(watch));
+    fill(summary, figures(watch));
+    for (const part of [steering, ...panels]) part.update();
+  };
+}
+
+function panelsFor(outline) {
+  const landscape = hasLandscape(outline) && landscapePanel;
+  const panels = outline.trials
+    ? [historyPanel, bestPanel, trialsPanel, effectsPanel, landscape, ladderPanel]
+    : outline.fit
+      ? [fitPanel, bestPanel, historyPanel, landscape, ladderPanel, minimaPanel]
+      : [historyPanel, landscape, ladderPanel, bestPanel, minimaPanel];
+  return [...panels.filter(Boolean), specPanel];
+}
+
+function missing() {
+  return html(
+    "div.card.welcome",
+    html("h1", "There is no such job"),
+    html("p.muted", "It may have been deleted, or belong to another server."),
+    html("a.button", { href: "#/" }, "All jobs"),
+  );
+}

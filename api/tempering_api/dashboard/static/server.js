@@ -1,0 +1,59 @@
+// Requests to the server. Addresses are relative, so that a proxy may put it under a prefix.
+
+import { storedToken } from "./token.js";
+
+// A look that takes longer is given up, since a connection can die without a word.
+const PATIENCE_MS = 30_000;
+const PROXY_FAILURES = [502, 503, 504];
+
+export class Unreachable extends Error {
+  message = "The server cannot be reached.";
+}
+
+/** The server said no. `field` is the path of the field at fault, or empty. */
+export class Refusal extends Error {
+  constructor(status, detail) {
+    const fault = Array.isArray(detail) ? detail[0] : { loc: [], msg: detail };
+    super(fault.msg);
+    this.status = status;
+    this.field = fault.loc.slice(1).join(".");
+  }
+}
+
+let turnedAway = () => {};
+
+export function whenTurnedAway(handler) {
+  turnedAway = handler;
+}
+
+export function get(path, query = {}, token = storedToken()) {
+  const given = Object.entries(query).filter(([, value]) => value !== null && value !== undefined);
+  const address = given.length ? `${path}?${new URLSearchParams(given)}` : path;
+  return exchange(address, { signal: AbortSignal.timeout(PATIENCE_MS) }, "json", token);
+}
+
+/** A plain object goes as JSON; a file or a form goes as it is. */
+export function post(path, body = {}) {
+  const plain = body.constructor === Object;
+  return exchange(path, { method: "POST", body: plain ? JSON.stringify(body) : body }, "json");
+}
+
+export const remove = (path) => exchange(path, { method: "DELETE" }, "text");
+
+export const getBlob = (path) => exchange(path, {}, "blob");
+
+async function exchange(address, options, reading, token = storedToken()) {
+  const headers = token ? { Authorization: `Bearer ${token}` } : {};
+  let response;
+  try {
+    response = await fetch(address, { ...options, headers, cache: "no-store" });
+    if (response.ok) return await response[reading]();
+  } catch {
+    throw new Unreachable();
+  }
+  const answer = await response.json().catch(() => null);
+  if (answer === null && PROXY_FAILURES.includes(response.status)) throw new Unreachable();
+  // An answer to an older token says nothing of the one that is stored now.
+  if (response.status === 401 && token === storedToken()) turnedAway();
+  throw new Refusal(response.status, answer?.detail ?? `${response.status} ${response.statusText}`);
+}

@@ -1,0 +1,106 @@
+"""The jobs that are being looked at, with what would be slow to work out at every look."""
+
+import asyncio
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from fastapi.concurrency import run_in_threadpool
+
+from tempering._space import Space
+from tempering._spec.linear import COEFFICIENTS, candidate_columns
+from tempering_api.dashboard.axes import axes_of
+from tempering_api.dashboard.fits import Fit, linear_fit
+from tempering_api.dashboard.landscapes import landscape_of
+from tempering_api.dashboard.trials import TrialIndex
+from tempering_services import Conflict, Service
+
+# More keeps several viewers quick; each may hold a job's whole data.
+KEPT = 4
+# So long after the last look at any job, all are let go.
+IDLE_SECONDS = 120.0
+
+# What the page does not show of a spec. It shows the seed and the present limits elsewhere.
+BULK: dict[str, Any] = {
+    "objective": {"data", "files"},
+    "warm_start": {"results"},
+    **dict.fromkeys(["seed", "stop", "warnings"], True),
+}
+
+T = TypeVar("T")
+
+
+class Subject:
+    def __init__(self, service: Service, job_id: str) -> None:
+        self._service, self._id = service, job_id
+        self._spec = service.spec(job_id)
+        self._space = Space(self._spec.parameters)
+        self._axes = axes_of(self._space)
+
+    def outline(self) -> dict[str, Any]:
+        """What never changes about the job, and decides which views it has."""
+        spec, is_linear = self._spec, self._spec.objective.linear is not None
+        return {
+            "spec": spec.model_dump(exclude=BULK, exclude_defaults=True),
+            "trials": self._service.kind(self._id) != "rounds",
+            "fit": is_linear or spec.objective.model is not None,
+            "direction": spec.direction,
+            "dimensions": self._space.size,
+            "axes": [] if is_linear else self._axes,
+            "coefficients": candidate_columns(spec) if is_linear else None,
+            # As text, since JavaScript's numbers round a large one.
+            "seed": str(spec.seed),
+        }
+
+    def best_fit(self, against: str | None) -> dict[str, Any]:
+        best = self._service.get(self._id).best
+        if best is None:
+            raise Conflict("There is no best point yet.")
+        if self._spec.objective.linear is not None:
+            return linear_fit(self._spec, best.parameters[COEFFICIENTS])
+        position = self._space.position(best.parameters)
+        # An inactive parameter has no value in a result, and any within its bounds will do.
+        position = np.where(np.isnan(position), self._space.box.low, position)
+        return self._fit.drawn(self._space.inputs(position), against)
+
+    @cached_property
+    def _fit(self) -> Fit:
+        return Fit(self._spec)
+
+    @cached_property
+    def landscape(self) -> dict[str, Any]:
+        return landscape_of(self._spec, self._space)
+
+    @cached_property
+    def trials(self) -> TrialIndex:
+        return TrialIndex(self._service, self._id, self._axes, self._spec.direction)
+
+
+class Subjects:
+    """One piece of work runs at a time, so that viewers take at most one thread from the API."""
+
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._kept: dict[str, Subject] = {}
+        self._turn = asyncio.Lock()
+        self._expiry: asyncio.TimerHandle | None = None
+
+    async def study(self, job_id: str, work: Callable[[Subject], T]) -> T:
+        async with self._turn:
+            if self._expiry:
+                self._expiry.cancel()
+            try:
+                return await run_in_threadpool(lambda: work(self._subject(job_id)))
+            finally:
+                loop = asyncio.get_running_loop()
+                self._expiry = loop.call_later(IDLE_SECONDS, self._kept.clear)
+
+    def _subject(self, job_id: str) -> Subject:
+        subject = self._kept.pop(job_id, None)
+        # Refuses a job that was deleted meanwhile.
+        self._service.kind(job_id)
+        self._kept[job_id] = subject = subject or Subject(self._service, job_id)
+        if len(self._kept) > KEPT:
+            del self._kept[next(iter(self._kept))]
+        return subject

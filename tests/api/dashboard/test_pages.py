@@ -1,0 +1,248 @@
+"""The list and the page of a job, in Chromium."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tempering_api.dashboard.progress import JOBS_A_PAGE
+
+expect = pytest.importorskip("playwright.sync_api", reason="needs Playwright").expect
+
+MARKUP = "<img src=x onerror=alert(1)>"
+BOX = {"low": -3, "high": 3}
+WELLS = {
+    "parameters": {"x": BOX, "y": BOX},
+    "objective": {"expression": "(x**2 - 4)**2 + x + (y - 1.5)**2"},
+}
+
+
+@pytest.fixture
+def visit(page, server):
+    def open_job(job_id):
+        page.goto(f"{server.url}/#/jobs/{job_id}")
+        expect(page.get_by_role("group", name="Actions")).to_be_visible()
+
+    return open_job
+
+
+def region(page, name):
+    return page.get_by_role("region", name=name, exact=True)
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
+
+
+def state(page):
+    return page.locator(".heading .badge")
+
+
+def tab_to(page, target):
+    for _ in range(40):
+        if target.evaluate("element => element === document.activeElement"):
+            return
+        page.keyboard.press("Tab")
+    pytest.fail(f"the keyboard does not reach {target}")
+
+
+def test_the_landscape_shows_the_best_and_the_replicas_where_they_are(page, visit, ended):
+    job = ended(WELLS)
+    visit(job["id"])
+    landscape, rungs = region(page, "Landscape"), job["diagnostics"]["rungs"]
+    expect(landscape.locator("g.replica")).to_have_count(len(rungs))
+    frame, star = (landscape.locator(part).bounding_box() for part in ("canvas", "path.star"))
+    across = (star["x"] + star["width"] / 2 - frame["x"]) / frame["width"]
+    down = (star["y"] + star["height"] / 2 - frame["y"]) / frame["height"]
+    best = job["best"]["parameters"]
+    assert {"x": 6 * across - 3, "y": 3 - 6 * down} == pytest.approx(best, abs=0.05)
+    lightness = """(canvas, [across, down]) => canvas.getContext("2d")
+        .getImageData(across * canvas.width, down * canvas.height, 1, 1).data[1]"""
+    canvas = landscape.locator("canvas")
+    mirrored = (canvas.evaluate(lightness, at) for at in ([1 - across, down], [across, 1 - down]))
+    assert canvas.evaluate(lightness, [across, down]) < min(mirrored)
+
+    ladder = region(page, "Ladder")
+    expect(ladder.locator("tbody tr")).to_have_count(len(rungs))
+    expect(ladder).to_contain_text(f"Round trips{job['diagnostics']['round_trips']}")
+    expect(region(page, "Distinct minima").locator("tbody tr")).to_have_count(len(job["minima"]))
+    page.get_by_role("radio", name="Time").check()
+    expect(region(page, "Best so far").locator("svg")).to_contain_text("Seconds")
+
+
+def test_a_linear_fit_names_the_columns_that_it_uses(page, visit, ended):
+    columns = dict(zip("abcde", np.random.default_rng(0).normal(size=(5, 20)), strict=True))
+    columns["y"] = 2 * columns["b"] - 3 * columns["e"]
+    data = {name: column.tolist() for name, column in columns.items()}
+    visit(ended({"objective": {"linear": "y", "data": data, "nonzeros": 2}})["id"])
+    rows = region(page, "Best point").locator("tbody tr")
+    expect(rows).to_have_text([re.compile(r"^b2\b"), re.compile(r"^e-3\b")])
+    expect(region(page, "Fit")).to_contain_text("Prediction")
+
+
+def test_a_job_is_steered_exported_and_deleted_by_keyboard(page, server, client, endless):
+    job = client.submit({**endless, "name": "steered", "objective": {"external": True}})
+    page.goto(server.url)
+
+    def press(target):
+        tab_to(page, target)
+        page.keyboard.press("Enter")
+
+    press(page.get_by_role("link", name="steered"))
+    press(button(page, "Pause"))
+    expect(state(page)).to_have_text("Paused")
+    assert job.status().state == "paused"
+    expect(button(page, "Resume")).to_be_focused()
+    page.keyboard.press("Enter")
+    expect(state(page)).to_have_text("Running")
+    press(button(page, "Cancel"))
+    expect(state(page)).to_have_text("Cancelled")
+
+    press(button(page, "Extend"))
+    page.keyboard.type("70\n")
+    expect(page.get_by_text("until 70 evaluations or 20 min")).to_be_visible()
+    press(button(page, "Export"))
+    with page.expect_download() as download:
+        page.keyboard.press("Enter")
+    assert json.loads(Path(download.value.path()).read_text())["id"] == job.id
+    page.keyboard.press("Escape")
+    expect(button(page, "Export")).to_be_focused()
+
+    press(button(page, "Delete"))
+    press(button(page, "Delete job"))
+    expect(page.get_by_role("heading", name="Jobs", exact=True)).to_be_focused()
+    page.go_back()
+    expect(page.get_by_text("There is no such job")).to_be_visible()
+
+
+def test_extending_offers_twice_the_limit_and_refuses_a_spent_one(page, visit, ended, bowl):
+    visit(ended(bowl)["id"])
+    button(page, "Extend").click()
+    limit = page.get_by_role("textbox", name="Evaluations")
+    expect(limit).to_have_value("4000")
+    limit.fill("1000")
+    limit.press("Enter")
+    expect(limit).to_have_accessible_description(re.compile("above the 2,000 used"))
+    limit.fill("5000")
+    limit.press("Enter")
+    expect(page.locator(".figures")).to_contain_text("5,000")
+
+
+def test_users_text_stays_text(page, server, visit, client, tell, external):
+    parameters = {MARKUP: {"choices": [MARKUP, "=1+1"]}, "__proto__": BOX}
+    job = client.submit({**external, "name": MARKUP, "parameters": parameters})
+    tell(job.id, lambda _: {"error": MARKUP})
+    for _ in range(5):
+        tell(job.id, lambda given: {"value": float(given[MARKUP] != MARKUP)})
+    page.goto(server.url)
+    expect(page.get_by_role("link", name=MARKUP)).to_be_visible()
+    visit(job.id)
+    for name in ("Best point", "Trials", "Value against each parameter"):
+        expect(region(page, name)).to_contain_text(MARKUP)
+    expect(page.locator(".notice.warning")).to_contain_text(MARKUP)
+    button(page, "Open trial 0").click()
+    expect(page.get_by_role("dialog").locator(".notice")).to_have_text(MARKUP)
+    assert MARKUP in page.title()
+    assert page.locator("img[src=x]").count() == 0
+
+
+def test_the_browser_itself_refuses_to_make_markup_of_text(browser, server):
+    with browser.new_page() as page:
+        page.goto(server.url)
+        with pytest.raises(Exception, match="TrustedHTML"):
+            page.evaluate("text => { document.body.innerHTML = text }", MARKUP)
+
+
+def test_infinite_and_extreme_values_leave_the_charts_whole(page, visit, client, tell, external):
+    job = client.submit(external)
+    for value in ("Infinity", 1.7e308, "NaN", 5e-324, -1.7e308):
+        tell(job.id, lambda _, value=value: {"value": value})
+    visit(job.id)
+    values = region(page, "Trials").locator("td.strong")
+    none = "\N{EN DASH}"
+    expect(values).to_have_text(["-1.7e308", "4.94066e-324", none, "1.7e308", none])
+    expect(page.locator(".figures")).to_contain_text("2 failed")
+    dots = region(page, "Value against each parameter").locator(".dots.data")
+    expect(dots).to_have_attribute("d", re.compile(r"^(M[\d.]+ [\d.]+h0){3}$"))
+    assert not re.search("NaN|Infinity|undefined", page.locator("main").inner_html())
+
+
+def test_a_formula_that_is_infinite_on_half_its_box_is_drawn(page, visit, ended):
+    visit(ended({**WELLS, "objective": {"expression": "where(x < 0, inf, x*x + y*y)"}})["id"])
+    expect(region(page, "Landscape")).to_contain_text("Hatched: no value")
+    assert not re.search("NaN|Infinity|undefined", page.locator("main").inner_html())
+
+
+def test_a_failed_job_says_why_and_shows_its_least_violating_point(page, visit, ended):
+    job = ended({**WELLS, "constraints": ["x >= 5"]})
+    visit(job["id"])
+    expect(state(page)).to_have_text("Failed")
+    expect(page.get_by_text(job["error"])).to_be_visible()
+    expect(region(page, "Best point")).to_contain_text("Not a solution")
+    expect(region(page, "Best so far")).to_contain_text("ended without a value")
+
+
+def test_axes_get_distinct_ticks_within_them_at_any_scale(page, server):
+    linear = [(0, 1), (0, 0), (7, 7), (1e6, 1e6 + 1e-5), (-1e-12, 3e-12), (-1.7e308, 1.7e308)]
+    logs = [(1e-5, 1), (0.2, 7), (4, 45), (3, 4), (2, 2), (5e-324, 1.7e308)]
+    axes = [{"low": a, "high": b, "log": (a, b) in logs} for a, b in linear + logs]
+    script = """async (axes) => {
+        const { shareOf, ticksOf } = await import("./assets/charts/scales.js");
+        return axes.map((axis) => ticksOf(axis, 400, 80).map(({ value, label }) =>
+            [shareOf(axis)(value), shareOf(axis)(Number(label))]));
+    }"""
+    page.goto(server.url)
+    for axis, ticks in zip(axes, page.evaluate(script, axes), strict=True):
+        drawn, labelled = np.array(ticks).T
+        assert 2 <= drawn.size <= 9 and drawn.min() > -1e-3 and drawn.max() < 1.001, axis
+        assert labelled == pytest.approx(drawn, abs=1e-3), axis
+
+
+def test_no_page_overflows_a_narrow_window(page, server, client, ended, tell, external):
+    long = "w" * 150
+    search = client.submit({**external, "name": long, "parameters": {long: BOX, "b": BOX}})
+    tell(search.id, lambda _: {"value": 1.0})
+    fit = {"model": "y ~ x*t + z", "data": {"t": [1, 2, 3], "y": [2, 4, 7]}}
+    fitted = ended({"parameters": {"x": BOX, "z": BOX}, "objective": fit})
+    page.set_viewport_size({"width": 340, "height": 700})
+    for path, last_drawn in [
+        ("", "tr.linked"),
+        ("new", ".drop, textarea"),
+        (f"jobs/{search.id}", ".dots.leading"),
+        (f"jobs/{fitted['id']}", "canvas"),
+    ]:
+        page.goto(f"{server.url}/#/{path}")
+        expect(page.locator(last_drawn).first).to_be_attached()
+        assert page.evaluate("document.documentElement.scrollWidth") == 340, path
+
+
+def test_the_list_is_filtered_and_paged(page, server, client, external):
+    for number in range(JOBS_A_PAGE + 1):
+        client.submit({**external, "name": f"listed {number}"}).cancel()
+    client.submit({**external, "name": "listed last"})
+    page.goto(server.url)
+    names = page.locator("td.name a")
+    expect(names.first).to_have_text("listed last")
+    page.get_by_role("link", name="Cancelled").click()
+    expect(names).to_have_text([f"listed {number}" for number in range(JOBS_A_PAGE, 0, -1)])
+    page.get_by_role("link", name="Older").click()
+    expect(names.first).to_have_text("listed 0")
+
+
+def test_the_theme_follows_the_system_until_another_is_chosen(page, server):
+    page.emulate_media(color_scheme="dark")
+    page.goto(server.url)
+    expect(page.locator("body")).to_have_css("background-color", "rgb(17, 19, 24)")
+    button(page, "Light theme").click()
+    page.reload()
+    expect(page.locator("body")).to_have_css("background-color", "rgb(245, 245, 243)")
+
+
+def test_the_api_s_own_page_works_with_nothing_from_another_host(page, server):
+    page.goto(f"{server.url}/docs")
+    page.get_by_text("/healthz", exact=True).click()
+    button(page, "Try it out").click()
+    button(page, "Execute").click()
+    expect(page.locator(".live-responses-table")).to_contain_text('"ok"')
