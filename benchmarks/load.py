@@ -60,27 +60,30 @@ def open_streams(server: Server) -> int:
 def many_jobs(server: Server, count: int) -> Rows:
     clients = [tempering.Client(server.url) for _ in range(CLIENTS)]
     wanted, memory, streams, correct = CLIENTS * STREAMS_A_CLIENT, [], 0, 0
-    process, began = psutil.Process(server.process.pid), time.perf_counter()
+    process, began = server.processes()[0], time.perf_counter()
     # Some threads are always between two streams, so there are more threads than streams wanted.
     with ThreadPoolExecutor(wanted + 2 * CLIENTS) as pool:
         outcomes = pool.map(follow_small_job, itertools.cycle(clients), range(count))
         for done, is_correct in enumerate(outcomes):
             correct += is_correct
-            memory.append(process.memory_info().rss / MEGABYTE)
+            if done in (count // 4, count - 1):
+                memory.append((process.memory_info().rss / MEGABYTE, tree_memory(server)))
             if done % 25 == 0:
                 streams = max(streams, open_streams(server))
     seconds = time.perf_counter() - began
-    early, late = memory[count // 4], memory[-1]
     return [
         [f"correct jobs, from {CLIENTS} clients", correct, count, verdict(correct == count)],
         ["most streams open at once", streams, wanted, verdict(streams >= wanted)],
         ["jobs a second", count / seconds, "", ""],
-        [
-            "server memory after a quarter of them, and after all, MB",
-            f"{early:.0f}, {late:.0f}",
-            f"under {FLAT:.0%} more",
-            verdict(late < early * (1 + FLAT)),
-        ],
+        *(
+            [
+                f"memory of {what} after a quarter of them, and after all, MB",
+                f"{early:.0f}, {late:.0f}",
+                f"under {FLAT:.0%} more",
+                verdict(late < early * (1 + FLAT)),
+            ]
+            for what, early, late in zip(("the server", "it and Ray"), *memory, strict=True)
+        ),
     ]
 
 

@@ -51,9 +51,9 @@ class ServiceFigures(Collector):
         yield jobs
         for name, meaning, value in (
             ("ready", "1 if jobs can be run and stored.", health.ready and not health.problem),
-            ("actors", "Replica actors alive.", health.actors),
-            ("busy_actors", "Replica actors that a job holds.", health.busy_actors),
-            ("actor_limit", "The bound on replica actors.", health.actor_limit),
+            ("actors", "Actors alive.", health.actors),
+            ("busy_actors", "Actors that a job holds.", health.busy_actors),
+            ("actor_limit", "The bound on actors.", health.actor_limit),
             ("store_bytes", "Size of the store.", health.store_bytes),
         ):
             yield GaugeMetricFamily(f"tempering_{name}", meaning, value)

@@ -16,9 +16,6 @@ class LocalEngine:
     def prepare(self, work: Work) -> Run:
         return LocalRounds(work) if work.kind == "rounds" else Trials(work, LocalRunners(work))
 
-    def tend(self) -> None:
-        """There is no pool to look after."""
-
     def actors(self) -> tuple[int, int]:
         return 0, 0
 

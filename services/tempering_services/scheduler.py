@@ -67,17 +67,13 @@ class Scheduler:
             self._thread.join(deadline - time.monotonic())
 
     def _loop(self, engine: Engine) -> None:
-        while not self._closed:
-            try:
-                # Outside the lock, so that a slow cluster holds up no request.
-                engine.tend()
-                with self._changed:
-                    if not self._closed:
-                        self._plan(engine)
-                        self._changed.wait(TICK_SECONDS)
-            except Exception:
-                log.exception("the job queue met an error and goes on")
-                time.sleep(TICK_SECONDS)
+        with self._changed:
+            while not self._closed:
+                try:
+                    self._plan(engine)
+                except Exception:
+                    log.exception("the job queue met an error and goes on")
+                self._changed.wait(TICK_SECONDS)
 
     def _plan(self, engine: Engine) -> None:
         now = time.monotonic()

@@ -68,9 +68,6 @@ class Run(Protocol):
 class Engine(Protocol):
     def prepare(self, work: Work) -> Run: ...
 
-    def tend(self) -> None:
-        """Housekeeping, a few times a second."""
-
     def actors(self) -> tuple[int, int]:
         """How many there are, and how many of them serve a job."""
 

@@ -4,8 +4,22 @@ import sys
 
 import pytest
 
-import tempering
 from benchmarks.serving import Server
+
+# Three routes get jobs of their own: a running job's stream never ends, and the others end a job.
+SCHEMATHESIS = """
+dictionaries.jobs.values = ["{job}"]
+dictionaries.numbers.values = [0]
+[parameters]
+"path.id" = {{ dictionary = "jobs", probability = 0.8 }}
+"path.number" = {{ dictionary = "numbers", probability = 0.5 }}
+[[operations]]
+include-operation-id = ["stream_events", "cancel_job"]
+parameters."path.id" = "{ended}"
+[[operations]]
+include-operation-id = "delete_job"
+parameters."path.id" = "{doomed}"
+"""
 
 
 @pytest.fixture(scope="module")
@@ -57,19 +71,17 @@ def test_the_docs_page_loads_everything_from_the_server(http):
 
 
 def test_schemathesis_finds_no_server_error(tmp_path, external):
-    """Half of its requests name a real job, so that they get past the 404."""
+    """Most of its requests name a real job, so that they get past the 404."""
     with Server(tmp_path, "--engine", "local") as server:
-        with tempering.Client(server.url) as client:
+        with server.client() as client:
+            ended, doomed = (client.submit(external).cancel().id for _ in range(2))
             job = client.submit({**external, "stop": {"evaluations": 1000}})
             job.ask()
-        (tmp_path / "schemathesis.toml").write_text(
-            f'[dictionaries.jobs]\nvalues = ["{job.id}"]\n'
-            '[parameters]\n"path.id" = { dictionary = "jobs", probability = 0.5 }\n'
-        )
+        settings = SCHEMATHESIS.format(job=job.id, ended=ended, doomed=doomed)
+        (tmp_path / "schemathesis.toml").write_text(settings)
         flags = (
             "--checks not_a_server_error,response_schema_conformance --seed 1 --max-examples 20 "
-            "--phases fuzzing --generation-database none --suppress-health-check all "
-            "--exclude-operation-id stream_events --exclude-operation-id delete_job"
+            "--phases fuzzing --generation-database none --suppress-health-check all"
         )
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json"]
         done = subprocess.run(
