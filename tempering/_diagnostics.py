@@ -18,13 +18,14 @@ if TYPE_CHECKING:
 _MOST_SHOWN = 8
 # Between two blocks of the path lies this much work, and more for each coordinate, which keeps the
 # sketch to a hundredth of the job. A round counts as some work, and a Python call as no more.
-_REST, _REST_PER_COORDINATE, _ROUND_WORK, _CALL_WORK = 2e7, 1e5, 1e5, 3e3
-# The most numbers of a path that one report carries.
-_MOST_ON_PATH = 2_000_000
+_REST, _REST_PER_COORDINATE, _ROUND_WORK, _CALL_WORK = 3e7, 1e5, 5e4, 3e3
+# The most numbers of a path that one report carries, and that wait to be sketched together.
+_MOST_ON_PATH, _MOST_WAITING = 2_000_000, 4096
 # A path whose autocorrelation time is over this share of a block is read so many times more thinly.
 _TOO_SLOW, _THINNING = 1 / 20, 4
 # The curvature comes from this many of the lowest points, or fewer if they hold many numbers.
 _LOWEST, _MOST_ON_TRAIL = 24, 10_000
+_MOST_TRAILS = 12
 # How far a point may stray from the best's parabola, as a share of its height, and still count.
 _PARABOLIC = 0.2
 
@@ -35,6 +36,10 @@ class Ledger:
 
     accepted: list[int | None]
     trails: list[Fields] = field(default_factory=list)
+    waiting: list[Floats] = field(default_factory=list)
+    """Pieces of the path that are not yet in the sketch."""
+    filled: int = 0
+    """The positions of the present block, waiting or sketched."""
     stride: int = 1
     next_step: int = 0
     """Of the watched rung: the step before which its position is wanted next."""
@@ -47,7 +52,8 @@ class Watch:
     """Follows a search. The autocorrelation is that of its coldest rung with a temperature."""
 
     def __init__(self, search: "Search", calls_python: bool, has_paths: bool) -> None:
-        self.ledger = Ledger([None] * search.width)
+        # The default ladder rests first, or a job of milliseconds would notice the sketch.
+        self.ledger = Ledger([None] * search.width, rests_until=_REST * (not search.spec.method.rungs))
         warm = (
             rung
             for rung, setting in enumerate(search.ladder)
@@ -60,7 +66,7 @@ class Watch:
     def path_wanted(self, search: "Search") -> PathWanted | None:
         """The rest of the sketch's block, or a new block once the watch has rested."""
         ledger, sketch = self.ledger, self.sketch
-        filled = sketch.samples % sketch.block
+        filled = ledger.filled
         if not filled and self._effort(search) < ledger.rests_until:
             return None
         first = ledger.next_step - search.replicas[self.rung].steps if filled else 0
@@ -74,14 +80,18 @@ class Watch:
                 ledger.accepted[rung] = (ledger.accepted[rung] or 0) + report.accepted
             if report.trail is not None:
                 ledger.trails.append(report.trail)
-        if len(ledger.trails) > 4:
+        if len(ledger.trails) > _MOST_TRAILS:
             ledger.trails = [_lowest(ledger.trails)]
         wanted, path = orders[self.rung].path, reports[self.rung].path
         if wanted and path is not None:
             began = orders[self.rung].replica.steps + wanted.first
             ledger.next_step = began + len(path) * wanted.stride
-            self.sketch.add(path)
-            if self.sketch.samples % self.sketch.block == 0:
+            ledger.filled = (ledger.filled + len(path)) % self.sketch.block
+            ledger.waiting.append(path)
+            if not ledger.filled or ledger.filled * self._size > _MOST_WAITING:
+                self.sketch.add(np.concatenate(ledger.waiting))
+                ledger.waiting = []
+            if not ledger.filled:
                 self._end_block(search)
 
     def diagnostics(self, search: "Search") -> Diagnostics:
@@ -115,7 +125,13 @@ class Watch:
             self.sketch = Sketch(self._size, sketch.kind, seed=sketch.seed)
 
     def _autocorrelation(self) -> dict[str, Any] | None:
-        summary, stride = self.sketch.summary(), self.ledger.stride
+        sketch, stride = self.sketch, self.ledger.stride
+        if self.ledger.waiting and sketch.samples < sketch.block:
+            # Being asked must not change what is kept, or the bits would depend on who asked.
+            sketch = Sketch(self._size, sketch.kind, seed=sketch.seed)
+            sketch.load(self.sketch.plain())
+            sketch.add(np.concatenate(self.ledger.waiting))
+        summary = sketch.summary()
         return summary and {
             "rung": self.rung,
             "sketch": summary["kind"],
