@@ -1,5 +1,6 @@
 """What a minibatch step costs on large data, and how much sooner samples find the right basin."""
 
+import itertools
 import time
 from contextlib import closing
 from typing import Any
@@ -16,9 +17,9 @@ from tempering._spec import load_spec
 _SEEDS, _MOST_SECONDS = 11, 10.0
 
 
-def _job(rows: dict[str, np.ndarray], **more: Any) -> dict[str, Any]:
+def _job(rows: dict[str, np.ndarray], formula: str = KERNEL, **more: Any) -> dict[str, Any]:
     box = {"x": {"low": -1, "high": 5, "shape": [2]}}
-    return {"seed": 0, "parameters": box, "objective": {"per_row": KERNEL, "data": rows}} | more
+    return {"seed": 0, "parameters": box, "objective": {"per_row": formula, "data": rows}} | more
 
 
 def _run(job: dict[str, Any], until_basin: bool = False) -> tuple[float, float]:
@@ -38,13 +39,17 @@ def _run(job: dict[str, Any], until_basin: bool = False) -> tuple[float, float]:
 
 def step_costs(small: dict[str, np.ndarray], large: dict[str, np.ndarray]) -> None:
     table = []
-    for batch in (10, 100, 1000):
-        rung = {"move": "sgld", "step": 0.1, "temperature": 1.0, "batch": batch}
-        steps = 2 * 10**7 // (batch + 30)
-        jobs = [_job(r, method={"rungs": [rung]}, stop={"steps": steps}) for r in (small, large)]
+    formulas = {"a kernel": KERNEL, "a line": "(v - x[0] - x[1]*u)**2"}
+    for (name, formula), batch in itertools.product(formulas.items(), (10, 100, 1000)):
+        rung = {"move": "sgld", "step": 0.01, "temperature": 1.0, "batch": batch}
+        steps = 10**7 // (batch + 30)
+        jobs = [
+            _job(r, formula, method={"rungs": [rung]}, stop={"steps": steps})
+            for r in (small, large)
+        ]
         few, many = (min(_run(job)[0] for _ in range(3)) / steps * 1e6 for job in jobs)
-        table.append([batch, few, many, many / few, verdict(many / few <= 3)])
-    header = ["batch", "10,000 rows, µs", "1,000,000 rows, µs", "ratio", "at most 3"]
+        table.append([name, batch, few, many, many / few, verdict(many / few <= 3)])
+    header = ["rows of", "batch", "10,000 rows, µs", "1,000,000 rows, µs", "ratio", "at most 3"]
     print_table("An sgld step, with its share of the audits", header, table)
 
 

@@ -135,7 +135,7 @@ class Bench:
         """The place with its value on the batch that all rungs share."""
         problem, function = self.problem, self.problem.objective
         rows = sample.compared if sample.compared < function.rows else 0
-        problem.batch.size, problem.batch.key = rows, sample.key
+        problem.batch.size, problem.batch.key, problem.batch.independent = rows, sample.key, True
         value = self._value_at(place.position) if problem.evaluations < allowed else math.inf
         if value == math.inf or rows == 0:
             return place if value == math.inf else replace(place, value=value)
@@ -194,7 +194,7 @@ class Bench:
         problem.overdue_work = order.work + max(_OVERDUE_WORK, evaluations * problem.cost)
         problem.target, problem.best_value = order.target, order.best_value
         constraints.least_violation = math.inf
-        problem.batch.size = problem.batch.rows_read = 0
+        problem.batch.size, problem.batch.rows_read, problem.batch.independent = 0, 0, False
         if sample and 0 < sample.rows < problem.objective.rows:
             problem.batch.size, problem.batch.key = sample.rows, sample.key
         if sample and sample.compared and order.evaluations > 1:

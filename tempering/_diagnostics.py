@@ -53,7 +53,9 @@ class Watch:
 
     def __init__(self, search: "Search", calls_python: bool, has_paths: bool) -> None:
         # The default ladder rests first, or a job of milliseconds would notice the sketch.
-        self.ledger = Ledger([None] * search.width, rests_until=_REST * (not search.spec.method.rungs))
+        self.ledger = Ledger(
+            [None] * search.width, rests_until=_REST * (not search.spec.method.rungs)
+        )
         warm = (
             rung
             for rung, setting in enumerate(search.ladder)

@@ -38,7 +38,7 @@ def domain_of(box: dict[str, np.ndarray]) -> Domain:
         per_width=1 / np.where(width > 0, width, np.inf),
         continuous=int(np.count_nonzero(scale)),
         direct=not (box["step"].any() or box["log"].any()),
-        **box,  # type: ignore[arg-type]
+        **box,
     )
 
 

@@ -14,25 +14,49 @@ LOSSES = ("squares", "absolute", "huber", "cauchy")
 SQUARES, ABSOLUTE, HUBER, CAUCHY = range(len(LOSSES))
 NOT_A_FIT = -1
 
+# Data this long has outgrown the processor's caches, and fetching a row costs more than using it.
+# A batch that is not small then takes runs of neighbouring rows, which are fetched together. Longer
+# runs are cheaper, and tell less where neighbours are alike.
+_UNCACHED_ROWS, _FEWEST_FOR_RUNS, _RUN = 2**18, 32, 4
+
 
 class Batch(Record):
-    """Which rows an evaluation reads. They are drawn with replacement, and follow from the key."""
+    """Which rows an evaluation reads. They follow from the key, and each row is as likely."""
 
     size: int = 0
     """0 for all rows."""
     key: int = 0
+    independent: bool = False
+    """Never runs, so that the spread of the rows tells the error of their mean."""
     rows_read: int = 0
 
 
 @part
-def _pick(function: Function, first: int, count: int) -> None:
-    """Row numbers from SplitMix64, which needs no state, so that a batch can be read twice."""
-    picked, rows = function.picked, np.uint64(function.rows)
-    for i in range(count):
-        word = np.uint64(first + i) * np.uint64(0x9E3779B97F4A7C15)
-        word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-        word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-        picked[i] = ((word >> np.uint64(32)) * rows) >> np.uint64(32)
+def _scrambled(number: int, bound: int) -> int:
+    """Below the bound, by SplitMix64, which has no state, so that a batch can be read twice."""
+    word = np.uint64(number) * np.uint64(0x9E3779B97F4A7C15)
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return int(np.int64(((word >> np.uint64(32)) * np.uint64(bound)) >> np.uint64(32)))
+
+
+@part
+def _pick(function: Function, batch: Batch, done: int, count: int) -> None:
+    picked, rows, key = function.picked, function.rows, batch.key
+    if batch.independent or rows < _UNCACHED_ROWS or batch.size < _FEWEST_FOR_RUNS:
+        for i in range(count):
+            picked[i] = _scrambled(key + done + i, rows)
+        return
+    # One run comes from each of as many equal stretches, so that sorted data is covered evenly.
+    stretch, turn = rows / ((batch.size + _RUN - 1) // _RUN), _scrambled(key - 1, rows)
+    first = 0
+    for i in range(done, done + count):
+        if i == done or i % _RUN == 0:
+            first = turn + int(i // _RUN * stretch) + _scrambled(key + i // _RUN, int(stretch))
+        row = first + i % _RUN
+        while row >= rows:
+            row -= rows
+        picked[i - done] = row
 
 
 @part
@@ -42,7 +66,7 @@ def read_block(function: Function, batch: Batch, inputs: Floats, done: int) -> i
         return call(function, inputs, done)
     # The short block comes first, so that a full one is left to show the spread of the rows.
     count = (batch.size - done - 1) % function.block + 1
-    _pick(function, batch.key + done, count)
+    _pick(function, batch, done, count)
     call_picked(function, inputs, count)
     return count
 

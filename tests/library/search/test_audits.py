@@ -181,3 +181,16 @@ def test_annealing_sees_through_noise_that_shrinks_toward_the_optimum(rung):
         "stop": {"evaluations": 40_000, "target": 1e-8},
     }
     assert tempering.solve(spec).stop_reason == "target"
+
+
+def test_batches_of_large_sorted_data_are_unbiased_and_no_rougher_than_independent_rows():
+    u = np.linspace(0, 1, 300_001) ** 2
+    # This step lands on the batch's mean.
+    method = {"rungs": [{"move": "sgd", "step": 0.5, "batch": 301}], "exchange_every": 1}
+    objective = {"per_row": "(x - u)**2", "data": {"u": u}}
+    spec = {"seed": 0, "parameters": BOX, "objective": objective, "method": method}
+    spec, means = load_spec(spec | {"stop": {"steps": 500}}), []
+    search = Search(spec, "job")
+    search.run(LocalEngine(spec), lambda s, _: not means.append(s.replicas[0].place.position[0]))
+    assert np.mean(means) == pytest.approx(u.mean(), abs=4 * np.std(means) / np.sqrt(500))
+    assert 0 < np.var(means) < u.var() / 301

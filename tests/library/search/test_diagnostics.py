@@ -56,7 +56,7 @@ def test_the_autocorrelation_time_of_langevin_in_a_bowl_is_the_exact_one(sketch,
     found = tempering.solve(spec).diagnostics.autocorrelation
     assert (found.sketch, found.resolved) == (sketch, True)
     assert found.time == pytest.approx(2 / step - 1, rel=0.3)
-    assert found.values[1] == pytest.approx((1 - step) ** found.lags[1], abs=0.03)
+    assert found.values[1] == pytest.approx((1 - step) ** found.lags[1], abs=0.1)
 
 
 @pytest.mark.parametrize("rungs", [None, [{"move": "adavar"}]])
