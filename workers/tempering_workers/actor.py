@@ -4,6 +4,8 @@ import threading
 
 import ray
 
+from tempering._compiling import compile_kernels
+from tempering._spec import load_spec
 from tempering_workers.environment import restore_environment
 
 # Work runs in order on one thread. These threads answer while it is busy.
@@ -14,6 +16,11 @@ control = ray.method(concurrency_group="control")
 class Actor:
     def __init__(self) -> None:
         restore_environment()
+
+    def warm(self) -> None:
+        """Load the kernels of the default ladder before a job needs them."""
+        box = {"x": {"low": 0, "high": 1}}
+        compile_kernels(load_spec({"parameters": box, "objective": {"expression": "x"}}))
 
     @control
     def alive(self) -> None:

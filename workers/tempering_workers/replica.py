@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -14,7 +15,6 @@ from tempering_workers.actor import Actor, control, node_id
 from tempering_workers.sent_function import SentFunction
 
 if TYPE_CHECKING:
-    from tempering._replica import Order, Report
     from tempering._runner import Runner
 
 
@@ -27,8 +27,7 @@ class Replica(Actor):
         self._is_warm = False
 
     def warm(self) -> None:
-        """Load the kernels before a job needs them."""
-        compile_kernels()
+        super().warm()
         self._is_warm = True
 
     def load(self, lease: int, spec: Spec, sent: SentFunction | None) -> str:
@@ -42,10 +41,13 @@ class Replica(Actor):
         self._loaded = lease, Runner(spec, sent.function if sent else None)
         return node_id()
 
-    def advance(self, lease: int, orders: list[Order]) -> list[Report] | None:
-        """Carry out the orders. None says that the actor no longer serves this job."""
+    def advance(self, lease: int, orders: bytes) -> bytes:
+        """Carry out a list of orders. No reports say that the actor no longer serves this job.
+
+        Both lists travel pickled, for Ray's own way is slow with many small arrays.
+        """
         runner = self._runner(lease)
-        return [runner.advance(order) for order in orders] if runner else None
+        return pickle.dumps(list(map(runner.advance, pickle.loads(orders))) if runner else [])
 
     @control
     def halt(self, lease: int) -> None:

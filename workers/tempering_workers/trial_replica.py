@@ -2,12 +2,14 @@
 
 from tempering import Spec
 from tempering._code import TrialOrder, TrialReport, TrialRunner
-from tempering_workers.actor import Actor, node_id
+from tempering_workers.actor import Actor, control, node_id
 from tempering_workers.sent_function import SentFunction
 
 
 class TrialReplica(Actor):
     """Runs the trials of one job, one at a time, and ends with the job."""
+
+    _interrupts = _halts = 0
 
     def load(self, lease: int, spec: Spec, sent: SentFunction | None) -> str:
         """Make ready for the job's trials. Returns the node."""
@@ -15,9 +17,19 @@ class TrialReplica(Actor):
         return node_id()
 
     def advance(self, order: TrialOrder | None) -> TrialReport:
-        return self._runner.advance(order)
+        """Start a trial or carry on with it, until there is something to tell or an `interrupt`."""
+        report = self._runner.advance(order)
+        while not (report.ended or report.intermediate or self._interrupts > self._halts):
+            report = self._runner.advance(None)
+        return report
+
+    @control
+    def interrupt(self) -> None:
+        """Make way for the `halt` that is sent next. Either may come to run first."""
+        self._interrupts += 1
 
     def halt(self) -> TrialReport:
+        self._halts += 1
         return self._runner.halt()
 
     def unload(self) -> None:

@@ -5,7 +5,6 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
-from tempering._compiling import compile_kernels
 from tempering._spec import Spec
 from tempering_services.cluster.replicas import ReplicaActors
 from tempering_services.rounds import Rounds
@@ -27,10 +26,6 @@ class Coordinator(Actor):
         self._running: dict[int, Rounds] = {}
         self._early_halt: tuple[int, bool] | None = None
         self._ended = 0
-
-    def warm(self) -> None:
-        """Load the kernels before a job needs them."""
-        compile_kernels()
 
     def prepare(self) -> None:
         """The least that is worth doing while the job's replicas start."""

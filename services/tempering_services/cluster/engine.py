@@ -40,9 +40,6 @@ class RayEngine:
             work = work._replace(function=SentFunction(work.function))
         return RelayedRun(work, self._link)
 
-    def tend(self) -> None:
-        """The driver looks after its own pool."""
-
     def actors(self) -> tuple[int, int]:
         nodes = self.cluster().nodes
         return sum(node.actors for node in nodes), sum(node.busy_actors for node in nodes)

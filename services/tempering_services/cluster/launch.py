@@ -49,7 +49,7 @@ class DriverProcess:
         short = len(tempfile.gettempdir()) <= LONGEST_TEMP_PATH
         self._folder = Path(tempfile.mkdtemp(prefix="tempering-", dir=None if short else "/tmp"))
         if settings.address is None:
-            changed = _prepare_embedded(self._folder)
+            changed = prepare_embedded(self._folder)
         self._stopping = threading.Lock()
         self._control, theirs = Pipe()
         with theirs:
@@ -98,7 +98,7 @@ def _route(address: str) -> tuple[str, str]:
         raise ClusterError(f"no Ray cluster answers at {address}: {error}") from None
 
 
-def _prepare_embedded(folder: Path) -> dict[str, str]:
+def prepare_embedded(folder: Path) -> dict[str, str]:
     """Write what keeps an embedded cluster to itself, and return its variables."""
     (folder / "token").write_text(secrets.token_hex(32))
     # With this file in its HOME, Ray does not ask the clouds' metadata addresses where it is.
@@ -134,6 +134,7 @@ def _start(folder: Path, control: int, environment: dict[str, str]) -> "subproce
             stdout=subprocess.DEVNULL,
             stderr=errors,
             pass_fds=[control],
-            # Ctrl-C must reach only the caller, which still needs Ray to save its jobs.
-            start_new_session=True,
+            # Ctrl-C must reach only the caller, which still needs Ray to save its jobs. In a new
+            # session, Linux would not weigh the actors' niceness against the caller's requests.
+            process_group=0,
         )

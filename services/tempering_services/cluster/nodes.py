@@ -88,4 +88,5 @@ def _release_probe() -> Any:
         except Exception as error:
             return f"no working Tempering ({error})"
 
-    return ray.remote(num_cpus=0, max_retries=0)(release_here)
+    # Its process ends, so that no actor inherits modules that have been replaced since.
+    return ray.remote(num_cpus=0, max_retries=0, max_calls=1)(release_here)

@@ -15,9 +15,12 @@ from tempering_workers.actor import SIDE_THREADS
 from tempering_workers.replica import Replica
 from tempering_workers.trial_replica import TrialReplica
 
-# No CPU is reserved, or a ladder wider than the cluster would wait for ever.
-_actor_class: Any = ray.remote(num_cpus=0, concurrency_groups=SIDE_THREADS)
-COORDINATOR, REPLICA, TRIAL_REPLICA = map(_actor_class, (Coordinator, Replica, TrialReplica))
+# No CPU is reserved, or a ladder wider than the cluster would wait for ever. A record of every
+# call would cost the head more than the calls are worth.
+_OPTIONS: Any = {"num_cpus": 0, "concurrency_groups": SIDE_THREADS, "enable_task_events": False}
+COORDINATOR: Any = ray.remote(**_OPTIONS)(Coordinator)
+REPLICA: Any = ray.remote(**_OPTIONS)(Replica)
+TRIAL_REPLICA: Any = ray.remote(**_OPTIONS)(TrialReplica)
 
 # How long an actor beyond the warm ones may idle. Trades memory against starting it again.
 IDLE_SECONDS = 120.0

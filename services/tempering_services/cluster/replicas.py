@@ -7,6 +7,7 @@ runs without touching what comes of it.
 
 from __future__ import annotations
 
+import pickle
 import time
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -32,6 +33,9 @@ ROLL_CALL_SECONDS = 0.1
 class Share(NamedTuple):
     actor: Any
     rungs: list[int]
+
+    def reports(self, answer: bytes) -> dict[int, Report]:
+        return dict(zip(self.rungs, pickle.loads(answer), strict=False))
 
 
 class ReplicaActors:
@@ -62,7 +66,8 @@ class ReplicaActors:
             calls = {}
             for first, actor in enumerate(actors):
                 share = Share(actor, missing[first :: len(actors)])
-                calls[actor.advance.remote(self.lease, [orders[r] for r in share.rungs])] = share
+                pickled = pickle.dumps([orders[rung] for rung in share.rungs])
+                calls[actor.advance.remote(self.lease, pickled)] = share
             if self._collect(calls, reports):
                 self._after_deaths(deaths := deaths + 1)
         return [reports[rung] for rung in range(len(orders))]
@@ -72,7 +77,7 @@ class ReplicaActors:
         with suppress(RayError):
             answers = ray.get(list(calls), timeout=LATE_SECONDS)
             for share, answer in zip(calls.values(), answers, strict=True):
-                reports.update(zip(share.rungs, answer or (), strict=False))
+                reports.update(share.reports(answer))
             return False
         died, awaited = False, list(calls)
         while awaited:
@@ -80,7 +85,7 @@ class ReplicaActors:
             done, awaited = ray.wait(awaited, num_returns=len(awaited), timeout=LATE_SECONDS)
             for call in done:
                 try:
-                    reports.update(zip(calls[call].rungs, ray.get(call) or (), strict=False))
+                    reports.update(calls[call].reports(ray.get(call)))
                 except RayTaskError:
                     raise
                 except RayError:

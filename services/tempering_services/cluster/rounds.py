@@ -1,16 +1,17 @@
 """A search in rounds, seen from the driver: keep the coordinator in actors, and hear its news."""
 
 import math
+import threading
 import time
 from typing import Any
 
 import ray
 
-from tempering_services.cluster.messages import POLL_SECONDS
+from tempering_services.cluster.crew import Crew
 from tempering_services.cluster.pool import COORDINATOR, Actor
 from tempering_services.cluster.run import RunOnRay
 from tempering_services.errors import ActorLost
-from tempering_services.work import Publish
+from tempering_services.work import Publish, Work
 
 # How long actors have to stop before they are killed and the last checkpoint stands. Only a
 # slow evaluation, or an actor that is still starting, takes this long.
@@ -22,15 +23,22 @@ TEND_SECONDS = 0.25
 class RoundsOnRay(RunOnRay):
     MUSTER_SECONDS = 5.0
 
-    _coordinator: Actor | None = None
-    _assigned: list[Actor] | None = None
-    _deadline = math.inf
-    _coordinator_is_idle = _replicas_answer = True
+    def __init__(self, work: Work, crew: Crew, *, waits_out_refusals: bool) -> None:
+        super().__init__(work, crew, waits_out_refusals=waits_out_refusals)
+        self._coordinator: Actor | None = None
+        # So that a late halt does not reach a coordinator that has been given back.
+        self._lending = threading.Lock()
+        self._assigned: list[Actor] | None = None
+        self._deadline = math.inf
+        self._coordinator_is_idle = self._replicas_answer = True
 
     def halt(self, now: bool) -> None:
         super().halt(now)
         if now:
             self._deadline = min(self._deadline, time.monotonic() + GRACE_SECONDS)
+        with self._lending:
+            if self._coordinator:
+                self._coordinator.handle.halt.remote(self._crew.lease, now)
 
     def _open(self) -> None:
         pool = self._crew.pool
@@ -52,16 +60,13 @@ class RoundsOnRay(RunOnRay):
 
     def _listen(self, coordinator: Any, stream: Any, publish: Publish) -> bool:
         """Publish the news until there is no more, or (False) until the grace has run out."""
-        crew, passed_on, tend_at = self._crew, None, time.monotonic() + TEND_SECONDS
+        crew, tend_at = self._crew, time.monotonic() + TEND_SECONDS
         while (now := time.monotonic()) < self._deadline:
-            if (halt := self._halt) != passed_on:
-                coordinator.halt.remote(crew.lease, halt)
-                passed_on = halt
             if now >= tend_at:
                 crew.tend()
                 self._assign(coordinator)
                 tend_at = now + TEND_SECONDS
-            if ray.wait([stream], timeout=POLL_SECONDS)[0]:
+            if ray.wait([stream], timeout=min(TEND_SECONDS, self._deadline - now))[0]:
                 if (news := next(stream, None)) is None:
                     return True
                 publish(ray.get(news)._replace(lost_actors=crew.count_losses()))
@@ -85,6 +90,8 @@ class RoundsOnRay(RunOnRay):
             for actor in crew.at_work:
                 actor.handle.halt.remote(crew.lease)
         crew.dismiss(crew.everyone(), reusable=crew.is_clean and self._replicas_answer)
-        if self._coordinator:
+        with self._lending:
+            coordinator, self._coordinator = self._coordinator, None
+        if coordinator:
             # It never runs a job's own code.
-            crew.pool.give_back(self._coordinator, reusable=self._coordinator_is_idle)
+            crew.pool.give_back(coordinator, reusable=self._coordinator_is_idle)

@@ -60,6 +60,7 @@ class ActorRunner:
 
     def halt(self) -> TrialReport:
         report = TrialReport(ended=True)
+        self._handle.interrupt.remote()
         with suppress(RayError):
             report = ray.get(self._handle.halt.remote(), timeout=STOP_SECONDS)
         self._call, self.has_trial = None, False
