@@ -69,7 +69,7 @@ def main() -> None:
     quick = parser.parse_args().quick
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        rows = warm_service(folder, 5 if quick else 20)
+        rows = warm_service(folder, 5 if quick else 11)
         for engine, runs, target in (("local", 5, 2), ("ray", 1 if quick else 3, 10)):
             seconds = [timed_run(engine) for _ in range(runs)]
             rows.append(row(f"`tempering run --engine {engine}`", seconds, target))

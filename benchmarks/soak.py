@@ -37,7 +37,7 @@ TITLES = {
     "replica": "ray::Replica",
     "trial replica": "ray::TrialReplica",
 }
-SHARES = {"server": 12, "coordinator": 30, "replica": 43, "trial replica": 15}
+SHARES = {"server": 10, "coordinator": 30, "replica": 45, "trial replica": 15}
 # Longer than a round, so that kills fall in every part of one.
 LONGEST_DELAY_SECONDS = 0.3
 MOST_REDONE_SECONDS = 10

@@ -8,6 +8,8 @@ import pytest
 import tempering
 from tempering._spec import Stop
 from tempering_services import BadRequest, Conflict, NotFound, QueueFull
+from tempering_services.local import LocalRunners
+from tempering_services.work import HELD, WAITING, is_wait
 from tests.services.jobs import (
     FOR_EVER,
     bits,
@@ -169,6 +171,35 @@ def test_a_job_of_trials_gives_way_without_losing_a_trial(open_service, monkeypa
     assert finished(service, service.submit(shell("echo $0", 1)).id).state == "succeeded"
     searching(service, long, beyond=service.get(long).evaluations)
     assert {trial.attempts for trial in service.trials(long)} == {1}
+
+
+def test_a_short_job_gets_the_only_gpu_from_a_long_one(open_service, monkeypatch):
+    gpu = threading.Lock()
+
+    class OneGpu(LocalRunners):
+        holds = False
+
+        def ready(self):
+            self.holds = self.holds or gpu.acquire(blocking=False)
+            return super().ready() if self.holds else []
+
+        def waiting_for(self):
+            return None if self.holds else f"{WAITING} 1 GPU: {HELD}"
+
+        def close(self):
+            if self.holds:
+                gpu.release()
+            super().close()
+
+    monkeypatch.setattr("tempering_services.local.LocalRunners", OneGpu)
+    monkeypatch.setattr("tempering_services.lane.SLICE_SECONDS", 0.1)
+    service = open_service()
+    long = service.submit(shell("sleep 0.1; echo $0", 9999, resources={"gpus": 1})).id
+    searching(service, long)
+    short = finished(service, service.submit(shell("echo $0", 1, resources={"gpus": 1})).id)
+    assert short.state == "succeeded"
+    assert not any(map(is_wait, short.warnings))
+    searching(service, long, beyond=service.get(long).evaluations)
 
 
 def test_paused_trials_are_run_again_with_the_same_bits(service):

@@ -59,9 +59,9 @@ class Progress:
     def follow(self, job: "Job") -> None:
         """Show a job on a server until it ends. What its stream replays is passed over."""
         start = job.status()
+        self.show(start)
         if start.state in FINISHED:
             return
-        self.show(start)
         self._set_state(start.state)
         for event in job.events():
             if event.kind == "state":
