@@ -1,0 +1,57 @@
+"""Send a fit to an installed server on Ray, and load every file of its dashboard."""
+
+import re
+import subprocess
+import sys
+from importlib.resources import files
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import httpx
+
+import tempering
+
+
+def check_fit(url: str, spec: str) -> None:
+    job = tempering.Client(url).submit(spec)
+    bests = [event.data["value"] for event in job.events() if event.kind == "best"]
+    result = job.result()
+    assert result.best is not None and bests[-1] == result.best.value, result
+    assert abs(result.best.parameters["frequency"] - 3.7) < 0.01, result
+
+
+def check_dashboard(url: str) -> None:
+    waiting, seen = [httpx.URL(f"{url}/")], set()
+    while waiting:
+        page = waiting.pop()
+        seen.add(page)
+        text = httpx.get(page, trust_env=False).raise_for_status().text
+        linked = re.findall(r'(?:src=|href=|from )"([\w./-]+\.(?:js|css|svg))"', text)
+        waiting += {page.join(name) for name in linked} - seen
+    assert len(seen) > 10, seen
+
+
+def main() -> None:
+    assert Path(tempering.__file__).is_relative_to(sys.prefix)
+    assert (files("tempering") / "py.typed").is_file()
+    with TemporaryDirectory() as state:
+        command = [
+            Path(sys.executable).with_name("tempering"),
+            "serve",
+            "--port=0",
+            "--state",
+            state,
+        ]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
+            try:
+                addresses = (re.search(r"http://[\d.]+:\d+", line) for line in server.stderr)
+                url = next(filter(None, addresses))[0]
+                check_fit(url, sys.argv[1])
+                check_dashboard(url)
+            finally:
+                server.terminate()
+                print(server.stderr.read(), end="", file=sys.stderr)
+
+
+if __name__ == "__main__":
+    main()
