@@ -14,6 +14,9 @@ COLDEST, HOTTEST = 0.6, 1.4
 # With many rows that temperature freezes every support, so the hottest rung counts no more free
 # rows than this many times the logarithm of the number of supports.
 MOST_FREEDOM = 1.0
+# Where that logarithm is below this, a rung that roams freely soon meets the best support, however
+# high the barriers between nearly dependent columns. Above it, such a rung would only be lost.
+FEW_SUPPORTS = 14.0
 
 
 def sparse_ladder(spec: Spec, width: int) -> list[Setting]:
@@ -44,5 +47,6 @@ def _temperatures(spec: Spec, count: int) -> list[float]:
     free = max(rows - chosen, 1)
     supports = chosen * math.log(math.e * columns / chosen)
     coldest, hottest = 2 * COLDEST / free, 2 * HOTTEST / min(free, MOST_FREEDOM * supports)
+    hottest = max(hottest, (FEW_SUPPORTS / supports) ** 2)
     shares = [place / (count - 1) for place in range(count)] if count > 1 else [0.5] * count
     return [coldest * (hottest / coldest) ** share for share in shares]

@@ -120,7 +120,9 @@ def _lines(text: str) -> Iterator[str]:
 
 def _rows(text: str, layout: Layout) -> Iterator[tuple[int, list[str]]]:
     """The rows below the header that hold anything."""
-    lines, width, number = _lines(text), len(layout.header), layout.line + 1
+    # A line's end is part of a quoted cell that runs over it.
+    lines = (f"{line}\n" for line in _lines(text))
+    width, number = len(layout.header), layout.line + 1
     for _ in range(number):
         next(lines)
     try:

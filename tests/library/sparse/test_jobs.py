@@ -45,6 +45,14 @@ def test_with_noise_it_finds_the_best_of_all_subsets_in_any_unit(linear, noisy, 
     assert result.best.value == pytest.approx(least * scale**2, rel=1e-9, abs=0)
 
 
+def test_it_finds_the_best_of_all_subsets_of_nearly_dependent_columns(linear):
+    t = np.linspace(1, 3, 60)
+    a, b = (t[:, None] / 3) ** np.arange(14), np.sin(3 * t)
+    subsets = itertools.combinations(range(14), 6)
+    least = min(np.linalg.lstsq(a[:, subset], b)[1][0] for subset in subsets)
+    assert tempering.solve(linear(a, b, 6)).best.value == pytest.approx(least, rel=1e-6)
+
+
 def test_an_exact_fit_uses_no_spare_columns(linear):
     a, x = problem(30, 50, 3, 0)
     found = coefficients(tempering.solve(linear(a, a @ x, 8)))

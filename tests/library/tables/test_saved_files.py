@@ -84,6 +84,7 @@ def test_a_declared_comma_makes_a_point_a_thousands_mark():
         (CLEAN + "4,about 5\n", "row 5, column 'größe': 'about 5' is not a number"),
         (CLEAN + "#DIV/0!,5\n", "row 5, column 'time': '#DIV/0!' is not a number"),
         ("Title\n" + CLEAN + "4,1e999\n", "row 6, column 'größe': .* is not finite"),
+        (CLEAN + '4,"5\n6"\n', "row 5, column 'größe': .* is not a number"),
         (CLEAN + "4,5,6\n", "row 5 has 3 cells but the header has 2"),
         (CLEAN + '4,"5\n', "row 5: a quote is not closed"),
         (CLEAN.replace("time", "tme"), "unknown name 'time'.*did you mean 'tme'"),
