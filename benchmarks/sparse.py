@@ -12,7 +12,7 @@ import tempering
 from benchmarks.report import print_table, verdict
 from tempering._native import Floats
 
-COLUMNS, NONZEROS, ROWS = 2_000, 100, 275
+COLUMNS, NONZEROS, ROWS = 2_000, 100, 285
 RUNS, SECONDS = 10, 60.0
 # Exact means that no coefficient is further than this from the true one.
 EXACT = 1e-6

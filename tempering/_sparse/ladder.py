@@ -10,12 +10,11 @@ from tempering._spec.model import Spec
 # The evidence for a support falls as its value to the power of half the rows that it leaves free,
 # so 2 / (rows - nonzeros) is the natural temperature. The ladder spans these multiples of it:
 # colder rungs freeze on a wrong support, and hotter ones lose right columns as fast as they gain.
-COLDEST, HOTTEST = 0.6, 1.4
-# With many rows that temperature freezes every support, so the hottest rung counts no more free
-# rows than this many times the logarithm of the number of supports.
-MOST_FREEDOM = 1.0
-# Where that logarithm is below this, a rung that roams freely soon meets the best support, however
-# high the barriers between nearly dependent columns. Above it, such a rung would only be lost.
+COLDEST, HOTTEST = 1.05, 1.3
+# Below them, a ladder of three or more has a rung at this multiple, which settles an inexact fit.
+SETTLING = 0.6
+# Where the logarithm of the number of supports is below this, a rung that roams freely soon meets
+# the best, however high the barriers between nearly dependent columns. Above it, it would be lost.
 FEW_SUPPORTS = 14.0
 
 
@@ -46,7 +45,10 @@ def _temperatures(spec: Spec, count: int) -> list[float]:
     columns, chosen = len(candidate_columns(spec)), chosen_count(spec)
     free = max(rows - chosen, 1)
     supports = chosen * math.log(math.e * columns / chosen)
-    coldest, hottest = 2 * COLDEST / free, 2 * HOTTEST / min(free, MOST_FREEDOM * supports)
+    # With many rows the natural temperature freezes every support, so the top counts fewer.
+    coldest, hottest = 2 * COLDEST / free, 2 * HOTTEST / min(free, supports)
     hottest = max(hottest, (FEW_SUPPORTS / supports) ** 2)
-    shares = [place / (count - 1) for place in range(count)] if count > 1 else [0.5] * count
-    return [coldest * (hottest / coldest) ** share for share in shares]
+    settling = [2 * SETTLING / free] if count >= 3 else []
+    rest = count - len(settling)
+    shares = [place / (rest - 1) for place in range(rest)] if rest > 1 else [0.5] * rest
+    return settling + [coldest * (hottest / coldest) ** share for share in shares]
