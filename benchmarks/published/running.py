@@ -39,4 +39,14 @@ def figure(name: str, **labels: Any) -> Iterator[Any]:
     yield axes
     axes.legend(fontsize="small", frameon=False)
     FIGURES.mkdir(exist_ok=True)
-    drawing.savefig(FIGURES / f"{name}.png", dpi=90, metadata={"Software": None})
+    drawing.savefig(FIGURES / f"{name}.png", dpi=90)
+    shrink(FIGURES / f"{name}.png")
+
+
+def shrink(path: Path) -> None:
+    """Lines need few colours, and a palette makes the file a third of the size."""
+    from PIL import Image
+
+    Image.open(path).convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(
+        path, optimize=True
+    )

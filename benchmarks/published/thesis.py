@@ -89,7 +89,7 @@ def sketch() -> None:
     from benchmarks.sketching import experiment
 
     found = experiment()
-    labels = {"xlabel": "cycles a sample", "ylabel": "power", "yscale": "log"}
+    labels = {"xlabel": "cycles a sample", "ylabel": "power", "xlim": (0, 0.3)}
     with figure("sketch", title="10,000 sines, 3 with a second frequency", **labels) as axes:
         for name, power in found["power"].items():
             axes.plot(found["frequencies"], power, label=name, linewidth=1)

@@ -46,7 +46,7 @@ class Repeats(Auditor):
         if repeated := [reading for reading in readings if reading.repeats > 1]:
             self.variance = float(np.median([reading.variance for reading in repeated]))
         if tally.best:
-            held = Reading(tally.best, self.repeats, self.variance)
+            held = Reading(tally.best, max(self.repeats, 1), self.variance)
             same = [r for r in readings if np.array_equal(r.found.inputs, tally.best.inputs)]
             # A contender that time cut short has not been repeated enough to be believed.
             rivals = [r for r in readings if r.repeats >= min(_FEWEST_REPEATS, self.repeats)]
