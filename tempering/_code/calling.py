@@ -129,6 +129,7 @@ def serve(channel: socket.socket) -> None:
     except (Exception, SystemExit) as error:
         answer({**failure(error), "unusable": True})
         return
+    answer({"loaded": True})
     while True:
         request, *details = pickle.load(requests)
         if request == "start":

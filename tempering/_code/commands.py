@@ -15,6 +15,8 @@ QUOTED_CHARACTERS = 500
 
 
 class Command:
+    loading = False
+
     def __init__(self, spec: Spec, workplace: Workplace) -> None:
         self._spec, self._workplace = spec, workplace
         self._process: Process | None = None

@@ -58,6 +58,7 @@ class ChildFunction:
         self._answers = bytearray()
         self._unsent = bytearray()
         self._at_yield = False
+        self.loading = False
 
     def advance(self, order: TrialOrder | None) -> TrialReport:
         if order:
@@ -103,6 +104,7 @@ class ChildFunction:
             command = [sys.executable, "-P", calling.__file__, str(theirs.fileno())]
             self._process = self._workplace.start(command, {}, channel=theirs)
         self._process.listen(self._channel.fileno(), self._answers.extend)
+        self.loading = True
         self._request(sys.path, self._source, self._spec.objective.gradient)
 
     def _request(self, *request: Any) -> None:
@@ -120,7 +122,7 @@ class ChildFunction:
     def _await_answer(self, seconds: float) -> TrialReport | None:
         assert self._process
         deadline = time.monotonic() + seconds
-        while not self._answers.endswith(b"\n"):
+        while (news := self._take_news()) is None:
             if self._process.ended:
                 return TrialReport(ended=True, error=f"the process {self._process.describe_end()}")
             if (left := deadline - time.monotonic()) <= 0:
@@ -128,9 +130,16 @@ class ChildFunction:
             if self._unsent:
                 self._send()
             self._process.read(0.0001 if self._unsent else left)
-        news = json.loads(self._answers.splitlines()[0])
-        self._answers.clear()
         return TrialReport(**news)
+
+    def _take_news(self) -> calling.News | None:
+        while end := self._answers.find(b"\n") + 1:
+            news: calling.News = json.loads(self._answers[:end])
+            del self._answers[:end]
+            self.loading = False
+            if "loaded" not in news:
+                return news
+        return None
 
     def _drain(self) -> None:
         assert self._process

@@ -15,6 +15,10 @@ from tempering._code.orders import TrialOrder, TrialReport
 from tempering._code.workplace import Workplace
 from tempering._spec import Spec, SpecError
 
+# A function's imports do not count towards its `timeout`, or slow ones would fail every trial. They
+# may take as long as a trial, and at least this long.
+LOADING_SECONDS = 60.0
+
 
 class TrialRunner:
     """Runs trials in child processes, so that whatever one does, it fails alone."""
@@ -37,16 +41,25 @@ class TrialRunner:
 
     def advance(self, order: TrialOrder | None) -> TrialReport:
         if order:
-            self._deadline = time.monotonic() + self._timeout
+            self._began = self._ordered = time.monotonic()
         try:
             report = self._code.advance(order)
         except (OSError, ValueError) as error:
             # Such as arguments that are too long, or no more processes.
             self.halt()
             return TrialReport(ended=True, error=f"the trial could not run: {error}")
-        if not report.ended and time.monotonic() > self._deadline:
-            report = self.halt()
-            report.error = f"timed out after {self._timeout:g} s"
+        return report if report.ended else self._end_if_overdue() or report
+
+    def _end_if_overdue(self) -> TrialReport | None:
+        now, loading = time.monotonic(), self._code.loading
+        if loading:
+            self._began = now
+        allowed = max(self._timeout, LOADING_SECONDS) if loading else self._timeout
+        if now <= (self._ordered if loading else self._began) + allowed:
+            return None
+        report = self.halt()
+        report.error = f"{'loading the code ' * loading}timed out after {allowed:g} s"
+        report.unusable = loading
         return report
 
     def halt(self) -> TrialReport:
