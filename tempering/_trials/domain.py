@@ -37,6 +37,10 @@ class Domain:
             for name in self._order
             for parent, values in parameters[name].when.items()
         ]
+        # For each coordinate that others depend on, the values that make some of them active.
+        self.forks: dict[int, list[float]] = {}
+        for _, parent, allowed in self._conditions:
+            self.forks[parent] = sorted({*self.forks.get(parent, []), *allowed.tolist()})
 
     def _at(self, name: str, values: list[Any]) -> Floats:
         coordinate = self.space.slices[name].start

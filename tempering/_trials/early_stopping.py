@@ -12,9 +12,9 @@ from typing import NamedTuple
 # Trials that always run to their end, before any is stopped.
 FIRST_FINISHERS = 5
 # The slowest of this many best trials sets the pace: more stop less, and spare more late bloomers.
-LEADERS = 3
+LEADERS = 2
 # A trial lags if it is behind where that leader was after this share of the steps.
-PACE = 0.6
+PACE = 0.8
 # No trial is stopped before this share of the leaders' steps, where curves still cross most.
 GRACE = 0.1
 # Intermediate values are trusted at a step only where they put this share of pairs of finished

@@ -1,5 +1,8 @@
 """A Gaussian process with a Matern 5/2 kernel and a length for each parameter.
 
+A second, additive kernel holds the effect of each parameter by itself, which reaches far from the
+results that showed it.
+
 See Rasmussen and Williams, "Gaussian Processes for Machine Learning", chapters 2 and 5.
 """
 
@@ -18,7 +21,11 @@ from tempering._native import Floats
 # the data: wider ones follow a function sooner, and are fooled by chance more often.
 LENGTH_PRIOR = (0.35, 1.0)
 SIGNAL_PRIOR = (1.0, 1.0)
+ADDITIVE_PRIOR = (0.5, 1.5)
 NOISE_PRIOR = (0.01, 2.0)
+# A parameter's own effect is a sum of waves over its range, the shorter ones weaker.
+FREQUENCIES = np.array([2.0, 4.5, 9.0])
+AMPLITUDES = np.sqrt([0.65, 0.27, 0.08])
 # Keeps the covariance positive definite however close the points are.
 LEAST_NOISE = 1e-6
 # More steps change the settings too little to change a choice.
@@ -29,6 +36,8 @@ class Settings(NamedTuple):
     lengths: Floats
     """One for each feature."""
     signal: float
+    additive: float
+    """The variance of one parameter's own effect."""
     noise: float
 
 
@@ -38,40 +47,46 @@ def fit(features: Floats, groups: NDArray[np.int64], scores: Floats) -> Settings
     # Distances grow with the root of the dimension, as Hvarfner and others advise for the prior in
     # "Vanilla Bayesian Optimization Performs Great in High Dimensions".
     length = (LENGTH_PRIOR[0] * math.sqrt(count), LENGTH_PRIOR[1])
-    medians, deviations = np.array([length] * count + [SIGNAL_PRIOR, NOISE_PRIOR]).T
+    additive = (ADDITIVE_PRIOR[0] / count, ADDITIVE_PRIOR[1])
+    medians, deviations = np.array([length] * count + [SIGNAL_PRIOR, additive, NOISE_PRIOR]).T
+    waves = _waves(features)
+    alike = waves @ waves.T
 
     def settings(offsets: Floats) -> Settings:
         values = medians * np.exp(offsets)
-        return Settings(values[groups], values[-2], values[-1])
+        return Settings(values[groups], *values[-3:])
 
     def cost(offsets: Floats) -> tuple[float, Floats]:
-        value, by_length, by_scales = _misfit(features, scores, settings(offsets))
+        value, by_length, by_scales = _misfit(features, alike, scores, settings(offsets))
         gradient = np.concatenate([np.bincount(groups, by_length), by_scales])
         pull = offsets / deviations**2
         return value + 0.5 * offsets @ pull, gradient + pull
 
     bounds = [(-5 * deviation, 4.0) for deviation in deviations]
     options = {"maxiter": FITTING_STEPS, "maxfun": FITTING_STEPS + 5, "ftol": 1e-4}
-    start = np.zeros(count + 2)
+    start = np.zeros(count + 3)
     return settings(minimize(cost, start, jac=True, bounds=bounds, options=options).x)
 
 
-def _misfit(features: Floats, scores: Floats, settings: Settings) -> tuple[float, Floats, Floats]:
+def _misfit(
+    features: Floats, alike: Floats, scores: Floats, settings: Settings
+) -> tuple[float, Floats, Floats]:
     """Minus the log marginal likelihood, and its derivatives by the settings' logarithms."""
     scaled = features / settings.lengths
-    distances = _distances(scaled, scaled)
-    decay = settings.signal * np.exp(-distances)
-    covariance = decay * (1 + distances * (1 + distances / 3))
-    whitening = _whitening(covariance, settings.noise)
+    apart = distances(scaled, scaled)
+    decay = settings.signal * np.exp(-apart)
+    covariance = decay * (1 + apart * (1 + apart / 3))
+    whitening = _whitening(covariance + settings.additive * alike, settings.noise)
     inverse = whitening.T @ whitening
     residuals = scores - _level(whitening, scores)
     weights = inverse @ residuals
     value = 0.5 * residuals @ weights - np.log(np.diag(whitening)).sum()
     slope = inverse - np.outer(weights, weights)
-    pairs = slope * decay * (1 + distances) * (5 / 3)
+    pairs = slope * decay * (1 + apart) * (5 / 3)
     by_length = pairs.sum(axis=1) @ scaled**2 - np.sum(scaled * (pairs @ scaled), axis=0)
-    by_scales = 0.5 * np.array([np.vdot(slope, covariance), settings.noise * np.trace(slope)])
-    return value, by_length, by_scales
+    by_additive = settings.additive * np.vdot(slope, alike)
+    by_scales = [np.vdot(slope, covariance), by_additive, settings.noise * np.trace(slope)]
+    return value, by_length, 0.5 * np.array(by_scales)
 
 
 class Posterior:
@@ -80,28 +95,44 @@ class Posterior:
     ) -> None:
         """`pending` points are believed to score as predicted, which steers others elsewhere."""
         self._settings = settings
-        self._scaled = np.concatenate([features, pending]) / settings.lengths
-        covariance = self._covariance(self._scaled)
+        points = np.concatenate([features, pending])
+        self._scaled, self._waves = points / settings.lengths, _waves(points)
+        covariance = self._covariance(points)
+        self._variance = covariance[0, 0]
         self._whitening = _whitening(covariance, settings.noise)
         known = self._whitening[: len(scores), : len(scores)]
         self._level = _level(known, scores)
         self._whitened = np.r_[known @ (scores - self._level), np.zeros(len(pending))]
         fitted = self._level + covariance @ (self._whitening.T @ self._whitened)
-        self._best = fitted.min()
+        self.best = float(fitted.min())
+        self.noise = math.sqrt(settings.noise)
 
-    def expected_improvement(self, features: Floats) -> Floats:
-        projected = self._covariance(features / self._settings.lengths) @ self._whitening.T
-        variance = self._settings.signal - np.einsum("ij,ij->i", projected, projected)
-        deviation = np.sqrt(np.maximum(variance, 1e-12))
-        z = (self._best - self._level - projected @ self._whitened) / deviation
+    def predict(self, features: Floats) -> tuple[Floats, Floats]:
+        """The mean and the standard deviation, without the noise."""
+        projected = self._covariance(features) @ self._whitening.T
+        variance = self._variance - np.einsum("ij,ij->i", projected, projected)
+        return self._level + projected @ self._whitened, np.sqrt(np.maximum(variance, 1e-12))
+
+    def expected_improvement(self, features: Floats, bar: float) -> Floats:
+        mean, deviation = self.predict(features)
+        z = (bar - mean) / deviation
         return deviation * (z * ndtr(z) + np.exp(-0.5 * z * z) / math.sqrt(2 * math.pi))
 
-    def _covariance(self, scaled: Floats) -> Floats:
-        distances = _distances(scaled, self._scaled)
-        return self._settings.signal * np.exp(-distances) * (1 + distances * (1 + distances / 3))
+    def _covariance(self, features: Floats) -> Floats:
+        lengths, signal, additive, _ = self._settings
+        apart = distances(features / lengths, self._scaled)
+        matern = signal * np.exp(-apart) * (1 + apart * (1 + apart / 3))
+        return matern + additive * _waves(features) @ self._waves.T
 
 
-def _distances(left: Floats, right: Floats) -> Floats:
+def _waves(features: Floats) -> Floats:
+    """Rows whose products are the additive kernel."""
+    phases = features[:, :, None] * FREQUENCIES
+    waves = np.hstack([np.cos(phases), np.sin(phases)]) * AMPLITUDES
+    return waves.reshape(len(features), 2 * len(FREQUENCIES) * features.shape[1])
+
+
+def distances(left: Floats, right: Floats) -> Floats:
     """Between all pairs of rows, times the root of 5."""
     squares = left @ (-10 * right.T)
     squares += 5 * np.sum(left**2, axis=1)[:, None]

@@ -1,6 +1,5 @@
-"""The one model of all results that ranks every rung's candidates, at a bounded cost."""
+"""A model of all results that ranks the rungs' candidates, at a bounded cost."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -9,6 +8,8 @@ from numpy.typing import NDArray
 from tempering._native import Floats
 from tempering._trials import gaussian_process
 from tempering._trials.domain import Domain
+from tempering._trials.features import Features
+from tempering._trials.gaussian_process import Posterior, Settings
 from tempering._trials.history import History
 
 # The results in one model. Its cost grows with the cube of this.
@@ -16,50 +17,75 @@ MODEL_POINTS = 200
 # Past that many, the rung's neighbours are sought among this many best and as many latest results.
 POOL = 1000
 # The settings are fitted again each time the results have grown by this factor.
-REFIT_GROWTH = 1.1
-# How far apart two choices lie, where 1 is the whole range of a number.
-CHOICE_DISTANCE = 1.0
+REFIT_GROWTH = 1.15
 # Trials in flight that the model knows of; older ones are only kept from being repeated.
 PENDING_POINTS = 64
-# A value counts as at most this many times further from the best than the median is, so that one
-# diverged trial does not flatten the rest.
-OUTLIER = 100.0
+# An objective is smooth if less of its scores' variance than this is left unexplained.
+SMOOTH_NOISE = 0.002
+# The margin when a point is to beat only its origin. With none, it would be all but the origin.
+LOCAL_MARGIN = 0.5
+# With fewer good results than this, nothing can vouch for the place of a failure.
+VOUCHING_RESULTS = 5
+# A failure scores so many deviations worse than the good results predict for its place.
+SUSPICION = 2.0
+# And it scores this share of the way to the worst, by how many of its nearest three failed too.
+BLAME = (0.0, 0.15, 0.6, 1.0)
 
 Indices = NDArray[np.int64]
 
 
 class Model:
-    def __init__(self, domain: Domain, history: History) -> None:
-        self._domain, self._history = domain, history
-        box = domain.box
-        self._ordered = np.flatnonzero(~box.choice)
-        counts = box.high[box.choice].astype(int) + 1
-        self._choosers = np.repeat(np.flatnonzero(box.choice), counts)
-        self._choices = np.array([index for count in counts for index in range(count)])
-        self._groups = np.concatenate([self._ordered, self._choosers])
-        self._fitted: tuple[int, gaussian_process.Settings] | None = None
+    def __init__(
+        self, domain: Domain, history: History, view: Callable[[Floats], Floats], margin: float
+    ) -> None:
+        """`view` turns values into scores. A gain counts past `margin` deviations of the noise."""
+        self._history, self._view, self._margin = history, view, margin
+        self._features = Features(domain)
+        self._fitted: tuple[int, Settings] | None = None
 
     def merit(
-        self, origin: Floats, pending: list[Floats], random: np.random.Generator
+        self, origin: Floats, pending: list[Floats], random: np.random.Generator, local: bool
     ) -> Callable[[Floats], Floats]:
-        """The expected improvement of candidates, most exact around the origin."""
+        """The expected improvement of candidates on the best or, if `local`, on the origin."""
+        posterior = self._posterior(origin, pending, random)
+        bar = posterior.predict(self._features(origin[None]))[0][0] if local else posterior.best
+        bar -= (LOCAL_MARGIN if local else self._margin) * posterior.noise
+        return lambda candidates: posterior.expected_improvement(self._features(candidates), bar)
+
+    def forecast(self, positions: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
+        """The mean and the deviation of the scores there, most exact around the first."""
+        return self._posterior(positions[0], [], random).predict(self._features(positions))
+
+    def is_smooth(self) -> bool:
+        return self._settings().noise < SMOOTH_NOISE
+
+    def _posterior(
+        self, origin: Floats, pending: list[Floats], random: np.random.Generator
+    ) -> Posterior:
         settings = self._settings()
         chosen = self._around(origin, settings.lengths, random)
-        posterior = gaussian_process.Posterior(
-            self._features(self._history.positions[chosen]),
-            _scores(self._history.values[chosen]),
-            self._features(np.reshape(pending[-PENDING_POINTS:], (-1, self._domain.size))),
-            settings,
-        )
-        return lambda candidates: posterior.expected_improvement(self._features(candidates))
+        features = self._features(self._history.positions[chosen])
+        in_flight = self._features(np.reshape(pending[-PENDING_POINTS:], (-1, len(origin))))
+        scores = self._scores(features, self._history.values[chosen], settings)
+        return Posterior(features, scores, in_flight, settings)
 
-    def _features(self, positions: Floats) -> Floats:
-        """Numbers from 0 to 1, in the middle while inactive, and a column for each choice."""
-        numbers = np.nan_to_num(self._domain.unit(positions)[:, self._ordered], nan=0.5)
-        chosen = positions[:, self._choosers] == self._choices
-        return np.hstack([numbers, chosen * (CHOICE_DISTANCE / math.sqrt(2))])
+    def _scores(self, features: Floats, values: Floats, settings: Settings) -> Floats:
+        """A failure among failures or in the unknown is bad; one among good results is bad luck."""
+        good = np.isfinite(values)
+        if good.all() or good.sum() < VOUCHING_RESULTS:
+            return self._view(values)
+        scores = np.empty(len(values))
+        scores[good] = known = self._view(values[good])
+        posterior = Posterior(features[good], known, features[:0], settings)
+        mean, deviation = posterior.predict(features[~good])
+        scaled = features / settings.lengths
+        order = gaussian_process.distances(scaled[~good], scaled).argsort(kind="stable")
+        blame = np.take(BLAME, (~good)[order[:, 1 : len(BLAME)]].sum(axis=1))
+        penalty = np.maximum(SUSPICION * deviation, blame * (known.max() - mean))
+        scores[~good] = np.clip(mean + penalty, known.min(), known.max())
+        return scores
 
-    def _settings(self) -> gaussian_process.Settings:
+    def _settings(self) -> Settings:
         """Fitted to the first so many results, so that a resumed job finds the same ones."""
         count = 1
         while (grown := max(count + 1, int(count * REFIT_GROWTH))) <= len(self._history):
@@ -67,8 +93,8 @@ class Model:
         if self._fitted is None or self._fitted[0] != count:
             chosen = _best_and_spread(self._history.values[:count])
             features = self._features(self._history.positions[chosen])
-            scores = _scores(self._history.values[chosen])
-            self._fitted = count, gaussian_process.fit(features, self._groups, scores)
+            scores = self._view(self._history.values[chosen])
+            self._fitted = count, gaussian_process.fit(features, self._features.groups, scores)
         return self._fitted[1]
 
     def _around(self, origin: Floats, lengths: Floats, random: np.random.Generator) -> Indices:
@@ -87,25 +113,11 @@ class Model:
 
 
 def _best_and_spread(values: Floats) -> Indices:
-    """All results or, of many, the best and others from all ranks."""
+    """All good results or, of many, the best and others from all ranks."""
     order = np.argsort(values, kind="stable")
+    if (good := np.isfinite(values).sum()) >= VOUCHING_RESULTS:
+        order = order[:good]
     if len(order) <= MODEL_POINTS:
         return order
     half = MODEL_POINTS // 2
     return order[np.r_[:half, np.linspace(half, len(order) - 1, half).astype(int)]]
-
-
-def _scores(values: Floats) -> Floats:
-    """Standardised values: linear to their median, logarithmic beyond, failures as the worst.
-
-    Ranks would serve as well on rough objectives, but they never show that a smooth basin has
-    been polished enough.
-    """
-    finite = values[np.isfinite(values)]
-    if not finite.size or finite.min() == finite.max():
-        scores = np.isinf(values).astype(float)
-    else:
-        gaps = np.minimum(values, finite.max()) / 4 - finite.min() / 4  # so that none overflows
-        typical = max(float(np.median(gaps[gaps > 0])), np.finfo(float).tiny)
-        scores = np.log(np.minimum(gaps, OUTLIER * typical) / typical + 1)
-    return (scores - scores.mean()) / (scores.std() or 1.0)

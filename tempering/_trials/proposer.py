@@ -7,7 +7,7 @@ that is rebuilt from its stored trials carries on exactly as it would have.
 import contextlib
 import functools
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from tempering._native import Floats
 from tempering._result import Diagnostics
 from tempering._spec import Spec
+from tempering._trials.branches import Branch, neglected_branch
 from tempering._trials.domain import Domain
 from tempering._trials.feasibility import Feasibility
 from tempering._trials.history import History
@@ -35,8 +36,13 @@ REFINEMENTS = 2
 REFINED_FROM, REFINED = 5, 150
 # Points of the grid that are examined, when draws find nothing new, before the search gives up.
 GRID_SCAN = 200_000
+# The model of values ignores gains within so many deviations of its noise: more leave a rough basin
+# sooner. The model of ranks seeks any gain.
+MARGIN = 1.0
 # Diagnostics are stored with every result, so they hold only positions as small as this.
 SHOWN_COORDINATES = 8
+
+Rule = Callable[[Floats], Floats]
 
 _LINEAR_ALGEBRA = threading.Lock()
 
@@ -91,6 +97,14 @@ class Proposer:
                 position = self._untried_on_grid()
         return None if position is None else (position, rung)
 
+    def most_promising(self, number: int, positions: Floats) -> int:
+        """Which of some tried points could most plausibly be the best, by its neighbours too."""
+        if not self._informed():
+            return 0
+        with _one_thread():
+            mean, deviation = self._model(1).forecast(positions, self.random(number))
+        return int(np.argmin(mean - deviation))
+
     def all_tried(self) -> bool:
         """Whether a finite space is known to be used up. With constraints, only `propose` knows."""
         return self._domain.finite and not self.feasibility and self._untried_on_grid() is None
@@ -128,27 +142,55 @@ class Proposer:
         return candidates[squares.min(axis=1).argmax()]
 
     def _take_turn(self, rung: int, random: np.random.Generator) -> Floats | None:
-        domain, heat = self._domain, self.ladder.heat(rung)
+        domain, heat, pending = self._domain, self.ladder.heat(rung), list(self._pending.values())
         origin = self._history.positions[self.ladder.held(rung)]
+        if heat == 1 and (branch := neglected_branch(domain, self._history, pending)):
+            found = self._explore(branch, origin, random)
+            if found is not None:
+                return found
         candidates = self._allowed(vary(domain, np.tile(origin, (VARIATIONS, 1)), heat, random))
         if not len(candidates):
             candidates = self._allowed(domain.masked(domain.draw(random, VARIATIONS)))
         if not len(candidates):
             return None
-        merit = self._model.merit(origin, list(self._pending.values()), random)
+        merit = self._model(heat).merit(origin, pending, random, local=False)
+        return self._favourite(candidates, merit, self._allowed, random)
+
+    def _explore(self, branch: Branch, held: Floats, random: np.random.Generator) -> Floats | None:
+        """Try to beat a branch's own best, from there or from what the rung has found elsewhere."""
+
+        def inside(candidates: Floats) -> Floats:
+            return self._allowed(candidates[candidates[:, branch.coordinate] == branch.value])
+
+        origins = np.tile([branch.leader, branch.entered(held)], (VARIATIONS // 2, 1))
+        if not len(candidates := inside(vary(self._domain, origins, 1, random))):
+            return None
+        merit = self._model(1).merit(branch.leader, [*self._pending.values()], random, local=True)
+        return self._favourite(candidates, merit, inside, random)
+
+    def _favourite(
+        self, candidates: Floats, merit: Rule, allowed: Rule, random: np.random.Generator
+    ) -> Floats:
         merits = merit(candidates)
         for _ in range(REFINEMENTS):
             best = np.argsort(-merits, kind="stable")[:REFINED_FROM]
-            refined = self._allowed(vary(domain, candidates[np.resize(best, REFINED)], 0, random))
+            refined = allowed(vary(self._domain, candidates[np.resize(best, REFINED)], 0, random))
             candidates = np.concatenate([candidates[best], refined])
             merits = np.concatenate([merits[best], merit(refined)])
         return candidates[merits.argmax()]
 
-    @functools.cached_property
-    def _model(self) -> "Model":
-        from tempering._trials.model import Model  # SciPy is slow to import
+    def _model(self, heat: float) -> "Model":
+        """Ranks for the coldest rung and values for the hottest; between them, whichever suits."""
+        of_ranks, of_values = self._models
+        return of_values if heat == 1 or (heat > 0 and of_values.is_smooth()) else of_ranks
 
-        return Model(self._domain, self._history)
+    @functools.cached_property
+    def _models(self) -> tuple["Model", "Model"]:
+        from tempering._trials import scores  # SciPy is slow to import
+        from tempering._trials.model import Model
+
+        known = self._domain, self._history
+        return Model(*known, scores.ranks, margin=0), Model(*known, scores.heights, MARGIN)
 
     def _allowed(self, candidates: Floats) -> Floats:
         candidates = self._untried(candidates)

@@ -5,6 +5,8 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from tempering._result import Diagnostics, Improvement, Point, Result, StopReason
 from tempering._spec import Spec, spec_warnings
 from tempering._spec.trials import INTERMEDIATE_VALUES
@@ -84,7 +86,8 @@ class TrialSearch:
         return "seconds" if self.seconds >= (stop.seconds or math.inf) else None
 
     def _is_used_up(self) -> bool:
-        if self._next_number < len(self._start.points) or self._standings.contender():
+        can_repeat = self.spec.objective.noisy and self._standings.best
+        if self._next_number < len(self._start.points) or can_repeat:
             return False
         return self._nothing_left or self._proposer.all_tried()
 
@@ -115,13 +118,16 @@ class TrialSearch:
     def _choose(self, number: int) -> tuple[dict[str, Any], int | None] | None:
         if number < len(self._start.points):
             return self._start.points[number], None
-        contender = self._standings.contender()
-        repeating = contender and self._standings.is_repeat_due(number, self._budget)
+        contenders = self._standings.contenders(number)
+        repeating = contenders and self._standings.is_repeat_due(number, self._budget)
         if not repeating and not self._nothing_left:
             if proposal := self._proposer.propose(number):
                 return self._domain.parameters(proposal[0]), proposal[1]
             self._nothing_left = True
-        return (contender, None) if contender else None
+        if not contenders:
+            return None
+        positions = np.array([self._domain.space.position(point) for point in contenders])
+        return contenders[self._proposer.most_promising(number, positions)], None
 
     def report(self, number: int, value: float | None, step: int | None = None) -> Trial:
         """Take an intermediate value. If the trial then is `stopped`, it should train no more."""
@@ -150,7 +156,9 @@ class TrialSearch:
         return self._end(trial, state="failed", error=cause.encode(errors="replace").decode())
 
     def keep_output(self, number: int, stdout: str, stderr: str) -> None:
-        self._change(self._trials[number], stdout=stdout, stderr=stderr)
+        """Pass an ended trial's output on to be stored. It would fill the memory of a long job."""
+        output = {"stdout": stdout, "stderr": stderr}
+        self._changes[number] = self._trials[number].model_copy(update=output)
 
     def note_unusable(self) -> None:
         """The code could not be started: unless it has worked before, the job is hopeless."""
@@ -228,6 +236,8 @@ class TrialSearch:
 
     def _enter(self, trial: Trial) -> Trial:
         """Take in a new trial or a stored one."""
+        if trial.stdout or trial.stderr:
+            trial = trial.model_copy(update={"stdout": "", "stderr": ""})
         position = self._domain.space.position(trial.parameters)
         self._proposer.begin(trial.number, position)
         self._standings.begin(trial.parameters)

@@ -10,8 +10,12 @@ REPEAT_EVERY = 6
 CLOSING_SHARE = 0.12
 # The points with the best means, which are all that compete for repeats.
 CONTENDERS = 32
+# One repeat in so many goes to the best point, so that it cannot stay the best by luck.
+DEFENCE_EVERY = 5
 # A noisy point has reached the target only as a mean of this many trials.
 REPEATS_FOR_TARGET = 3
+# The doubt in a mean: more spreads the repeats over more points, fewer trusts luck sooner.
+STANDARD_ERRORS = 2.0
 
 
 @dataclass
@@ -43,8 +47,8 @@ class Standings:
     def is_repeat_due(self, number: int, budget: float) -> bool:
         return False
 
-    def contender(self) -> dict[str, Any] | None:
-        return None
+    def contenders(self, number: int) -> list[dict[str, Any]]:
+        return []
 
 
 class NoisyStandings(Standings):
@@ -68,7 +72,7 @@ class NoisyStandings(Standings):
         ranked = sorted([*others, tally], key=lambda t: (t is not self.best, t.mean))
         self._contenders = ranked[:CONTENDERS]
         # A single value may be luck, so it is the best only until some point has been repeated.
-        self.best = min(ranked, key=lambda t: (t.count < 2, t.mean + self._error(t.count)))
+        self.best = min(ranked, key=lambda t: (t.count < 2, t.mean + self._margin(t.count)))
 
     def reached(self, target: float) -> bool:
         best = self.best
@@ -78,11 +82,13 @@ class NoisyStandings(Standings):
         closing = number + 1 > budget * (1 - CLOSING_SHARE)
         return closing or number % REPEAT_EVERY == REPEAT_EVERY - 1
 
-    def contender(self) -> dict[str, Any] | None:
-        """The point that could most plausibly be the best."""
-        hopeful = sorted(self._contenders, key=lambda t: t.mean - 2 * self._error(t.handed_out))
-        return hopeful[0].parameters if hopeful else None
+    def contenders(self, number: int) -> list[dict[str, Any]]:
+        """The points that a trial may repeat, the most hopeful first."""
+        if self.best and self.best.count > 1 and number % DEFENCE_EVERY == 0:
+            return [self.best.parameters]
+        hopeful = sorted(self._contenders, key=lambda t: t.mean - self._margin(t.handed_out))
+        return [tally.parameters for tally in hopeful]
 
-    def _error(self, count: int) -> float:
-        """The standard error of a mean, from the scatter within all repeated points."""
-        return math.sqrt(self._squares / max(self._repeats, 1) / count)
+    def _margin(self, count: int) -> float:
+        """How far off a mean may be, by the scatter within all repeated points."""
+        return STANDARD_ERRORS * math.sqrt(self._squares / max(self._repeats, 1) / count)
