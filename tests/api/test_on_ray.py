@@ -15,7 +15,7 @@ from benchmarks.soak import MOST_REDONE_SECONDS, SHARES, Soak
 from tempering._search import Search
 from tempering_services.store import Store
 
-each_fit = pytest.mark.parametrize("name", ["Thurber", "MGH09", "Gauss3"])
+FITS = ["Thurber", "MGH09", "Gauss3"]
 
 
 @pytest.fixture
@@ -35,7 +35,8 @@ def curl(server, path, *flags):
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
 
-@each_fit
+# Each run starts a Ray of its own. The server below takes all three through the same engine.
+@pytest.mark.parametrize("name", FITS[:1])
 def test_run_reaches_the_certified_value(shared, name, certified):
     done = run_command("run", shared / "fits" / f"{name}.toml", "--json", "--seed", 1)
     assert done.returncode == 0, done.stderr
@@ -44,7 +45,7 @@ def test_run_reaches_the_certified_value(shared, name, certified):
     assert result["best"]["value"] == pytest.approx(certified["rss"], rel=1e-6)
 
 
-@each_fit
+@pytest.mark.parametrize("name", FITS)
 @pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
 def test_a_fit_posted_with_curl_streams_up_to_it(shared, name, certified, ray_server):
     fit = shared / "fits" / name

@@ -1,5 +1,6 @@
 import logging
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
@@ -189,6 +190,8 @@ def test_a_short_job_gets_the_only_gpu_from_a_long_one(open_service, monkeypatch
         def close(self):
             if self.holds:
                 gpu.release()
+                # Ray gives it to whoever has waited longest.
+                time.sleep(0.2)
             super().close()
 
     monkeypatch.setattr("tempering_services.local.LocalRunners", OneGpu)
