@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tempering._native import Floats
 from tempering._trials.domain import Domain
@@ -46,6 +47,6 @@ class Features:
         return np.column_stack([numbers, chosen, *places])
 
 
-def _place(indices: Floats, order: Floats) -> Floats:
+def _place(indices: Floats, order: NDArray[np.intp]) -> Floats:
     places = (order[np.nan_to_num(indices).astype(int)] + 0.5) / len(order)
     return np.where(np.isnan(indices), 0.5, places)
