@@ -94,12 +94,8 @@ class Bench:
         return report
 
     def _move(self, order: Order) -> Report:
-        problem, walker, place, sample = (
-            self.problem,
-            self.walker,
-            order.replica.place,
-            order.sample,
-        )
+        problem, walker = self.problem, self.walker
+        place, sample = order.replica.place, order.sample
         move, memory = self._memory(order)
         surveyed: list[float] = []
         if walker.value == math.inf:
@@ -207,12 +203,8 @@ class Bench:
             self.callback.exception = None
 
     def _seat(self, order: Order) -> None:
-        walker, replica, place, sample = (
-            self.walker,
-            order.replica,
-            order.replica.place,
-            order.sample,
-        )
+        walker, replica = self.walker, order.replica
+        place, sample = replica.place, order.sample
         walker.position[:], walker.stream[:] = place.position, replica.stream
         # A value from other rows than the move will read has to be taken again.
         comparable = sample.fresh or sample.rows == place.sample if sample else not place.sample

@@ -12,29 +12,25 @@ from tempering import _checkpoint
 from tempering._answer import build_result, improvement_of
 from tempering._audits import auditor_for
 from tempering._diagnostics import Watch
-from tempering._exchange import Traffic, batch_variance, exchange_probability, neighbours
+from tempering._exchange import Traffic
 from tempering._kernels.domain import domain_of
 from tempering._kernels.minima import merge, no_minima, ties_with_best
 from tempering._ladder import build_ladder, calls_python, is_fit, is_sparse, tempers_logarithm
 from tempering._mix import Mix
-from tempering._pacing import MOST_WORK, round_work
-from tempering._replica import FRESH, Order, Place, Replica, Report
+from tempering._orders import UNLIMITED, next_orders
+from tempering._pacing import round_work
+from tempering._replica import Order, Place, Replica, Report
 from tempering._result import Diagnostics, Improvement, Result, StopReason
 from tempering._space import Space
 from tempering._spec import Spec
 from tempering._stopping import stop_reason
 from tempering._tally import Tally
 from tempering._temperatures import natural_temperature, untempered_runs
+from tempering._trading import exchange, hand_best_to_descent
 
-# Random points that each replica values, to choose temperatures for samplers that were given none.
-_SURVEY = 16
-_DESCENDING = ("hop", "dive", "proximal")
-# These follow a course of their own, which being handed the best would cut short.
-_WANDERING = ("adavar", "annealed")
 # A minibatch sampler that is alone, and was given no temperature, has cooled by half after so many
 # steps. No colder rung polishes for it, and its estimates are too rough to pick out its best point.
 _COOLING_STEPS = 100
-_UNLIMITED = 2**62
 
 
 class Engine(Protocol):
@@ -64,8 +60,8 @@ class Search:
         self.traffic, self.runs = Traffic.none(self.width), untempered_runs(self.ladder)
         self.auditor = auditor_for(spec, self.ladder, self.space.size)
         self.watch = Watch(self, calls_python(spec), has_paths=not is_sparse(spec))
-        self._target = -math.inf if spec.stop.target is None else self.sign * spec.stop.target
-        self._logarithmic, self._no_minima = tempers_logarithm(spec), self.minima.plain()
+        self.target = -math.inf if spec.stop.target is None else self.sign * spec.stop.target
+        self.logarithmic, self.no_minima = tempers_logarithm(spec), self.minima.plain()
         self._exact = _exact_value(spec)
         self._auditing = self.auditor is not None and self.evaluations_for_moves() <= 0
         if checkpoint is not None:
@@ -84,6 +80,11 @@ class Search:
     def rounds(self) -> int:
         return self.tally.rounds
 
+    @property
+    def steps(self) -> int:
+        """Of the rung that has taken fewest."""
+        return min(replica.steps for replica in self.replicas)
+
     def run(self, engine: Engine, watcher: Watcher) -> None:
         """Search until the job ends or the watcher says to leave off. A halted round is dropped."""
         began = time.monotonic() - self.tally.seconds
@@ -91,7 +92,7 @@ class Search:
             before = self.tally.best
             work = round_work(self.spec, self.tally, self.width, self.space.size)
             auditor = self.auditor if self._auditing else None
-            orders = auditor.orders(self, self._left()) if auditor else self._orders(work)
+            orders = auditor.orders(self, self._left()) if auditor else next_orders(self, work)
             reports = engine.advance(orders)
             self.tally.seconds = time.monotonic() - began
             if not any(report.halted for report in reports):
@@ -99,8 +100,8 @@ class Search:
                     auditor.settle(self, reports)
                 else:
                     self._record(work, orders, reports)
-                    self._exchange()
-                self._hand_best_to_descent()
+                    exchange(self)
+                hand_best_to_descent(self)
                 self._tune()
                 self.stop_reason = self._decide()
             best = self.tally.best
@@ -141,67 +142,7 @@ class Search:
         return Replica(Place(start), stream.astype(np.uint64), setting.temperature)
 
     def _left(self) -> int:
-        return (self.spec.stop.evaluations or _UNLIMITED) - self.evaluations
-
-    def _orders(self, work: float) -> list[Order]:
-        stop, goal, auditor = self.spec.stop, self._goal(), self.auditor
-        plan = self._plan(work, goal)
-        allowances = self._allowances([work for _, work in plan])
-        seconds = math.inf if stop.seconds is None else stop.seconds - self.tally.seconds
-        minima = self.minima.plain() if any(move in _DESCENDING for move, _ in plan) else None
-        orders = []
-        for rung, (replica, (move, work)) in enumerate(zip(self.replicas, plan, strict=True)):
-            setting, sample = self.ladder[rung], auditor.sample(self, rung) if auditor else None
-            order = Order(
-                replica=replica.remembering(move),
-                move=move,
-                step=setting.step,
-                acceptance=setting.acceptance,
-                steps=goal - replica.steps,
-                work=work,
-                evaluations=allowances[rung],
-                seconds=seconds,
-                survey=_SURVEY if self.runs else 1,
-                target=-math.inf if sample else self._target,
-                best_value=auditor.lowest_value if auditor and sample else self.tally.best_value,
-                peers=self._peers(rung) if move == "hop" else None,
-                minima=(self._no_minima if sample else minima) if move in _DESCENDING else None,
-                settings=setting.fields.get(move),
-                sample=sample,
-                path=self.watch.path_wanted(self) if rung == self.watch.rung else None,
-            )
-            orders.append(order)
-        return orders
-
-    def _plan(self, work: float, goal: int) -> list[tuple[str, float]]:
-        plan = self.mix.plan(work)
-        if self.auditor and "hop" in self.ladder[0].moves and not self.replicas[0].place.settled:
-            plan[0] = "hop", work  # What an audit has handed over is yet to be polished.
-        if self.spec.method.exchange_every and self.tally.best:
-            plan = [(move, MOST_WORK) for move, _ in plan]
-        return [(m, w * (r.steps < goal)) for (m, w), r in zip(plan, self.replicas, strict=True)]
-
-    def _goal(self) -> int:
-        """The count of steps at which each rung waits for the others."""
-        every = self.spec.method.exchange_every
-        due = every * (self.tally.exchanges + 1) if every else _UNLIMITED
-        return min(due, self.spec.stop.steps or _UNLIMITED)
-
-    def _allowances(self, works: list[float]) -> list[int]:
-        """Share out the evaluations that are left, so that no order of running can exceed them."""
-        if self.spec.stop.evaluations is None:
-            return [_UNLIMITED] * self.width
-        left, total = min(self.evaluations_for_moves(), 2**50), sum(works) or 1.0
-        shares = [int(left * (work / total) * (1 - 1e-12)) for work in works]
-        shares[works.index(max(works))] += left - sum(shares)
-        return shares
-
-    def _peers(self, rung: int) -> np.ndarray | None:
-        """The positions of the coldest replica and of a rung's neighbours."""
-        near = sorted({0, *range(max(rung - 2, 0), min(rung + 3, self.width))})
-        places = [self.replicas[other].place for other in near]
-        found = [place.position for place in places if place.value < math.inf]
-        return np.array(found) if found and self.spec.method.exchange else None
+        return (self.spec.stop.evaluations or UNLIMITED) - self.evaluations
 
     def _record(self, work: float, orders: list[Order], reports: list[Report]) -> None:
         done, polish = [], self.tally.polish(self.is_fit)
@@ -223,48 +164,6 @@ class Search:
         self.tally.add(reports, self.is_fit)
         self.watch.note(self, orders, reports)
 
-    def _exchange(self) -> None:
-        method, replicas, turn = self.spec.method, self.replicas, self.tally.exchanges
-        if method.exchange_every and self._steps() < method.exchange_every * (turn + 1):
-            return
-        for colder, warmer in neighbours(self.width, turn) if method.exchange else ():
-            cold, warm = replicas[colder], replicas[warmer]
-            if _comparable(cold, warm):
-                chance = self._chance(cold.place, warm.place, cold.temperature, warm.temperature)
-                traded = self.random.random() < chance
-                if traded:
-                    cold.place, warm.place = warm.place, cold.place
-                self.traffic.count(colder, chance, traded)
-        self.tally.exchanges += 1
-
-    def _chance(self, cold: Place, warm: Place, colder: float, warmer: float) -> float:
-        method, values, variance = self.spec.method, (cold.value, warm.value), 0.0
-        if method.radius and 0 in (colder, warmer):
-            inputs = self.space.inputs(np.array([cold.position, warm.position]))
-            if np.linalg.norm(inputs, axis=1).max() > method.radius:
-                return 0.0
-        if self._logarithmic:
-            values = math.log(max(cold.value, 1e-320)), math.log(max(warm.value, 1e-320))
-        if self.auditor:
-            variance = batch_variance(cold, warm) + 2 * self.auditor.variance
-        return exchange_probability(*values, colder, warmer, variance, method.threshold)
-
-    def _hand_best_to_descent(self) -> None:
-        """In a long round the best may be passed on the way, far from the cold end."""
-        method, best, coldest = self.spec.method, self.tally.best, self.replicas[0]
-        if not best or not best.value < coldest.place.value or coldest.place.sample > 0:
-            return
-        setting = self.ladder[0]
-        descends = setting.temperature == 0 and math.isnan(setting.acceptance)
-        exchanges = method.exchange and not method.exchange_every and self.width > 1
-        if descends and exchanges and not any(move in _WANDERING for move in setting.moves):
-            held = (replica.place for replica in self.replicas if replica.place.value == best.value)
-            place = next(held, Place(best.position, best.value))
-            if not (self.auditor or method.threshold or method.radius) or self._chance(
-                coldest.place, place, 0.0, 0.0
-            ):
-                coldest.place = place
-
     def _tune(self) -> None:
         if self.auditor:
             self.auditor.review(self)
@@ -273,21 +172,18 @@ class Search:
         size = self.space.size
         natural = natural_temperature(self.tally.best_value, self.tally.typical_value, size)
         if self.width == 1 and self.ladder[0].batch:
-            natural /= 1 + self._steps() / _COOLING_STEPS
+            natural /= 1 + self.steps / _COOLING_STEPS
         for run in self.runs:
             run.even_out(self.traffic, self.tally.exchanges)
             for rung, temperature in run.temperatures(natural, size).items():
                 if math.isnan(self.ladder[rung].temperature):
                     self.replicas[rung].temperature = temperature
 
-    def _steps(self) -> int:
-        return min(replica.steps for replica in self.replicas)
-
     def _decide(self) -> StopReason | None:
         """Why the job ends now, if it does. Otherwise this settles whether an audit comes next."""
         spec, tally, auditor = self.spec, self.tally, self.auditor
         size = spec.objective.nonzeros or self.space.size
-        reason = stop_reason(spec, tally, size, self._target, self._steps(), self.fresh_hits())
+        reason = stop_reason(spec, tally, size, self.target, self.steps, self.fresh_hits())
         if auditor:
             due = auditor.unaudited and (reason or not tally.best or auditor.is_due(self))
             spent = not reason and self.evaluations_for_moves() <= 0
@@ -295,16 +191,6 @@ class Search:
         if self._auditing:
             return None
         return reason or ("converged" if tally.best_value <= self._exact else None)
-
-
-def _comparable(cold: Replica, warm: Replica) -> bool:
-    """Whether both have a temperature, and values that are not of different fixed samples."""
-    one, other = cold.place, warm.place
-    return (
-        max(one.value, other.value) < math.inf
-        and not math.isnan(cold.temperature + warm.temperature)
-        and (one.sample == other.sample or FRESH in (one.sample, other.sample))
-    )
 
 
 def _exact_value(spec: Spec) -> float:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from tempering import _checkpoint
+from tempering._bench import Bench
 from tempering._local import LocalEngine
 from tempering._moves import NAMES, move_named
 from tempering._runner import Runner
@@ -116,14 +117,13 @@ def test_a_newer_checkpoint_is_refused_by_its_version():
         Search(spec_of(), "job", checkpoint=newer)
 
 
+def layout(fields):
+    return [(n, layout(v) if isinstance(v, dict) else np.shape(v)) for n, v in fields.items()]
+
+
 def test_the_moves_memories_change_only_with_their_version():
-    runner = Runner(spec_of())
-    search = Search(runner.spec, "job")
-    runner.advance(search._orders(1e5)[0])
-    (bench,) = runner._benches.values()
-    layouts = [
-        (name, field, np.shape(value))
-        for name in NAMES
-        for field, value in move_named(name).remember(bench.problem).plain().items()
-    ]
-    assert (_checkpoint.MOVES, zlib.crc32(repr(layouts).encode())) == (1, 0)
+    fit = {"model": "y ~ x[0]*t + x[1]", "data": {"t": [1, 2, 3], "y": [2, 3, 5]}}
+    spec = load_spec({"parameters": {"x": {"low": 0, "high": 9, "shape": [2]}}, "objective": fit})
+    problem = Bench(Runner(spec)).problem
+    layouts = layout({name: move_named(name).remember(problem).plain() for name in NAMES})
+    assert (_checkpoint.MOVES, zlib.crc32(repr(layouts).encode())) == (2, 0)
