@@ -9,7 +9,7 @@ from tempering._ladder import is_sparse
 from tempering._native import Floats
 from tempering._result import Improvement, Minimum, Point, Result, Violation
 from tempering._spec import spec_warnings
-from tempering._stopping import evidence
+from tempering._stopping import evidence, staleness
 from tempering._uncertainty import standard_errors
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def build_result(search: "Search") -> Result:
     elif result.state == "succeeded" and is_sparse(search.spec):
         from tempering._sparse import judge
 
-        judge(search.spec, result, evidence(tally, search.fresh_hits()))
+        judge(search.spec, result, staleness(tally))
     elif result.state == "succeeded":
         _judge(search, result)
     return result

@@ -12,7 +12,7 @@ _FIRST_WORK, _GROWTH, MOST_WORK = 3e5, 1 / 4, 5e7
 # Past that, rounds grow more slowly until they hide a network's delay. Longer ones stream later.
 _LATE_GROWTH, _LONGEST_WORK = 1 / 8, 5e8
 # The same for a Python function, where the first round makes this many calls for each coordinate.
-_FIRST_CALLS, _GROWTH_OF_CALLS, _MOST_CALLS = 4, 1 / 16, 10_000
+_FIRST_CALLS, _GROWTH_OF_CALLS, _MOST_CALLS = 4, 1 / 16, 2_500
 
 
 def round_work(spec: Spec, tally: Tally, width: int, size: int) -> float:

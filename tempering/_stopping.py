@@ -50,20 +50,19 @@ def _has_converged(spec: Spec, tally: Tally, size: int, fresh_hits: int) -> bool
     return patient or stale_work * eagerness >= _MOST_WORK
 
 
+def staleness(tally: Tally) -> str:
+    return (
+        f"The best was reached within {tally.gained_at:,} evaluations, "
+        f"and {tally.evaluations - tally.gained_at:,} more found nothing better."
+    )
+
+
 def evidence(tally: Tally, fresh_hits: int) -> str:
     """Why a job that converged is believed to have."""
-    stale = tally.evaluations - tally.gained_at
-    said = (
-        f"The best was reached within {tally.gained_at:,} evaluations, "
-        f"and {stale:,} more found nothing better."
-    )
     if fresh_hits == 0:
-        return (
-            f"{said} No descent from a random point ended there, so a longer search may still help."
-        )
-    descents = (
-        "1 descent from a random point"
-        if fresh_hits == 1
-        else f"{fresh_hits:,} descents from random points"
-    )
-    return f"{said} {descents} ended at the same value."
+        agreement = "No descent from a random point ended there, so a longer search may still help."
+    elif fresh_hits == 1:
+        agreement = "1 descent from a random point ended at the same value."
+    else:
+        agreement = f"{fresh_hits:,} descents from random points ended at the same value."
+    return f"{staleness(tally)} {agreement}"

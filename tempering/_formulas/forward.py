@@ -102,7 +102,8 @@ class Forward:
         pointer, lanes = writer.pointer(term.detail, args[0]), writer.lanes()
         if not (lanes and is_vector(term)):
             return writer.load("double", pointer)
-        if lanes.picked:
+        if lanes.picked and lanes.soon:
+            writer.prefetch(pointer, lanes.soon)
             return writer.gather(pointer, lanes.picked)
         # Only the caller's buffer has no padding to read.
         return writer.load(VECTOR, pointer, lanes.mask if term.detail == "x" else None)

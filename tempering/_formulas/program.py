@@ -18,6 +18,8 @@ from tempering._native import LANES
 ENTRY = "rows"
 # Rows of a fit in one call: more spread its fixed cost, fewer keep the Jacobian in the L1 cache.
 BLOCK = 256
+# How many rows ahead a batch is fetched. Further hides more of the memory's delay.
+_AHEAD = 32
 # Below this many terms times passes, checking a spec need not write the code to learn its cost.
 SURELY_QUICK = 1_000_000
 
@@ -130,6 +132,13 @@ def _open_batch(writer: Writer, loop: Loop) -> Value:
     scope = writer.open(loop, (whole(0), COUNT))
     entry = writer.let("ptr", f"getelementptr i64, {picked}, {scope.counter}", 0)
     scope.picked = writer.load(WHOLES if loop.lanes else "i64", entry)
+    if loop.lanes:
+        ahead = writer.integer("add", scope.counter, whole(_AHEAD))
+        inside = writer.let("i1", f"icmp slt {ahead}, {COUNT.name}", 0)
+        ahead = writer.let("i64", f"select {inside}, {ahead}, {scope.counter}", 0)
+        scope.soon = writer.load(
+            WHOLES, writer.let("ptr", f"getelementptr i64, {picked}, {ahead}", 0)
+        )
     return scope.counter
 
 

@@ -65,6 +65,8 @@ class Scope:
     """Values that go from pass to pass: in this one, before the first, and in the next."""
     picked: Value | None = None
     """In a loop over a batch, the row of this pass, or that of each lane."""
+    soon: Value | None = None
+    """The rows of a pass that is a little way ahead."""
 
     @property
     def counter(self) -> Value:
@@ -171,6 +173,14 @@ class Writer:
             )
             vector = self.let(VECTOR, f"insertelement {vector}, {number}, i32 {lane}")
         return vector
+
+    def prefetch(self, pointer: Value, offsets: Value) -> None:
+        """Have the processor fetch what `gather` will soon be asked for."""
+        reading, keeping, data = (Value("i32", flag) for flag in "031")
+        for lane in range(LANES):
+            offset = self.let("i64", f"extractelement {offsets}, i32 {lane}", 0)
+            address = self.let("ptr", f"getelementptr double, {pointer}, {offset}", 0)
+            self.call("void", "llvm.prefetch.p0", address, reading, keeping, data, cost=0)
 
     def store(self, value: Value, pointer: Value, mask: Value | None = None) -> None:
         if mask is None:

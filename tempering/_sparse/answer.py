@@ -27,8 +27,7 @@ def judge(spec: Spec, result: Result, evidence: str) -> None:
     assert result.best is not None
     exact = result.best.value <= exact_value(spec)
     if result.stop_reason == "converged":
-        stalled = evidence.partition(" No descent")[0]
-        result.evidence = "The fit is exact, up to rounding." if exact else stalled
+        result.evidence = "The fit is exact, up to rounding." if exact else evidence
     rows = len(weighted(spec, str(spec.objective.linear)))
     used = np.count_nonzero(result.best.parameters[COEFFICIENTS])
     if rows <= used < len(candidate_columns(spec)):
