@@ -46,7 +46,7 @@ class Callback:
         return Native(address=ctypes.cast(entry, ctypes.c_void_p).value or 0, owner=entry)
 
     def _calls(self, problem: "Problem") -> Iterator[None]:
-        inputs, values = problem.inputs, memoryview(problem.objective.values)
+        inputs, values = problem.inputs, problem.objective.values.data
         value, clock = self._function.value, time.monotonic
         while True:
             try:

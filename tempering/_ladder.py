@@ -5,6 +5,8 @@ import os
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from tempering._default_ladder import DEFAULT_WIDTH, acceptance_of, default_rung
 from tempering._setting import Setting
 from tempering._spec import Rung, Spec
@@ -56,6 +58,15 @@ def has_gradient(spec: Spec) -> bool:
 def is_fit(spec: Spec) -> bool:
     """Whether the job minimizes a sum of losses, which is never negative."""
     return spec.objective.model is not None and spec.direction == "minimize"
+
+
+def observed_size(spec: Spec) -> float | None:
+    """The norm of the column that a fit explains; 0 if that is no plain column, None if no fit."""
+    objective, columns = spec.objective, spec.objective.columns
+    if not is_fit(spec):
+        return None
+    observed = np.asarray(columns.get(str(objective.model).partition("~")[0].strip(), 0.0))
+    return float(np.linalg.norm(observed / np.asarray(columns.get(objective.sigma or "", 1.0))))
 
 
 def tempers_logarithm(spec: Spec) -> bool:

@@ -15,7 +15,14 @@ from tempering._diagnostics import Watch
 from tempering._exchange import Traffic
 from tempering._kernels.domain import domain_of
 from tempering._kernels.minima import merge, no_minima, ties_with_best
-from tempering._ladder import build_ladder, calls_python, is_fit, is_sparse, tempers_logarithm
+from tempering._ladder import (
+    build_ladder,
+    calls_python,
+    is_fit,
+    is_sparse,
+    observed_size,
+    tempers_logarithm,
+)
 from tempering._mix import Mix
 from tempering._orders import UNLIMITED, next_orders
 from tempering._pacing import round_work
@@ -53,6 +60,7 @@ class Search:
         self.tally = Tally()
         self.mix = Mix(self.ladder, even=not calls_python(spec) or bool(spec.method.rungs))
         self.is_fit, self.sign = is_fit(spec), 1.0 if spec.direction == "minimize" else -1.0
+        self.observed = observed_size(spec)
         self.minima, self._news = (no_minima(self.space.size, self.is_fit) for _ in range(2))
         self.replicas = [self._new_replica(rung) for rung in range(self.width)]
         self.random = np.random.default_rng([spec.seed, 0])
@@ -145,7 +153,7 @@ class Search:
         return (self.spec.stop.evaluations or UNLIMITED) - self.evaluations
 
     def _record(self, work: float, orders: list[Order], reports: list[Report]) -> None:
-        done, polish = [], self.tally.polish(self.is_fit)
+        done, polish = [], self.tally.polish(self.observed)
         for order, report in zip(orders, reports, strict=True):
             gain = order.best_value - report.best.value if report.best else 0.0
             lucky = order.sample is not None and order.sample.rows == 0
@@ -161,7 +169,7 @@ class Search:
             if report.minima is not None:
                 self._news.load(report.minima)
                 merge(self.minima, self.domain, self._news)
-        self.tally.add(reports, self.is_fit)
+        self.tally.add(reports, self.observed)
         self.watch.note(self, orders, reports)
 
     def _tune(self) -> None:

@@ -34,16 +34,17 @@ class Tally:
     def best_value(self) -> float:
         return self.best.value if self.best else math.inf
 
-    def polish(self, fit: bool) -> float:
-        """The size of a gain that does not count."""
+    def polish(self, observed: float | None) -> float:
+        """The size of a gain that does not count. `observed` is as `observed_size` gives it."""
         if self.best is None:
             return 0.0
         value = self.best.value
-        if fit:
-            return _POLISH_OF_FIT * value
+        if observed is not None:
+            # The second term is the rounding error of a fit that is all but exact.
+            return _POLISH_OF_FIT * value + _POLISH * observed * math.sqrt(max(value, 0.0))
         return _POLISH * (min(self.first_value - value, 1e300) + abs(value))
 
-    def add(self, reports: list[Report], fit: bool) -> None:
+    def add(self, reports: list[Report], observed: float | None) -> None:
         self.rounds += 1
         for report in reports:
             self.work += report.work
@@ -60,6 +61,6 @@ class Tally:
         if self.typical_value == math.inf:
             surveyed = sorted(value for report in reports for value in report.surveyed)
             self.typical_value = surveyed[(len(surveyed) + 2) // 4] if surveyed[1:] else math.inf
-        if self.best_value < self.gained_value - self.polish(fit):
+        if self.best_value < self.gained_value - self.polish(observed):
             self.gained_value = self.best_value
             self.gained_at, self.gained_at_work = self.evaluations, self.work

@@ -37,7 +37,7 @@ def _spreads(jacobian: Floats, used: np.ndarray, lengths: Floats) -> tuple[Float
     triangle, chunk = np.zeros((lengths.size, lengths.size)), 4096 + 4 * lengths.size
     for first in range(0, len(jacobian), chunk):
         rows = jacobian[first : first + chunk, used] / lengths
-        triangle = np.linalg.qr(np.vstack([triangle, rows]), mode="r")
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, rows]), mode="r"))
     _, singular, directions = np.linalg.svd(triangle)
     seen = singular > _SINGULAR * singular[0]
     spreads = np.linalg.norm(directions[seen] / singular[seen, None], axis=0) / lengths
@@ -48,6 +48,7 @@ def _spreads(jacobian: Floats, used: np.ndarray, lengths: Floats) -> tuple[Float
 def _noise(objective: Objective, residuals: Floats, freedom: int) -> float:
     """For a loss with slope p, the root of sum(p^2) / freedom, over the mean of p's own slope."""
     scale = objective.loss_scale
+    bend: float | np.floating
     if objective.loss == "squares":
         slopes, bend = residuals, 1.0
     elif objective.loss == "huber":

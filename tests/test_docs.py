@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import tomllib
 from pathlib import Path
 
 import pytest
@@ -42,12 +41,16 @@ def test_python_examples_hold(code):
     exec(code, {})
 
 
-@pytest.mark.parametrize("text", examples("toml", lambda text: "[objective]" in text))
+def is_whole_spec(text):
+    """The one that calls a function is run with it, beside the tests of trials."""
+    return "[objective]" in text and "\npython = " not in text
+
+
+@pytest.mark.parametrize("text", examples("toml", is_whole_spec))
 def test_specs_run(text, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path, dirs_exist_ok=True)
     (tmp_path / "train.py").write_text(TRAINING)
     (tmp_path / "spec.toml").write_text(text)
-    assert tomllib.loads(text)
     assert tempering.solve(tmp_path / "spec.toml").state == "succeeded"
 
 

@@ -79,7 +79,7 @@ class Auditor:
         best = min(found, key=lambda reading: reading.found.value, default=None)
         if best and best.found.value < search.tally.best_value:
             reports = [replace(reports[0], best=best.found), *reports[1:]]
-        search.tally.add(reports, search.is_fit)
+        search.tally.add(reports, search.observed)
         self._begin_again()
 
     def _contenders(self, search: "Search", left: int) -> tuple[list[Floats], int]:

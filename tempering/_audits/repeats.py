@@ -57,7 +57,7 @@ class Repeats(Auditor):
         if best := min(readings, key=lambda reading: reading.found.value, default=None):
             tally.best, self.repeats = best.found, best.repeats
         gained_value = tally.gained_value
-        tally.add(reports, fit=False)
+        tally.add(reports, observed=None)
         if best and tally.gained_value < gained_value:
             tally.gained_value -= _SURE * math.sqrt(self.variance / best.repeats)
         self.audited_at = tally.evaluations

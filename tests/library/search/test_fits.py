@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -84,3 +85,14 @@ def test_a_product_of_parameters_is_not_determined():
     assert (result.standard_errors["a"], result.standard_errors["b"]) == (None, None)
     assert 0 < result.standard_errors["k"] < 0.01
     assert any("do not determine a, b" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_gains_in_the_rounding_error_of_an_exact_fit_do_not_keep_it_going(seed):
+    t = np.linspace(0, 3, 40)
+    data = {"t": t, "y": np.round(2 * np.exp(-1.3 * t) + np.exp(-4 * t), 13)}
+    parameters = {name: {"low": 0, "high": 10} for name in "abuv"}
+    objective = {"model": "y ~ a*exp(-u*t) + b*exp(-v*t)", "data": data}
+    result = tempering.solve({"seed": seed, "parameters": parameters, "objective": objective})
+    assert result.best.value < 1e-24
+    assert int(re.search(r"within ([\d,]+)", result.evidence)[1].replace(",", "")) < 10_000
