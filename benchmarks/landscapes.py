@@ -36,20 +36,34 @@ def cluster() -> Course:
     return Course(spec, lennard_jones, spec["stop"]["target"])
 
 
-def ripples(size: int) -> Course:
-    spec = _job("ripples-10d")
+def ripples(size: int, shift: float = 0.0) -> Course:
+    """With a `shift`, each coordinate's minimum is up to that far from the centre of the box."""
+    spec, bottom = _job("ripples-10d"), np.random.default_rng(0).uniform(-shift, shift, size)
     spec["parameters"]["x"]["shape"] = [size]
-    return Course(spec, lambda x: np.sum(1 - np.cos(x) + 0.03 * x**2), spec["stop"]["target"])
+    if not shift:
+        return Course(spec, _ripples, spec["stop"]["target"])
+    spec["objective"] = {
+        "expression": "sum(1 - cos(x - c) + 0.03*(x - c)**2)",
+        "constants": {"c": bottom.tolist()},
+    }
+    return Course(spec, lambda x: _ripples(x - bottom), spec["stop"]["target"])
+
+
+def _ripples(x: np.ndarray) -> float:
+    return np.sum(1 - np.cos(x) + 0.03 * x**2)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peer-seeds", type=int, default=5, help="on the ripples")
-    seeds = parser.parse_args().peer_seeds
-    race("`cluster-38`", [cluster()], 30, 10, {"`basinhopping`": (peers.basinhopping, 10)})
-    for size in (10, 100):
-        rivals = {name: (peer, seeds) for name, peer in peers.BLACK_BOX.items()}
-        race(f"Ripples in {size} dimensions", [ripples(size)], 3, 20, rivals)
+    parser.add_argument("--only", choices=["cluster", "ripples"])
+    arguments = parser.parse_args()
+    if arguments.only != "ripples":
+        race("`cluster-38`", [cluster()], 30, 10, {"`basinhopping`": (peers.basinhopping, 10)})
+    rivals = {name: (peer, arguments.peer_seeds) for name, peer in peers.BLACK_BOX.items()}
+    for size, shift in ((10, 0), (100, 0), (100, 12)) if arguments.only != "cluster" else ():
+        title = f"Ripples in {size} dimensions" + ", off centre" * bool(shift)
+        race(title, [ripples(size, shift)], 3, 20, rivals)
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from tempering._search import Search
 
 VERSION = 1
-MOVES = 2
+MOVES = 3
 """Raise this with any change to a move's memory or to the default ladder."""
 
 

@@ -13,11 +13,12 @@ from tempering._kernels.jit import part
 from tempering._kernels.problem import GRADIENT, VALUE, Problem, evaluate
 from tempering._kernels.random import below, fill_normal, log_uniform, uniform
 from tempering._kernels.record import Words
+from tempering._kernels.smoothing import follow_trend
 from tempering._kernels.walker import Walker
 from tempering._native import Floats
 
-KINDS = 8
-SHAKE, REDRAW, NUDGE, RESCALE, DIFFERENCE, CROSS, LANGEVIN, RESEAT = range(KINDS)
+KINDS = 9
+SHAKE, REDRAW, NUDGE, RESCALE, DIFFERENCE, CROSS, LANGEVIN, RESEAT, TREND = range(KINDS)
 
 # A longer flight follows the soft directions further, and costs as much as more of a descent.
 _FLIGHT = 25
@@ -182,6 +183,8 @@ def kick(
         _rescale(domain, walker, point)
     elif kind in (DIFFERENCE, CROSS):
         _borrow(domain, walker, point, kind == DIFFERENCE)
+    elif kind == TREND:
+        follow_trend(problem, walker, point)
     elif kind == RESEAT:
         _reseat(problem, walker, point, _loosest_row(problem, walker, point))
     else:

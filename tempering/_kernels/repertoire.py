@@ -38,6 +38,8 @@ def repertoire_for(problem: Problem) -> Repertoire:
     priors[kicks.LANGEVIN] = problem.has_gradient and problem.domain.continuous > 0
     has_rows = np.any(problem.domain.row != np.arange(problem.inputs.size))
     priors[kicks.RESEAT] = problem.has_gradient and has_rows
+    # Far from a fit, or where points collide, a few huge gradients drown any trend.
+    priors[kicks.TREND] = priors[kicks.LANGEVIN] and problem.loss == NOT_A_FIT and not has_rows
     return Repertoire(
         priors=priors,
         sizes=np.full(kicks.KINDS, 0.05),

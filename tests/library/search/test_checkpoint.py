@@ -126,4 +126,4 @@ def test_the_moves_memories_change_only_with_their_version():
     spec = load_spec({"parameters": {"x": {"low": 0, "high": 9, "shape": [2]}}, "objective": fit})
     problem = Bench(Runner(spec)).problem
     layouts = layout({name: move_named(name).remember(problem).plain() for name in NAMES})
-    assert (_checkpoint.MOVES, zlib.crc32(repr(layouts).encode())) == (2, 2505582073)
+    assert (_checkpoint.MOVES, zlib.crc32(repr(layouts).encode())) == (3, 3915608648)

@@ -156,3 +156,12 @@ def test_parameters_that_trade_off_are_pointed_out():
 def test_descents_that_stall_at_kinks_are_not_listed_as_minima():
     result = solve("sum(abs(x - 0.3)) + max(abs(x - 0.3))", {"x": box(-5, 5, 6)})
     assert len(result.minima) == 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_trend_is_followed_through_ripples_to_a_bottom_far_from_the_centre(seed):
+    bottom = np.random.default_rng(seed).uniform(-17, 17, 300)
+    objective = {"expression": "sum(1 - cos(x - c) + 0.03*(x - c)**2)", "constants": {"c": bottom}}
+    stop = {"target": 1e-8, "evaluations": 30_000}
+    spec = {"parameters": {"x": box(-20, 20, 300)}, "objective": objective, "stop": stop}
+    assert tempering.solve(spec | {"seed": seed}).stop_reason == "target"
