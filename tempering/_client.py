@@ -14,11 +14,9 @@ import httpx
 from httpx_sse import EventSource
 
 from tempering._connection import Connection, ServerError
-from tempering._result import Diagnostics, Result, State
+from tempering._result import FINISHED, Diagnostics, Result, State
 from tempering._spec import Spec, load_spec
 from tempering._trials import Trial
-
-FINISHED = ("succeeded", "failed", "cancelled")
 
 # How often a job is looked at while waiting for it: promptness against load on the server.
 POLL_SECONDS = 0.25

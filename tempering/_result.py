@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 State = Literal["queued", "running", "paused", "succeeded", "failed", "cancelled"]
+FINISHED = ("succeeded", "failed", "cancelled")
 StopReason = Literal[
     "target", "evaluations", "steps", "seconds", "converged", "exhausted", "cancelled", "error"
 ]

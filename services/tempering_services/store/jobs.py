@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
-from tempering._result import Result, State
+from tempering._result import FINISHED, Result, State
 from tempering._spec import Spec, Stop
 from tempering_services.errors import BadRequest, NotFound
 from tempering_services.store.database import Database
@@ -16,7 +16,6 @@ from tempering_services.work import Kind
 if TYPE_CHECKING:
     from tempering._trials import Trial
 
-FINISHED = ("succeeded", "failed", "cancelled")
 LARGEST_INTEGER = 2**63 - 1
 RELEASE_TRIALS = """
     UPDATE trials SET state = 'queued', trial = json_set(trial, '$.state', 'queued')
