@@ -21,7 +21,7 @@ from typing import Any
 # An exception's message may hold a whole array; its traceback is kept apart from this.
 MESSAGE_CHARACTERS = 1000
 
-News = dict[str, Any]
+Message = dict[str, Any]
 """Fields of a `TrialReport`."""
 
 
@@ -59,8 +59,8 @@ def _search_first(folder: Path) -> None:
 
 def call(
     function: Callable[..., Any], parameters: Mapping[str, Any], gradient: bool
-) -> Generator[News, None, None]:
-    """Call the function, giving news of each intermediate value and then of the end."""
+) -> Generator[Message, None, None]:
+    """Call the function, giving message of each intermediate value and then of the end."""
     try:
         returned = function(**parameters)
         if isinstance(returned, Generator):
@@ -73,7 +73,7 @@ def call(
         yield {"ended": True, "value": value}
 
 
-def _follow(training: Generator[Any, None, Any], gradient: bool) -> Generator[News, None, float]:
+def _follow(training: Generator[Any, None, Any], gradient: bool) -> Generator[Message, None, float]:
     last = None
     try:
         while True:
@@ -97,7 +97,7 @@ def _number(returned: Any, gradient: bool) -> float:
     raise TypeError(f"the function gave {returned!r:.80} where a number was expected{hint}")
 
 
-def failure(error: BaseException) -> News:
+def failure(error: BaseException) -> Message:
     frames = error.__traceback__
     while frames and frames.tb_frame.f_code.co_filename == __file__:
         frames = frames.tb_next
@@ -119,8 +119,8 @@ def serve(channel: socket.socket) -> None:
     """Load the function; then start, carry on or halt trials as the requests say."""
     requests = channel.makefile("rb")
 
-    def answer(news: News) -> None:
-        channel.sendall(json.dumps(news).encode() + b"\n")
+    def answer(message: Message) -> None:
+        channel.sendall(json.dumps(message).encode() + b"\n")
 
     sys.path[:], source, gradient = pickle.load(requests)
     try:

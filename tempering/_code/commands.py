@@ -4,10 +4,10 @@ import json
 import time
 
 from tempering._code.arguments import fill_command
+from tempering._code.job_folder import JobFolder
 from tempering._code.orders import POLL_SECONDS, TrialOrder, TrialReport
 from tempering._code.process import Process
 from tempering._code.readings import Readings
-from tempering._code.workplace import Workplace
 from tempering._spec import Spec
 
 # Of standard error, in the one-line cause of a failure. The trial's record keeps more.
@@ -17,8 +17,8 @@ QUOTED_CHARACTERS = 500
 class Command:
     loading = False
 
-    def __init__(self, spec: Spec, workplace: Workplace) -> None:
-        self._spec, self._workplace = spec, workplace
+    def __init__(self, spec: Spec, job_folder: JobFolder) -> None:
+        self._spec, self._job_folder = spec, job_folder
         self._process: Process | None = None
 
     def advance(self, order: TrialOrder | None) -> TrialReport:
@@ -47,7 +47,7 @@ class Command:
         objective = self._spec.objective
         assert objective.command
         self._readings = Readings(objective.metric)
-        self._process = self._workplace.start(
+        self._process = self._job_folder.start(
             fill_command(objective.command, self._spec.parameters, order.parameters),
             {
                 "TEMPERING_PARAMETERS": json.dumps(order.parameters),

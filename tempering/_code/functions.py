@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from tempering._code import calling
+from tempering._code.job_folder import JobFolder
 from tempering._code.orders import POLL_SECONDS, TrialOrder, TrialReport
 from tempering._code.process import Process
-from tempering._code.workplace import Workplace
 from tempering._spec import Spec
 
 # How long a generator's `finally` may take when it is stopped, before its process is ended.
@@ -28,7 +28,7 @@ class DirectFunction:
 
     def __init__(self, spec: Spec, function: Callable[..., Any]) -> None:
         self._spec, self._function = spec, function
-        self._trial: Generator[calling.News, None, None] | None = None
+        self._trial: Generator[calling.Message, None, None] | None = None
 
     def advance(self, order: TrialOrder | None) -> TrialReport:
         if order:
@@ -51,9 +51,9 @@ class DirectFunction:
 class ChildFunction:
     """Calls in a child process, which is kept between trials so that imports are paid for once."""
 
-    def __init__(self, spec: Spec, source: str | bytes, workplace: Workplace) -> None:
+    def __init__(self, spec: Spec, source: str | bytes, job_folder: JobFolder) -> None:
         """`source` is a reference such as `train.py:loss`, or a pickled function."""
-        self._spec, self._source, self._workplace = spec, source, workplace
+        self._spec, self._source, self._job_folder = spec, source, job_folder
         self._process: Process | None = None
         self._answers = bytearray()
         self._unsent = bytearray()
@@ -102,7 +102,7 @@ class ChildFunction:
         self._channel, theirs = socket.socketpair()
         with theirs:
             command = [sys.executable, "-P", calling.__file__, str(theirs.fileno())]
-            self._process = self._workplace.start(command, {}, channel=theirs)
+            self._process = self._job_folder.start(command, {}, channel=theirs)
         self._process.listen(self._channel.fileno(), self._answers.extend)
         self.loading = True
         self._request(sys.path, self._source, self._spec.objective.gradient)
@@ -122,7 +122,7 @@ class ChildFunction:
     def _await_answer(self, seconds: float) -> TrialReport | None:
         assert self._process
         deadline = time.monotonic() + seconds
-        while (news := self._take_news()) is None:
+        while (message := self._take_message()) is None:
             if self._process.ended:
                 return TrialReport(ended=True, error=f"the process {self._process.describe_end()}")
             if (left := deadline - time.monotonic()) <= 0:
@@ -130,15 +130,15 @@ class ChildFunction:
             if self._unsent:
                 self._send()
             self._process.read(0.0001 if self._unsent else left)
-        return TrialReport(**news)
+        return TrialReport(**message)
 
-    def _take_news(self) -> calling.News | None:
+    def _take_message(self) -> calling.Message | None:
         while end := self._answers.find(b"\n") + 1:
-            news: calling.News = json.loads(self._answers[:end])
+            message: calling.Message = json.loads(self._answers[:end])
             del self._answers[:end]
             self.loading = False
-            if "loaded" not in news:
-                return news
+            if "loaded" not in message:
+                return message
         return None
 
     def _drain(self) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-# The longest a runner waits for news: shorter cancels sooner, longer makes fewer actor calls.
+# The longest a runner waits for message: shorter cancels sooner, longer makes fewer actor calls.
 POLL_SECONDS = 0.2
 
 
@@ -31,7 +31,7 @@ class RunnerLost(Exception):
     """The runner's process or node is gone, through no known fault of the trial."""
 
 
-class Runner(Protocol):
+class TrialRunnerProtocol(Protocol):
     """Runs one trial at a time. No call overlaps another."""
 
     def advance(self, order: TrialOrder | None) -> TrialReport:

@@ -11,8 +11,8 @@ import cloudpickle
 from tempering._code.calling import failure, import_function
 from tempering._code.commands import Command
 from tempering._code.functions import ChildFunction, DirectFunction
+from tempering._code.job_folder import JobFolder
 from tempering._code.orders import TrialOrder, TrialReport
-from tempering._code.workplace import Workplace
 from tempering._spec import Spec, SpecError
 
 # A function's imports do not count towards its `timeout`, or slow ones would fail every trial. They
@@ -31,13 +31,13 @@ class TrialRunner:
     ) -> None:
         pickled = None if function is None else _pickled(function)
         self._timeout = spec.objective.timeout or math.inf
-        self._workplace = Workplace(spec, environment)
+        self._job_folder = JobFolder(spec, environment)
         self._code: Command | ChildFunction
         if spec.objective.command:
-            self._code = Command(spec, self._workplace)
+            self._code = Command(spec, self._job_folder)
         else:
-            source = pickled or self._workplace.locate(spec.objective.python or "")
-            self._code = ChildFunction(spec, source, self._workplace)
+            source = pickled or self._job_folder.locate(spec.objective.python or "")
+            self._code = ChildFunction(spec, source, self._job_folder)
 
     def advance(self, order: TrialOrder | None) -> TrialReport:
         if order:
@@ -68,7 +68,7 @@ class TrialRunner:
     def close(self) -> None:
         """End every process of this runner, and remove its temporary folder."""
         self._code.close()
-        self._workplace.close()
+        self._job_folder.close()
 
 
 def local_runner(spec: Spec, function: Callable[..., Any] | None) -> TrialRunner | DirectFunction:
@@ -85,17 +85,17 @@ def runs_code(spec: Spec) -> bool:
 def load_function(spec: Spec) -> Callable[..., Any]:
     """Import a `python` objective into this process, as a cheap one needs."""
     assert spec.objective.python
-    workplace = Workplace(spec)
+    job_folder = JobFolder(spec)
     try:
-        function = import_function(workplace.locate(spec.objective.python), workplace.folder)
+        function = import_function(job_folder.locate(spec.objective.python), job_folder.path)
     except (Exception, SystemExit) as error:
-        workplace.close()
+        job_folder.close()
         raise SpecError("objective.python", failure(error)["error"]) from error
 
     def loaded(**parameters: Any) -> Any:
         return function(**parameters)
 
-    weakref.finalize(loaded, workplace.close)
+    weakref.finalize(loaded, job_folder.close)
     return loaded
 
 

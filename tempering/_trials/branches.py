@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tempering._native import Floats
-from tempering._trials.domain import Domain
+from tempering._trials.domain import TrialDomain
 from tempering._trials.history import History
 
 # The share of the trials that is owed to a choice's other branches: to each, and to all together.
@@ -31,7 +31,7 @@ class Branch(NamedTuple):
         return entered
 
 
-def neglected_branch(domain: Domain, history: History, pending: list[Floats]) -> Branch | None:
+def neglected_branch(domain: TrialDomain, history: History, pending: list[Floats]) -> Branch | None:
     """The branch beside the best point's that is furthest short of its share, if any is."""
     if not domain.forks or len(history) > OWED_UNTIL:
         return None

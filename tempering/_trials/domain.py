@@ -15,7 +15,7 @@ from tempering._spec import Parameter
 RESOLUTION = 2.0**36
 
 
-class Domain:
+class TrialDomain:
     def __init__(self, parameters: Mapping[str, Parameter]) -> None:
         self.space = Space(parameters)
         self.box = box = self.space.box

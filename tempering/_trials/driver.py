@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
 
-from tempering._code import Runner, RunnerLost, TrialOrder, TrialReport, local_runner
+from tempering._code import RunnerLost, TrialOrder, TrialReport, TrialRunnerProtocol, local_runner
 from tempering._code.orders import POLL_SECONDS
 from tempering._result import Improvement, Result
 from tempering._spec import Spec, SpecError
@@ -15,25 +15,27 @@ from tempering._trials.search import TrialSearch
 Watcher = Callable[[TrialSearch, Improvement | None], bool]
 
 
-def run_trials(search: TrialSearch, runners: Sequence[Runner], watcher: Watcher) -> None:
+def run_trials(
+    search: TrialSearch, runners: Sequence[TrialRunnerProtocol], watcher: Watcher
+) -> None:
     """Run until the search stops or the watcher returns False; trials in flight are then ended.
 
     `runners` is read afresh on every pass, so the caller may add to it and take from it. The
     watcher hears of a trial before it starts and when it has ended, and several times a second.
     """
-    flights = Flights(search)
+    running = RunningTrials(search)
     try:
         while not search.stop_reason:
-            idle = flights.idle(runners)
+            idle = running.idle(runners)
             trial = search.ask() if idle else None
             if not trial:
-                flights.follow()
+                running.follow()
             if not watcher(search, search.take_improvement()):
                 break
             if idle and trial:
-                flights.start(idle, TrialOrder(trial.number, trial.parameters))
+                running.start(idle, TrialOrder(trial.number, trial.parameters))
     finally:
-        flights.halt()
+        running.halt()
         search.release()
     watcher(search, search.take_improvement())
 
@@ -62,41 +64,41 @@ def solve_locally(
     return search.result()
 
 
-class Flight(NamedTuple):
+class PendingCall(NamedTuple):
     number: int
     report: Future[TrialReport]
 
 
-class Flights:
+class RunningTrials:
     """The trials in flight, each with one call to its runner under way."""
 
     def __init__(self, search: TrialSearch) -> None:
         self._search = search
-        self._flights: dict[Runner, Flight] = {}
+        self._calls: dict[TrialRunnerProtocol, PendingCall] = {}
         # One at a time, a user's function stays on the caller's thread, where Ctrl-C reaches it.
         parallel = search.spec.parallel
         self._threads = ThreadPoolExecutor(parallel, "trial") if parallel > 1 else None
 
-    def idle(self, runners: Sequence[Runner]) -> Runner | None:
-        if len(self._flights) >= self._search.spec.parallel:
+    def idle(self, runners: Sequence[TrialRunnerProtocol]) -> TrialRunnerProtocol | None:
+        if len(self._calls) >= self._search.spec.parallel:
             return None
-        return next((runner for runner in list(runners) if runner not in self._flights), None)
+        return next((runner for runner in list(runners) if runner not in self._calls), None)
 
-    def start(self, runner: Runner, order: TrialOrder) -> None:
+    def start(self, runner: TrialRunnerProtocol, order: TrialOrder) -> None:
         self._call(runner, order.number, runner.advance, order)
 
     def follow(self) -> None:
         """Wait a moment for reports, and act on them until one ends a trial."""
-        if not self._flights:
+        if not self._calls:
             time.sleep(POLL_SECONDS / 4)
-        wait([flight.report for flight in self._flights.values()], POLL_SECONDS, FIRST_COMPLETED)
-        for runner, flight in list(self._flights.items()):
-            if flight.report.done() and self._take_report(runner):
+        wait([call.report for call in self._calls.values()], POLL_SECONDS, FIRST_COMPLETED)
+        for runner, call in list(self._calls.items()):
+            if call.report.done() and self._take_report(runner):
                 return
 
-    def _take_report(self, runner: Runner) -> bool:
+    def _take_report(self, runner: TrialRunnerProtocol) -> bool:
         """Returns whether the trial has ended."""
-        search, (number, call) = self._search, self._flights.pop(runner)
+        search, (number, call) = self._search, self._calls.pop(runner)
         try:
             report = call.result()
         except RunnerLost as lost:
@@ -116,35 +118,35 @@ class Flights:
         return report.ended
 
     def _call(
-        self, runner: Runner, number: int, method: Callable[..., TrialReport], *arguments: Any
+        self,
+        runner: TrialRunnerProtocol,
+        number: int,
+        method: Callable[..., TrialReport],
+        *arguments: Any,
     ) -> None:
         if self._threads:
-            self._flights[runner] = Flight(number, self._threads.submit(method, *arguments))
+            self._calls[runner] = PendingCall(number, self._threads.submit(method, *arguments))
             return
-        self._flights[runner] = flight = Flight(number, Future())
+        self._calls[runner] = call = PendingCall(number, Future())
         try:
-            flight.report.set_result(method(*arguments))
+            call.report.set_result(method(*arguments))
         except RunnerLost as lost:
-            flight.report.set_exception(lost)
+            call.report.set_exception(lost)
 
     def halt(self) -> None:
         """End the trials in flight, keeping the results of those that have just arrived."""
         if self._threads:
-            wait([flight.report for flight in self._flights.values()])
-        for runner, flight in list(self._flights.items()):
-            if (
-                flight.report.done()
-                and not flight.report.exception()
-                and flight.report.result().ended
-            ):
+            wait([call.report for call in self._calls.values()])
+        for runner, call in list(self._calls.items()):
+            if call.report.done() and not call.report.exception() and call.report.result().ended:
                 self._take_report(runner)
         if self._threads:
             with self._threads:
-                list(self._threads.map(_halt, self._flights))
+                list(self._threads.map(_halt, self._calls))
         else:
-            list(map(_halt, self._flights))
+            list(map(_halt, self._calls))
 
 
-def _halt(runner: Runner) -> None:
+def _halt(runner: TrialRunnerProtocol) -> None:
     with contextlib.suppress(RunnerLost):
         runner.halt()

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 # Trials that always run to their end, before any is stopped.
-FIRST_FINISHERS = 5
+UNSTOPPED_TRIALS = 5
 # The slowest of this many best trials sets the pace: more stop less, and spare more late bloomers.
 LEADERS = 2
 # A trial lags if it is behind where that leader was after this share of the steps.
@@ -21,10 +21,10 @@ GRACE = 0.1
 # trials in their final order. A program may well print numbers that foretell nothing.
 AGREEMENT = 0.65
 # The finished trials, beside the leaders, on which that is judged.
-WITNESSES = 12
+REFERENCE_TRIALS = 12
 
 
-class Finisher(NamedTuple):
+class FinishedCurve(NamedTuple):
     value: float
     curve: Sequence[float]
 
@@ -36,17 +36,17 @@ class EarlyStopping:
     """Lower values are better, and one that is not finite is infinite."""
 
     def __init__(self) -> None:
-        self._leaders: list[Finisher] = []
-        self._witnesses: list[Finisher] = []
+        self._leaders: list[FinishedCurve] = []
+        self._references: list[FinishedCurve] = []
 
-    def add_finisher(self, value: float, curve: Sequence[float]) -> None:
+    def add_finished(self, value: float, curve: Sequence[float]) -> None:
         if len(curve) > 1:
-            ranked = sorted([*self._leaders, Finisher(value, curve)], key=lambda f: f.value)
+            ranked = sorted([*self._leaders, FinishedCurve(value, curve)], key=lambda f: f.value)
             self._leaders = ranked[:LEADERS]
-            self._witnesses = [*self._witnesses, *ranked[LEADERS:]][:WITNESSES]
+            self._references = [*self._references, *ranked[LEADERS:]][:REFERENCE_TRIALS]
 
     def lags(self, curve: Sequence[float]) -> bool:
-        if len(self._leaders) + len(self._witnesses) < FIRST_FINISHERS:
+        if len(self._leaders) + len(self._references) < UNSTOPPED_TRIALS:
             return False
         steps, lengths = len(curve), [len(leader.curve) for leader in self._leaders]
         if not GRACE * min(lengths) <= steps < max(lengths):
@@ -54,10 +54,10 @@ class EarlyStopping:
         # The best of its latest values against the worst of theirs, so that noise stops nothing.
         since = math.ceil(PACE * steps) - 1
         pace = max(max(f.curve[since:steps], default=f.value) for f in self._leaders)
-        return min(curve[since:]) > max(pace, self._leaders[0].value) and self._foretells(steps)
+        return min(curve[since:]) > max(pace, self._leaders[0].value) and self._is_predictive(steps)
 
-    def _foretells(self, steps: int) -> bool:
-        pairs = itertools.combinations([*self._leaders, *self._witnesses], 2)
+    def _is_predictive(self, steps: int) -> bool:
+        pairs = itertools.combinations([*self._leaders, *self._references], 2)
         agree = [
             (a.value < b.value) == (a.at(steps) < b.at(steps))
             for a, b in pairs

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from tempering._native import Floats
 from tempering._result import Violation
 from tempering._spec import Spec
-from tempering._trials.domain import Domain
+from tempering._trials.domain import TrialDomain
 
 # When fewer candidates than this are feasible, as many are moved onto the constraints.
 REPAIRS = 24
@@ -20,7 +20,7 @@ OVERSHOOT = 1e-3
 
 
 class Feasibility:
-    def __init__(self, spec: Spec, domain: Domain) -> None:
+    def __init__(self, spec: Spec, domain: TrialDomain) -> None:
         from tempering._formulas import call, compile_constraints
 
         native = compile_constraints(spec)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tempering._native import Floats
-from tempering._trials.domain import Domain
+from tempering._trials.domain import TrialDomain
 
 # How far apart two choices lie, where 1 is the whole range of a number.
 CHOICE_DISTANCE = 1.0
@@ -20,7 +20,7 @@ class Features:
     Choices that are all numbers, such as batch sizes, also get a column for their order.
     """
 
-    def __init__(self, domain: Domain) -> None:
+    def __init__(self, domain: TrialDomain) -> None:
         self._domain, box, space = domain, domain.box, domain.space
         self._numbers = np.flatnonzero(~box.choice)
         counts = box.high[box.choice].astype(int) + 1

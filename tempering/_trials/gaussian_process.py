@@ -32,7 +32,7 @@ LEAST_NOISE = 1e-6
 FITTING_STEPS = 20
 
 
-class Settings(NamedTuple):
+class KernelSettings(NamedTuple):
     lengths: Floats
     """One for each feature."""
     signal: float
@@ -41,7 +41,7 @@ class Settings(NamedTuple):
     noise: float
 
 
-def fit(features: Floats, groups: NDArray[np.int64], scores: Floats) -> Settings:
+def fit(features: Floats, groups: NDArray[np.int64], scores: Floats) -> KernelSettings:
     """The most probable settings. Features of one group share a length."""
     count = int(groups.max()) + 1
     # Distances grow with the root of the dimension, as Hvarfner and others advise for the prior in
@@ -52,9 +52,9 @@ def fit(features: Floats, groups: NDArray[np.int64], scores: Floats) -> Settings
     waves = _waves(features)
     alike = waves @ waves.T
 
-    def settings(offsets: Floats) -> Settings:
+    def settings(offsets: Floats) -> KernelSettings:
         values = medians * np.exp(offsets)
-        return Settings(values[groups], *values[-3:])
+        return KernelSettings(values[groups], *values[-3:])
 
     def cost(offsets: Floats) -> tuple[float, Floats]:
         value, by_length, by_scales = _misfit(features, alike, scores, settings(offsets))
@@ -69,7 +69,7 @@ def fit(features: Floats, groups: NDArray[np.int64], scores: Floats) -> Settings
 
 
 def _misfit(
-    features: Floats, alike: Floats, scores: Floats, settings: Settings
+    features: Floats, alike: Floats, scores: Floats, settings: KernelSettings
 ) -> tuple[float, Floats, Floats]:
     """Minus the log marginal likelihood, and its derivatives by the settings' logarithms."""
     scaled = features / settings.lengths
@@ -89,9 +89,9 @@ def _misfit(
     return value, by_length, 0.5 * np.array(by_scales)
 
 
-class Posterior:
+class GaussianProcess:
     def __init__(
-        self, features: Floats, scores: Floats, pending: Floats, settings: Settings
+        self, features: Floats, scores: Floats, pending: Floats, settings: KernelSettings
     ) -> None:
         """`pending` points are believed to score as predicted, which steers others elsewhere."""
         self._settings = settings

@@ -22,7 +22,7 @@ HOTTEST = 1.0
 
 
 @dataclass
-class Chances:
+class AcceptanceCount:
     """How often something was tried, and how often it came about."""
 
     tried: int = 0
@@ -39,7 +39,7 @@ class Chances:
 
 
 @dataclass
-class Walker:
+class HeldResult:
     """A place in the history that exchanges carry along the ladder."""
 
     result: int
@@ -47,14 +47,14 @@ class Walker:
     was_coldest_since: bool = False
 
 
-class Ladder:
+class TrialLadder:
     def __init__(self, method: Method, history: History) -> None:
         self.width = method.replicas if isinstance(method.replicas, int) else WIDTH
         self._exchanging = method.exchange
         self._history = history
-        self._walkers: list[Walker] = []
-        self._moves = [Chances() for _ in range(self.width)]
-        self._exchanges = [Chances() for _ in range(self.width - 1)]
+        self._holders: list[HeldResult] = []
+        self._moves = [AcceptanceCount() for _ in range(self.width)]
+        self._exchanges = [AcceptanceCount() for _ in range(self.width - 1)]
         self._turns = self._round_trips = 0
 
     def heat(self, rung: int) -> float:
@@ -63,15 +63,15 @@ class Ladder:
 
     def held(self, rung: int) -> int:
         """The result at which a rung stands. The rungs start from the best ones so far."""
-        return self._standing()[rung].result
+        return self._holders_or_best()[rung].result
 
     def offer(self, rung: int, result: int, random: np.random.Generator) -> None:
         """Let a rung accept its trial's result or not; then let neighbours exchange."""
-        self._walkers = self._standing()
+        self._holders = self._holders_or_best()
         rise = self._energy(result) - self._energy(self.held(rung))
         allowed = -self._temperature(rung) * math.log1p(-random.random())
         if self._moves[rung].count(rise <= allowed):
-            self._walkers[rung].result = result
+            self._holders[rung].result = result
         self._turns += 1
         if self._exchanging and self.width > 1:
             self._count_round_trip()
@@ -79,8 +79,8 @@ class Ladder:
 
     def adopt(self, result: int) -> None:
         """Give the coldest rung a result that no rung asked for, if it is better than its own."""
-        if self._walkers and self._energy(result) < self._energy(self.held(0)):
-            self._walkers[0].result = result
+        if self._holders and self._energy(result) < self._energy(self.held(0)):
+            self._holders[0].result = result
 
     def diagnostics(self, describe: Callable[[int], dict[str, Any]]) -> Diagnostics:
         """`describe` gives a result's `value` and `position` as users see them."""
@@ -90,7 +90,7 @@ class Ladder:
                 temperature=self._temperature(rung),
                 acceptance=moves.rate,
                 steps=moves.tried,
-                **(describe(self._walkers[rung].result) if self._walkers else {}),
+                **(describe(self._holders[rung].result) if self._holders else {}),
             )
             for rung, moves in enumerate(self._moves)
         ]
@@ -103,24 +103,24 @@ class Ladder:
         )
 
     def _exchange(self, random: np.random.Generator) -> None:
-        walkers = self._walkers
+        holders = self._holders
         for cold, warm in neighbours(self.width, self._turns):
             energies = self._energy(self.held(cold)), self._energy(self.held(warm))
             chance = exchange_probability(*energies, *map(self._temperature, (cold, warm)))
             if self._exchanges[cold].count(random.random() < chance):
-                walkers[cold], walkers[warm] = walkers[warm], walkers[cold]
+                holders[cold], holders[warm] = holders[warm], holders[cold]
 
     def _count_round_trip(self) -> None:
-        coldest, hottest = self._walkers[0], self._walkers[-1]
+        coldest, hottest = self._holders[0], self._holders[-1]
         coldest.was_coldest_since = coldest.was_hottest
         self._round_trips += hottest.was_coldest_since
         hottest.was_hottest, hottest.was_coldest_since = True, False
 
-    def _standing(self) -> list[Walker]:
-        if self._walkers:
-            return self._walkers
+    def _holders_or_best(self) -> list[HeldResult]:
+        if self._holders:
+            return self._holders
         best = self._history.best(self.width)
-        return [Walker(best[rung % len(best)]) for rung in range(self.width)]
+        return [HeldResult(best[rung % len(best)]) for rung in range(self.width)]
 
     def _temperature(self, rung: int) -> float:
         return HOTTEST * self.heat(rung) if rung else 0.0

@@ -16,14 +16,14 @@ from tempering._native import Floats
 from tempering._result import Diagnostics
 from tempering._spec import Spec
 from tempering._trials.branches import Branch, neglected_branch
-from tempering._trials.domain import Domain
+from tempering._trials.domain import TrialDomain
 from tempering._trials.feasibility import Feasibility
 from tempering._trials.history import History
-from tempering._trials.ladder import Ladder
+from tempering._trials.ladder import TrialLadder
 from tempering._trials.variations import vary
 
 if TYPE_CHECKING:
-    from tempering._trials.model import Model
+    from tempering._trials.surrogate import Surrogate
 
 # Results that are spread over the space before the model is trusted.
 OPENING_TRIALS = 6
@@ -48,11 +48,11 @@ _LINEAR_ALGEBRA = threading.Lock()
 
 
 class Proposer:
-    def __init__(self, spec: Spec, domain: Domain) -> None:
+    def __init__(self, spec: Spec, domain: TrialDomain) -> None:
         assert spec.seed is not None
         self._seed, self._domain = spec.seed, domain
         self._history = History(domain.size)
-        self.ladder = Ladder(spec.method, self._history)
+        self.ladder = TrialLadder(spec.method, self._history)
         self.feasibility = Feasibility(spec, domain) if spec.constraints else None
         self._tried: set[bytes] = set()
         self._pending: dict[int, Floats] = {}
@@ -154,7 +154,7 @@ class Proposer:
         if not len(candidates):
             return None
         merit = self._model(heat).merit(origin, pending, random, local=False)
-        return self._favourite(candidates, merit, self._allowed, random)
+        return self._best_candidate(candidates, merit, self._allowed, random)
 
     def _explore(self, branch: Branch, held: Floats, random: np.random.Generator) -> Floats | None:
         """Try to beat a branch's own best, from there or from what the rung has found elsewhere."""
@@ -166,9 +166,9 @@ class Proposer:
         if not len(candidates := inside(vary(self._domain, origins, 1, random))):
             return None
         merit = self._model(1).merit(branch.leader, [*self._pending.values()], random, local=True)
-        return self._favourite(candidates, merit, inside, random)
+        return self._best_candidate(candidates, merit, inside, random)
 
-    def _favourite(
+    def _best_candidate(
         self, candidates: Floats, merit: Rule, allowed: Rule, random: np.random.Generator
     ) -> Floats:
         merits = merit(candidates)
@@ -179,18 +179,18 @@ class Proposer:
             merits = np.concatenate([merits[best], merit(refined)])
         return candidates[merits.argmax()]
 
-    def _model(self, heat: float) -> "Model":
+    def _model(self, heat: float) -> "Surrogate":
         """Ranks for the coldest rung and values for the hottest; between them, whichever suits."""
         of_ranks, of_values = self._models
         return of_values if heat == 1 or (heat > 0 and of_values.is_smooth()) else of_ranks
 
     @functools.cached_property
-    def _models(self) -> tuple["Model", "Model"]:
+    def _models(self) -> tuple["Surrogate", "Surrogate"]:
         from tempering._trials import scores  # SciPy is slow to import
-        from tempering._trials.model import Model
+        from tempering._trials.surrogate import Surrogate
 
         known = self._domain, self._history
-        return Model(*known, scores.ranks, margin=0), Model(*known, scores.heights, MARGIN)
+        return Surrogate(*known, scores.ranks, margin=0), Surrogate(*known, scores.heights, MARGIN)
 
     def _allowed(self, candidates: Floats) -> Floats:
         candidates = self._untried(candidates)

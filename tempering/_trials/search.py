@@ -10,12 +10,12 @@ import numpy as np
 from tempering._result import Diagnostics, Improvement, Point, Result, StopReason
 from tempering._spec import Spec, spec_warnings
 from tempering._spec.trials import INTERMEDIATE_VALUES
-from tempering._trials.domain import Domain
+from tempering._trials.domain import TrialDomain
 from tempering._trials.early_stopping import EarlyStopping
+from tempering._trials.incumbent import Incumbent, NoisyIncumbent
 from tempering._trials.proposer import Proposer
 from tempering._trials.record import Trial
-from tempering._trials.standings import NoisyStandings, Standings
-from tempering._trials.warm_start import Start
+from tempering._trials.warm_start import StartingPoints
 
 DEFAULT_TRIALS = 100
 # A job gives up when so many trials have failed and none has succeeded. Fewer would give up on
@@ -36,10 +36,10 @@ class TrialSearch:
         self.spec, self._id = spec, job_id
         self._began = time.monotonic() - seconds
         self._sign = -1.0 if spec.direction == "maximize" else 1.0
-        self._domain = Domain(spec.parameters)
+        self._domain = TrialDomain(spec.parameters)
         self._proposer = Proposer(spec, self._domain)
-        self._start = Start(spec, self._domain, self._proposer, self._sign)
-        self._standings = NoisyStandings() if spec.objective.noisy else Standings()
+        self._start = StartingPoints(spec, self._domain, self._proposer, self._sign)
+        self._incumbent = NoisyIncumbent() if spec.objective.noisy else Incumbent()
         self._early_stopping = EarlyStopping()
         self._budget, self._budget_reason = _budget(spec, self._proposer.ladder.width)
         self._trials: dict[int, Trial] = {}
@@ -71,11 +71,11 @@ class TrialSearch:
     @property
     def stop_reason(self) -> StopReason | None:
         reason = self._limit_reached()
-        return "error" if reason and self._standings.best is None else reason
+        return "error" if reason and self._incumbent.best is None else reason
 
     def _limit_reached(self) -> StopReason | None:
         stop = self.spec.stop
-        if stop.target is not None and self._standings.reached(self._sign * stop.target):
+        if stop.target is not None and self._incumbent.reached(self._sign * stop.target):
             return "target"
         if not self._open and self._is_used_up():
             return "exhausted"
@@ -86,14 +86,14 @@ class TrialSearch:
         return "seconds" if self.seconds >= (stop.seconds or math.inf) else None
 
     def _is_used_up(self) -> bool:
-        can_repeat = self.spec.objective.noisy and self._standings.best
+        can_repeat = self.spec.objective.noisy and self._incumbent.best
         if self._next_number < len(self._start.points) or can_repeat:
             return False
         return self._nothing_left or self._proposer.all_tried()
 
     def _is_hopeless(self) -> bool:
         failing = self._unusable or self._failures >= HOPELESS_FAILURES
-        return failing and self._standings.best is None
+        return failing and self._incumbent.best is None
 
     def ask(self) -> Trial | None:
         """The next trial, or None if the job has ended or must hear from those that are out."""
@@ -118,8 +118,8 @@ class TrialSearch:
     def _choose(self, number: int) -> tuple[dict[str, Any], int | None] | None:
         if number < len(self._start.points):
             return self._start.points[number], None
-        contenders = self._standings.contenders(number)
-        repeating = contenders and self._standings.is_repeat_due(number, self._budget)
+        contenders = self._incumbent.contenders(number)
+        repeating = contenders and self._incumbent.is_repeat_due(number, self._budget)
         if not repeating and not self._nothing_left:
             if proposal := self._proposer.propose(number):
                 return self._domain.parameters(proposal[0]), proposal[1]
@@ -220,7 +220,7 @@ class TrialSearch:
         return self._proposer.diagnostics(self._sign)
 
     def _best(self) -> Point | None:
-        best = self._standings.best
+        best = self._incumbent.best
         return Point(value=self._sign * best.mean, parameters=best.parameters) if best else None
 
     def _cause_of_failure(self) -> str:
@@ -240,7 +240,7 @@ class TrialSearch:
             trial = trial.model_copy(update={"stdout": "", "stderr": ""})
         position = self._domain.space.position(trial.parameters)
         self._proposer.begin(trial.number, position)
-        self._standings.begin(trial.parameters)
+        self._incumbent.begin(trial.parameters)
         self._next_number = max(self._next_number, trial.number + 1)
         self._trials[trial.number] = self._open[trial.number] = self._changes[trial.number] = trial
         if trial.state not in ("running", "queued"):
@@ -275,10 +275,10 @@ class TrialSearch:
             value = self._early_stopping.estimate(self._curve(trial))
         else:
             value = self._sign * trial.value
-            self._early_stopping.add_finisher(value, self._curve(trial))
+            self._early_stopping.add_finished(value, self._curve(trial))
         self._proposer.end(trial.number, trial.rung, value)
         if trial.state == "succeeded":
-            self._standings.add(trial.parameters, value)
+            self._incumbent.add(trial.parameters, value)
 
     def _curve(self, trial: Trial) -> list[float]:
         return [math.inf if value is None else self._sign * value for value in trial.intermediate]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tempering._native import Floats
-from tempering._trials.domain import Domain
+from tempering._trials.domain import TrialDomain
 
 # The share of the parameters that change beside the one that always does, coldest to hottest.
 SHARES = (0.05, 0.3)
@@ -12,7 +12,7 @@ FINEST_STEPS = (0.01, 0.1)
 WIDEST_STEP = 0.5
 
 
-def vary(domain: Domain, origins: Floats, heat: float, random: np.random.Generator) -> Floats:
+def vary(domain: TrialDomain, origins: Floats, heat: float, random: np.random.Generator) -> Floats:
     """One variation of each origin."""
     count = len(origins)
     # A parameter that a variation makes active starts from a uniform draw.
@@ -28,12 +28,14 @@ def vary(domain: Domain, origins: Floats, heat: float, random: np.random.Generat
     return domain.masked(np.where(_changing(domain, origins, heat, random), moved, start))
 
 
-def _other_choices(domain: Domain, start: Floats, random: np.random.Generator) -> Floats:
+def _other_choices(domain: TrialDomain, start: Floats, random: np.random.Generator) -> Floats:
     high = np.where(domain.box.choice, domain.box.high, 0.0)
     return (start + 1 + np.floor(random.random(start.shape) * high)) % (high + 1)
 
 
-def _changing(domain: Domain, origins: Floats, heat: float, random: np.random.Generator) -> Floats:
+def _changing(
+    domain: TrialDomain, origins: Floats, heat: float, random: np.random.Generator
+) -> Floats:
     share = SHARES[0] + heat * (SHARES[1] - SHARES[0])
     lots = np.where(domain.free & ~np.isnan(origins), random.random(origins.shape), np.inf)
     shares = 2 * share * random.random((len(origins), 1))

@@ -8,7 +8,7 @@ import numpy as np
 from tempering._spec import Spec, SpecError
 from tempering._spec.trial_fields import EarlierResult, WarmStart
 from tempering._spec.warm_start import misfit
-from tempering._trials.domain import Domain
+from tempering._trials.domain import TrialDomain
 from tempering._trials.proposer import Proposer
 from tempering._trials.record import Trial
 
@@ -34,14 +34,14 @@ def _results(spec: Spec) -> list[EarlierResult]:
     return spec.warm_start.results
 
 
-class Start:
+class StartingPoints:
     """Teaches the proposer the earlier results, and lists the points to try first.
 
     Earlier results may come from other code or data, so they guide the search but are never its
     best: the best of them is tried again.
     """
 
-    def __init__(self, spec: Spec, domain: Domain, proposer: Proposer, sign: float) -> None:
+    def __init__(self, spec: Spec, domain: TrialDomain, proposer: Proposer, sign: float) -> None:
         if spec.warm_start.job is not None:
             cause = "earlier jobs need a server or a state folder; or export it as `results`"
             raise SpecError("warm_start.job", cause)

@@ -10,7 +10,7 @@ from tempering._trials.gaussian_process import (
     AMPLITUDES,
     FREQUENCIES,
     LEAST_NOISE,
-    Settings,
+    KernelSettings,
     _misfit,
     _waves,
 )
@@ -36,7 +36,7 @@ def test_the_likelihood_and_its_slopes_match_the_definition():
         level = np.full(12, weights @ scores / weights.sum())
         return -multivariate_normal(level, covariance).logpdf(scores) - 6 * math.log(2 * math.pi)
 
-    settings = Settings(np.exp(logs[:2]), *np.exp(logs[2:]))
+    settings = KernelSettings(np.exp(logs[:2]), *np.exp(logs[2:]))
     value, *slopes = _misfit(points, _waves(points) @ _waves(points).T, scores, settings)
     differences = [(defined(logs + h) - defined(logs - h)) / 2e-5 for h in 1e-5 * np.eye(5)]
     assert value == pytest.approx(defined(logs))

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from tempering._native import Floats
 from tempering._trials import gaussian_process
-from tempering._trials.domain import Domain
+from tempering._trials.domain import TrialDomain
 from tempering._trials.features import Features
-from tempering._trials.gaussian_process import Posterior, Settings
+from tempering._trials.gaussian_process import GaussianProcess, KernelSettings
 from tempering._trials.history import History
 
 # The results in one model. Its cost grows with the cube of this.
@@ -25,23 +25,23 @@ SMOOTH_NOISE = 0.002
 # The margin when a point is to beat only its origin. With none, it would be all but the origin.
 LOCAL_MARGIN = 0.5
 # With fewer good results than this, nothing can vouch for the place of a failure.
-VOUCHING_RESULTS = 5
+LEAST_SUCCESSES = 5
 # A failure scores so many deviations worse than the good results predict for its place.
-SUSPICION = 2.0
+FAILURE_DEVIATIONS = 2.0
 # And it scores this share of the way to the worst, by how many of its nearest three failed too.
-BLAME = (0.0, 0.15, 0.6, 1.0)
+FAILURE_SHARES = (0.0, 0.15, 0.6, 1.0)
 
 Indices = NDArray[np.int64]
 
 
-class Model:
+class Surrogate:
     def __init__(
-        self, domain: Domain, history: History, view: Callable[[Floats], Floats], margin: float
+        self, domain: TrialDomain, history: History, view: Callable[[Floats], Floats], margin: float
     ) -> None:
         """`view` turns values into scores. A gain counts past `margin` deviations of the noise."""
         self._history, self._view, self._margin = history, view, margin
         self._features = Features(domain)
-        self._fitted: tuple[int, Settings] | None = None
+        self._fitted: tuple[int, KernelSettings] | None = None
 
     def merit(
         self, origin: Floats, pending: list[Floats], random: np.random.Generator, local: bool
@@ -61,31 +61,31 @@ class Model:
 
     def _posterior(
         self, origin: Floats, pending: list[Floats], random: np.random.Generator
-    ) -> Posterior:
+    ) -> GaussianProcess:
         settings = self._settings()
         chosen = self._around(origin, settings.lengths, random)
         features = self._features(self._history.positions[chosen])
         in_flight = self._features(np.reshape(pending[-PENDING_POINTS:], (-1, len(origin))))
         scores = self._scores(features, self._history.values[chosen], settings)
-        return Posterior(features, scores, in_flight, settings)
+        return GaussianProcess(features, scores, in_flight, settings)
 
-    def _scores(self, features: Floats, values: Floats, settings: Settings) -> Floats:
+    def _scores(self, features: Floats, values: Floats, settings: KernelSettings) -> Floats:
         """A failure among failures or in the unknown is bad; one among good results is bad luck."""
         good = np.isfinite(values)
-        if good.all() or good.sum() < VOUCHING_RESULTS:
+        if good.all() or good.sum() < LEAST_SUCCESSES:
             return self._view(values)
         scores = np.empty(len(values))
         scores[good] = known = self._view(values[good])
-        posterior = Posterior(features[good], known, features[:0], settings)
+        posterior = GaussianProcess(features[good], known, features[:0], settings)
         mean, deviation = posterior.predict(features[~good])
         scaled = features / settings.lengths
         order = gaussian_process.distances(scaled[~good], scaled).argsort(kind="stable")
-        blame = np.take(BLAME, (~good)[order[:, 1 : len(BLAME)]].sum(axis=1))
-        penalty = np.maximum(SUSPICION * deviation, blame * (known.max() - mean))
+        share = np.take(FAILURE_SHARES, (~good)[order[:, 1 : len(FAILURE_SHARES)]].sum(axis=1))
+        penalty = np.maximum(FAILURE_DEVIATIONS * deviation, share * (known.max() - mean))
         scores[~good] = np.clip(mean + penalty, known.min(), known.max())
         return scores
 
-    def _settings(self) -> Settings:
+    def _settings(self) -> KernelSettings:
         """Fitted to the first so many results, so that a resumed job finds the same ones."""
         count = 1
         while (grown := max(count + 1, int(count * REFIT_GROWTH))) <= len(self._history):
@@ -115,7 +115,7 @@ class Model:
 def _best_and_spread(values: Floats) -> Indices:
     """All good results or, of many, the best and others from all ranks."""
     order = np.argsort(values, kind="stable")
-    if (good := np.isfinite(values).sum()) >= VOUCHING_RESULTS:
+    if (good := np.isfinite(values).sum()) >= LEAST_SUCCESSES:
         order = order[:good]
     if len(order) <= MODEL_POINTS:
         return order

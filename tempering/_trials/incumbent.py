@@ -11,7 +11,7 @@ CLOSING_SHARE = 0.12
 # The points with the best means, which are all that compete for repeats.
 CONTENDERS = 32
 # One repeat in so many goes to the best point, so that it cannot stay the best by luck.
-DEFENCE_EVERY = 5
+BEST_REPEAT_EVERY = 5
 # A noisy point has reached the target only as a mean of this many trials.
 REPEATS_FOR_TARGET = 3
 # The doubt in a mean: more spreads the repeats over more points, fewer trusts luck sooner.
@@ -19,7 +19,7 @@ STANDARD_ERRORS = 2.0
 
 
 @dataclass
-class Tally:
+class PointAverage:
     """The values at one point, of which lower ones are better."""
 
     parameters: dict[str, Any]
@@ -28,18 +28,18 @@ class Tally:
     handed_out: int = 0
 
 
-class Standings:
+class Incumbent:
     """With no noise, the lowest value is the best and nothing is repeated."""
 
     def __init__(self) -> None:
-        self.best: Tally | None = None
+        self.best: PointAverage | None = None
 
     def begin(self, parameters: dict[str, Any]) -> None:
         pass
 
     def add(self, parameters: dict[str, Any], value: float) -> None:
         if self.best is None or value < self.best.mean:
-            self.best = Tally(parameters, value, count=1)
+            self.best = PointAverage(parameters, value, count=1)
 
     def reached(self, target: float) -> bool:
         return self.best is not None and self.best.mean <= target
@@ -51,25 +51,25 @@ class Standings:
         return []
 
 
-class NoisyStandings(Standings):
+class NoisyIncumbent(Incumbent):
     def __init__(self) -> None:
         super().__init__()
-        self._tallies: dict[str, Tally] = {}
-        self._contenders: list[Tally] = []
+        self._averages: dict[str, PointAverage] = {}
+        self._contenders: list[PointAverage] = []
         self._squares, self._repeats = 0.0, 0
 
     def begin(self, parameters: dict[str, Any]) -> None:
-        self._tallies.setdefault(repr(parameters), Tally(parameters)).handed_out += 1
+        self._averages.setdefault(repr(parameters), PointAverage(parameters)).handed_out += 1
 
     def add(self, parameters: dict[str, Any], value: float) -> None:
-        tally = self._tallies[repr(parameters)]
-        tally.count += 1
-        surprise = value - tally.mean
-        tally.mean += surprise / tally.count
-        self._squares += surprise * (value - tally.mean)
-        self._repeats += tally.count > 1
-        others = [other for other in self._contenders if other is not tally]
-        ranked = sorted([*others, tally], key=lambda t: (t is not self.best, t.mean))
+        average = self._averages[repr(parameters)]
+        average.count += 1
+        surprise = value - average.mean
+        average.mean += surprise / average.count
+        self._squares += surprise * (value - average.mean)
+        self._repeats += average.count > 1
+        others = [other for other in self._contenders if other is not average]
+        ranked = sorted([*others, average], key=lambda t: (t is not self.best, t.mean))
         self._contenders = ranked[:CONTENDERS]
         # A single value may be luck, so it is the best only until some point has been repeated.
         self.best = min(ranked, key=lambda t: (t.count < 2, t.mean + self._margin(t.count)))
@@ -84,10 +84,10 @@ class NoisyStandings(Standings):
 
     def contenders(self, number: int) -> list[dict[str, Any]]:
         """The points that a trial may repeat, the most hopeful first."""
-        if self.best and self.best.count > 1 and number % DEFENCE_EVERY == 0:
+        if self.best and self.best.count > 1 and number % BEST_REPEAT_EVERY == 0:
             return [self.best.parameters]
         hopeful = sorted(self._contenders, key=lambda t: t.mean - self._margin(t.handed_out))
-        return [tally.parameters for tally in hopeful]
+        return [average.parameters for average in hopeful]
 
     def _margin(self, count: int) -> float:
         """How far off a mean may be, by the scatter within all repeated points."""

@@ -15,7 +15,7 @@ THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 EXECUTABLE_STARTS = (b"#!", b"\x7fELF", b"\xcf\xfa\xed\xfe")
 
 
-class Workplace:
+class JobFolder:
     """The spec's own folder if this node has it, or else a temporary one with the job's files."""
 
     def __init__(self, spec: Spec, environment: Mapping[str, str] | None = None) -> None:
@@ -23,13 +23,13 @@ class Workplace:
         self._files = file_contents(spec.objective.files)
         self._temporary: tempfile.TemporaryDirectory[str] | None = None
         if spec._folder and _holds(spec._folder, self._files):
-            self.folder = spec._folder
+            self.path = spec._folder
         else:
             self._temporary = tempfile.TemporaryDirectory(
                 prefix="tempering-", ignore_cleanup_errors=True
             )
-            self.folder = Path(self._temporary.name)
-            _unpack(self._files, self.folder)
+            self.path = Path(self._temporary.name)
+            _unpack(self._files, self.path)
 
     def locate(self, reference: str) -> str:
         """A `python` reference as it holds here: a file from elsewhere was sent into the folder."""
@@ -46,7 +46,7 @@ class Workplace:
         channel: socket.socket | None = None,
     ) -> Process:
         environment = {**self._environment, **variables}
-        return Process(command, self.folder, environment, on_stdout, channel)
+        return Process(command, self.path, environment, on_stdout, channel)
 
     def close(self) -> None:
         if self._temporary:
