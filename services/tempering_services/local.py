@@ -2,7 +2,7 @@
 
 from contextlib import closing
 
-from tempering._code import Runner, local_runner
+from tempering._code import TrialRunnerProtocol, local_runner
 from tempering_services.cluster.view import Cluster, this_machine
 from tempering_services.rounds import Rounds
 from tempering_services.trials import Trials
@@ -46,7 +46,7 @@ class LocalRunners:
     def __init__(self, work: Work) -> None:
         self._runners = [local_runner(work.spec, work.function) for _ in range(work.width)]
 
-    def ready(self) -> list[Runner]:
+    def ready(self) -> list[TrialRunnerProtocol]:
         return list(self._runners)
 
     def waiting_for(self) -> None:

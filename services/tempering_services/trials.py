@@ -3,7 +3,7 @@
 import time
 from typing import Protocol
 
-from tempering._code import Runner
+from tempering._code import TrialRunnerProtocol
 from tempering._result import Improvement
 from tempering._trials import TrialSearch, run_trials
 from tempering_services.work import News, Publish, Work
@@ -13,7 +13,7 @@ QUIET_SECONDS = 2.0
 
 
 class Runners(Protocol):
-    def ready(self) -> list[Runner]:
+    def ready(self) -> list[TrialRunnerProtocol]:
         """Those that can take a trial."""
 
     def waiting_for(self) -> str | None:
@@ -30,7 +30,7 @@ class Trials:
     def __init__(self, work: Work, runners: Runners) -> None:
         self._work = work
         self._runners = runners
-        self._ready: list[Runner] = []
+        self._ready: list[TrialRunnerProtocol] = []
         self._halt: bool | None = None
         self._news_due = 0.0
 

@@ -7,7 +7,7 @@ from typing import Any
 import ray
 from ray.exceptions import GetTimeoutError, RayError, RayTaskError
 
-from tempering._code import Runner, RunnerLost, TrialOrder, TrialReport
+from tempering._code import RunnerLost, TrialOrder, TrialReport, TrialRunnerProtocol
 from tempering_services.cluster.crew import Crew
 from tempering_services.cluster.messages import POLL_SECONDS
 from tempering_services.cluster.pool import Actor
@@ -75,7 +75,7 @@ class ActorRunners:
         self._runners: dict[Actor, ActorRunner] = {}
         self._tend_at = 0.0
 
-    def ready(self) -> list[Runner]:
+    def ready(self) -> list[TrialRunnerProtocol]:
         crew, runners = self._crew, self._runners
         lost = [actor for actor, runner in runners.items() if runner.is_lost]
         if lost or time.monotonic() >= self._tend_at:
