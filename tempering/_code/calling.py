@@ -60,7 +60,7 @@ def _search_first(folder: Path) -> None:
 def call(
     function: Callable[..., Any], parameters: Mapping[str, Any], gradient: bool
 ) -> Generator[Message, None, None]:
-    """Call the function, giving message of each intermediate value and then of the end."""
+    """Call the function, and yield a message for each intermediate value and for the end."""
     try:
         returned = function(**parameters)
         if isinstance(returned, Generator):

@@ -10,7 +10,7 @@ from tempering._code.process import Process
 from tempering._code.readings import Readings
 from tempering._spec import Spec
 
-# Of standard error, in the one-line cause of a failure. The trial's record keeps more.
+# The cause of a failure quotes this much of standard error. The trial's record keeps more.
 QUOTED_CHARACTERS = 500
 
 

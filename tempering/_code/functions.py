@@ -19,7 +19,7 @@ from tempering._spec import Spec
 
 # How long a generator's `finally` may take when it is stopped, before its process is ended.
 CLOSING_SECONDS = 0.3
-# More than a pipe holds, and yet an end if a background thread never stops printing.
+# This many reads empty a full pipe, and still end if a background thread never stops printing.
 DRAINING_READS = 32
 
 

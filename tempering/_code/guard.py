@@ -15,13 +15,13 @@ import sys
 import time
 
 PR_SET_CHILD_SUBREAPER = 36
-# Between SIGTERM and SIGKILL: enough for a launcher to pass the signal on, and cancel stays quick.
+# The time from SIGTERM to SIGKILL. A launcher can pass the signal on, and cancelling stays quick.
 GRACE_SECONDS = 0.4
 
 
 def main(lifeline: int, command: list[str]) -> None:
     os.set_inheritable(lifeline, False)
-    # Two guards, one inside the other, so that either may be killed: Ray kills an actor's direct
+    # There are two nested guards, so that either may be killed: Ray kills an actor's direct
     # children, and a program may kill its parent.
     inner = os.fork()
     _adopt_orphans()
@@ -36,7 +36,7 @@ def main(lifeline: int, command: list[str]) -> None:
 
 
 def _run(lifeline: int, command: list[str]) -> str:
-    _volunteer_for_memory_shortage()
+    _raise_oom_score()
     ignored_by_python = (signal.SIGPIPE, signal.SIGXFSZ)
     try:
         program = os.posix_spawnp(
@@ -66,7 +66,7 @@ def _adopt_orphans() -> None:
         ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
 
 
-def _volunteer_for_memory_shortage() -> None:
+def _raise_oom_score() -> None:
     """The program inherits this, so the kernel kills a trial sooner than the search."""
     try:
         with open("/proc/self/oom_score_adj", "w") as score:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-# The longest a runner waits for message: shorter cancels sooner, longer makes fewer actor calls.
+# The longest a runner waits for a report: shorter cancels sooner, longer makes fewer actor calls.
 POLL_SECONDS = 0.2
 
 

@@ -1,4 +1,4 @@
-"""A user's program under a guard, with the ends of its output."""
+"""Running a user's program under `guard.py`, and keeping the last part of its output."""
 
 import contextlib
 import os
@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 
-# Of each stream, for each trial: a long traceback fits, and 50,000 trials still make a small store.
+# A trial keeps this much of each stream. A long traceback fits, and a store stays small.
 KEPT_BYTES = 4000
 CHUNK_BYTES = 1 << 16
 # A process stuck in the kernel cannot be killed; the job goes on without waiting for it.

@@ -45,7 +45,7 @@ class TrialRunner:
         try:
             report = self._code.advance(order)
         except (OSError, ValueError) as error:
-            # Such as arguments that are too long, or no more processes.
+            # The arguments may be too long, or the system may allow no more processes.
             self.halt()
             return TrialReport(ended=True, error=f"the trial could not run: {error}")
         return report if report.ended else self._end_if_overdue() or report

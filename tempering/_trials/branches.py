@@ -15,7 +15,7 @@ from tempering._trials.history import History
 # The share of the trials that is owed to a choice's other branches: to each, and to all together.
 # More finds a late winner sooner, and takes trials from an early one.
 SHARE_EACH, SHARE_IN_ALL = 0.12, 0.25
-# Only so many first results count: by then every branch has shown what it can do.
+# After this many results every branch has been explored, and none is owed trials any more.
 OWED_UNTIL = 400
 
 
@@ -32,7 +32,7 @@ class Branch(NamedTuple):
 
 
 def neglected_branch(domain: TrialDomain, history: History, pending: list[Floats]) -> Branch | None:
-    """The branch beside the best point's that is furthest short of its share, if any is."""
+    """The branch, other than the best point's, that is furthest short of its share of trials."""
     if not domain.forks or len(history) > OWED_UNTIL:
         return None
     best = history.positions[history.best(1)[0]]
@@ -50,5 +50,5 @@ def neglected_branch(domain: TrialDomain, history: History, pending: list[Floats
     branch = Branch(coordinate, value, best)
     inside = np.flatnonzero(history.positions[:, coordinate] == value)
     if inside.size:
-        return branch._replace(leader=history.positions[inside[history.values[inside].argmin()]])
+        return branch._replace(leader=history.positions[inside[history.losses[inside].argmin()]])
     return branch._replace(leader=branch.entered(best))

@@ -81,7 +81,7 @@ class TrialDomain:
         return np.where(np.isnan(positions), self.box.low, positions)
 
     def keys(self, positions: Floats) -> list[bytes]:
-        """Equal for positions that are the same point."""
+        """Keys that are equal for positions that are the same point."""
         fine = np.rint((positions - self._start) / self._span * RESOLUTION)
         whole = np.nan_to_num(np.where(self.stepped, positions, fine), nan=-1.0) + 0.0
         return [row.tobytes() for row in whole]
@@ -93,14 +93,14 @@ class TrialDomain:
         return self.space.parameters(self.space.inputs(self.filled(position)))
 
     def grid(self) -> Iterator[Floats]:
-        """Every distinct point once, like an odometer whose inactive wheels do not turn."""
-        wheels: NDArray[np.int64] = np.r_[tuple(self.space.slices[name] for name in self._order)]
+        """Yield every distinct point once, in lexical order and skipping inactive coordinates."""
+        order: NDArray[np.int64] = np.r_[tuple(self.space.slices[name] for name in self._order)]
         position = self.box.low.copy()
         while True:
             yield (point := self.masked(position[None])[0])
-            can_turn = np.flatnonzero((self.stepped & (point < self.box.high))[wheels])
-            if not can_turn.size:
+            can_rise = np.flatnonzero((self.stepped & (point < self.box.high))[order])
+            if not can_rise.size:
                 return
-            position[wheels[can_turn[-1]]] += 1
-            later = wheels[can_turn[-1] + 1 :]
+            position[order[can_rise[-1]]] += 1
+            later = order[can_rise[-1] + 1 :]
             position[later] = self.box.low[later]

@@ -21,7 +21,7 @@ def run_trials(
     """Run until the search stops or the watcher returns False; trials in flight are then ended.
 
     `runners` is read afresh on every pass, so the caller may add to it and take from it. The
-    watcher hears of a trial before it starts and when it has ended, and several times a second.
+    watcher is called before a trial starts, when it has ended, and several times a second.
     """
     running = RunningTrials(search)
     try:
@@ -75,7 +75,7 @@ class RunningTrials:
     def __init__(self, search: TrialSearch) -> None:
         self._search = search
         self._calls: dict[TrialRunnerProtocol, PendingCall] = {}
-        # One at a time, a user's function stays on the caller's thread, where Ctrl-C reaches it.
+        # Without parallel trials the function runs on the caller's thread, where Ctrl-C reaches it.
         parallel = search.spec.parallel
         self._threads = ThreadPoolExecutor(parallel, "trial") if parallel > 1 else None
 
@@ -104,7 +104,7 @@ class RunningTrials:
         except RunnerLost as lost:
             search.take_back(number, f"its worker was lost ({lost})")
             return True
-        # The verdict on each value in turn, so that it does not matter how they were batched.
+        # Each value is judged in turn, so that it does not matter how they were batched.
         stopped = any(search.report(number, v).state == "stopped" for v in report.intermediate)
         if report.ended:
             search.tell(number, report.value, report.error)

@@ -1,6 +1,7 @@
 """Stopping a trial whose intermediate values lag behind those of the best finished trials.
 
-The leaders set the pace, so if the best results came from slow starts, slow starts are spared.
+This is also called pruning. A trial is compared with the leaders, which are the best finished
+trials. So if the best results came from slow starts, slow starts are not stopped.
 """
 
 import itertools
@@ -9,23 +10,23 @@ import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
 
-# Trials that always run to their end, before any is stopped.
+# This many trials run to their end before any is stopped.
 UNSTOPPED_TRIALS = 5
-# The slowest of this many best trials sets the pace: more stop less, and spare more late bloomers.
+# A trial is compared with the slowest of this many leaders. More leaders stop fewer trials.
 LEADERS = 2
 # A trial lags if it is behind where that leader was after this share of the steps.
 PACE = 0.8
 # No trial is stopped before this share of the leaders' steps, where curves still cross most.
 GRACE = 0.1
 # Intermediate values are trusted at a step only where they put this share of pairs of finished
-# trials in their final order. A program may well print numbers that foretell nothing.
+# trials in their final order. A program may well print numbers that predict nothing.
 AGREEMENT = 0.65
-# The finished trials, beside the leaders, on which that is judged.
+# That agreement is judged on the leaders and this many other finished trials.
 REFERENCE_TRIALS = 12
 
 
 class FinishedCurve(NamedTuple):
-    value: float
+    loss: float
     curve: Sequence[float]
 
     def at(self, steps: int) -> float:
@@ -33,15 +34,15 @@ class FinishedCurve(NamedTuple):
 
 
 class EarlyStopping:
-    """Lower values are better, and one that is not finite is infinite."""
+    """Compares curves of losses, as `Ranking` gives them."""
 
     def __init__(self) -> None:
         self._leaders: list[FinishedCurve] = []
         self._references: list[FinishedCurve] = []
 
-    def add_finished(self, value: float, curve: Sequence[float]) -> None:
+    def add_finished(self, loss: float, curve: Sequence[float]) -> None:
         if len(curve) > 1:
-            ranked = sorted([*self._leaders, FinishedCurve(value, curve)], key=lambda f: f.value)
+            ranked = sorted([*self._leaders, FinishedCurve(loss, curve)], key=lambda f: f.loss)
             self._leaders = ranked[:LEADERS]
             self._references = [*self._references, *ranked[LEADERS:]][:REFERENCE_TRIALS]
 
@@ -51,22 +52,22 @@ class EarlyStopping:
         steps, lengths = len(curve), [len(leader.curve) for leader in self._leaders]
         if not GRACE * min(lengths) <= steps < max(lengths):
             return False
-        # The best of its latest values against the worst of theirs, so that noise stops nothing.
+        # Its best recent loss is compared with the leaders' worst, so that noise stops nothing.
         since = math.ceil(PACE * steps) - 1
-        pace = max(max(f.curve[since:steps], default=f.value) for f in self._leaders)
-        return min(curve[since:]) > max(pace, self._leaders[0].value) and self._is_predictive(steps)
+        pace = max(max(f.curve[since:steps], default=f.loss) for f in self._leaders)
+        return min(curve[since:]) > max(pace, self._leaders[0].loss) and self._is_predictive(steps)
 
     def _is_predictive(self, steps: int) -> bool:
         pairs = itertools.combinations([*self._leaders, *self._references], 2)
         agree = [
-            (a.value < b.value) == (a.at(steps) < b.at(steps))
+            (a.loss < b.loss) == (a.at(steps) < b.at(steps))
             for a, b in pairs
-            if a.value != b.value and a.at(steps) != b.at(steps)
+            if a.loss != b.loss and a.at(steps) != b.at(steps)
         ]
         return bool(agree) and statistics.fmean(agree) >= AGREEMENT
 
     def estimate(self, curve: Sequence[float]) -> float:
         """Where a stopped trial might have ended: as far behind the leaders as it was."""
-        gains = [leader.value - leader.at(len(curve)) for leader in self._leaders]
+        gains = [leader.loss - leader.at(len(curve)) for leader in self._leaders]
         gain = statistics.median([gain for gain in gains if math.isfinite(gain)] or [0.0])
-        return max([curve[-1] + gain, *(leader.value for leader in self._leaders)])
+        return max([curve[-1] + gain, *(leader.loss for leader in self._leaders)])

@@ -8,11 +8,11 @@ from tempering._native import Floats
 
 
 class History:
-    """Lower values are better, and a failure's is infinite."""
+    """Lower losses are better, and a failure's is infinite."""
 
     def __init__(self, size: int) -> None:
         self._positions = np.empty((64, size))
-        self._values = np.empty(64)
+        self._losses = np.empty(64)
         self._ordered: list[float] = []
         self._order: list[int] = []
 
@@ -24,23 +24,23 @@ class History:
         return self._positions[: len(self)]
 
     @property
-    def values(self) -> Floats:
-        return self._values[: len(self)]
+    def losses(self) -> Floats:
+        return self._losses[: len(self)]
 
-    def add(self, position: Floats, value: float) -> int:
+    def add(self, position: Floats, loss: float) -> int:
         index = len(self)
-        if index == len(self._values):
+        if index == len(self._losses):
             self._positions = np.concatenate([self._positions, self._positions])
-            self._values = np.concatenate([self._values, self._values])
-        self._positions[index], self._values[index] = position, value
-        place = bisect.bisect_right(self._ordered, value)
-        self._ordered.insert(place, value)
+            self._losses = np.concatenate([self._losses, self._losses])
+        self._positions[index], self._losses[index] = position, loss
+        place = bisect.bisect_right(self._ordered, loss)
+        self._ordered.insert(place, loss)
         self._order.insert(place, index)
         return index
 
     def rank(self, index: int) -> int:
         """How many results are better than this one."""
-        return bisect.bisect_left(self._ordered, float(self._values[index]))
+        return bisect.bisect_left(self._ordered, float(self._losses[index]))
 
     def best(self, count: int) -> list[int]:
         return self._order[:count]

@@ -1,48 +1,59 @@
-"""Which point is the best so far. For a noisy objective that takes repeats."""
+"""The incumbent, which is the best point so far. A noisy objective needs repeats to find it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
+
+from tempering._trials.outcomes import Ranking, TrialOutcome
 
 # One trial in so many is a repeat: more make the best surer, and leave fewer trials to search with.
 REPEAT_EVERY = 6
 # The last share of a budget goes to repeats alone, since a late find could not be confirmed.
 CLOSING_SHARE = 0.12
-# The points with the best means, which are all that compete for repeats.
+# Only this many points, those with the best means, compete for repeats.
 CONTENDERS = 32
 # One repeat in so many goes to the best point, so that it cannot stay the best by luck.
 BEST_REPEAT_EVERY = 5
 # A noisy point has reached the target only as a mean of this many trials.
 REPEATS_FOR_TARGET = 3
-# The doubt in a mean: more spreads the repeats over more points, fewer trusts luck sooner.
+# The margin on a mean. More standard errors spread the repeats wider, and fewer trust luck sooner.
 STANDARD_ERRORS = 2.0
 
 
 @dataclass
 class PointAverage:
-    """The values at one point, of which lower ones are better."""
+    """The mean of the outcomes at one point."""
 
     parameters: dict[str, Any]
-    mean: float = 0.0
+    mean: TrialOutcome = field(default_factory=lambda: TrialOutcome({}))
     count: int = 0
     handed_out: int = 0
 
+    def add(self, outcome: TrialOutcome) -> None:
+        self.count += 1
+        means = dict(self.mean.values)
+        for name, value in outcome.values.items():
+            before = means.get(name, 0.0)
+            means[name] = before + (value - before) / self.count
+        self.mean = TrialOutcome(means)
+
 
 class Incumbent:
-    """With no noise, the lowest value is the best and nothing is repeated."""
+    """With no noise, the lowest loss is the best and nothing is repeated."""
 
-    def __init__(self) -> None:
+    def __init__(self, ranking: Ranking) -> None:
+        self._ranking = ranking
         self.best: PointAverage | None = None
 
     def begin(self, parameters: dict[str, Any]) -> None:
         pass
 
-    def add(self, parameters: dict[str, Any], value: float) -> None:
-        if self.best is None or value < self.best.mean:
-            self.best = PointAverage(parameters, value, count=1)
+    def add(self, parameters: dict[str, Any], outcome: TrialOutcome) -> None:
+        if self.best is None or self._ranking.loss(outcome) < self._loss(self.best):
+            self.best = PointAverage(parameters, outcome, count=1)
 
-    def reached(self, target: float) -> bool:
-        return self.best is not None and self.best.mean <= target
+    def meets_target(self) -> bool:
+        return self.best is not None and self._ranking.meets_target(self.best.mean)
 
     def is_repeat_due(self, number: int, budget: float) -> bool:
         return False
@@ -50,10 +61,15 @@ class Incumbent:
     def contenders(self, number: int) -> list[dict[str, Any]]:
         return []
 
+    def _loss(self, average: PointAverage) -> float:
+        return self._ranking.loss(average.mean)
+
 
 class NoisyIncumbent(Incumbent):
-    def __init__(self) -> None:
-        super().__init__()
+    """The best point is the repeated one whose mean is best after allowing for its error."""
+
+    def __init__(self, ranking: Ranking) -> None:
+        super().__init__(ranking)
         self._averages: dict[str, PointAverage] = {}
         self._contenders: list[PointAverage] = []
         self._squares, self._repeats = 0.0, 0
@@ -61,32 +77,32 @@ class NoisyIncumbent(Incumbent):
     def begin(self, parameters: dict[str, Any]) -> None:
         self._averages.setdefault(repr(parameters), PointAverage(parameters)).handed_out += 1
 
-    def add(self, parameters: dict[str, Any], value: float) -> None:
+    def add(self, parameters: dict[str, Any], outcome: TrialOutcome) -> None:
         average = self._averages[repr(parameters)]
-        average.count += 1
-        surprise = value - average.mean
-        average.mean += surprise / average.count
-        self._squares += surprise * (value - average.mean)
-        self._repeats += average.count > 1
+        loss, before = self._ranking.loss(outcome), self._loss(average)
+        average.add(outcome)
+        if average.count > 1:
+            self._squares += (loss - before) * (loss - self._loss(average))
+            self._repeats += 1
         others = [other for other in self._contenders if other is not average]
-        ranked = sorted([*others, average], key=lambda t: (t is not self.best, t.mean))
+        ranked = sorted([*others, average], key=lambda t: (t is not self.best, self._loss(t)))
         self._contenders = ranked[:CONTENDERS]
         # A single value may be luck, so it is the best only until some point has been repeated.
-        self.best = min(ranked, key=lambda t: (t.count < 2, t.mean + self._margin(t.count)))
+        self.best = min(ranked, key=lambda t: (t.count < 2, self._loss(t) + self._margin(t.count)))
 
-    def reached(self, target: float) -> bool:
-        best = self.best
-        return best is not None and best.count >= REPEATS_FOR_TARGET and best.mean <= target
+    def meets_target(self) -> bool:
+        confirmed = self.best is not None and self.best.count >= REPEATS_FOR_TARGET
+        return confirmed and super().meets_target()
 
     def is_repeat_due(self, number: int, budget: float) -> bool:
         closing = number + 1 > budget * (1 - CLOSING_SHARE)
         return closing or number % REPEAT_EVERY == REPEAT_EVERY - 1
 
     def contenders(self, number: int) -> list[dict[str, Any]]:
-        """The points that a trial may repeat, the most hopeful first."""
+        """The points that a trial may repeat, the most promising first."""
         if self.best and self.best.count > 1 and number % BEST_REPEAT_EVERY == 0:
             return [self.best.parameters]
-        hopeful = sorted(self._contenders, key=lambda t: t.mean - self._margin(t.handed_out))
+        hopeful = sorted(self._contenders, key=lambda t: self._loss(t) - self._margin(t.handed_out))
         return [average.parameters for average in hopeful]
 
     def _margin(self, count: int) -> float:

@@ -40,7 +40,7 @@ class AcceptanceCount:
 
 @dataclass
 class HeldResult:
-    """A place in the history that exchanges carry along the ladder."""
+    """The index in the history of the result that a rung holds. Exchanges swap these."""
 
     result: int
     was_hottest: bool = False

@@ -20,21 +20,22 @@ from tempering._trials.domain import TrialDomain
 from tempering._trials.feasibility import Feasibility
 from tempering._trials.history import History
 from tempering._trials.ladder import TrialLadder
+from tempering._trials.outcomes import Ranking
 from tempering._trials.variations import vary
 
 if TYPE_CHECKING:
     from tempering._trials.surrogate import Surrogate
 
-# Results that are spread over the space before the model is trusted.
+# This many trials are spread over the space before the surrogate model is used.
 OPENING_TRIALS = 6
 # An opening point is the most remote of this many draws; with more, all would lie in corners.
 OPENING_DRAWS = 8
-# Variations a turn: more find the model's favourite more exactly, and cost time.
+# The candidates for one proposal. More find the model's optimum more exactly, and cost time.
 VARIATIONS = 500
-# The best few variations are themselves varied, so many times over.
+# The best few candidates are varied again, this many times.
 REFINEMENTS = 2
 REFINED_FROM, REFINED = 5, 150
-# Points of the grid that are examined, when draws find nothing new, before the search gives up.
+# When draws find nothing new, the search gives up after this many infeasible points of the grid.
 GRID_SCAN = 200_000
 # The model of values ignores gains within so many deviations of its noise: more leave a rough basin
 # sooner. The model of ranks seeks any gain.
@@ -72,17 +73,17 @@ class Proposer:
         self._tried.add(self._domain.key(position))
         self._pending[number] = position
 
-    def end(self, number: int, rung: int | None, value: float) -> None:
-        result = self._history.add(self._pending.pop(number), value)
+    def end(self, number: int, rung: int | None, loss: float) -> None:
+        result = self._history.add(self._pending.pop(number), loss)
         if rung is None:
             self.ladder.adopt(result)
         else:
             self.ladder.offer(rung, result, self.random(number, purpose=1))
 
-    def learn(self, position: Floats, value: float) -> None:
+    def learn(self, position: Floats, loss: float) -> None:
         """Take in a result from before this job."""
         self._tried.add(self._domain.key(position))
-        self._history.add(position, value)
+        self._history.add(position, loss)
 
     def propose(self, number: int) -> tuple[Floats, int | None] | None:
         """An untried feasible position and the rung whose turn it is, or None if there is none."""
@@ -109,12 +110,12 @@ class Proposer:
         """Whether a finite space is known to be used up. With constraints, only `propose` knows."""
         return self._domain.finite and not self.feasibility and self._untried_on_grid() is None
 
-    def diagnostics(self, sign: float) -> Diagnostics:
+    def diagnostics(self, ranking: Ranking) -> Diagnostics:
         def describe(result: int) -> dict[str, Any]:
-            value, position = self._history.values[result], self._history.positions[result]
+            loss, position = self._history.losses[result], self._history.positions[result]
             shown = self._domain.size <= SHOWN_COORDINATES
             return {
-                "value": sign * float(value) if np.isfinite(value) else None,
+                "value": ranking.value_at(float(loss)),
                 "position": self._domain.parameters(position) if shown else None,
             }
 
@@ -180,7 +181,7 @@ class Proposer:
         return candidates[merits.argmax()]
 
     def _model(self, heat: float) -> "Surrogate":
-        """Ranks for the coldest rung and values for the hottest; between them, whichever suits."""
+        """The coldest rung models ranks, the hottest values, and others values if smooth."""
         of_ranks, of_values = self._models
         return of_values if heat == 1 or (heat > 0 and of_values.is_smooth()) else of_ranks
 

@@ -13,6 +13,7 @@ from tempering._spec.trials import INTERMEDIATE_VALUES
 from tempering._trials.domain import TrialDomain
 from tempering._trials.early_stopping import EarlyStopping
 from tempering._trials.incumbent import Incumbent, NoisyIncumbent
+from tempering._trials.outcomes import Ranking, TrialOutcome
 from tempering._trials.proposer import Proposer
 from tempering._trials.record import Trial
 from tempering._trials.warm_start import StartingPoints
@@ -23,23 +24,24 @@ DEFAULT_TRIALS = 100
 HOPELESS_FAILURES = 10
 # A trial that was lost or expired this often fails: it may be what brings its workers down.
 ATTEMPTS = 5
-# For an asked trial with no `timeout`. Long, since handing out a trial that still runs wastes it.
+# An asked trial with no `timeout` expires after this long. A shorter time recovers a lost trial
+# sooner, but may hand out one that is still running.
 DEFAULT_EXPIRY_SECONDS = 24 * 3600.0
 
 
 class TrialSearch:
-    """Its stored trials are its checkpoint. Its clock runs from when it is made."""
+    """The stored trials are the checkpoint of the search. Its clock starts when it is made."""
 
     def __init__(
         self, spec: Spec, job_id: str, trials: Iterable[Trial] = (), seconds: float = 0.0
     ) -> None:
         self.spec, self._id = spec, job_id
         self._began = time.monotonic() - seconds
-        self._sign = -1.0 if spec.direction == "maximize" else 1.0
+        self._ranking = Ranking(spec)
         self._domain = TrialDomain(spec.parameters)
         self._proposer = Proposer(spec, self._domain)
-        self._start = StartingPoints(spec, self._domain, self._proposer, self._sign)
-        self._incumbent = NoisyIncumbent() if spec.objective.noisy else Incumbent()
+        self._start = StartingPoints(spec, self._domain, self._proposer, self._ranking)
+        self._incumbent = (NoisyIncumbent if spec.objective.noisy else Incumbent)(self._ranking)
         self._early_stopping = EarlyStopping()
         self._budget, self._budget_reason = _budget(spec, self._proposer.ladder.width)
         self._trials: dict[int, Trial] = {}
@@ -75,7 +77,7 @@ class TrialSearch:
 
     def _limit_reached(self) -> StopReason | None:
         stop = self.spec.stop
-        if stop.target is not None and self._incumbent.reached(self._sign * stop.target):
+        if self._incumbent.meets_target():
             return "target"
         if not self._open and self._is_used_up():
             return "exhausted"
@@ -96,7 +98,7 @@ class TrialSearch:
         return failing and self._incumbent.best is None
 
     def ask(self) -> Trial | None:
-        """The next trial, or None if the job has ended or must hear from those that are out."""
+        """The next trial, or None if the job has ended or must wait for running trials."""
         self.expire()
         if (
             self.stop_reason
@@ -136,19 +138,20 @@ class TrialSearch:
         repeated = step is not None and step < count
         if trial.state != "running" or repeated or count >= INTERMEDIATE_VALUES:
             return trial
-        trial = self._change(trial, intermediate=[*trial.intermediate, _finite(value)])
-        # The user's starting points, and repeats, are wanted in full.
+        finite = self._ranking.value(TrialOutcome.of(value))
+        trial = self._change(trial, intermediate=[*trial.intermediate, finite])
+        # The user's starting points and the repeats always run to their end.
         stoppable = self.spec.objective.early_stopping and trial.rung is not None
         if stoppable and self._early_stopping.lags(self._curve(trial)):
             return self._end(trial, state="stopped")
         return trial
 
     def tell(self, number: int, value: float | None = None, error: str | None = None) -> Trial:
-        """End a trial. Only the first word on it counts."""
+        """End a trial. A later result for the same trial is ignored."""
         trial = self._trials[number]
         if number not in self._open:
             return trial
-        if error is None and _finite(value) is not None:
+        if error is None and math.isfinite(self._ranking.loss(TrialOutcome.of(value))):
             return self._end(trial, state="succeeded", value=value)
         cause = error or (
             "it gave no value" if value is None else f"its value is not finite: {value}"
@@ -161,7 +164,7 @@ class TrialSearch:
         self._changes[number] = self._trials[number].model_copy(update=output)
 
     def note_unusable(self) -> None:
-        """The code could not be started: unless it has worked before, the job is hopeless."""
+        """Note that the code could not be started. The job gives up if it has never worked."""
         self._unusable = True
 
     def expire(self) -> None:
@@ -173,7 +176,7 @@ class TrialSearch:
                     self.take_back(trial.number, f"no result was told within {allowed:g} s")
 
     def take_back(self, number: int, cause: str) -> None:
-        """A trial's worker is gone. Hand it out again, but not for ever."""
+        """Queue a trial whose worker is gone, or fail it if it has had all its attempts."""
         if (trial := self._open.get(number)) is None:
             return
         if trial.attempts >= ATTEMPTS:
@@ -217,11 +220,13 @@ class TrialSearch:
 
     def diagnostics(self) -> Diagnostics:
         """A round is one trial of one rung, and temperatures are in the logarithm of the rank."""
-        return self._proposer.diagnostics(self._sign)
+        return self._proposer.diagnostics(self._ranking)
 
     def _best(self) -> Point | None:
         best = self._incumbent.best
-        return Point(value=self._sign * best.mean, parameters=best.parameters) if best else None
+        if best is None:
+            return None
+        return Point(value=self._ranking.value(best.mean), parameters=best.parameters)
 
     def _cause_of_failure(self) -> str:
         if self._first_failure:
@@ -267,21 +272,20 @@ class TrialSearch:
 
     def _learn(self, trial: Trial) -> None:
         del self._open[trial.number]
+        outcome = TrialOutcome.of(trial.value)
+        loss = self._ranking.loss(outcome)
         if trial.state == "failed":
-            value = math.inf
             self._failures += 1
             self._first_failure = self._first_failure or trial
-        elif trial.value is None:
-            value = self._early_stopping.estimate(self._curve(trial))
+        elif trial.state == "stopped":
+            loss = self._early_stopping.estimate(self._curve(trial))
         else:
-            value = self._sign * trial.value
-            self._early_stopping.add_finished(value, self._curve(trial))
-        self._proposer.end(trial.number, trial.rung, value)
-        if trial.state == "succeeded":
-            self._incumbent.add(trial.parameters, value)
+            self._early_stopping.add_finished(loss, self._curve(trial))
+            self._incumbent.add(trial.parameters, outcome)
+        self._proposer.end(trial.number, trial.rung, loss)
 
     def _curve(self, trial: Trial) -> list[float]:
-        return [math.inf if value is None else self._sign * value for value in trial.intermediate]
+        return self._ranking.losses(map(TrialOutcome.of, trial.intermediate))
 
 
 def _budget(spec: Spec, width: int) -> tuple[float, StopReason]:
@@ -290,10 +294,6 @@ def _budget(spec: Spec, width: int) -> tuple[float, StopReason]:
         return stop.steps * width, "steps"
     unlimited = stop.seconds is not None or stop.target is not None
     return stop.evaluations or (math.inf if unlimited else DEFAULT_TRIALS), "evaluations"
-
-
-def _finite(value: float | None) -> float | None:
-    return float(value) if value is not None and math.isfinite(value) else None
 
 
 def _describe(failure: Trial) -> str:

@@ -24,11 +24,11 @@ PENDING_POINTS = 64
 SMOOTH_NOISE = 0.002
 # The margin when a point is to beat only its origin. With none, it would be all but the origin.
 LOCAL_MARGIN = 0.5
-# With fewer good results than this, nothing can vouch for the place of a failure.
+# With fewer successes than this, no prediction is made for the place of a failure.
 LEAST_SUCCESSES = 5
 # A failure scores so many deviations worse than the good results predict for its place.
 FAILURE_DEVIATIONS = 2.0
-# And it scores this share of the way to the worst, by how many of its nearest three failed too.
+# It scores at least this share of the way to the worst, by how many of 3 neighbours failed too.
 FAILURE_SHARES = (0.0, 0.15, 0.6, 1.0)
 
 Indices = NDArray[np.int64]
@@ -38,7 +38,7 @@ class Surrogate:
     def __init__(
         self, domain: TrialDomain, history: History, view: Callable[[Floats], Floats], margin: float
     ) -> None:
-        """`view` turns values into scores. A gain counts past `margin` deviations of the noise."""
+        """`view` turns losses into scores. A gain counts past `margin` deviations of the noise."""
         self._history, self._view, self._margin = history, view, margin
         self._features = Features(domain)
         self._fitted: tuple[int, KernelSettings] | None = None
@@ -66,16 +66,16 @@ class Surrogate:
         chosen = self._around(origin, settings.lengths, random)
         features = self._features(self._history.positions[chosen])
         in_flight = self._features(np.reshape(pending[-PENDING_POINTS:], (-1, len(origin))))
-        scores = self._scores(features, self._history.values[chosen], settings)
+        scores = self._scores(features, self._history.losses[chosen], settings)
         return GaussianProcess(features, scores, in_flight, settings)
 
-    def _scores(self, features: Floats, values: Floats, settings: KernelSettings) -> Floats:
-        """A failure among failures or in the unknown is bad; one among good results is bad luck."""
-        good = np.isfinite(values)
+    def _scores(self, features: Floats, losses: Floats, settings: KernelSettings) -> Floats:
+        """A failure scores badly, unless the successes around it suggest that it was chance."""
+        good = np.isfinite(losses)
         if good.all() or good.sum() < LEAST_SUCCESSES:
-            return self._view(values)
-        scores = np.empty(len(values))
-        scores[good] = known = self._view(values[good])
+            return self._view(losses)
+        scores = np.empty(len(losses))
+        scores[good] = known = self._view(losses[good])
         posterior = GaussianProcess(features[good], known, features[:0], settings)
         mean, deviation = posterior.predict(features[~good])
         scaled = features / settings.lengths
@@ -91,9 +91,9 @@ class Surrogate:
         while (grown := max(count + 1, int(count * REFIT_GROWTH))) <= len(self._history):
             count = grown
         if self._fitted is None or self._fitted[0] != count:
-            chosen = _best_and_spread(self._history.values[:count])
+            chosen = _best_and_spread(self._history.losses[:count])
             features = self._features(self._history.positions[chosen])
-            scores = self._view(self._history.values[chosen])
+            scores = self._view(self._history.losses[chosen])
             self._fitted = count, gaussian_process.fit(features, self._features.groups, scores)
         return self._fitted[1]
 
@@ -112,10 +112,10 @@ class Surrogate:
         )
 
 
-def _best_and_spread(values: Floats) -> Indices:
+def _best_and_spread(losses: Floats) -> Indices:
     """All good results or, of many, the best and others from all ranks."""
-    order = np.argsort(values, kind="stable")
-    if (good := np.isfinite(values).sum()) >= LEAST_SUCCESSES:
+    order = np.argsort(losses, kind="stable")
+    if (good := np.isfinite(losses).sum()) >= LEAST_SUCCESSES:
         order = order[:good]
     if len(order) <= MODEL_POINTS:
         return order

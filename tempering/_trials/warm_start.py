@@ -9,6 +9,7 @@ from tempering._spec import Spec, SpecError
 from tempering._spec.trial_fields import EarlierResult, WarmStart
 from tempering._spec.warm_start import misfit
 from tempering._trials.domain import TrialDomain
+from tempering._trials.outcomes import Ranking, TrialOutcome
 from tempering._trials.proposer import Proposer
 from tempering._trials.record import Trial
 
@@ -41,7 +42,9 @@ class StartingPoints:
     best: the best of them is tried again.
     """
 
-    def __init__(self, spec: Spec, domain: TrialDomain, proposer: Proposer, sign: float) -> None:
+    def __init__(
+        self, spec: Spec, domain: TrialDomain, proposer: Proposer, ranking: Ranking
+    ) -> None:
         if spec.warm_start.job is not None:
             cause = "earlier jobs need a server or a state folder; or export it as `results`"
             raise SpecError("warm_start.job", cause)
@@ -50,11 +53,11 @@ class StartingPoints:
         starts = {name: p.start for name, p in spec.parameters.items() if p.start is not None}
         wanted = [starts] if starts else []
         wanted += [{**starts, **point} for point in spec.warm_start.points]
-        wanted += self._learn(sign)
+        wanted += self._learn(ranking)
         points = filter(None, map(self._completed, range(len(wanted)), wanted))
         self.points = list({domain.key(domain.space.position(p)): p for p in points}.values())
 
-    def _learn(self, sign: float) -> list[dict[str, Any]]:
+    def _learn(self, ranking: Ranking) -> list[dict[str, Any]]:
         """Returns the best earlier point, if there is one."""
         declared, domain, results = self._spec.parameters, self._domain, _results(self._spec)
         learnt: list[tuple[float, int, dict[str, Any]]] = []
@@ -64,8 +67,9 @@ class StartingPoints:
             given = {name: value for name, value in result.parameters.items() if name in declared}
             position = domain.masked(domain.space.position(given)[None])[0]
             if self._proposer.is_feasible(position):
-                self._proposer.learn(position, sign * result.value)
-                learnt.append((sign * result.value, len(learnt), given))
+                loss = ranking.loss(TrialOutcome.of(result.value))
+                self._proposer.learn(position, loss)
+                learnt.append((loss, len(learnt), given))
         if left_out := len(results) - len(learnt):
             self.warnings.append(
                 f"{left_out} of {len(results)} earlier results were left out: "
@@ -80,7 +84,7 @@ class StartingPoints:
         for position in domain.masked(np.where(np.isnan(partial), drawn, partial)):
             if self._proposer.is_feasible(position):
                 parameters = domain.parameters(position)
-                # The user's own digits, which a logarithm and back would not quite return.
+                # Keep the user's own digits, which a logarithm and its inverse would change.
                 exact = {n: v for n, v in given.items() if isinstance(parameters.get(n), float)}
                 return parameters | {name: float(value) for name, value in exact.items()}
         self.warnings.append(f"the starting point {given} was left out: it breaks the constraints")
