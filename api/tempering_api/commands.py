@@ -16,7 +16,7 @@ from typer import Argument, Option
 from tempering import Result, Spec
 from tempering._spec import load_spec
 from tempering_api.terminal.exits import FAILED, INTERRUPTED, SUCCEEDED
-from tempering_api.terminal.progress import Progress
+from tempering_api.terminal.progress import ProgressDisplay
 from tempering_api.terminal.results import describe, tabulate
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ app = typer.Typer(
 )
 
 
-class Engine(StrEnum):
+class EngineKind(StrEnum):
     ray = "ray"
     local = "local"
 
@@ -43,7 +43,9 @@ JobId = Annotated[str, Argument(metavar="ID", help="The job's id.")]
 Seed = Annotated[int | None, Option(help="Use this seed in place of the spec's.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 Follow = Annotated[bool, Option("--follow", "-f", help="Show progress, then the result.")]
-EngineChoice = Annotated[Engine, Option(help="Run replicas in Ray actors, or in local threads.")]
+EngineChoice = Annotated[
+    EngineKind, Option(help="Run replicas in Ray actors, or in local threads.")
+]
 Url = Annotated[str, Option(envvar="TEMPERING_URL", help="The server.")]
 
 
@@ -68,7 +70,7 @@ def options(
 @app.command()
 def run(
     spec: SpecFile,
-    engine: EngineChoice = Engine.ray,
+    engine: EngineChoice = EngineKind.ray,
     seed: Seed = None,
     as_json: AsJson = False,
     state: Annotated[
@@ -81,7 +83,7 @@ def run(
     loaded = _load(spec, seed)
 
     try:
-        with _output_to_stderr(), Progress() as progress:
+        with _output_to_stderr(), ProgressDisplay() as progress:
             result = run_job(
                 loaded,
                 engine=engine.value,
@@ -104,7 +106,7 @@ def serve(
         bool, Option("--allow-code", help="Run python and command objectives; turns on tokens.")
     ] = False,
     ray: Annotated[str | None, Option(metavar="ADDRESS", help="A Ray cluster to join.")] = None,
-    engine: EngineChoice = Engine.ray,
+    engine: EngineChoice = EngineKind.ray,
     actors: Annotated[int | None, Option(help="The most actors at once.")] = None,
     queue_limit: Annotated[int, Option(min=1, help="The most jobs that may wait.")] = 10_000,
 ) -> None:
@@ -112,7 +114,7 @@ def serve(
     from tempering_api import server
     from tempering_services import Service, default_state
 
-    if ray and engine is Engine.local:
+    if ray and engine is EngineKind.local:
         raise typer.BadParameter("the local engine joins no cluster", param_hint="--ray")
     state = state or default_state()
     service = Service(
@@ -238,7 +240,7 @@ def _client(url: str) -> "Client":
 
 def _follow(job: "Job", as_json: bool) -> NoReturn:
     try:
-        with Progress() as progress:
+        with ProgressDisplay() as progress:
             progress.follow(job)
     except KeyboardInterrupt:
         print(f"The job goes on. To end it: tempering cancel {job.id}", file=sys.stderr)

@@ -14,14 +14,13 @@ from tempering_services.errors import (
 )
 from tempering_services.foreground import run_job
 from tempering_services.service import Health, Service
-from tempering_services.store import Event, EventPage, default_state
+from tempering_services.store import EventPage, StoredEvent, default_state
 
 __all__ = [
     "BadRequest",
     "ClusterError",
     "Conflict",
     "DiskFull",
-    "Event",
     "EventPage",
     "Health",
     "Interrupted",
@@ -31,6 +30,7 @@ __all__ = [
     "Service",
     "ServiceError",
     "StoreError",
+    "StoredEvent",
     "default_state",
     "run_job",
 ]

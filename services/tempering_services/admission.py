@@ -4,8 +4,8 @@ from tempering._ladder import ladder_width
 from tempering._spec import Spec, SpecError
 from tempering._trials import is_trials, with_earlier_job
 from tempering_services.errors import NotFound
+from tempering_services.protocol import Kind
 from tempering_services.store import Store
-from tempering_services.work import Kind
 
 
 def kind_of(spec: Spec) -> Kind:

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from tempering._result import Improvement, Result
 from tempering._spec import Spec
 from tempering_services.admission import kind_of
-from tempering_services.work import Engine, OnStatus, is_wait
+from tempering_services.protocol import Engine, OnStatus, is_wait
 
 EngineName = Literal["ray", "local"]
 
@@ -25,17 +25,17 @@ def open_engine(
 
     If it `grows`, the bound on actors rises with the size of the cluster.
     """
-    say = on_status or (lambda _: None)
+    report_status = on_status or (lambda _: None)
     if only is None or kind_of(only) == "rounds":
-        _compile(only, say, load=name == "local")
+        _compile(only, report_status, load=name == "local")
     if name == "local":
-        from tempering_services.local import LocalEngine
+        from tempering_services.local import InProcessEngine
 
-        return LocalEngine(actor_limit)
+        return InProcessEngine(actor_limit)
 
     from tempering_services.cluster.engine import open_ray
 
-    say("Starting Ray")
+    report_status("Starting Ray")
     return open_ray(actor_limit, address, keep_warm=only is None, grows=grows)
 
 
@@ -48,23 +48,23 @@ def solve_on_ray(
     """What `tempering.solve` calls for `engine="ray"`."""
     from tempering_services.foreground import run_job
 
-    def say_what_it_waits_for(job: Result) -> None:
-        for warning in set(filter(is_wait, job.warnings)) - said:
-            said.add(warning)
+    def warn_of_waits(job: Result) -> None:
+        for warning in set(filter(is_wait, job.warnings)) - warned:
+            warned.add(warning)
             warnings.warn(f"The job is {warning}", RuntimeWarning, stacklevel=1)
 
-    said: set[str] = set()
+    warned: set[str] = set()
     return run_job(
         spec,
         engine="ray",
         function=function,
         job_id=job_id,
         on_best=on_best,
-        on_progress=say_what_it_waits_for,
+        on_progress=warn_of_waits,
     )
 
 
-def _compile(spec: Spec | None, say: OnStatus, *, load: bool) -> None:
+def _compile(spec: Spec | None, report_status: OnStatus, *, load: bool) -> None:
     """Once and here, for on a cold cache every actor would compile the same kernels.
 
     A process that will run them also loads them, before any job's clock starts.
@@ -72,6 +72,6 @@ def _compile(spec: Spec | None, say: OnStatus, *, load: bool) -> None:
     from tempering._compiling import compile_kernels, is_compiled
 
     if missing := not is_compiled(spec):
-        say("Compiling the kernels, which happens once and takes up to a minute")
+        report_status("Compiling the kernels, which happens once and takes up to a minute")
     if missing or load:
         compile_kernels(spec)

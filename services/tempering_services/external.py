@@ -11,18 +11,18 @@ from tempering._trials import Trial, TrialSearch
 from tempering_services.errors import Conflict, NotFound, NoTrialNow, ServiceError
 from tempering_services.journal import Journal
 from tempering_services.logs import log_job
+from tempering_services.protocol import JobUpdate
 from tempering_services.store import FINISHED
-from tempering_services.work import News
 
 # How often trials are checked for expiry, and jobs for `stop.seconds`.
-TEND_SECONDS = 1.0
+EXPIRY_CHECK_SECONDS = 1.0
 # How often the time spent is stored while nobody asks or tells.
-QUIET_SECONDS = 60.0
+IDLE_UPDATE_SECONDS = 60.0
 
 T = TypeVar("T")
 
 
-class Desks:
+class AskTellJobs:
     """The searches of the external jobs. The caller holds a job's lock for any call about it."""
 
     def __init__(self, journal: Journal, lock_of: Callable[[str], threading.RLock]) -> None:
@@ -31,7 +31,7 @@ class Desks:
         # A search is built from the store when it is first needed.
         self._open: dict[str, TrialSearch | None] = {}
         self._closed = threading.Event()
-        self._thread = threading.Thread(target=self._tend, daemon=True)
+        self._thread = threading.Thread(target=self._expire_periodically, daemon=True)
 
     def start(self) -> None:
         self._thread.start()
@@ -61,7 +61,7 @@ class Desks:
             raise NoTrialNow(f"job {job_id} is paused: ask again once it has been resumed")
         raise NoTrialNow(f"every trial that job {job_id} may hand out is out: ask again later")
 
-    def answer(self, job_id: str, number: int, act: Callable[[TrialSearch], Trial]) -> Trial:
+    def answer(self, job_id: str, number: int, action: Callable[[TrialSearch], Trial]) -> Trial:
         """Take a worker's word on a trial, even if the job was paused or has ended meanwhile."""
         self._job(job_id)
         found = self._journal.store.trials(job_id, after=number - 1, limit=1)
@@ -69,7 +69,7 @@ class Desks:
             raise NotFound(f"job {job_id} has no trial {number}")
         if found[0].state not in ("running", "queued"):
             return found[0]
-        return self._apply(job_id, act)
+        return self._apply(job_id, action)
 
     def _job(self, job_id: str) -> Result:
         entry = self._journal.store.entry(job_id)
@@ -77,14 +77,14 @@ class Desks:
             raise Conflict(f"job {job_id} runs its own evaluations: its objective is not external")
         return entry.result
 
-    def _apply(self, job_id: str, act: Callable[[TrialSearch], T], always: bool = False) -> T:
+    def _apply(self, job_id: str, action: Callable[[TrialSearch], T], always: bool = False) -> T:
         job = self._job(job_id)
         search = self._open.get(job_id) or self._load(job)
         is_open = job_id in self._open
         if is_open:
             # If the change cannot be stored, the next call must start from the store again.
             self._open[job_id] = None
-        answer = act(search)
+        answer = action(search)
         self._record(job, search, always)
         if is_open and search.stop_reason is None:
             self._open[job_id] = search
@@ -99,18 +99,18 @@ class Desks:
     def _record(self, job: Result, search: TrialSearch, always: bool) -> None:
         changed, improvement = search.take_changes(), search.take_improvement()
         if job.state in FINISHED:
-            self._journal.record(job, News(job, trials=changed))
+            self._journal.record(job, JobUpdate(job, trials=changed))
             return
         result = search.result()
         if job.state == "paused" and result.state == "running":
             result = result.model_copy(update={"state": "paused"})
-        overdue = result.seconds > job.seconds + QUIET_SECONDS
+        overdue = result.seconds > job.seconds + IDLE_UPDATE_SECONDS
         if always or changed or overdue or result.state != job.state:
-            news = News(result, [improvement] if improvement else [], trials=changed)
-            self._journal.record(job, news)
+            update = JobUpdate(result, [improvement] if improvement else [], trials=changed)
+            self._journal.record(job, update)
 
-    def _tend(self) -> None:
-        while not self._closed.wait(TEND_SECONDS):
+    def _expire_periodically(self) -> None:
+        while not self._closed.wait(EXPIRY_CHECK_SECONDS):
             for job_id in list(self._open):
                 with self._lock_of(job_id):
                     try:

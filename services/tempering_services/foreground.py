@@ -13,9 +13,9 @@ from tempering_services.admission import admit, kind_of
 from tempering_services.engine import EngineName, open_engine
 from tempering_services.errors import Interrupted
 from tempering_services.journal import Journal, digest_of, new_id
+from tempering_services.protocol import OnStatus
 from tempering_services.store import FINISHED, Entry, Store
-from tempering_services.turn import Attachment, Turn
-from tempering_services.work import OnStatus
+from tempering_services.turn import CallerContext, Turn
 
 # A wider ladder deals its replicas out to these actors, at some 130 MB each.
 MOST_REPLICA_ACTORS = 64
@@ -47,14 +47,14 @@ def run_job(
         entry, spec = _find_or_add(journal, spec, job_id or new_id(), keyed=state is not None)
         job = entry.result
         if job.state == "succeeded":
-            _say(on_status, f"This job has already ended in {state}; showing its result")
+            _report_status(on_status, f"This job has already ended in {state}; showing its result")
             return job
         if job.evaluations:
-            _say(on_status, f"Carrying on from {job.evaluations:,} evaluations")
+            _report_status(on_status, f"Carrying on from {job.evaluations:,} evaluations")
         try:
             limit = entry.width if entry.kind == "trials" else MOST_REPLICA_ACTORS + 1
             with closing(open_engine(engine, limit, on_status, only=spec)) as opened:
-                turn = Turn(journal, opened, job.id, Attachment(spec, function))
+                turn = Turn(journal, opened, job.id, CallerContext(spec, function))
                 _follow(turn, journal, on_best, on_progress)
         except KeyboardInterrupt:
             job = store.entry(job.id).result
@@ -88,13 +88,13 @@ def _follow(
     seen, over = journal.store.last_event(turn.id), False
     with journal.subscribed(turn.id, woken.set):
         try:
-            threading.Thread(target=_take, args=(turn, outcome), daemon=True).start()
+            threading.Thread(target=_run_turn, args=(turn, outcome), daemon=True).start()
             while not over:
                 woken.wait(PROGRESS_SECONDS)
                 woken.clear()
                 over = outcome.done()
                 if on_best:
-                    seen = _tell_bests(journal.store, turn.id, seen, on_best)
+                    seen = _report_improvements(journal.store, turn.id, seen, on_best)
                 if on_progress:
                     on_progress(journal.store.entry(turn.id).result)
         except BaseException:
@@ -106,16 +106,16 @@ def _follow(
     outcome.result()
 
 
-def _take(turn: Turn, outcome: Future[None]) -> None:
+def _run_turn(turn: Turn, outcome: Future[None]) -> None:
     try:
-        turn.take()
+        turn.run()
     except BaseException as error:
         outcome.set_exception(error)
     else:
         outcome.set_result(None)
 
 
-def _tell_bests(store: Store, job_id: str, seen: int, on_best: OnBest) -> int:
+def _report_improvements(store: Store, job_id: str, seen: int, on_best: OnBest) -> int:
     while events := store.events(job_id, seen, limit=500).events:
         for event in events:
             if event.kind == "best":
@@ -124,6 +124,6 @@ def _tell_bests(store: Store, job_id: str, seen: int, on_best: OnBest) -> int:
     return seen
 
 
-def _say(on_status: OnStatus | None, text: str) -> None:
+def _report_status(on_status: OnStatus | None, text: str) -> None:
     if on_status:
         on_status(text)

@@ -15,8 +15,8 @@ from tempering._solve import seeded
 from tempering._spec import Spec, Stop, spec_warnings
 from tempering_services.admission import kind_of, width_of
 from tempering_services.logs import log_job
+from tempering_services.protocol import JobUpdate, without_waits
 from tempering_services.store import Entry, NewEvent, Store
-from tempering_services.work import News, without_waits
 
 
 class Journal:
@@ -43,17 +43,18 @@ class Journal:
         _log_state(result)
         return entry
 
-    def record(self, before: Result, news: News) -> None:
+    def record(self, before: Result, update: JobUpdate) -> None:
         """Store the news that follows the stored result `before`."""
-        result = news.result
+        result = update.result
         events = [
-            NewEvent("best", best.evaluations, best.model_dump_json()) for best in news.improvements
+            NewEvent("best", best.evaluations, best.model_dump_json())
+            for best in update.improvements
         ]
         if _shows_progress(before, result):
             events.append(_progress_event(result))
         if result.state != before.state:
             events.append(_state_event(result))
-        self.store.update(result, events, checkpoint=news.checkpoint, trials=news.trials)
+        self.store.update(result, events, checkpoint=update.checkpoint, trials=update.trials)
         self.count("evaluations", max(result.evaluations - before.evaluations, 0))
         if result.state != before.state:
             _log_state(result)

@@ -4,17 +4,21 @@ from contextlib import closing
 
 from tempering._code import TrialRunnerProtocol, local_runner
 from tempering_services.cluster.view import Cluster, this_machine
-from tempering_services.rounds import Rounds
-from tempering_services.trials import Trials
-from tempering_services.work import Publish, Run, Work
+from tempering_services.protocol import Assignment, Attempt, Publish
+from tempering_services.rounds import RoundUpdates
+from tempering_services.trials import TrialsAttempt
 
 
-class LocalEngine:
+class InProcessEngine:
     def __init__(self, actor_limit: int) -> None:
         self._cluster = this_machine(actor_limit)
 
-    def prepare(self, work: Work) -> Run:
-        return LocalRounds(work) if work.kind == "rounds" else Trials(work, LocalRunners(work))
+    def prepare(self, assignment: Assignment) -> Attempt:
+        return (
+            LocalRoundsAttempt(assignment)
+            if assignment.kind == "rounds"
+            else TrialsAttempt(assignment, LocalTrialRunners(assignment))
+        )
 
     def actors(self) -> tuple[int, int]:
         return 0, 0
@@ -26,25 +30,27 @@ class LocalEngine:
         """Each run has ended its own threads."""
 
 
-class LocalRounds:
-    def __init__(self, work: Work) -> None:
+class LocalRoundsAttempt:
+    def __init__(self, assignment: Assignment) -> None:
         from tempering._local import LocalEngine as Threads
 
-        self._threads = Threads(work.spec, work.function)
-        self._rounds = Rounds(work, self._threads)
+        self._threads = Threads(assignment.spec, assignment.function)
+        self._rounds = RoundUpdates(assignment, self._threads)
 
     def run(self, publish: Publish) -> None:
         with closing(self._threads):
-            for news in self._rounds.news():
-                publish(news)
+            for update in self._rounds.updates():
+                publish(update)
 
     def halt(self, now: bool) -> None:
         self._rounds.halt(now)
 
 
-class LocalRunners:
-    def __init__(self, work: Work) -> None:
-        self._runners = [local_runner(work.spec, work.function) for _ in range(work.width)]
+class LocalTrialRunners:
+    def __init__(self, assignment: Assignment) -> None:
+        self._runners = [
+            local_runner(assignment.spec, assignment.function) for _ in range(assignment.width)
+        ]
 
     def ready(self) -> list[TrialRunnerProtocol]:
         return list(self._runners)

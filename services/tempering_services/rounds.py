@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Protocol
 from tempering._ladder import calls_python
 from tempering._result import Improvement
 from tempering_services.errors import ServiceError
-from tempering_services.work import News, Work
+from tempering_services.protocol import Assignment, JobUpdate
 
 if TYPE_CHECKING:
     from tempering._runner import Order, Report
     from tempering._search import Search
 
 # The least time between news. Trades how live a stream is against writes to the store.
-NEWS_SECONDS = 0.25
+UPDATE_SECONDS = 0.25
 # So many improvements are all told; after them, only the latest in each piece of news.
-IMPROVEMENTS_TOLD_WHOLE = 100
+IMPROVEMENTS_ALWAYS_REPORTED = 100
 # Checkpoints take about this share of the time, within these bounds on the work a crash loses.
 CHECKPOINT_SHARE = 0.005
 CHECKPOINT_SECONDS = (1.0, 5.0)
@@ -27,39 +27,39 @@ CHECKPOINT_SECONDS = (1.0, 5.0)
 ROUND_END_SECONDS = 0.4
 
 
-class Replicas(Protocol):
+class HaltableReplicas(Protocol):
     def advance(self, orders: list[Order]) -> list[Report]: ...
 
     def halt(self) -> None: ...
 
 
-class Rounds:
+class RoundUpdates:
     """One turn of a search in rounds. The clock decides when it is reported, never what it does."""
 
-    def __init__(self, work: Work, replicas: Replicas) -> None:
-        self._work = work
+    def __init__(self, assignment: Assignment, replicas: HaltableReplicas) -> None:
+        self._assignment = assignment
         self._replicas = replicas
         self._halted = False
-        self._untold: list[Improvement] = []
+        self._unreported: list[Improvement] = []
         self._improvements = 0
-        self._news_due = 0.0
+        self._update_due = 0.0
         self._checkpoint_due = time.monotonic() + CHECKPOINT_SECONDS[0]
 
-    def news(self) -> Iterator[News]:
+    def updates(self) -> Iterator[JobUpdate]:
         search = self._search()
         last = False
         while not last:
             if not self._halted:
-                search.run(self._replicas, self._watch)
+                search.run(self._replicas, self._after_round)
             last = self._halted or search.stop_reason is not None
             due = last or time.monotonic() >= self._checkpoint_due
-            untold, self._untold = self._untold, []
-            yield News(search.result(), untold, self._checkpoint(search) if due else None)
-            self._news_due = time.monotonic() + NEWS_SECONDS
+            unreported, self._unreported = self._unreported, []
+            yield JobUpdate(search.result(), unreported, self._checkpoint(search) if due else None)
+            self._update_due = time.monotonic() + UPDATE_SECONDS
 
     def halt(self, now: bool) -> None:
         self._halted = True
-        if now and calls_python(self._work.spec):
+        if now and calls_python(self._assignment.spec):
             threading.Timer(ROUND_END_SECONDS, self._replicas.halt).start()
         elif now:
             self._replicas.halt()
@@ -67,21 +67,23 @@ class Rounds:
     def _search(self) -> Search:
         from tempering._search import Search
 
-        work = self._work
+        assignment = self._assignment
         try:
-            return Search(work.spec, work.id, work.function, work.checkpoint)
+            return Search(
+                assignment.spec, assignment.id, assignment.function, assignment.checkpoint
+            )
         except Exception as error:
-            if work.checkpoint is None:
+            if assignment.checkpoint is None:
                 raise
             raise ServiceError(f"the job's checkpoint cannot be read: {error}") from error
 
-    def _watch(self, search: Search, improvement: Improvement | None) -> bool:
+    def _after_round(self, search: Search, improvement: Improvement | None) -> bool:
         if improvement is not None:
             self._improvements += 1
-            if self._improvements > IMPROVEMENTS_TOLD_WHOLE:
-                del self._untold[-1:]
-            self._untold.append(improvement)
-        return not self._halted and time.monotonic() < self._news_due
+            if self._improvements > IMPROVEMENTS_ALWAYS_REPORTED:
+                del self._unreported[-1:]
+            self._unreported.append(improvement)
+        return not self._halted and time.monotonic() < self._update_due
 
     def _checkpoint(self, search: Search) -> bytes:
         start = time.monotonic()

@@ -6,12 +6,12 @@ import time
 
 from tempering._limits import REPLICAS
 from tempering_services.errors import StoreError
+from tempering_services.fair_queue import FairQueue
 from tempering_services.journal import Journal
-from tempering_services.lane import Lane
 from tempering_services.logs import log, log_job
+from tempering_services.protocol import Engine
 from tempering_services.store import Entry
 from tempering_services.turn import Turn
-from tempering_services.work import Engine
 
 # How often turns are checked against the clock.
 TICK_SECONDS = 0.25
@@ -26,9 +26,9 @@ class Scheduler:
 
     def __init__(self, journal: Journal, actor_limit: int) -> None:
         self._journal = journal
-        self._lanes = {"rounds": Lane(actor_limit), "trials": Lane(actor_limit)}
+        self._queues = {"rounds": FairQueue(actor_limit), "trials": FairQueue(actor_limit)}
         self._turns: dict[str, Turn] = {}
-        self._resting: dict[str, tuple[float, Entry]] = {}
+        self._delayed: dict[str, tuple[float, Entry]] = {}
         self._changed = threading.Condition()
         self._closed = False
         self._thread: threading.Thread | None = None
@@ -40,7 +40,7 @@ class Scheduler:
     def add(self, entry: Entry) -> None:
         actors = (entry.width or REPLICAS) + (entry.kind == "rounds")
         with self._changed:
-            self._lanes[entry.kind].add(entry.result.id, actors, entry.result.seconds)
+            self._queues[entry.kind].add(entry.result.id, actors, entry.result.seconds)
             self._changed.notify()
 
     def withdraw(self, job_id: str) -> None:
@@ -51,7 +51,7 @@ class Scheduler:
                 self._forget(job_id)
                 return
         turn.halt(now=True)
-        turn.over.wait()
+        turn.ended.wait()
 
     def close(self) -> None:
         with self._changed:
@@ -62,7 +62,7 @@ class Scheduler:
             turn.halt(now=True)
         deadline = time.monotonic() + CLOSING_SECONDS
         for turn in turns:
-            turn.over.wait(deadline - time.monotonic())
+            turn.ended.wait(deadline - time.monotonic())
         if self._thread:
             self._thread.join(deadline - time.monotonic())
 
@@ -77,42 +77,42 @@ class Scheduler:
 
     def _plan(self, engine: Engine) -> None:
         now = time.monotonic()
-        for job_id, (until, entry) in list(self._resting.items()):
+        for job_id, (until, entry) in list(self._delayed.items()):
             if now >= until:
-                del self._resting[job_id]
+                del self._delayed[job_id]
                 self.add(entry)
-        for lane in self._lanes.values():
-            lane.limit = engine.cluster().actor_limit
-            for ticket in lane.admit():
-                turn = self._turns[ticket.id] = Turn(self._journal, engine, ticket.id)
-                threading.Thread(target=self._take, args=(turn,), daemon=True).start()
-            for ticket in lane.running.values():
-                if taken := self._turns.get(ticket.id):
-                    ticket.began, ticket.holding = taken.began, taken.holding
-                    ticket.starved = taken.starved
-            for ticket in lane.make_room(now) + lane.share_resources(now):
-                if ticket.id in self._turns:
-                    log_job(ticket.id, "gives way to a waiting job", logging.DEBUG)
-                    self._turns[ticket.id].halt(now=False)
+        for queue in self._queues.values():
+            queue.limit = engine.cluster().actor_limit
+            for job in queue.admit():
+                turn = self._turns[job.id] = Turn(self._journal, engine, job.id)
+                threading.Thread(target=self._run_turn, args=(turn,), daemon=True).start()
+            for job in queue.running.values():
+                if current := self._turns.get(job.id):
+                    job.began, job.holding_since = current.began, current.holding_since
+                    job.starved = current.starved
+            for job in queue.preempt_for_actors(now) + queue.preempt_for_resources(now):
+                if job.id in self._turns:
+                    log_job(job.id, "gives way to a waiting job", logging.DEBUG)
+                    self._turns[job.id].halt(now=False)
 
-    def _take(self, turn: Turn) -> None:
-        rest = 0.0
+    def _run_turn(self, turn: Turn) -> None:
+        delay = 0.0
         try:
-            turn.take()
+            turn.run()
         except StoreError as error:
             log_job(turn.id, f"waits, because {error}", logging.ERROR)
-            rest = RETRY_SECONDS
+            delay = RETRY_SECONDS
         finally:
             with self._changed:
                 self._forget(turn.id)
-                turn.over.set()
+                turn.ended.set()
                 self._changed.notify()
                 if self._turns.pop(turn.id, None) and not self._closed:
                     entry = self._journal.store.entry(turn.id)
                     if entry.result.state in ("queued", "running"):
-                        self._resting[turn.id] = time.monotonic() + rest, entry
+                        self._delayed[turn.id] = time.monotonic() + delay, entry
 
     def _forget(self, job_id: str) -> None:
-        self._resting.pop(job_id, None)
-        for lane in self._lanes.values():
-            lane.remove(job_id)
+        self._delayed.pop(job_id, None)
+        for queue in self._queues.values():
+            queue.remove(job_id)

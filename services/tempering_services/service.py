@@ -16,11 +16,11 @@ from tempering_services.admission import admit
 from tempering_services.cluster.view import Cluster
 from tempering_services.engine import EngineName, open_engine
 from tempering_services.errors import BadRequest, Conflict, DiskFull, QueueFull
-from tempering_services.external import Desks
+from tempering_services.external import AskTellJobs
 from tempering_services.journal import Journal, digest_of, new_id
+from tempering_services.protocol import Engine, Kind, OnStatus
 from tempering_services.scheduler import Scheduler
 from tempering_services.store import FINISHED, Entry, EventPage, Store
-from tempering_services.work import Engine, Kind, OnStatus
 
 if TYPE_CHECKING:
     from tempering._trials import Trial
@@ -68,7 +68,7 @@ class Service:
         self._store = Store(state)
         self._journal = Journal(self._store)
         self._scheduler = Scheduler(self._journal, self._actor_limit)
-        self._desks = Desks(self._journal, self._lock)
+        self._ask_tell = AskTellJobs(self._journal, self._lock)
         self._engine: Engine | None = None
         self._closed = False
         self._starting = threading.Lock()
@@ -100,7 +100,7 @@ class Service:
                     grows=self._grows,
                 )
                 self._scheduler.start(self._engine)
-                self._desks.start()
+                self._ask_tell.start()
 
     def close(self) -> None:
         """Checkpoint the running jobs and stop. They carry on at the next start."""
@@ -109,7 +109,7 @@ class Service:
                 return
             self._closed = True
             self._scheduler.close()
-            self._desks.close()
+            self._ask_tell.close()
             if self._engine:
                 self._engine.close()
             self._store.close()
@@ -203,18 +203,22 @@ class Service:
 
     def ask(self, job_id: str) -> Trial:
         with self._lock(job_id):
-            return self._desks.ask(job_id)
+            return self._ask_tell.ask(job_id)
 
     def tell(
         self, job_id: str, number: int, value: float | None = None, error: str | None = None
     ) -> Trial:
         with self._lock(job_id):
-            return self._desks.answer(job_id, number, lambda at: at.tell(number, value, error))
+            return self._ask_tell.answer(
+                job_id, number, lambda search: search.tell(number, value, error)
+            )
 
     def report(self, job_id: str, number: int, value: float, step: int | None = None) -> Trial:
         """Take an intermediate value. If the trial comes back `stopped`, its worker should stop."""
         with self._lock(job_id):
-            return self._desks.answer(job_id, number, lambda at: at.report(number, value, step))
+            return self._ask_tell.answer(
+                job_id, number, lambda search: search.report(number, value, step)
+            )
 
     def cluster(self) -> Cluster:
         if self._engine is None:
@@ -247,13 +251,13 @@ class Service:
         if entry.result.state not in ("queued", "running"):
             return
         if entry.kind == "external":
-            self._desks.open(entry.result.id)
+            self._ask_tell.open(entry.result.id)
         else:
             self._scheduler.add(entry)
 
     def _withdraw(self, job_id: str) -> None:
         self._scheduler.withdraw(job_id)
-        self._desks.withdraw(job_id)
+        self._ask_tell.withdraw(job_id)
 
     @contextmanager
     def _stopped(self, job_id: str) -> Iterator[Result]:

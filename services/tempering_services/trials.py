@@ -6,13 +6,13 @@ from typing import Protocol
 from tempering._code import TrialRunnerProtocol
 from tempering._result import Improvement
 from tempering._trials import TrialSearch, run_trials
-from tempering_services.work import News, Publish, Work
+from tempering_services.protocol import Assignment, JobUpdate, Publish
 
 # How often the time spent is stored while no trial starts or ends.
-QUIET_SECONDS = 2.0
+IDLE_UPDATE_SECONDS = 2.0
 
 
-class Runners(Protocol):
+class TrialRunners(Protocol):
     def ready(self) -> list[TrialRunnerProtocol]:
         """Those that can take a trial."""
 
@@ -24,47 +24,49 @@ class Runners(Protocol):
     def close(self) -> None: ...
 
 
-class Trials:
+class TrialsAttempt:
     """One turn of a search in trials. The stored trials are its checkpoint."""
 
-    def __init__(self, work: Work, runners: Runners) -> None:
-        self._work = work
+    def __init__(self, assignment: Assignment, runners: TrialRunners) -> None:
+        self._assignment = assignment
         self._runners = runners
         self._ready: list[TrialRunnerProtocol] = []
         self._halt: bool | None = None
-        self._news_due = 0.0
+        self._update_due = 0.0
 
     def halt(self, now: bool) -> None:
         self._halt = now
 
     def run(self, publish: Publish) -> None:
-        work = self._work
+        assignment = self._assignment
         self._publish = publish
         try:
-            search = TrialSearch(work.spec, work.id, trials=work.trials, seconds=work.seconds)
+            search = TrialSearch(
+                assignment.spec, assignment.id, trials=assignment.trials, seconds=assignment.seconds
+            )
             self._ready[:] = self._runners.ready()
-            run_trials(search, self._ready, self._watch)
+            run_trials(search, self._ready, self._on_progress)
         finally:
             self._runners.close()
-        publish(News(search.result()))
+        publish(JobUpdate(search.result()))
 
-    def _watch(self, search: TrialSearch, improvement: Improvement | None) -> bool:
-        self._tell(search, improvement)
+    def _on_progress(self, search: TrialSearch, improvement: Improvement | None) -> bool:
+        self._publish_changes(search, improvement)
         if self._halt is None:
             self._ready[:] = self._runners.ready()
             return True
         self._ready.clear()
         return not self._halt and search.running > 0
 
-    def _tell(self, search: TrialSearch, improvement: Improvement | None) -> None:
+    def _publish_changes(self, search: TrialSearch, improvement: Improvement | None) -> None:
         changed = search.take_changes()
-        if not (changed or improvement or time.monotonic() >= self._news_due):
+        if not (changed or improvement or time.monotonic() >= self._update_due):
             return
         result = search.result()
-        if lack := self._runners.waiting_for():
-            result = result.model_copy(update={"warnings": [*result.warnings, lack]})
+        if missing := self._runners.waiting_for():
+            result = result.model_copy(update={"warnings": [*result.warnings, missing]})
         # A job has ended only when its trials in flight have.
         result = result.model_copy(update={"state": "running", "stop_reason": None, "error": None})
         improvements = [improvement] if improvement else []
-        self._publish(News(result, improvements, None, changed, self._runners.count_losses()))
-        self._news_due = time.monotonic() + QUIET_SECONDS
+        self._publish(JobUpdate(result, improvements, None, changed, self._runners.count_losses()))
+        self._update_due = time.monotonic() + IDLE_UPDATE_SECONDS

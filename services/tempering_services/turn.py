@@ -11,13 +11,21 @@ from tempering._spec import Spec, SpecError
 from tempering_services.errors import ActorLost, ServiceError, StoreError
 from tempering_services.journal import Journal
 from tempering_services.logs import log_job
-from tempering_services.work import HELD, Engine, News, Run, Work, is_wait, without_waits
+from tempering_services.protocol import (
+    HELD,
+    Assignment,
+    Attempt,
+    Engine,
+    JobUpdate,
+    is_wait,
+    without_waits,
+)
 
 # So many losses with no news between them, and the job itself is taken to be the cause.
 LOSSES_IN_A_ROW = 10
 
 
-class Attachment(NamedTuple):
+class CallerContext(NamedTuple):
     """What a job has in its caller's process and not in the store: its folder, its function."""
 
     spec: Spec
@@ -31,23 +39,23 @@ class Turn:
     """
 
     def __init__(
-        self, journal: Journal, engine: Engine, job_id: str, attachment: Attachment | None = None
+        self, journal: Journal, engine: Engine, job_id: str, context: CallerContext | None = None
     ) -> None:
         self.id = job_id
         self.began: float | None = None
-        self.holding: float | None = None
+        self.holding_since: float | None = None
         self.starved = False
-        self.over = threading.Event()
+        self.ended = threading.Event()
         self._journal = journal
         self._engine = engine
-        self._attachment = attachment
+        self._context = context
         self._lock = threading.Lock()
-        self._run: Run | None = None
+        self._current: Attempt | None = None
         self._halt: bool | None = None
         self._losses = 0
         self._reserves = False
 
-    def take(self) -> None:
+    def run(self) -> None:
         """Run the job. Only a StoreError gets out: any other fault is the job's failure."""
         try:
             while self._halt is None and not self._attempt():
@@ -67,18 +75,18 @@ class Turn:
     def halt(self, now: bool) -> None:
         with self._lock:
             self._halt = now or bool(self._halt)
-            if self._run:
-                self._run.halt(self._halt)
+            if self._current:
+                self._current.halt(self._halt)
 
     def _attempt(self) -> bool:
         """Run from what is stored. False says that an actor was lost on the way."""
-        work = self._load()
+        assignment = self._load()
         with self._lock:
             if self._halt is not None:
                 return True
-            run = self._run = self._engine.prepare(work)
+            attempt = self._current = self._engine.prepare(assignment)
         try:
-            run.run(lambda news: self._publish(work, news))
+            attempt.run(lambda update: self._publish(assignment, update))
         except ActorLost as loss:
             self._journal.count("lost_actors", 1)
             self._losses += 1
@@ -88,14 +96,14 @@ class Turn:
             return False
         finally:
             with self._lock:
-                self._run = None
+                self._current = None
         return True
 
-    def _load(self) -> Work:
+    def _load(self) -> Assignment:
         store = self._journal.store
         result, kind, width = store.entry(self.id)
         self._stored = self._journal.change(result, "running")
-        spec, function = self._attachment or (store.spec(self.id), None)
+        spec, function = self._context or (store.spec(self.id), None)
         spec = spec.model_copy(update={"seed": result.seed})
         if kind == "rounds" and spec.method.replicas == "cluster":
             width = width or self._choose_width()
@@ -104,7 +112,7 @@ class Turn:
         self._reserves = kind == "trials" and bool(resources.cpus or resources.gpus)
         trials = store.trials(self.id) if kind == "trials" else ()
         progress = store.checkpoint(self.id), trials, result.seconds, self._stored
-        return Work(self.id, kind, spec, width, function, *progress)
+        return Assignment(self.id, kind, spec, width, function, *progress)
 
     def _choose_width(self) -> int:
         """Once, like the seed: the result must not depend on nodes that come later."""
@@ -112,45 +120,45 @@ class Turn:
         self._journal.store.set_width(self.id, width)
         return width
 
-    def _publish(self, work: Work, news: News) -> None:
-        self._note_times(news.result)
+    def _publish(self, assignment: Assignment, update: JobUpdate) -> None:
+        self._note_times(update.result)
         self._losses = 0
-        if news.lost_actors:
-            self._journal.count("lost_actors", news.lost_actors)
-            log_job(self.id, f"replaced {news.lost_actors} lost actor(s)", logging.WARNING)
-        if work.kind == "rounds":
-            news = without_redone(news, self._stored, work.spec)
-        for warning in set(news.result.warnings) - set(self._stored.warnings):
+        if update.lost_actors:
+            self._journal.count("lost_actors", update.lost_actors)
+            log_job(self.id, f"replaced {update.lost_actors} lost actor(s)", logging.WARNING)
+        if assignment.kind == "rounds":
+            update = without_repeats(update, self._stored, assignment.spec)
+        for warning in set(update.result.warnings) - set(self._stored.warnings):
             log_job(self.id, f"warning: {warning!r}", logging.WARNING)
-        self._journal.record(self._stored, news)
-        self._stored = news.result
+        self._journal.record(self._stored, update)
+        self._stored = update.result
 
     def _note_times(self, result: Result) -> None:
         now = time.monotonic()
         self.began = self.began or now
         waits = list(filter(is_wait, result.warnings))
         self.starved = any(wait.endswith(HELD) for wait in waits)
-        self.holding = (self.holding or now) if self._reserves and not waits else None
+        self.holding_since = (self.holding_since or now) if self._reserves and not waits else None
 
 
-def without_redone(news: News, stored: Result, spec: Spec) -> News:
+def without_repeats(update: JobUpdate, stored: Result, spec: Spec) -> JobUpdate:
     """Drop what was told already: a checkpoint is older than the last news before a crash."""
     sign = 1.0 if spec.direction == "minimize" else -1.0
 
     def is_no_better(point: Point | None) -> bool:
         return point is None or bool(stored.best and sign * point.value >= sign * stored.best.value)
 
-    result = news.result
+    result = update.result
     if spec.objective.noisy and result.evaluations >= stored.evaluations:
         # Its best is a mean of repeats, which rightly gets worse when it was a lucky one.
-        untold = [best for best in news.improvements if best.evaluations > stored.evaluations]
-        return news._replace(improvements=untold)
-    improvements = [best for best in news.improvements if not is_no_better(best)]
+        unreported = [best for best in update.improvements if best.evaluations > stored.evaluations]
+        return update._replace(improvements=unreported)
+    improvements = [best for best in update.improvements if not is_no_better(best)]
     if result.state == "running" and result.evaluations < stored.evaluations and not improvements:
         result = without_waits(stored)
     elif stored.best and is_no_better(result.best) and not _ties(result.best, stored.best):
         result = result.model_copy(update={"best": stored.best})
-    return news._replace(result=result, improvements=improvements)
+    return update._replace(result=result, improvements=improvements)
 
 
 def _ties(one: Point | None, other: Point) -> bool:

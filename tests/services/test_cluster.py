@@ -60,8 +60,8 @@ sys.stdin.read()
         [sys.executable, "-c", SOLVE + script], env=ENVIRONMENT, **pipes
     ) as caller:
         caller.stdout.readline()
-        (keeper,) = psutil.Process(caller.pid).children()
-        folder, started = Path(keeper.cmdline()[-2]), keeper.children(recursive=True)
+        (supervisor,) = psutil.Process(caller.pid).children()
+        folder, started = Path(supervisor.cmdline()[-2]), supervisor.children(recursive=True)
         assert len(started) > 3 and folder.is_dir()
         caller.kill()
     until(lambda: not folder.exists(), seconds=10)

@@ -5,11 +5,11 @@ import pytest
 
 from tempering._result import Improvement, Point
 from tempering_services.journal import Journal
-from tempering_services.rounds import IMPROVEMENTS_TOLD_WHOLE, Rounds
+from tempering_services.protocol import Assignment, JobUpdate
+from tempering_services.rounds import IMPROVEMENTS_ALWAYS_REPORTED, RoundUpdates
 from tempering_services.store import Store
 from tempering_services.store.events import KEPT_WHOLE
-from tempering_services.turn import without_redone
-from tempering_services.work import News, Work
+from tempering_services.turn import without_repeats
 from tests.services.jobs import rugged
 
 
@@ -26,14 +26,14 @@ def job(journal):
 def improved(job, value, evaluations):
     best = Improvement(value=value, parameters={}, evaluations=evaluations, seconds=0.0)
     update = {"best": Point(value=value, parameters={}), "evaluations": evaluations}
-    return News(job.model_copy(update=update), [best])
+    return JobUpdate(job.model_copy(update=update), [best])
 
 
 def test_a_million_improvements_in_a_burst_are_told_as_few_with_the_latest():
-    rounds = Rounds(Work("j", "rounds", rugged(), 4), replicas=None)
+    rounds = RoundUpdates(Assignment("j", "rounds", rugged(), 4), replicas=None)
     for number in range(1_000_000):
-        rounds._watch(SimpleNamespace(), number)
-    assert rounds._untold == [*range(IMPROVEMENTS_TOLD_WHOLE - 1), 999_999]
+        rounds._after_round(SimpleNamespace(), number)
+    assert rounds._unreported == [*range(IMPROVEMENTS_ALWAYS_REPORTED - 1), 999_999]
 
 
 def test_improvements_without_end_are_stored_thinned_and_always_with_the_latest(journal, job):
@@ -64,21 +64,21 @@ def test_a_reader_that_fails_harms_no_job(journal, job):
 def test_redone_work_tells_nothing_twice_and_takes_nothing_back(job):
     stored = improved(job, 1.0, 500).result
     for value, evaluations in ((3.0, 100), (1.0, 400)):
-        news = without_redone(improved(job, value, evaluations), stored, rugged())
-        assert (news.result, news.improvements) == (stored, [])
+        update = without_repeats(improved(job, value, evaluations), stored, rugged())
+        assert (update.result, update.improvements) == (stored, [])
     ahead = improved(job, 0.5, 600)
-    assert without_redone(ahead, stored, rugged()) == ahead
+    assert without_repeats(ahead, stored, rugged()) == ahead
 
 
 def test_the_best_of_a_noisy_job_may_get_worse_as_it_is_repeated(job):
     noisy = rugged(objective={"expression": "sum(x)", "noisy": True})
     lucky, repeated = improved(job, 1.0, 500), improved(job, 2.0, 600)
-    assert without_redone(repeated, lucky.result, noisy) == repeated
-    assert without_redone(lucky, lucky.result, noisy).improvements == []
+    assert without_repeats(repeated, lucky.result, noisy) == repeated
+    assert without_repeats(lucky, lucky.result, noisy).improvements == []
 
 
 def test_a_job_that_ends_while_redoing_work_keeps_its_streamed_best(job):
     stored = improved(job, 1.0, 500).result
     ended = improved(job.model_copy(update={"state": "succeeded"}), 3.0, 100)
-    result = without_redone(ended, stored, rugged()).result
+    result = without_repeats(ended, stored, rugged()).result
     assert (result.state, result.best.value) == ("succeeded", 1.0)

@@ -12,7 +12,7 @@ import pytest
 import tempering
 from tempering._spec import load_spec
 from tempering_services import Service
-from tempering_services.turn import Attachment, Turn
+from tempering_services.turn import CallerContext, Turn
 from tests.services.jobs import (
     FOR_EVER,
     bits,
@@ -46,7 +46,7 @@ def solve(service):
     def solved(spec, function):
         spec, journal = load_spec(spec, function_given=True), service._journal
         job_id = journal.add(os.urandom(6).hex(), spec, None, "").result.id
-        Turn(journal, service._engine, job_id, Attachment(spec, function)).take()
+        Turn(journal, service._engine, job_id, CallerContext(spec, function)).run()
         return service.get(job_id)
 
     return solved
@@ -70,13 +70,13 @@ def cheap(evaluations, **fields):
 
 
 def test_warm_actors_serve_job_after_job_with_the_local_engines_bits(service):
-    warm = set(actors("Replica") + actors("Coordinator"))
+    warm = set(actors("ReplicaActor") + actors("Coordinator"))
     assert len(warm) == 5
     for evaluations in (1, 20_000, 300_000):
         job = finished(service, service.submit(rugged(evaluations)).id)
         assert bits(job) == undisturbed(evaluations)
         until(lambda: service.health().busy_actors == 0)
-    assert set(actors("Replica") + actors("Coordinator")) == warm
+    assert set(actors("ReplicaActor") + actors("Coordinator")) == warm
 
 
 def test_a_cancelled_job_gives_its_actors_back(service):
@@ -90,7 +90,7 @@ def test_a_cancelled_job_gives_its_actors_back(service):
 
 def test_a_pause_a_lost_replica_and_a_lost_coordinator_keep_the_bits(service):
     job_id = searching(service, service.submit(rugged(3_000_000)).id)
-    actors("Replica")[0].kill()
+    actors("ReplicaActor")[0].kill()
     until(lambda: service.health().lost_actors == 1)
     assert service.pause(job_id).state == "paused"
     searching(service, job_id, service.resume(job_id).evaluations)
@@ -103,7 +103,7 @@ def test_sixteen_replicas_each_have_an_actor_and_a_wider_ladder_shares_them(serv
     for replicas in (16, 21):
         spec = rugged(200_000, method={"replicas": replicas})
         assert bits(finished(service, service.submit(spec).id)) == bits(tempering.solve(spec))
-        until(lambda: len(actors("Replica")) == 16)
+        until(lambda: len(actors("ReplicaActor")) == 16)
 
 
 def test_a_function_gives_the_same_bits_on_both_engines(solve):
@@ -143,12 +143,12 @@ def test_users_code_has_its_own_home_and_no_token(solve, is_cheap):
 
 
 def test_trials_keep_the_local_engines_bits_when_their_actor_is_lost(service):
-    until(lambda: not actors("TrialReplica"))
+    until(lambda: not actors("TrialActor"))
     spec = shell("sleep 0.05; echo $0", 12)
     job_id = searching(service, service.submit(spec).id)
-    actors("TrialReplica")[0].kill()
+    actors("TrialActor")[0].kill()
     assert bits(finished(service, job_id)) == bits(tempering.solve(spec))
-    until(lambda: not actors("TrialReplica"))
+    until(lambda: not actors("TrialActor"))
 
 
 def test_a_job_that_needs_a_gpu_says_so_asks_for_it_and_holds_up_no_other(service):

@@ -9,8 +9,8 @@ import pytest
 import tempering
 from tempering._spec import Stop
 from tempering_services import BadRequest, Conflict, NotFound, QueueFull
-from tempering_services.local import LocalRunners
-from tempering_services.work import HELD, WAITING, is_wait
+from tempering_services.local import LocalTrialRunners
+from tempering_services.protocol import HELD, WAITING, is_wait
 from tests.services.jobs import (
     FOR_EVER,
     bits,
@@ -157,7 +157,7 @@ def test_twenty_clients_at_once_lose_no_event(service):
 
 
 def test_a_short_job_passes_a_long_one_that_holds_every_actor(open_service, monkeypatch):
-    monkeypatch.setattr("tempering_services.lane.SHORT_SECONDS", 0.3)
+    monkeypatch.setattr("tempering_services.fair_queue.SHORT_SECONDS", 0.3)
     service = open_service(actors=5)
     long = searching(service, service.submit(rugged(FOR_EVER)).id)
     assert bits(finished(service, service.submit(rugged()).id)) == undisturbed(20_000)
@@ -166,7 +166,7 @@ def test_a_short_job_passes_a_long_one_that_holds_every_actor(open_service, monk
 
 
 def test_a_job_of_trials_gives_way_without_losing_a_trial(open_service, monkeypatch):
-    monkeypatch.setattr("tempering_services.lane.SHORT_SECONDS", 0.1)
+    monkeypatch.setattr("tempering_services.fair_queue.SHORT_SECONDS", 0.1)
     service = open_service(actors=2)
     long = searching(service, service.submit(shell("sleep 0.3; echo $0", 9999, parallel=2)).id)
     assert finished(service, service.submit(shell("echo $0", 1)).id).state == "succeeded"
@@ -177,7 +177,7 @@ def test_a_job_of_trials_gives_way_without_losing_a_trial(open_service, monkeypa
 def test_a_short_job_gets_the_only_gpu_from_a_long_one(open_service, monkeypatch):
     gpu = threading.Lock()
 
-    class OneGpu(LocalRunners):
+    class OneGpu(LocalTrialRunners):
         holds = False
 
         def ready(self):
@@ -194,8 +194,8 @@ def test_a_short_job_gets_the_only_gpu_from_a_long_one(open_service, monkeypatch
                 time.sleep(0.2)
             super().close()
 
-    monkeypatch.setattr("tempering_services.local.LocalRunners", OneGpu)
-    monkeypatch.setattr("tempering_services.lane.SLICE_SECONDS", 0.1)
+    monkeypatch.setattr("tempering_services.local.LocalTrialRunners", OneGpu)
+    monkeypatch.setattr("tempering_services.fair_queue.SLICE_SECONDS", 0.1)
     service = open_service()
     long = service.submit(shell("sleep 0.1; echo $0", 9999, resources={"gpus": 1})).id
     searching(service, long)

@@ -28,7 +28,7 @@ def test_moving_to_a_new_node_ends_as_well_as_starting_with_it(cores, new, count
     cpus = {str(index): number for index, number in enumerate(cores)}
     spread = placed(cpus, count)
     cpus["new"], moves = new, 0
-    while spread.uproot():
+    while spread.remove_from_busiest():
         assert spread.place() == "new"
         moves += 1
     assert (spread.own.total(), spread.own["new"]) == (count, moves)

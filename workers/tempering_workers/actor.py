@@ -13,7 +13,7 @@ SIDE_THREADS = {"control": 1, "watch": 1}
 control = ray.method(concurrency_group="control")
 
 
-class Actor:
+class BaseActor:
     def __init__(self) -> None:
         restore_environment()
 

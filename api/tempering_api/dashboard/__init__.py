@@ -3,13 +3,13 @@
 from fastapi import FastAPI
 
 from tempering_api.dashboard import page, routes
+from tempering_api.dashboard.job_views import JobViewCache
 from tempering_api.dashboard.page import ASSETS
-from tempering_api.dashboard.subjects import Subjects
 
 __all__ = ["ASSETS", "add_dashboard"]
 
 
 def add_dashboard(app: FastAPI) -> None:
-    app.state.subjects = Subjects(app.state.service)
+    app.state.views = JobViewCache(app.state.service)
     for router in (page.router, routes.router):
         app.include_router(router, include_in_schema=False)

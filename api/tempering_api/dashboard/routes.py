@@ -12,7 +12,7 @@ from tempering._result import State
 from tempering._trials.record import TrialState
 from tempering_api.bodies import SPEC_BYTES, limited, read_json
 from tempering_api.dashboard import drafts, progress
-from tempering_api.dashboard.subjects import Subjects
+from tempering_api.dashboard.job_views import JobViewCache
 from tempering_api.routes import LARGEST_NUMBER, JobId, TheService
 
 router = APIRouter(prefix="/dashboard")
@@ -20,11 +20,11 @@ router = APIRouter(prefix="/dashboard")
 Count = Annotated[int, Query(ge=0, le=LARGEST_NUMBER)]
 
 
-async def _subjects(request: Request) -> Subjects:
-    return request.app.state.subjects
+async def _views(request: Request) -> JobViewCache:
+    return request.app.state.views
 
 
-TheSubjects = Annotated[Subjects, Depends(_subjects)]
+TheViews = Annotated[JobViewCache, Depends(_views)]
 
 
 class Draft(BaseModel):
@@ -52,36 +52,36 @@ def get_history(id: JobId, service: TheService, after: Count = 0) -> Response:
 
 
 @router.get("/jobs/{id}/outline")
-async def get_outline(id: JobId, subjects: TheSubjects) -> Response:
-    return _json(await subjects.study(id, lambda subject: subject.outline()))
+async def get_outline(id: JobId, views: TheViews) -> Response:
+    return _json(await views.compute(id, lambda view: view.outline()))
 
 
 @router.get("/jobs/{id}/fit")
-async def get_fit(id: JobId, subjects: TheSubjects, against: str | None = None) -> Response:
-    return _json(await subjects.study(id, lambda subject: subject.best_fit(against)))
+async def get_fit(id: JobId, views: TheViews, against: str | None = None) -> Response:
+    return _json(await views.compute(id, lambda view: view.best_fit(against)))
 
 
 @router.get("/jobs/{id}/landscape")
-async def get_landscape(id: JobId, subjects: TheSubjects) -> Response:
-    return _json(await subjects.study(id, lambda subject: subject.landscape))
+async def get_landscape(id: JobId, views: TheViews) -> Response:
+    return _json(await views.compute(id, lambda view: view.landscape))
 
 
 @router.get("/jobs/{id}/trials")
 async def list_trials(
     id: JobId,
-    subjects: TheSubjects,
+    views: TheViews,
     sort: Count = 0,
     descending: bool = False,
     state: TrialState | None = None,
     offset: Count = 0,
 ) -> Response:
-    page = await subjects.study(id, lambda s: s.trials.page(sort, descending, state, offset))
+    page = await views.compute(id, lambda s: s.trials.page(sort, descending, state, offset))
     return _json(page)
 
 
 @router.get("/jobs/{id}/points")
-async def get_points(id: JobId, subjects: TheSubjects) -> Response:
-    return _json(await subjects.study(id, lambda subject: subject.trials.points()))
+async def get_points(id: JobId, views: TheViews) -> Response:
+    return _json(await views.compute(id, lambda view: view.trials.points()))
 
 
 @router.post("/table")

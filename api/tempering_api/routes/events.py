@@ -15,7 +15,7 @@ from prometheus_client import Gauge
 from sse_starlette import EventSourceResponse, ServerSentEvent
 
 from tempering_api.routes import LARGEST_NUMBER, JobId, TheService
-from tempering_services import Event, NotFound, Service
+from tempering_services import NotFound, Service, StoredEvent
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
@@ -59,16 +59,16 @@ def stream_events(
 
 
 async def _follow(service: Service, id: str, after: int, streams: Gauge) -> AsyncIterator[bytes]:
-    loop, news = asyncio.get_running_loop(), asyncio.Event()
+    loop, has_events = asyncio.get_running_loop(), asyncio.Event()
 
     def wake() -> None:
-        if not news.is_set():
-            loop.call_soon_threadsafe(news.set)
+        if not has_events.is_set():
+            loop.call_soon_threadsafe(has_events.set)
 
     # A job that is deleted just ends its streams.
     with suppress(NotFound), streams.track_inprogress(), service.subscribed(id, wake):
         while True:
-            news.clear()
+            has_events.clear()
             page = await run_in_threadpool(service.events, id, after, PAGE)
             if page.events:
                 after = page.events[-1].id
@@ -76,8 +76,8 @@ async def _follow(service: Service, id: str, after: int, streams: Gauge) -> Asyn
             if page.ended:
                 return
             if len(page.events) < PAGE:
-                await news.wait()
+                await has_events.wait()
 
 
-def _encode(event: Event) -> bytes:
+def _encode(event: StoredEvent) -> bytes:
     return ServerSentEvent(event.data, event=event.kind, id=str(event.id), sep="\n").encode()

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Self
 
 from tempering import Result
 from tempering_api.terminal.text import counted, duration, paragraph, printable
+from tempering_services.protocol import is_wait
 from tempering_services.store import FINISHED
-from tempering_services.work import is_wait
 
 if TYPE_CHECKING:
     from rich.live import Live
@@ -24,7 +24,7 @@ REDRAWS_A_SECOND = 8
 WARNING_SECONDS = 3.0
 
 
-class Progress:
+class ProgressDisplay:
     """Use as a context manager, and tell it what happens."""
 
     def __init__(self) -> None:

@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from tempering._spec import Spec
-from tempering_services.cluster.replicas import ReplicaActors
-from tempering_services.rounds import Rounds
-from tempering_services.work import News, Work
-from tempering_workers.actor import Actor, control
+from tempering_services.cluster.replicas import RemoteReplicas
+from tempering_services.protocol import Assignment, JobUpdate
+from tempering_services.rounds import RoundUpdates
+from tempering_workers.actor import BaseActor, control
 from tempering_workers.sent_function import SentFunction
 
 
-class Coordinator(Actor):
+class Coordinator(BaseActor):
     """Coordinates one job at a time. A `lease` names that use of the actor.
 
     `assign` and `halt` have a thread of their own, and so may overtake the job's `run`.
@@ -22,8 +22,8 @@ class Coordinator(Actor):
     def __init__(self) -> None:
         super().__init__()
         self._lock = threading.Lock()
-        self._replicas = ReplicaActors(0)
-        self._running: dict[int, Rounds] = {}
+        self._replicas = RemoteReplicas(0)
+        self._running: dict[int, RoundUpdates] = {}
         self._early_halt: tuple[int, bool] | None = None
         self._ended = 0
 
@@ -31,14 +31,18 @@ class Coordinator(Actor):
         """The least that is worth doing while the job's replicas start."""
         importlib.import_module("tempering._search")
 
-    def run(self, lease: int, work: Work, spec: Spec, sent: SentFunction | None) -> Iterator[News]:
+    def run(
+        self, lease: int, assignment: Assignment, spec: Spec, sent: SentFunction | None
+    ) -> Iterator[JobUpdate]:
         with self._lock:
-            rounds = Rounds(work._replace(spec=spec, function=sent), self._replicas_of(lease))
+            rounds = RoundUpdates(
+                assignment._replace(spec=spec, function=sent), self._replicas_of(lease)
+            )
             self._running[lease] = rounds
             if self._early_halt and self._early_halt[0] == lease:
                 rounds.halt(self._early_halt[1])
         try:
-            yield from rounds.news()
+            yield from rounds.updates()
         finally:
             with self._lock:
                 del self._running[lease]
@@ -58,7 +62,7 @@ class Coordinator(Actor):
             if rounds := self._running.get(lease):
                 rounds.halt(now)
 
-    def _replicas_of(self, lease: int) -> ReplicaActors:
+    def _replicas_of(self, lease: int) -> RemoteReplicas:
         if self._replicas.lease != lease:
-            self._replicas = ReplicaActors(lease)
+            self._replicas = RemoteReplicas(lease)
         return self._replicas

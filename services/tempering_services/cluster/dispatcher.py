@@ -13,50 +13,50 @@ import ray
 from ray.autoscaler.sdk import request_resources
 
 from tempering._default_ladder import DEFAULT_WIDTH
-from tempering_services.cluster.crew import Crew
-from tempering_services.cluster.messages import Ended, Settings, Sighting
+from tempering_services.cluster.attempt import RayAttempt
+from tempering_services.cluster.job_actors import JobActors
+from tempering_services.cluster.messages import ClusterSnapshot, DriverSettings, Ended
 from tempering_services.cluster.nodes import Nodes
-from tempering_services.cluster.pool import COORDINATOR, REPLICA, Pool
-from tempering_services.cluster.rounds import RoundsOnRay
-from tempering_services.cluster.run import RunOnRay
-from tempering_services.cluster.trials import TrialsOnRay
+from tempering_services.cluster.pool import COORDINATOR, REPLICA_ACTOR, Pool
+from tempering_services.cluster.rounds import RayRoundsAttempt
+from tempering_services.cluster.trials import RayTrialsAttempt
 from tempering_services.cluster.view import Cluster, Demand
 from tempering_services.errors import ServiceError
-from tempering_services.work import News, Work
+from tempering_services.protocol import Assignment, JobUpdate
 
 # A limit that grows leaves room for a ladder as wide as the cluster, and as much again.
 ACTORS_A_CORE = 2
 # Warm actors that are slow to start must not keep a server from starting.
 WARMING_SECONDS = 30.0
 # The refused nodes that a job's warnings name.
-REFUSALS_TOLD = 3
+REFUSALS_SHOWN = 3
 
 
 class Dispatcher:
-    def __init__(self, settings: Settings, *, own_node_trusted: bool) -> None:
+    def __init__(self, settings: DriverSettings, *, own_node_trusted: bool) -> None:
         self._settings = settings
         self._nodes = Nodes(own_node_trusted)
         # Idle replicas would keep the autoscaler from removing their nodes.
-        warm = {COORDINATOR: 1, REPLICA: 0 if settings.address else DEFAULT_WIDTH}
+        warm = {COORDINATOR: 1, REPLICA_ACTOR: 0 if settings.address else DEFAULT_WIDTH}
         self._pool = Pool(self._limit(), warm if settings.serving else {}, self._nodes.own)
-        self._crews: dict[int, Crew] = {}
+        self._actors_by_lease: dict[int, JobActors] = {}
         self._leases = itertools.count(1)
         # A service clears what its last life asked for. One job leaves others' requests alone.
         self._asked: list[dict[str, float]] | None = None if settings.serving else []
-        if warming := self._pool.tend():
+        if warming := self._pool.reconcile():
             ray.wait(warming, num_returns=len(warming), timeout=WARMING_SECONDS)
 
-    def tend(self) -> None:
+    def reconcile(self) -> None:
         self._nodes.refresh()
         self._pool.limit = self._limit()
-        self._pool.tend()
+        self._pool.reconcile()
         self._ask_for(self._bundles())
 
     def withdraw_demand(self) -> None:
         self._ask_for([])
 
-    def sighting(self) -> Sighting:
-        at, (actors, busy) = time.monotonic(), self._pool.census()
+    def snapshot(self) -> ClusterSnapshot:
+        at, (actors, busy) = time.monotonic(), self._pool.counts()
         demand: Counter[str] = Counter()
         for bundle in self._bundles():
             demand.update(bundle)
@@ -65,11 +65,11 @@ class Dispatcher:
                 node.model_copy(update={"actors": actors[node.id], "busy_actors": busy[node.id]})
                 for node in self._nodes.all
             ],
-            jobs=[crew.placement() for crew in list(self._crews.values())],
+            jobs=[job_actors.placement() for job_actors in list(self._actors_by_lease.values())],
             demand=Demand(cpus=demand["CPU"], gpus=demand["GPU"]),
             actor_limit=self._pool.limit,
         )
-        return Sighting(at, cluster)
+        return ClusterSnapshot(at, cluster)
 
     def serve(self, channel: Connection) -> None:
         """Carry out the run that arrives on a connection, which the service then closes."""
@@ -79,35 +79,35 @@ class Dispatcher:
         except Exception as raised:
             error = _portable(raised)
         with suppress(ConnectionError):
-            channel.send(self.sighting())
+            channel.send(self.snapshot())
             channel.send(Ended(error))
 
-    def _run(self, work: Work, channel: Connection) -> None:
-        crew = Crew(work, next(self._leases), self._pool, self._nodes)
-        kind = RoundsOnRay if work.kind == "rounds" else TrialsOnRay
-        run = kind(work, crew, waits_out_refusals=self._settings.serving)
+    def _run(self, assignment: Assignment, channel: Connection) -> None:
+        job_actors = JobActors(assignment, next(self._leases), self._pool, self._nodes)
+        kind = RayRoundsAttempt if assignment.kind == "rounds" else RayTrialsAttempt
+        attempt = kind(assignment, job_actors, waits_for_new_nodes=self._settings.serving)
         shown = None
 
-        def publish(news: News) -> None:
+        def publish(update: JobUpdate) -> None:
             nonlocal shown
-            if (placement := crew.placement()) != shown:
-                channel.send(self.sighting())
+            if (placement := job_actors.placement()) != shown:
+                channel.send(self.snapshot())
                 shown = placement
-            channel.send(self._with_refusals(news))
+            channel.send(self._with_refusals(update))
 
-        threading.Thread(target=_pass_halts, args=(channel, run), daemon=True).start()
-        self._crews[crew.lease] = crew
+        threading.Thread(target=_pass_halts, args=(channel, attempt), daemon=True).start()
+        self._actors_by_lease[job_actors.lease] = job_actors
         try:
-            run.run(publish)
+            attempt.run(publish)
         finally:
-            del self._crews[crew.lease]
+            del self._actors_by_lease[job_actors.lease]
 
-    def _with_refusals(self, news: News) -> News:
-        told = news.result.warnings
-        new = [text for text in self._nodes.refusals()[:REFUSALS_TOLD] if text not in told]
+    def _with_refusals(self, update: JobUpdate) -> JobUpdate:
+        reported = update.result.warnings
+        new = [text for text in self._nodes.refusals()[:REFUSALS_SHOWN] if text not in reported]
         if not new:
-            return news
-        return news._replace(result=news.result.model_copy(update={"warnings": told + new}))
+            return update
+        return update._replace(result=update.result.model_copy(update={"warnings": reported + new}))
 
     def _limit(self) -> int:
         cores = sum(node.cpus for node in self._nodes.ready())
@@ -116,9 +116,9 @@ class Dispatcher:
     def _bundles(self) -> list[dict[str, float]]:
         """What each actor of the running jobs would need on a cluster with room for all."""
         return [
-            crew.needs or {"CPU": 1}
-            for crew in list(self._crews.values())
-            for _ in range(crew.width if self._settings.grows else crew.wanted)
+            job_actors.needs or {"CPU": 1}
+            for job_actors in list(self._actors_by_lease.values())
+            for _ in range(job_actors.width if self._settings.grows else job_actors.wanted)
         ]
 
     def _ask_for(self, bundles: list[dict[str, float]]) -> None:
@@ -127,22 +127,22 @@ class Dispatcher:
             self._asked = bundles
 
 
-def _pass_halts(channel: Connection, run: RunOnRay) -> None:
+def _pass_halts(channel: Connection, attempt: RayAttempt) -> None:
     """Until the service hangs up, which is a halt too."""
     with suppress(EOFError, OSError):
         while True:
-            run.halt(channel.recv())
-    run.halt(now=True)
+            attempt.halt(channel.recv())
+    attempt.halt(now=True)
 
 
 def _portable(error: Exception) -> Exception:
     """An error that the service can unpickle without Ray, with the story of its way here."""
-    story = "".join(traceback.format_exception(error))
+    details = "".join(traceback.format_exception(error))
     try:
         is_rays = type(error).__module__.partition(".")[0] == "ray"
         portable = None if is_rays else pickle.loads(pickle.dumps(error))
     except Exception:
         portable = None
     portable = portable or ServiceError(f"{type(error).__name__}: {error}")
-    portable.add_note(story)
+    portable.add_note(details)
     return portable

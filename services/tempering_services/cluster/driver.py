@@ -10,10 +10,10 @@ from pathlib import Path
 
 from tempering_services.cluster import joining
 from tempering_services.cluster.dispatcher import Dispatcher
-from tempering_services.cluster.messages import RUNS_SOCKET
+from tempering_services.cluster.messages import ATTEMPTS_SOCKET
 
 # How soon a node that came or went is noticed.
-LOOK_SECONDS = 0.5
+REFRESH_SECONDS = 0.5
 # Runs that may connect in the same instant.
 BACKLOG = 1024
 
@@ -26,14 +26,14 @@ def drive(folder: Path, control: Connection) -> None:
     except Exception as error:
         control.send(joining.explain(error, settings.address))
         return
-    listener = Listener(str(folder / RUNS_SOCKET), backlog=BACKLOG)
+    listener = Listener(str(folder / ATTEMPTS_SOCKET), backlog=BACKLOG)
     threading.Thread(target=_accept, args=(listener, dispatcher), daemon=True).start()
     with suppress(ConnectionError):
-        control.send(dispatcher.sighting())
-        while not control.poll(LOOK_SECONDS):
+        control.send(dispatcher.snapshot())
+        while not control.poll(REFRESH_SECONDS):
             # This waits for the head, so the service hears nothing while the head is away.
-            dispatcher.tend()
-            control.send(dispatcher.sighting())
+            dispatcher.reconcile()
+            control.send(dispatcher.snapshot())
     if settings.address:
         dispatcher.withdraw_demand()
         joining.leave()

@@ -7,10 +7,16 @@ import time
 from multiprocessing.connection import Connection
 
 from tempering_services.cluster.link import Link
-from tempering_services.cluster.messages import POLL_SECONDS, Ended, Settings, Sighting, waiting
+from tempering_services.cluster.messages import (
+    POLL_SECONDS,
+    ClusterSnapshot,
+    DriverSettings,
+    Ended,
+    waiting,
+)
 from tempering_services.cluster.view import Cluster
 from tempering_services.errors import ActorLost
-from tempering_services.work import News, Publish, Run, Work
+from tempering_services.protocol import Assignment, Attempt, JobUpdate, Publish
 from tempering_workers.sent_function import SentFunction
 
 # How long the driver has to end a run that must stop at once. Only one whose head has just been
@@ -23,7 +29,7 @@ def open_ray(actor_limit: int, address: str | None, *, keep_warm: bool, grows: b
     address = address or _callers_cluster() or os.environ.get("RAY_ADDRESS")
     address = None if address in ("", "local") else address
     script_folder = os.path.abspath(sys.path[0])
-    return RayEngine(Link(Settings(address, actor_limit, grows, keep_warm, script_folder)))
+    return RayEngine(Link(DriverSettings(address, actor_limit, grows, keep_warm, script_folder)))
 
 
 def _callers_cluster() -> str | None:
@@ -35,10 +41,10 @@ class RayEngine:
     def __init__(self, link: Link) -> None:
         self._link = link
 
-    def prepare(self, work: Work) -> Run:
-        if work.function is not None:
-            work = work._replace(function=SentFunction(work.function))
-        return RelayedRun(work, self._link)
+    def prepare(self, assignment: Assignment) -> Attempt:
+        if assignment.function is not None:
+            assignment = assignment._replace(function=SentFunction(assignment.function))
+        return RelayedAttempt(assignment, self._link)
 
     def actors(self) -> tuple[int, int]:
         nodes = self.cluster().nodes
@@ -51,9 +57,9 @@ class RayEngine:
         self._link.close()
 
 
-class RelayedRun:
-    def __init__(self, work: Work, link: Link) -> None:
-        self._work = work
+class RelayedAttempt:
+    def __init__(self, assignment: Assignment, link: Link) -> None:
+        self._assignment = assignment
         self._link = link
         self._halt: bool | None = None
         self._passed_on: bool | None = None
@@ -70,47 +76,47 @@ class RelayedRun:
                 with channel:
                     self._relay(channel, publish)
             except ActorLost:
-                self._wait_for_verdict()
+                self._wait_for_head()
                 raise
 
     def _connect(self, publish: Publish) -> Connection | None:
         """Wait for Ray. None says that the run was halted first."""
-        told = False
+        reported = False
         while self._halt is None:
             if channel := self._link.connect():
                 return channel
-            if self._link.cluster.problem and self._work.stored and not told:
-                publish(waiting(self._work.stored, "Ray, which is out of reach"))
-                told = True
+            if self._link.cluster.problem and self._assignment.stored and not reported:
+                publish(waiting(self._assignment.stored, "Ray, which is out of reach"))
+                reported = True
             time.sleep(POLL_SECONDS)
         return None
 
     def _relay(self, channel: Connection, publish: Publish) -> None:
-        message = self._exchange(channel, self._work)
+        message = self._send_and_poll(channel, self._assignment)
         while time.monotonic() < self._deadline:
-            if isinstance(message, News):
+            if isinstance(message, JobUpdate):
                 publish(message)
-            elif isinstance(message, Sighting):
-                self._link.see(message)
+            elif isinstance(message, ClusterSnapshot):
+                self._link.accept(message)
             elif isinstance(message, Ended):
                 if message.error:
                     raise message.error
                 return
             halt = self._halt
-            message = self._exchange(channel, None if halt == self._passed_on else halt)
+            message = self._send_and_poll(channel, None if halt == self._passed_on else halt)
             self._passed_on = halt
 
-    def _exchange(self, channel: Connection, word: Work | bool | None) -> object:
+    def _send_and_poll(self, channel: Connection, message: Assignment | bool | None) -> object:
         """Say a word, if there is one, and listen for a moment."""
         try:
-            if word is not None:
-                channel.send(word)
+            if message is not None:
+                channel.send(message)
             return channel.recv() if channel.poll(POLL_SECONDS) else None
         except (EOFError, OSError):
             raise ActorLost("Ray was lost") from None
 
-    def _wait_for_verdict(self) -> None:
+    def _wait_for_head(self) -> None:
         """Until the head answers or is given up, each new attempt would be one more loss."""
         lost_at, link = time.monotonic(), self._link
-        while self._halt is None and link.heard_at < lost_at and not link.cluster.problem:
+        while self._halt is None and link.answered_at < lost_at and not link.cluster.problem:
             time.sleep(POLL_SECONDS)

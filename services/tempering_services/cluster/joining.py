@@ -11,7 +11,7 @@ import psutil
 import ray
 from ray.job_config import JobConfig
 
-from tempering_services.cluster.messages import Settings
+from tempering_services.cluster.messages import DriverSettings
 from tempering_services.errors import ClusterError
 
 EMBEDDED_CONFIG = {
@@ -27,7 +27,7 @@ EMBEDDED_CONFIG = {
 LEAVING_SECONDS = 1.0
 
 
-def join(settings: Settings, folder: Path) -> bool:
+def join(settings: DriverSettings, folder: Path) -> bool:
     """Connect this process to Ray. Returns whether its node was started here, with this code."""
     quiet = {"log_to_driver": False, "logging_level": logging.ERROR}
     if settings.address is None:

@@ -15,7 +15,7 @@ from multiprocessing.connection import Client, Connection, Pipe
 from pathlib import Path
 
 from tempering._cache import cache_folder
-from tempering_services.cluster.messages import RUNS_SOCKET, Settings, Sighting
+from tempering_services.cluster.messages import ATTEMPTS_SOCKET, ClusterSnapshot, DriverSettings
 from tempering_services.errors import ClusterError
 from tempering_workers.environment import ORIGINALS, SECRETS
 
@@ -40,7 +40,7 @@ ALWAYS = {
 
 
 class DriverProcess:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: DriverSettings) -> None:
         changed = {}
         if settings.address not in (None, "auto"):
             own, head = _route(str(settings.address))
@@ -53,33 +53,35 @@ class DriverProcess:
         self._stopping = threading.Lock()
         self._control, theirs = Pipe()
         with theirs:
-            self._keeper = _start(self._folder, theirs.fileno(), _environment(changed, settings))
+            self._supervisor = _start(
+                self._folder, theirs.fileno(), _environment(changed, settings)
+            )
         self._control.send(settings)
 
-    def hear(self, seconds: float) -> Sighting:
+    def receive(self, seconds: float) -> ClusterSnapshot:
         """The driver's next word. A ClusterError says why there is none."""
         try:
             if not self._control.poll(seconds):
                 raise ClusterError(f"Ray has not answered for {seconds:g} s")
             message = self._control.recv()
         except (EOFError, OSError):
-            raise ClusterError(f"the process that drives Ray ended{self._last_words()}") from None
+            raise ClusterError(f"the process that drives Ray ended{self._last_error()}") from None
         if isinstance(message, ClusterError):
             raise message
         return message
 
     def connect(self) -> Connection:
-        return Client(str(self._folder / RUNS_SOCKET))
+        return Client(str(self._folder / ATTEMPTS_SOCKET))
 
     def stop(self) -> None:
         # Words as well as the end of input, which a forked copy of the caller may hold open.
         with self._stopping:
-            if self._keeper.returncode is None:
+            if self._supervisor.returncode is None:
                 with suppress(OSError):
                     self._control.send(None)
-                self._keeper.communicate(b"\n")
+                self._supervisor.communicate(b"\n")
 
-    def _last_words(self) -> str:
+    def _last_error(self) -> str:
         with suppress(OSError, IndexError):
             errors = (self._folder / "errors").read_text(errors="replace")
             return f": {errors.strip().splitlines()[-1][:300]}"
@@ -112,7 +114,7 @@ def prepare_embedded(folder: Path) -> dict[str, str]:
     }
 
 
-def _environment(changed: dict[str, str], settings: Settings) -> dict[str, str]:
+def _environment(changed: dict[str, str], settings: DriverSettings) -> dict[str, str]:
     withheld = ("RAY_ADDRESS", *(("TEMPERING_TOKEN",) if settings.address else SECRETS))
     inherited = {name: value for name, value in os.environ.items() if name not in withheld}
     # Actors on this machine import whatever the caller can, such as the module of its objective.
@@ -123,11 +125,11 @@ def _environment(changed: dict[str, str], settings: Settings) -> dict[str, str]:
 
 def _start(folder: Path, control: int, environment: dict[str, str]) -> "subprocess.Popen[bytes]":
     arguments = [str(folder), str(control)]
-    keeper = [sys.executable, "-P", str(Path(__file__).with_name("keeper.py")), *arguments]
+    supervisor = [sys.executable, "-P", str(Path(__file__).with_name("supervisor.py")), *arguments]
     driver = [sys.executable, "-P", "-m", "tempering_services.cluster.driver", *arguments]
     with open(folder / "errors", "wb") as errors:
         return subprocess.Popen(
-            keeper + driver,
+            supervisor + driver,
             env=environment,
             stdin=subprocess.PIPE,
             # Ray prints its warnings there, where they would corrupt `--json`.

@@ -6,7 +6,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 
 from tempering_services.cluster.launch import DriverProcess
-from tempering_services.cluster.messages import Settings, Sighting
+from tempering_services.cluster.messages import ClusterSnapshot, DriverSettings
 from tempering_services.cluster.view import Cluster, Node
 from tempering_services.errors import ClusterError
 from tempering_services.logs import log
@@ -22,16 +22,16 @@ RETRY_SECONDS = 1.0
 class Link:
     """The first connection must succeed, for the address may be wrong. Later ones are retried."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.heard_at = 0.0
+    def __init__(self, settings: DriverSettings) -> None:
+        self.answered_at = 0.0
         """When the head last answered."""
         self._settings = settings
-        self._latest = Sighting(0.0, Cluster(actor_limit=settings.actor_limit))
-        self._seeing = threading.Lock()
+        self._latest = ClusterSnapshot(0.0, Cluster(actor_limit=settings.actor_limit))
+        self._snapshot_lock = threading.Lock()
         self._closed = threading.Event()
         self._driver = DriverProcess(settings)
         try:
-            self._hear(START_SECONDS)
+            self._receive(START_SECONDS)
         except BaseException:
             self.close()
             raise
@@ -41,12 +41,12 @@ class Link:
     def cluster(self) -> Cluster:
         return self._latest.cluster
 
-    def see(self, sighting: Sighting) -> None:
-        with self._seeing:
-            if sighting.at > self._latest.at:
-                if self._settings.address and not sighting.cluster.problem:
-                    _log_changes(self.cluster.nodes, sighting.cluster.nodes)
-                self._latest = sighting
+    def accept(self, snapshot: ClusterSnapshot) -> None:
+        with self._snapshot_lock:
+            if snapshot.at > self._latest.at:
+                if self._settings.address and not snapshot.cluster.problem:
+                    _log_changes(self.cluster.nodes, snapshot.cluster.nodes)
+                self._latest = snapshot
 
     def connect(self) -> Connection | None:
         """A connection for one run, or None while Ray is away."""
@@ -59,10 +59,10 @@ class Link:
         self._closed.set()
         self._driver.stop()
 
-    def _hear(self, seconds: float) -> None:
-        sighting = self._driver.hear(seconds)
-        self.heard_at = sighting.at
-        self.see(sighting)
+    def _receive(self, seconds: float) -> None:
+        snapshot = self._driver.receive(seconds)
+        self.answered_at = snapshot.at
+        self.accept(snapshot)
 
     def _maintain(self) -> None:
         silence = SILENT_SECONDS if self._settings.address else SILENT_SECONDS_EMBEDDED
@@ -71,9 +71,9 @@ class Link:
                 if self.cluster.problem:
                     self._reconnect()
                 else:
-                    self._hear(silence)
+                    self._receive(silence)
             except (ClusterError, OSError) as error:
-                self._lose(str(error))
+                self._disconnect(str(error))
                 self._closed.wait(RETRY_SECONDS)
         # One may have been started just as the link was closed.
         self._driver.stop()
@@ -81,17 +81,17 @@ class Link:
     def _reconnect(self) -> None:
         self._driver = DriverProcess(self._settings)
         if not self._closed.is_set():
-            self._hear(START_SECONDS)
+            self._receive(START_SECONDS)
             log.info("Ray is back; jobs carry on from their checkpoints")
 
-    def _lose(self, cause: str) -> None:
+    def _disconnect(self, cause: str) -> None:
         if cause != self.cluster.problem and not self._closed.is_set():
             log.warning("Ray is out of reach, and is tried again: %s", cause)
         lost = Cluster(problem=cause, actor_limit=self.cluster.actor_limit)
-        self.see(Sighting(time.monotonic(), lost))
+        self.accept(ClusterSnapshot(time.monotonic(), lost))
         self._driver.stop()
         # The driver may have spoken again before it ended.
-        self.see(Sighting(time.monotonic(), lost))
+        self.accept(ClusterSnapshot(time.monotonic(), lost))
 
 
 def _log_changes(before: list[Node], after: list[Node]) -> None:

@@ -1,23 +1,25 @@
-"""What the service and its driver say to each other.
+"""The messages that the service and its driver process exchange.
 
-On the control connection: `Settings` to the driver, then a `Sighting` back twice a second, or a
-`ClusterError`. For each run, on a connection of its own: `Work` and then any halts to the driver,
-and `News` and `Sighting`s back until `Ended`.
+On the control connection the service sends `DriverSettings`. The driver answers with a
+`ClusterSnapshot` twice a second, or with a `ClusterError`.
+
+Each attempt has a connection of its own. The service sends an `Assignment` and then any halts. The
+driver sends `JobUpdate` and `ClusterSnapshot` messages, and finally `Ended`.
 """
 
 from typing import NamedTuple
 
 from tempering._result import Result
 from tempering_services.cluster.view import Cluster
-from tempering_services.work import WAITING, News, without_waits
+from tempering_services.protocol import WAITING, JobUpdate, without_waits
 
 # In the scratch folder, which only its owner can enter.
-RUNS_SOCKET = "runs"
+ATTEMPTS_SOCKET = "runs"
 # How soon a halt is passed on.
 POLL_SECONDS = 0.05
 
 
-class Settings(NamedTuple):
+class DriverSettings(NamedTuple):
     address: str | None
     """Of the head. None asks for an embedded cluster."""
     actor_limit: int
@@ -30,7 +32,7 @@ class Settings(NamedTuple):
     """This machine's, as the head sees it, if the head is elsewhere."""
 
 
-class Sighting(NamedTuple):
+class ClusterSnapshot(NamedTuple):
     at: float
     cluster: Cluster
 
@@ -39,7 +41,7 @@ class Ended(NamedTuple):
     error: Exception | None
 
 
-def waiting(result: Result, lack: str) -> News:
+def waiting(result: Result, missing: str) -> JobUpdate:
     """The news that a job stands still for lack of something."""
     kept = without_waits(result).warnings
-    return News(result.model_copy(update={"warnings": [*kept, f"{WAITING} {lack}"]}))
+    return JobUpdate(result.model_copy(update={"warnings": [*kept, f"{WAITING} {missing}"]}))

@@ -41,22 +41,24 @@ class Nodes:
 
     def refresh(self) -> None:
         known = {node.id: node for node in self.all}
-        alive = [known.get(row["NodeID"]) or self._meet(row) for row in ray.nodes() if row["Alive"]]
+        alive = [
+            known.get(row["NodeID"]) or self._new_node(row) for row in ray.nodes() if row["Alive"]
+        ]
         alive.sort(key=lambda node: (node.name, node.id))
         self.all = [self._check(node) if node.state == "checking" else node for node in alive]
         checking = {node.id for node in self.all if node.state == "checking"}
         self._checks = {key: call for key, call in self._checks.items() if key in checking}
 
-    def _meet(self, row: dict[str, Any]) -> Node:
+    def _new_node(self, row: dict[str, Any]) -> Node:
         cpus, gpus = (row["Resources"].get(name, 0) for name in ("CPU", "GPU"))
-        matters = not self._trusted if row["NodeID"] == self.own else cpus or gpus
+        needs_check = not self._trusted if row["NodeID"] == self.own else cpus or gpus
         return Node(
             id=row["NodeID"],
             name=row["NodeManagerHostname"],
             address=row["NodeManagerAddress"],
             cpus=cpus,
             gpus=gpus,
-            state="checking" if matters else "ready",
+            state="checking" if needs_check else "ready",
         )
 
     def _check(self, node: Node) -> Node:

@@ -12,22 +12,22 @@ import ray
 from tempering_services.cluster.coordinator import Coordinator
 from tempering_services.cluster.nodes import on
 from tempering_workers.actor import SIDE_THREADS
-from tempering_workers.replica import Replica
-from tempering_workers.trial_replica import TrialReplica
+from tempering_workers.replica_actor import ReplicaActor
+from tempering_workers.trial_actor import TrialActor
 
 # No CPU is reserved, or a ladder wider than the cluster would wait for ever. A record of every
 # call would cost the head more than the calls are worth.
 _OPTIONS: Any = {"num_cpus": 0, "concurrency_groups": SIDE_THREADS, "enable_task_events": False}
 COORDINATOR: Any = ray.remote(**_OPTIONS)(Coordinator)
-REPLICA: Any = ray.remote(**_OPTIONS)(Replica)
-TRIAL_REPLICA: Any = ray.remote(**_OPTIONS)(TrialReplica)
+REPLICA_ACTOR: Any = ray.remote(**_OPTIONS)(ReplicaActor)
+TRIAL_ACTOR: Any = ray.remote(**_OPTIONS)(TrialActor)
 
 # How long an actor beyond the warm ones may idle. Trades memory against starting it again.
 IDLE_SECONDS = 120.0
 
 
 @dataclass(eq=False)
-class Actor:
+class PooledActor:
     kind: Any
     handle: Any
     watch: Any
@@ -40,7 +40,7 @@ class Actor:
     """It serves only until its successor on another node is ready."""
 
 
-def dead_among(actors: Iterable[Actor]) -> set[Actor]:
+def dead_among(actors: Iterable[PooledActor]) -> set[PooledActor]:
     watched = {actor.watch: actor for actor in actors}
     ended = ray.wait(list(watched), num_returns=len(watched), timeout=0)[0] if watched else []
     return {watched[watch] for watch in ended}
@@ -55,35 +55,35 @@ class Pool:
         self.placing = threading.Lock()
         """Held from reading `load` until the actors chosen by it are taken."""
         self._warm = warm
-        self._idle: list[Actor] = []
-        self._lent: set[Actor] = set()
+        self._idle: list[PooledActor] = []
+        self._busy: set[PooledActor] = set()
         self._lock = threading.Lock()
 
-    def take(self, kind: Any, node: str) -> Actor:
+    def acquire(self, kind: Any, node: str) -> PooledActor:
         with self._lock:
             fitting = (a for a in reversed(self._idle) if a.kind is kind and a.node == node)
             if actor := next(fitting, None):
                 self._idle.remove(actor)
-                self._lent.add(actor)
+                self._busy.add(actor)
                 return actor
-            crowded = kind is not TRIAL_REPLICA and self._idle and self._size() >= self.limit
+            crowded = kind is not TRIAL_ACTOR and self._idle and self._size() >= self.limit
             evicted = self._idle.pop(0) if crowded else None
         if evicted:
             ray.kill(evicted.handle)
-        return self._lend(_start(kind, node, scheduling_strategy=on(node)))
+        return self._mark_busy(_start(kind, node, scheduling_strategy=on(node)))
 
-    def reserve(self, kind: Any, needs: dict[str, float], nodes: list[str]) -> Actor:
+    def reserve(self, kind: Any, needs: dict[str, float], nodes: list[str]) -> PooledActor:
         """An actor that holds resources, on whichever of the nodes Ray finds them free."""
         options = {
             "num_cpus": needs.get("CPU", 0),
             "num_gpus": needs.get("GPU", 0),
             "label_selector": {"ray.io/node-id": f"in({','.join(nodes)})"},
         }
-        return self._lend(_start(kind, None, scheduling_strategy="SPREAD", **options))
+        return self._mark_busy(_start(kind, None, scheduling_strategy="SPREAD", **options))
 
-    def give_back(self, actor: Actor, *, reusable: bool) -> None:
+    def release(self, actor: PooledActor, *, reusable: bool) -> None:
         with self._lock:
-            self._lent.remove(actor)
+            self._busy.remove(actor)
             if reusable:
                 actor.idle_since, actor.leaving = time.monotonic(), False
                 self._idle.append(actor)
@@ -94,22 +94,22 @@ class Pool:
         """For each node, the replicas that serve a job and will stay."""
         with self._lock:
             return Counter(
-                a.node for a in self._lent if a.kind is not COORDINATOR and not a.leaving
+                a.node for a in self._busy if a.kind is not COORDINATOR and not a.leaving
             )
 
-    def census(self) -> tuple[Counter[str | None], Counter[str | None]]:
+    def counts(self) -> tuple[Counter[str | None], Counter[str | None]]:
         """For each node, its actors and those that serve a job."""
         with self._lock:
-            busy = Counter(actor.node for actor in self._lent)
+            busy = Counter(actor.node for actor in self._busy)
             return busy + Counter(actor.node for actor in self._idle), busy
 
-    def tend(self) -> list[Any]:
+    def reconcile(self) -> list[Any]:
         """End actors long idle and start missing warm ones. Returns what to wait on for those."""
         with self._lock:
             ended = dead_among(self._idle)
             ended |= self._long_idle([actor for actor in self._idle if actor not in ended])
             self._idle = [actor for actor in self._idle if actor not in ended]
-            there = Counter(actor.kind for actor in (*self._idle, *self._lent))
+            there = Counter(actor.kind for actor in (*self._idle, *self._busy))
             missing = list((Counter(self._warm) - there).elements())
             del missing[max(self.limit - self._size(), 0) :]
         for actor in ended:
@@ -122,7 +122,7 @@ class Pool:
             self._idle[:0] = started
         return warming
 
-    def _long_idle(self, idle: list[Actor]) -> set[Actor]:
+    def _long_idle(self, idle: list[PooledActor]) -> set[PooledActor]:
         kept, found = Counter[Any](), set()
         for actor in reversed(idle):
             kept[actor.kind] += 1
@@ -133,14 +133,14 @@ class Pool:
 
     def _size(self) -> int:
         """Without the actors of trials, which have a limit of their own."""
-        return len(self._idle) + sum(actor.kind is not TRIAL_REPLICA for actor in self._lent)
+        return len(self._idle) + sum(actor.kind is not TRIAL_ACTOR for actor in self._busy)
 
-    def _lend(self, actor: Actor) -> Actor:
+    def _mark_busy(self, actor: PooledActor) -> PooledActor:
         with self._lock:
-            self._lent.add(actor)
+            self._busy.add(actor)
         return actor
 
 
-def _start(kind: Any, node: str | None, **options: Any) -> Actor:
+def _start(kind: Any, node: str | None, **options: Any) -> PooledActor:
     handle = kind.options(**options).remote()
-    return Actor(kind, handle, handle.watch.remote(), node)
+    return PooledActor(kind, handle, handle.watch.remote(), node)

@@ -27,7 +27,7 @@ DEATHS_IN_ONE_ROUND = 3
 # so. Ray takes up to a minute to give up a node that is cut off; sooner would redo work in vain.
 LATE_SECONDS = 1.5
 # After a death, how long the others have to answer before its orders go to those who did.
-ROLL_CALL_SECONDS = 0.1
+PING_SECONDS = 0.1
 
 
 class Share(NamedTuple):
@@ -38,11 +38,11 @@ class Share(NamedTuple):
         return dict(zip(self.rungs, pickle.loads(answer), strict=False))
 
 
-class ReplicaActors:
+class RemoteReplicas:
     def __init__(self, lease: int) -> None:
         self.lease = lease
         self._actors: dict[Any, bool] = {}
-        self._asked: dict[Any, Any] = {}
+        self._pings: dict[Any, Any] = {}
         """The actors that get no orders until they answer, each with its question."""
         self._halted = False
 
@@ -58,7 +58,7 @@ class ReplicaActors:
     def advance(self, orders: list[Order]) -> list[Report]:
         reports: dict[int, Report] = {}
         deaths = 0
-        self._asked = {actor: call for actor, call in self._asked.items() if actor in self._actors}
+        self._pings = {actor: call for actor, call in self._pings.items() if actor in self._actors}
         while missing := [rung for rung in range(len(orders)) if rung not in reports]:
             actors = self._wait_for_actors()[: len(missing)]
             if not actors:
@@ -81,7 +81,7 @@ class ReplicaActors:
             return False
         died, awaited = False, list(calls)
         while awaited:
-            self._ask([calls[call].actor for call in awaited], only_far=True)
+            self._ping([calls[call].actor for call in awaited], only_remote=True)
             done, awaited = ray.wait(awaited, num_returns=len(awaited), timeout=LATE_SECONDS)
             for call in done:
                 try:
@@ -91,7 +91,7 @@ class ReplicaActors:
                 except RayError:
                     died = True
             if self._answering():
-                awaited = [call for call in awaited if calls[call].actor not in self._asked]
+                awaited = [call for call in awaited if calls[call].actor not in self._pings]
         return died
 
     def _after_deaths(self, deaths: int) -> None:
@@ -102,25 +102,25 @@ class ReplicaActors:
                 "crashes fails only its own trial"
             )
         # Others may have died with it, and must not be taken for further victims of an order.
-        self._asked.clear()
-        self._ask(list(self._actors), only_far=False)
-        self._answering(ROLL_CALL_SECONDS)
+        self._pings.clear()
+        self._ping(list(self._actors), only_remote=False)
+        self._answering(PING_SECONDS)
 
     def _wait_for_actors(self) -> list[Any]:
         while not (actors := self._answering()) and not self._halted:
-            time.sleep(ROLL_CALL_SECONDS / 10)
+            time.sleep(PING_SECONDS / 10)
         return actors
 
-    def _ask(self, actors: list[Any], *, only_far: bool) -> None:
+    def _ping(self, actors: list[Any], *, only_remote: bool) -> None:
         for actor in actors:
-            if actor not in self._asked and (self._actors.get(actor, True) or not only_far):
-                self._asked[actor] = actor.alive.options(max_task_retries=-1).remote()
+            if actor not in self._pings and (self._actors.get(actor, True) or not only_remote):
+                self._pings[actor] = actor.alive.options(max_task_retries=-1).remote()
 
     def _answering(self, seconds: float = 0.0) -> list[Any]:
         """The actors that have left no question open."""
-        if questions := {call: actor for actor, call in self._asked.items()}:
-            for call in ray.wait(list(questions), num_returns=len(questions), timeout=seconds)[0]:
+        if pings := {call: actor for actor, call in self._pings.items()}:
+            for call in ray.wait(list(pings), num_returns=len(pings), timeout=seconds)[0]:
                 with suppress(RayError):
                     ray.get(call)
-                    del self._asked[questions[call]]
-        return [actor for actor in self._actors if actor not in self._asked]
+                    del self._pings[pings[call]]
+        return [actor for actor in self._actors if actor not in self._pings]

@@ -7,28 +7,30 @@ from typing import Any
 
 import ray
 
-from tempering_services.cluster.crew import Crew
-from tempering_services.cluster.pool import COORDINATOR, Actor
-from tempering_services.cluster.run import RunOnRay
+from tempering_services.cluster.attempt import RayAttempt
+from tempering_services.cluster.job_actors import JobActors
+from tempering_services.cluster.pool import COORDINATOR, PooledActor
 from tempering_services.errors import ActorLost
-from tempering_services.work import Publish, Work
+from tempering_services.protocol import Assignment, Publish
 
 # How long actors have to stop before they are killed and the last checkpoint stands. Only a
 # slow evaluation, or an actor that is still starting, takes this long.
 GRACE_SECONDS = 0.7
 # How soon a lost replica is replaced. Looking more often takes time from the search.
-TEND_SECONDS = 0.25
+RECONCILE_SECONDS = 0.25
 
 
-class RoundsOnRay(RunOnRay):
-    MUSTER_SECONDS = 5.0
+class RayRoundsAttempt(RayAttempt):
+    ACTOR_WAIT_SECONDS = 5.0
 
-    def __init__(self, work: Work, crew: Crew, *, waits_out_refusals: bool) -> None:
-        super().__init__(work, crew, waits_out_refusals=waits_out_refusals)
-        self._coordinator: Actor | None = None
+    def __init__(
+        self, assignment: Assignment, job_actors: JobActors, *, waits_for_new_nodes: bool
+    ) -> None:
+        super().__init__(assignment, job_actors, waits_for_new_nodes=waits_for_new_nodes)
+        self._coordinator: PooledActor | None = None
         # So that a late halt does not reach a coordinator that has been given back.
-        self._lending = threading.Lock()
-        self._assigned: list[Actor] | None = None
+        self._coordinator_lock = threading.Lock()
+        self._assigned: list[PooledActor] | None = None
         self._deadline = math.inf
         self._coordinator_is_idle = self._replicas_answer = True
 
@@ -36,62 +38,66 @@ class RoundsOnRay(RunOnRay):
         super().halt(now)
         if now:
             self._deadline = min(self._deadline, time.monotonic() + GRACE_SECONDS)
-        with self._lending:
+        with self._coordinator_lock:
             if self._coordinator:
-                self._coordinator.handle.halt.remote(self._crew.lease, now)
+                self._coordinator.handle.halt.remote(self._job_actors.lease, now)
 
     def _open(self) -> None:
-        pool = self._crew.pool
-        self._coordinator = pool.take(COORDINATOR, pool.home)
+        pool = self._job_actors.pool
+        self._coordinator = pool.acquire(COORDINATOR, pool.home)
         if self._coordinator.idle_since is None:
             self._coordinator.handle.prepare.remote()
 
     def _search(self, publish: Publish) -> None:
         assert self._coordinator
-        crew, coordinator = self._crew, self._coordinator.handle
+        job_actors, coordinator = self._job_actors, self._coordinator.handle
         self._assign(coordinator)
         # The spec and the function go as the objects that the replicas share.
-        rest = self._work._replace(spec=None, function=None)  # type: ignore[arg-type]
+        rest = self._assignment._replace(spec=None, function=None)  # type: ignore[arg-type]
         self._coordinator_is_idle = False
-        stream = coordinator.run.remote(crew.lease, rest, *crew.objective)
-        self._coordinator_is_idle = self._replicas_answer = self._listen(
+        stream = coordinator.run.remote(job_actors.lease, rest, *job_actors.objective)
+        self._coordinator_is_idle = self._replicas_answer = self._relay_updates(
             coordinator, stream, publish
         )
 
-    def _listen(self, coordinator: Any, stream: Any, publish: Publish) -> bool:
+    def _relay_updates(self, coordinator: Any, stream: Any, publish: Publish) -> bool:
         """Publish the news until there is no more, or (False) until the grace has run out."""
-        crew, tend_at = self._crew, time.monotonic() + TEND_SECONDS
+        job_actors, reconcile_at = self._job_actors, time.monotonic() + RECONCILE_SECONDS
         while (now := time.monotonic()) < self._deadline:
-            if now >= tend_at:
-                crew.tend()
+            if now >= reconcile_at:
+                job_actors.reconcile()
                 self._assign(coordinator)
-                tend_at = now + TEND_SECONDS
-            if ray.wait([stream], timeout=min(TEND_SECONDS, self._deadline - now))[0]:
-                if (news := next(stream, None)) is None:
+                reconcile_at = now + RECONCILE_SECONDS
+            if ray.wait([stream], timeout=min(RECONCILE_SECONDS, self._deadline - now))[0]:
+                if (update := next(stream, None)) is None:
                     return True
-                publish(ray.get(news)._replace(lost_actors=crew.count_losses()))
+                publish(ray.get(update)._replace(lost_actors=job_actors.count_losses()))
                 # News comes between rounds, so their last orders are done.
-                crew.dismiss(crew.relieved(), reusable=crew.is_clean)
+                job_actors.release(job_actors.retired(), reusable=job_actors.is_clean)
         return False
 
     def _assign(self, coordinator: Any) -> None:
-        crew = self._crew
-        if not crew.has_hosts:
+        job_actors = self._job_actors
+        if not job_actors.has_hosts:
             # The job waits for nodes in its next attempt, where its clock stands still.
             raise ActorLost("the last node was lost")
-        if crew.at_work != self._assigned:
-            self._assigned = crew.at_work
-            actors = {actor.handle: actor.node != crew.pool.home for actor in crew.at_work}
-            coordinator.assign.remote(crew.lease, list(actors.items()))
+        if job_actors.active != self._assigned:
+            self._assigned = job_actors.active
+            actors = {
+                actor.handle: actor.node != job_actors.pool.home for actor in job_actors.active
+            }
+            coordinator.assign.remote(job_actors.lease, list(actors.items()))
 
     def _close(self) -> None:
-        crew = self._crew
+        job_actors = self._job_actors
         if not self._coordinator_is_idle:
-            for actor in crew.at_work:
-                actor.handle.halt.remote(crew.lease)
-        crew.dismiss(crew.everyone(), reusable=crew.is_clean and self._replicas_answer)
-        with self._lending:
+            for actor in job_actors.active:
+                actor.handle.halt.remote(job_actors.lease)
+        job_actors.release(
+            job_actors.all_actors(), reusable=job_actors.is_clean and self._replicas_answer
+        )
+        with self._coordinator_lock:
             coordinator, self._coordinator = self._coordinator, None
         if coordinator:
             # It never runs a job's own code.
-            crew.pool.give_back(coordinator, reusable=self._coordinator_is_idle)
+            job_actors.pool.release(coordinator, reusable=self._coordinator_is_idle)

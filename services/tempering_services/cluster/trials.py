@@ -8,20 +8,20 @@ import ray
 from ray.exceptions import GetTimeoutError, RayError, RayTaskError
 
 from tempering._code import RunnerLost, TrialOrder, TrialReport, TrialRunnerProtocol
-from tempering_services.cluster.crew import Crew
+from tempering_services.cluster.attempt import RayAttempt
+from tempering_services.cluster.job_actors import JobActors
 from tempering_services.cluster.messages import POLL_SECONDS
-from tempering_services.cluster.pool import Actor
-from tempering_services.cluster.run import RunOnRay
-from tempering_services.trials import Trials
-from tempering_services.work import WAITING, Publish
+from tempering_services.cluster.pool import PooledActor
+from tempering_services.protocol import WAITING, Publish
+from tempering_services.trials import TrialsAttempt
 
 # The longest wait for an actor, so that one that does not answer cannot hold up a pause.
 ANSWER_SECONDS = 0.3
 STOP_SECONDS = 1.0
 
 
-class TrialsOnRay(RunOnRay):
-    _trials: Trials | None = None
+class RayTrialsAttempt(RayAttempt):
+    _trials: TrialsAttempt | None = None
 
     def halt(self, now: bool) -> None:
         super().halt(now)
@@ -29,16 +29,16 @@ class TrialsOnRay(RunOnRay):
             self._trials.halt(now)
 
     def _search(self, publish: Publish) -> None:
-        self._trials = Trials(self._work, ActorRunners(self._crew))
+        self._trials = TrialsAttempt(self._assignment, ActorTrialRunners(self._job_actors))
         if self._halt is None:
             self._trials.run(publish)
 
     def _close(self) -> None:
-        _end(self._crew, self._crew.everyone())
+        _end(self._job_actors, self._job_actors.all_actors())
 
 
-class ActorRunner:
-    def __init__(self, actor: Actor) -> None:
+class ActorTrialRunner:
+    def __init__(self, actor: PooledActor) -> None:
         self.is_lost = self.has_trial = False
         self._handle = actor.handle
         self._call: Any = None
@@ -67,40 +67,45 @@ class ActorRunner:
         return report
 
 
-class ActorRunners:
+class ActorTrialRunners:
     """A job's actors. Those that find their resources take trials while the others wait."""
 
-    def __init__(self, crew: Crew) -> None:
-        self._crew = crew
-        self._runners: dict[Actor, ActorRunner] = {}
-        self._tend_at = 0.0
+    def __init__(self, job_actors: JobActors) -> None:
+        self._job_actors = job_actors
+        self._runners: dict[PooledActor, ActorTrialRunner] = {}
+        self._reconcile_at = 0.0
 
     def ready(self) -> list[TrialRunnerProtocol]:
-        crew, runners = self._crew, self._runners
+        job_actors, runners = self._job_actors, self._runners
         lost = [actor for actor, runner in runners.items() if runner.is_lost]
-        if lost or time.monotonic() >= self._tend_at:
+        if lost or time.monotonic() >= self._reconcile_at:
             for actor in lost:
-                crew.lose(actor)
-            crew.tend()
-            _end(crew, [a for a in crew.relieved() if not (a in runners and runners[a].has_trial)])
-            kept = {actor: runners[actor] for actor in crew.everyone() if actor in runners}
-            self._runners = {actor: ActorRunner(actor) for actor in crew.at_work} | kept
-            self._tend_at = time.monotonic() + POLL_SECONDS
-        return [self._runners[actor] for actor in crew.at_work]
+                job_actors.mark_lost(actor)
+            job_actors.reconcile()
+            _end(
+                job_actors,
+                [a for a in job_actors.retired() if not (a in runners and runners[a].has_trial)],
+            )
+            kept = {actor: runners[actor] for actor in job_actors.all_actors() if actor in runners}
+            self._runners = {actor: ActorTrialRunner(actor) for actor in job_actors.active} | kept
+            self._reconcile_at = time.monotonic() + POLL_SECONDS
+        return [self._runners[actor] for actor in job_actors.active]
 
     def waiting_for(self) -> str | None:
-        lack = self._crew.lack()
-        return lack and f"{WAITING} {lack}"
+        missing = self._job_actors.waiting_for()
+        return missing and f"{WAITING} {missing}"
 
     def count_losses(self) -> int:
-        return self._crew.count_losses()
+        return self._job_actors.count_losses()
 
     def close(self) -> None:
-        _end(self._crew, self._crew.everyone())
+        _end(self._job_actors, self._job_actors.all_actors())
 
 
-def _end(crew: Crew, actors: list[Actor]) -> None:
+def _end(job_actors: JobActors, actors: list[PooledActor]) -> None:
     """Let actors remove the job's files, and end them."""
-    if calls := [actor.handle.unload.remote() for actor in actors if actor not in crew.loading]:
+    if calls := [
+        actor.handle.unload.remote() for actor in actors if actor not in job_actors.loading
+    ]:
         ray.wait(calls, num_returns=len(calls), timeout=STOP_SECONDS)
-    crew.dismiss(actors, reusable=False)
+    job_actors.release(actors, reusable=False)

@@ -12,7 +12,7 @@ KEPT_WHOLE = 1000
 KEPT_GROWTH = 1.05
 
 
-class Event(NamedTuple):
+class StoredEvent(NamedTuple):
     """One event of a job's stream. `data` is a line of JSON."""
 
     id: int
@@ -23,7 +23,7 @@ class Event(NamedTuple):
 class EventPage(NamedTuple):
     """Events in order. `ended` says that the job is finished and that none follows these."""
 
-    events: list[Event]
+    events: list[StoredEvent]
     ended: bool
 
 

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 from tempering._result import FINISHED, Result, State
 from tempering._spec import Spec, Stop
 from tempering_services.errors import BadRequest, NotFound
+from tempering_services.protocol import Kind
 from tempering_services.store.database import Database
-from tempering_services.store.events import Event, EventPage, NewEvent, append_event
-from tempering_services.work import Kind
+from tempering_services.store.events import EventPage, NewEvent, StoredEvent, append_event
 
 if TYPE_CHECKING:
     from tempering._trials import Trial
@@ -152,7 +152,7 @@ class Store:
             _storable(after),
             limit + 1,
         )
-        events = [Event(*row) for row in rows[:limit]]
+        events = [StoredEvent(*row) for row in rows[:limit]]
         return EventPage(events, state in FINISHED and len(rows) <= limit)
 
     def trials(self, job_id: str, after: int = -1, limit: int = -1) -> list[Trial]:

@@ -11,14 +11,14 @@ from filelock import FileLock
 from tempering import Spec
 from tempering._cache import cache_folder
 from tempering._compiling import compile_kernels, is_compiled
-from tempering_workers.actor import Actor, control, node_id
+from tempering_workers.actor import BaseActor, control, node_id
 from tempering_workers.sent_function import SentFunction
 
 if TYPE_CHECKING:
     from tempering._runner import Runner
 
 
-class Replica(Actor):
+class ReplicaActor(BaseActor):
     """Advances replicas of one job at a time. A `lease` names that use of the actor."""
 
     def __init__(self) -> None:

@@ -9,96 +9,104 @@ import ray
 from ray.exceptions import RayError, RayTaskError
 
 from tempering_services.cluster.nodes import Nodes
-from tempering_services.cluster.pool import REPLICA, TRIAL_REPLICA, Actor, Pool, dead_among
+from tempering_services.cluster.pool import (
+    REPLICA_ACTOR,
+    TRIAL_ACTOR,
+    Pool,
+    PooledActor,
+    dead_among,
+)
 from tempering_services.cluster.spread import Spread
 from tempering_services.cluster.view import Node, Placement
 from tempering_services.errors import ServiceError
-from tempering_services.work import HELD, Work
+from tempering_services.protocol import HELD, Assignment
 
 # After an actor failed to start, none is tried for this long: its node may be about to go.
-REST_SECONDS = 1.0
+RETRY_SECONDS = 1.0
 # So many such rests in a row with no actor at work, and the job fails.
 FAILED_STARTS = 5
 # An actor that is not there after this long waits for resources, not for its process to start.
 STARTING_SECONDS = 10.0
 # An actor that has been relieved may have been given work in the same instant.
-RELIEVED_SECONDS = 1.0
+RETIRED_SECONDS = 1.0
 # Ray counts resources no finer than this.
 LEAST_SHARE = 1e-4
 
 
-class Crew:
+class JobActors:
     """Only `placement`, `needs`, `width` and `wanted` are for other threads than the run's."""
 
-    def __init__(self, work: Work, lease: int, pool: Pool, nodes: Nodes) -> None:
-        self.lease, self.width, self.pool, self.nodes = lease, work.width, pool, nodes
-        self.needs = _needs(work)
+    def __init__(self, assignment: Assignment, lease: int, pool: Pool, nodes: Nodes) -> None:
+        self.lease, self.width, self.pool, self.nodes = lease, assignment.width, pool, nodes
+        self.needs = _needs(assignment)
         # Put once, so that a job's data and files travel to each node once.
-        self.objective = ray.put(work.spec), ray.put(work.function)
+        self.objective = ray.put(assignment.spec), ray.put(assignment.function)
         # Users' code leaves its modules and threads behind, so its actors serve no other job.
-        self.is_clean = work.kind == "rounds" and not (work.function or work.spec.objective.python)
-        self.at_work: list[Actor] = []
-        self.loading: dict[Actor, Any] = {}
-        self._id = work.id
-        self._kind = REPLICA if work.kind == "rounds" else TRIAL_REPLICA
-        self._relieved: dict[Actor, float] = {}
-        self._hosts: list[Node] = self._fitting()
-        self._hired_at = time.monotonic()
-        self._resting_until = 0.0
+        self.is_clean = assignment.kind == "rounds" and not (
+            assignment.function or assignment.spec.objective.python
+        )
+        self.active: list[PooledActor] = []
+        self.loading: dict[PooledActor, Any] = {}
+        self._id = assignment.id
+        self._kind = REPLICA_ACTOR if assignment.kind == "rounds" else TRIAL_ACTOR
+        self._retired: dict[PooledActor, float] = {}
+        self._hosts: list[Node] = self._suitable_nodes()
+        self._acquired_at = time.monotonic()
+        self._retry_at = 0.0
         self._failed_starts = self._losses = 0
 
     @property
     def wanted(self) -> int:
         """A ladder wider than the limit deals its replicas out to the actors that it has."""
-        return min(self.width, self.pool.limit - (self._kind is REPLICA))
+        return min(self.width, self.pool.limit - (self._kind is REPLICA_ACTOR))
 
     @property
     def has_hosts(self) -> bool:
         return bool(self._hosts)
 
-    def tend(self) -> None:
-        """Bring `at_work` up to date: replace lost actors, and move some to nodes that are new."""
-        self._admit_loaded()
-        hosts = self._fitting()
+    def reconcile(self) -> None:
+        """Bring `active` up to date: replace lost actors, and move some to nodes that are new."""
+        self._activate_loaded()
+        hosts = self._suitable_nodes()
         changed, self._hosts = hosts != self._hosts, hosts
         self._drop_lost(changed)
-        if hosts and (changed or self._vacancies() > 0):
+        if hosts and (changed or self._missing_count() > 0):
             with self.pool.placing:
-                self._hire(rebalance=changed)
-        self._relieve()
+                self._acquire(rebalance=changed)
+        self._retire_surplus()
 
-    def lose(self, actor: Actor) -> None:
-        if actor in self.at_work:
+    def mark_lost(self, actor: PooledActor) -> None:
+        if actor in self.active:
             self._losses += 1
-            self._dismiss(actor, reusable=False)
+            self._release(actor, reusable=False)
 
     def count_losses(self) -> int:
         """The actors lost since the last count."""
         losses, self._losses = self._losses, 0
         return losses
 
-    def relieved(self) -> list[Actor]:
+    def retired(self) -> list[PooledActor]:
         """Those that can have had no new work for a while, and may be dismissed once idle."""
         now = time.monotonic()
-        return [actor for actor, at in self._relieved.items() if now - at > RELIEVED_SECONDS]
+        return [actor for actor, at in self._retired.items() if now - at > RETIRED_SECONDS]
 
-    def everyone(self) -> list[Actor]:
-        return [*self.at_work, *self.loading, *self._relieved]
+    def all_actors(self) -> list[PooledActor]:
+        return [*self.active, *self.loading, *self._retired]
 
-    def dismiss(self, actors: list[Actor], *, reusable: bool) -> None:
+    def release(self, actors: list[PooledActor], *, reusable: bool) -> None:
         for actor in actors:
             if reusable:
                 actor.handle.unload.remote()
-            self._dismiss(actor, reusable=reusable)
+            self._release(actor, reusable=reusable)
 
-    def lack(self) -> str | None:
+    def waiting_for(self) -> str | None:
         """What the job waits for, if no actor is at work and none is merely starting."""
-        if self.at_work:
+        if self.active:
             return None
         asked = " and ".join(f"{n:g} {name}{'s' * (n > 1)}" for name, n in self.needs.items())
         asked = f"{asked} (objective.resources)" if asked else "a CPU"
         if self._hosts:
-            held = self.needs and time.monotonic() - self._hired_at > STARTING_SECONDS
+            held = self.needs and time.monotonic() - self._acquired_at > STARTING_SECONDS
             return f"{asked}: {HELD}" if held else None
         if any(node.state == "checking" for node in self.nodes.all):
             return f"a node with {asked}: new nodes are being checked"
@@ -106,20 +114,22 @@ class Crew:
         return f"a node with {asked}: the cluster has none{usable}"
 
     def placement(self) -> Placement:
-        actors = Counter(str(actor.node) for actor in self.at_work)
-        return Placement(id=self._id, actors=actors, wanted=self.wanted, waiting_for=self.lack())
+        actors = Counter(str(actor.node) for actor in self.active)
+        return Placement(
+            id=self._id, actors=actors, wanted=self.wanted, waiting_for=self.waiting_for()
+        )
 
-    def _fitting(self) -> list[Node]:
+    def _suitable_nodes(self) -> list[Node]:
         cpus, gpus = self.needs.get("CPU", LEAST_SHARE), self.needs.get("GPU", 0)
         return [node for node in self.nodes.ready() if node.cpus >= cpus and node.gpus >= gpus]
 
-    def _vacancies(self) -> int:
+    def _missing_count(self) -> int:
         return self.wanted - len(self._staying())
 
-    def _staying(self) -> list[Actor]:
-        return [actor for actor in (*self.at_work, *self.loading) if not actor.leaving]
+    def _staying(self) -> list[PooledActor]:
+        return [actor for actor in (*self.active, *self.loading) if not actor.leaving]
 
-    def _admit_loaded(self) -> None:
+    def _activate_loaded(self) -> None:
         calls = {call: actor for actor, call in self.loading.items()}
         done = set(ray.wait(list(calls), num_returns=len(calls), timeout=0)[0]) if calls else ()
         for call in filter(done.__contains__, calls):
@@ -129,68 +139,70 @@ class Crew:
             except RayTaskError:
                 raise
             except RayError as error:
-                self._dismiss(actor, reusable=False)
+                self._release(actor, reusable=False)
                 if actor.idle_since is None:
                     self._note_failed_start(error)
             else:
                 del self.loading[actor]
-                self.at_work = [*self.at_work, actor]
+                self.active = [*self.active, actor]
                 self._failed_starts = 0
 
     def _note_failed_start(self, error: RayError) -> None:
-        if time.monotonic() >= self._resting_until:
+        if time.monotonic() >= self._retry_at:
             self._failed_starts += 1
-            self._resting_until = time.monotonic() + REST_SECONDS
-        if self._failed_starts >= FAILED_STARTS and not self.at_work:
+            self._retry_at = time.monotonic() + RETRY_SECONDS
+        if self._failed_starts >= FAILED_STARTS and not self.active:
             raise ServiceError(f"replica actors die while they load the job: {error}")
 
     def _drop_lost(self, hosts_changed: bool) -> None:
-        for actor in dead_among(self.at_work):
-            self.lose(actor)
+        for actor in dead_among(self.active):
+            self.mark_lost(actor)
         if hosts_changed:
             # An actor that waits for resources is asked for anew, so that new nodes may take it.
             ids = {node.id for node in self._hosts}
-            self.dismiss([actor for actor in self.loading if actor.node not in ids], reusable=False)
-            for actor in [actor for actor in self.at_work if actor.node not in ids]:
-                self.lose(actor)
-            self._failed_starts, self._resting_until = 0, 0.0
+            self.release([actor for actor in self.loading if actor.node not in ids], reusable=False)
+            for actor in [actor for actor in self.active if actor.node not in ids]:
+                self.mark_lost(actor)
+            self._failed_starts, self._retry_at = 0, 0.0
 
-    def _hire(self, *, rebalance: bool) -> None:
-        if time.monotonic() < self._resting_until:
+    def _acquire(self, *, rebalance: bool) -> None:
+        if time.monotonic() < self._retry_at:
             return
-        self._hired_at = time.monotonic()
+        self._acquired_at = time.monotonic()
         cpus = {node.id: node.cpus for node in self._hosts}
         if self.needs:
-            for _ in range(self._vacancies()):
+            for _ in range(self._missing_count()):
                 self._load(self.pool.reserve(self._kind, self.needs, list(cpus)))
             return
         spread = Spread(cpus, self.pool.load(), Counter(actor.node for actor in self._staying()))
-        for _ in range(self._vacancies()):
-            self._load(self.pool.take(self._kind, spread.place()))
-        while rebalance and (node := spread.uproot()):
+        for _ in range(self._missing_count()):
+            self._load(self.pool.acquire(self._kind, spread.place()))
+        while rebalance and (node := spread.remove_from_busiest()):
             actor = next(actor for actor in reversed(self._staying()) if actor.node == node)
             actor.leaving = True
-            self._load(self.pool.take(self._kind, spread.place()))
+            self._load(self.pool.acquire(self._kind, spread.place()))
 
-    def _load(self, actor: Actor) -> None:
+    def _load(self, actor: PooledActor) -> None:
         self.loading[actor] = actor.handle.load.remote(self.lease, *self.objective)
 
-    def _relieve(self) -> None:
-        if len(self.at_work) > (wanted := self.wanted):
-            ranked = sorted(self.at_work, key=lambda actor: actor.leaving)
-            self.at_work = ranked[:wanted]
-            self._relieved |= dict.fromkeys(ranked[wanted:], time.monotonic())
+    def _retire_surplus(self) -> None:
+        if len(self.active) > (wanted := self.wanted):
+            ranked = sorted(self.active, key=lambda actor: actor.leaving)
+            self.active = ranked[:wanted]
+            self._retired |= dict.fromkeys(ranked[wanted:], time.monotonic())
 
-    def _dismiss(self, actor: Actor, *, reusable: bool) -> None:
-        self.at_work = [other for other in self.at_work if other is not actor]
+    def _release(self, actor: PooledActor, *, reusable: bool) -> None:
+        self.active = [other for other in self.active if other is not actor]
         self.loading.pop(actor, None)
-        self._relieved.pop(actor, None)
-        self.pool.give_back(actor, reusable=reusable)
+        self._retired.pop(actor, None)
+        self.pool.release(actor, reusable=reusable)
 
 
-def _needs(work: Work) -> dict[str, float]:
+def _needs(assignment: Assignment) -> dict[str, float]:
     """What Ray must reserve for each actor."""
-    asked = work.spec.objective.resources
+    asked = assignment.spec.objective.resources
     # Ray shares one GPU, or gives whole ones.
     needs = {"CPU": asked.cpus, "GPU": math.ceil(asked.gpus) if asked.gpus > 1 else asked.gpus}
-    return {name: max(n, LEAST_SHARE) for name, n in needs.items() if n and work.kind == "trials"}
+    return {
+        name: max(n, LEAST_SHARE) for name, n in needs.items() if n and assignment.kind == "trials"
+    }

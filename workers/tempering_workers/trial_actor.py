@@ -2,11 +2,11 @@
 
 from tempering import Spec
 from tempering._code import TrialOrder, TrialReport, TrialRunner
-from tempering_workers.actor import Actor, control, node_id
+from tempering_workers.actor import BaseActor, control, node_id
 from tempering_workers.sent_function import SentFunction
 
 
-class TrialReplica(Actor):
+class TrialActor(BaseActor):
     """Runs the trials of one job, one at a time, and ends with the job."""
 
     _interrupts = _halts = 0

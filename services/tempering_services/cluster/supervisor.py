@@ -21,7 +21,7 @@ LEAVING_SECONDS = 2.0
 ENDING_SECONDS = 3.0
 
 
-def keep(folder: str, control: int, command: list[str]) -> None:
+def supervise(folder: str, control: int, command: list[str]) -> None:
     try:
         _adopt_orphans()
         driver = subprocess.Popen(command, stdin=subprocess.DEVNULL, pass_fds=[control])
@@ -61,4 +61,4 @@ def _end_descendants() -> None:
 if __name__ == "__main__":
     # A supervisor may signal a whole service at once. The parent decides when all of it ends.
     signal.signal(signal.SIGTERM, lambda *_: None)
-    keep(sys.argv[1], int(sys.argv[2]), sys.argv[3:])
+    supervise(sys.argv[1], int(sys.argv[2]), sys.argv[3:])

@@ -29,7 +29,7 @@ def without_waits(result: Result) -> Result:
     return result.model_copy(update={"warnings": [w for w in result.warnings if not is_wait(w)]})
 
 
-class Work(NamedTuple):
+class Assignment(NamedTuple):
     """A job, and where to carry on from. `width` is its number of replicas or trials at once."""
 
     id: str
@@ -43,7 +43,7 @@ class Work(NamedTuple):
     stored: Result | None = None
 
 
-class News(NamedTuple):
+class JobUpdate(NamedTuple):
     """What a job has done since its last news. It is stored as a whole or not at all."""
 
     result: Result
@@ -53,10 +53,10 @@ class News(NamedTuple):
     lost_actors: int = 0
 
 
-Publish = Callable[[News], None]
+Publish = Callable[[JobUpdate], None]
 
 
-class Run(Protocol):
+class Attempt(Protocol):
     """A job on an engine, until it ends or is halted."""
 
     def run(self, publish: Publish) -> None: ...
@@ -66,7 +66,7 @@ class Run(Protocol):
 
 
 class Engine(Protocol):
-    def prepare(self, work: Work) -> Run: ...
+    def prepare(self, assignment: Assignment) -> Attempt: ...
 
     def actors(self) -> tuple[int, int]:
         """How many there are, and how many of them serve a job."""

@@ -31,7 +31,7 @@ BULK: dict[str, Any] = {
 T = TypeVar("T")
 
 
-class Subject:
+class JobView:
     def __init__(self, service: Service, job_id: str) -> None:
         self._service, self._id = service, job_id
         self._spec = service.spec(job_id)
@@ -77,30 +77,30 @@ class Subject:
         return TrialIndex(self._service, self._id, self._axes, self._spec.direction)
 
 
-class Subjects:
+class JobViewCache:
     """One piece of work runs at a time, so that viewers take at most one thread from the API."""
 
     def __init__(self, service: Service) -> None:
         self._service = service
-        self._kept: dict[str, Subject] = {}
-        self._turn = asyncio.Lock()
+        self._kept: dict[str, JobView] = {}
+        self._lock = asyncio.Lock()
         self._expiry: asyncio.TimerHandle | None = None
 
-    async def study(self, job_id: str, work: Callable[[Subject], T]) -> T:
-        async with self._turn:
+    async def compute(self, job_id: str, function: Callable[[JobView], T]) -> T:
+        async with self._lock:
             if self._expiry:
                 self._expiry.cancel()
             try:
-                return await run_in_threadpool(lambda: work(self._subject(job_id)))
+                return await run_in_threadpool(lambda: function(self._view(job_id)))
             finally:
                 loop = asyncio.get_running_loop()
                 self._expiry = loop.call_later(IDLE_SECONDS, self._kept.clear)
 
-    def _subject(self, job_id: str) -> Subject:
-        subject = self._kept.pop(job_id, None)
+    def _view(self, job_id: str) -> JobView:
+        view = self._kept.pop(job_id, None)
         # Refuses a job that was deleted meanwhile.
         self._service.kind(job_id)
-        self._kept[job_id] = subject = subject or Subject(self._service, job_id)
+        self._kept[job_id] = view = view or JobView(self._service, job_id)
         if len(self._kept) > KEPT:
             del self._kept[next(iter(self._kept))]
-        return subject
+        return view

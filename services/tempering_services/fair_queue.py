@@ -10,16 +10,16 @@ SLICE_SECONDS = 30.0
 
 
 @dataclass
-class Ticket:
+class QueuedJob:
     """A job's place in a lane. `began`, `holding` and `starved` are those of its turn."""
 
     id: str
     actors: int
     served: float
     began: float | None = None
-    holding: float | None = None
+    holding_since: float | None = None
     starved: bool = False
-    giving_way: bool = False
+    preempted: bool = False
 
     def turn_seconds(self, now: float) -> float:
         return 0.0 if self.began is None else now - self.began
@@ -28,69 +28,73 @@ class Ticket:
         return self.served + self.turn_seconds(now) < SHORT_SECONDS
 
 
-class Lane:
+class FairQueue:
     """The jobs of one kind, waiting in order of arrival or running. Holds no lock or clock."""
 
     def __init__(self, limit: int) -> None:
         self.limit = limit
-        self.running: dict[str, Ticket] = {}
-        self._short: dict[str, Ticket] = {}
-        self._long: dict[str, Ticket] = {}
+        self.running: dict[str, QueuedJob] = {}
+        self._short: dict[str, QueuedJob] = {}
+        self._long: dict[str, QueuedJob] = {}
 
     def add(self, job_id: str, actors: int, served: float) -> None:
         queue = self._short if served < SHORT_SECONDS else self._long
-        queue[job_id] = Ticket(job_id, actors, served)
+        queue[job_id] = QueuedJob(job_id, actors, served)
 
     def remove(self, job_id: str) -> None:
-        for tickets in (self._short, self._long, self.running):
-            tickets.pop(job_id, None)
+        for jobs in (self._short, self._long, self.running):
+            jobs.pop(job_id, None)
 
-    def admit(self) -> list[Ticket]:
+    def admit(self) -> list[QueuedJob]:
         """Move waiting jobs to running, for as long as the next one fits."""
         admitted = []
-        while (ticket := self._next()) and self._needs(ticket) <= self._free():
-            self.remove(ticket.id)
-            self.running[ticket.id] = ticket
-            admitted.append(ticket)
+        while (job := self._next()) and self._needs(job) <= self._free():
+            self.remove(job.id)
+            self.running[job.id] = job
+            admitted.append(job)
         return admitted
 
-    def make_room(self, now: float) -> list[Ticket]:
+    def preempt_for_actors(self, now: float) -> list[QueuedJob]:
         """The running jobs that should now give way to the next waiting one."""
         waiting = self._next()
         if waiting is None:
             return []
         running = self.running.values()
         wanted = self._needs(waiting)
-        room = self._free() + sum(self._needs(ticket) for ticket in running if ticket.giving_way)
+        room = self._free() + sum(self._needs(job) for job in running if job.preempted)
         least = 0.0 if waiting.is_short(now) else SLICE_SECONDS
         chosen = []
-        for ticket in sorted(running, key=lambda ticket: -ticket.turn_seconds(now)):
-            had_its_turn = ticket.turn_seconds(now) > least and not ticket.is_short(now)
-            if room < wanted and had_its_turn and not ticket.giving_way:
-                chosen.append(ticket)
-                room += self._needs(ticket)
+        for job in sorted(running, key=lambda job: -job.turn_seconds(now)):
+            had_its_turn = job.turn_seconds(now) > least and not job.is_short(now)
+            if room < wanted and had_its_turn and not job.preempted:
+                chosen.append(job)
+                room += self._needs(job)
         if room < wanted:
             return []
-        for ticket in chosen:
-            ticket.giving_way = True
+        for job in chosen:
+            job.preempted = True
         return chosen
 
-    def share_resources(self, now: float) -> list[Ticket]:
+    def preempt_for_resources(self, now: float) -> list[QueuedJob]:
         """The running job, if any, that should give its `resources` up to a starved one."""
         running = self.running.values()
-        if not any(t.starved for t in running) or any(t.giving_way for t in running):
+        if not any(t.starved for t in running) or any(t.preempted for t in running):
             return []
-        due = [t for t in running if t.holding is not None and now - t.holding > SLICE_SECONDS]
-        chosen = sorted(due, key=lambda ticket: ticket.holding or 0.0)[:1]
-        for ticket in chosen:
-            ticket.giving_way = True
+        due = [
+            t
+            for t in running
+            if t.holding_since is not None and now - t.holding_since > SLICE_SECONDS
+        ]
+        chosen = sorted(due, key=lambda job: job.holding_since or 0.0)[:1]
+        for job in chosen:
+            job.preempted = True
         return chosen
 
-    def _needs(self, ticket: Ticket) -> int:
+    def _needs(self, job: QueuedJob) -> int:
         """A job wider than the bound, which follows the cluster, makes do with the whole lane."""
-        return min(ticket.actors, self.limit)
+        return min(job.actors, self.limit)
 
-    def _next(self) -> Ticket | None:
+    def _next(self) -> QueuedJob | None:
         return next(iter((self._short or self._long).values()), None)
 
     def _free(self) -> int:

@@ -7,20 +7,22 @@ from abc import ABC, abstractmethod
 import ray
 from ray.exceptions import RayError, RayTaskError
 
-from tempering_services.cluster.crew import Crew
+from tempering_services.cluster.job_actors import JobActors
 from tempering_services.cluster.messages import POLL_SECONDS, waiting
 from tempering_services.errors import ActorLost, ClusterError, ServiceError
-from tempering_services.work import Publish, Work
+from tempering_services.protocol import Assignment, Publish
 
 
-class RunOnRay(ABC):
+class RayAttempt(ABC):
     # How long the first actor that is ready waits for the others before the job's clock starts.
-    MUSTER_SECONDS = 0.0
+    ACTOR_WAIT_SECONDS = 0.0
 
-    def __init__(self, work: Work, crew: Crew, *, waits_out_refusals: bool) -> None:
-        self._work = work
-        self._crew = crew
-        self._waits_out_refusals = waits_out_refusals
+    def __init__(
+        self, assignment: Assignment, job_actors: JobActors, *, waits_for_new_nodes: bool
+    ) -> None:
+        self._assignment = assignment
+        self._job_actors = job_actors
+        self._waits_for_new_nodes = waits_for_new_nodes
         self._halt: bool | None = None
 
     def halt(self, now: bool) -> None:
@@ -29,7 +31,7 @@ class RunOnRay(ABC):
     def run(self, publish: Publish) -> None:
         try:
             self._open()
-            if self._muster(publish):
+            if self._wait_for_actors(publish):
                 self._search(publish)
         except RayTaskError as error:
             raise _cause(error) from error
@@ -47,29 +49,33 @@ class RunOnRay(ABC):
     @abstractmethod
     def _close(self) -> None: ...
 
-    def _muster(self, publish: Publish) -> bool:
+    def _wait_for_actors(self, publish: Publish) -> bool:
         """Wait for the crew, and say what it lacks. False says that the run was halted first."""
-        crew, told, deadline = self._crew, None, math.inf
+        job_actors, reported, deadline = self._job_actors, None, math.inf
         while self._halt is None:
-            crew.tend()
-            if crew.at_work:
-                deadline = min(deadline, time.monotonic() + self.MUSTER_SECONDS)
-                if not crew.loading or time.monotonic() >= deadline:
+            job_actors.reconcile()
+            if job_actors.active:
+                deadline = min(deadline, time.monotonic() + self.ACTOR_WAIT_SECONDS)
+                if not job_actors.loading or time.monotonic() >= deadline:
                     return True
-            elif (lack := crew.lack()) and lack != told and self._work.stored:
-                self._check_hope()
-                publish(waiting(self._work.stored, told := lack))
-            if calls := list(crew.loading.values()):
+            elif (
+                (missing := job_actors.waiting_for())
+                and missing != reported
+                and self._assignment.stored
+            ):
+                self._fail_if_all_nodes_refused()
+                publish(waiting(self._assignment.stored, reported := missing))
+            if calls := list(job_actors.loading.values()):
                 ray.wait(calls, num_returns=len(calls), timeout=POLL_SECONDS)
             else:
                 time.sleep(POLL_SECONDS)
         return False
 
-    def _check_hope(self) -> None:
+    def _fail_if_all_nodes_refused(self) -> None:
         """Someone who waits at a terminal is told at once that every node is of no use."""
-        nodes = self._crew.nodes
-        hopeless = all(node.state == "refused" for node in nodes.all if node.cpus)
-        if hopeless and nodes.refusals() and not self._waits_out_refusals:
+        nodes = self._job_actors.nodes
+        all_refused = all(node.state == "refused" for node in nodes.all if node.cpus)
+        if all_refused and nodes.refusals() and not self._waits_for_new_nodes:
             raise ClusterError(nodes.refusals()[0])
 
 
