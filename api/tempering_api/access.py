@@ -1,4 +1,4 @@
-"""Who may use the server: the bearer of its token or, without one, programs on this machine."""
+"""Access control. A request needs the token or, if there is none, must come from this machine."""
 
 import os
 import secrets
@@ -15,7 +15,8 @@ from tempering_api.errors import refusal
 TOKEN_FILE = "token"
 DOCS_ASSETS = "/docs/assets"
 
-# These say nothing about any job, and a probe or a browser's address bar has no token to send.
+# These paths need no token. They reveal nothing about any job, and neither a health probe nor a
+# browser's address bar can send one.
 OPEN_PATHS = frozenset({"/", "/healthz", "/docs", "/openapi.json"})
 OPEN_FOLDERS = ("/assets/", DOCS_ASSETS + "/")
 
@@ -23,7 +24,7 @@ FOREIGN_PAGE = "a web page from another origin may not use this server"
 
 
 def stored_token(state: Path) -> tuple[str, bool]:
-    """The state folder's token, and whether it was made just now."""
+    """Return the state folder's token, and whether it was just created."""
     path = state / TOKEN_FILE
     if path.exists() and (token := path.read_text("utf-8-sig", errors="replace").strip()):
         return token, False
@@ -35,7 +36,7 @@ def stored_token(state: Path) -> tuple[str, bool]:
 
 
 class Guard:
-    """Turns strangers away before any route runs or any body is read."""
+    """Middleware that refuses unauthorized requests before any route runs or any body is read."""
 
     def __init__(self, app: ASGIApp, token: str | None) -> None:
         self.app = app
@@ -68,7 +69,10 @@ def _check_token(headers: Headers, token: str) -> Response | None:
 
 
 def _check_not_foreign(headers: Headers, is_open: bool) -> Response | None:
-    """Any web page can make a browser call loopback, but not hide the page's origin or name."""
+    """Refuse requests that a web page from another origin makes.
+
+    Any page can make a browser call loopback, but it cannot hide its origin or its host name.
+    """
     host = headers.get("Host", "localhost")
     try:
         local = is_loopback(urlsplit(f"//{host}").hostname or "")
@@ -79,7 +83,8 @@ def _check_not_foreign(headers: Headers, is_open: bool) -> Response | None:
         return refusal(403, f"Host: {cause}")
     if headers.get("Origin") not in (None, f"http://{host}", f"https://{host}"):
         return refusal(403, f"Origin: {FOREIGN_PAGE}")
-    # An image or a script is fetched with no Origin. A link to the dashboard is welcome.
+    # A browser fetches an image or a script with no Origin header. A link from another site to the
+    # dashboard is allowed.
     if headers.get("Sec-Fetch-Site") in ("cross-site", "same-site") and not is_open:
         return refusal(403, f"Sec-Fetch-Site: {FOREIGN_PAGE}")
     return None

@@ -1,4 +1,4 @@
-"""The REST application: routes, guard and records, around one service."""
+"""Builds the REST application around a service: its routes, access control and metrics."""
 
 import asyncio
 

@@ -1,4 +1,4 @@
-"""Request bodies: how large they may be, and the forms in which a spec may come."""
+"""Reads request bodies, limits their size, and accepts a spec in each of its formats."""
 
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -16,7 +16,8 @@ from tempering import Spec, SpecError
 from tempering._spec import check_spec, parse_spec
 from tempering._spec.formats import SUFFIXES, Format
 
-# Room for a million rows of a dozen columns as JSON, against the memory that reading them takes.
+# This is enough for a million rows of a dozen columns as JSON. A higher limit would need more
+# memory for parsing.
 SPEC_BYTES = 256 * 2**20
 # Any other body is a few numbers, or the text of an error.
 SMALL_BYTES = 2**20
@@ -30,7 +31,7 @@ FORMATS: dict[str, Format | None] = {
     "application/yaml": "yaml",
     "application/x-yaml": "yaml",
     "text/yaml": "yaml",
-    # What curl and others send when they are told nothing: the content then shows the format.
+    # curl and other clients send these by default. The format is then detected from the content.
     "application/x-www-form-urlencoded": None,
     "": None,
 }
@@ -39,7 +40,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 async def read_spec(request: Request) -> Spec:
-    """The checked spec in a request. Files that it names are looked for only in the request."""
+    """Read and check the spec in a request. Files that it names must be in the request too."""
     request = limited(request, SPEC_BYTES)
     media_type = request.headers.get("Content-Type", "").partition(";")[0].strip().lower()
     if media_type == MULTIPART:
@@ -54,7 +55,7 @@ async def read_spec(request: Request) -> Spec:
 
 
 async def read_json(request: Request, model: type[Model]) -> Model:
-    """A small JSON body, whatever its Content-Type says. An empty one counts as `{}`."""
+    """Read a small JSON body, whatever its Content-Type says. An empty one counts as `{}`."""
     content = await limited(request, SMALL_BYTES).body()
     try:
         return model.model_validate_json(content.strip() or b"{}")
@@ -64,7 +65,7 @@ async def read_json(request: Request, model: type[Model]) -> Model:
 
 
 def limited(request: Request, limit: int) -> Request:
-    """The same request, refused as soon as its body is known to be longer than `limit`."""
+    """Wrap a request so that it is refused as soon as its body is known to exceed `limit`."""
     too_large = HTTPException(413, f"body: larger than the limit of {limit // 2**20} MiB")
     if int(request.headers.get("Content-Length", 0)) > limit:
         raise too_large
@@ -82,7 +83,7 @@ def limited(request: Request, limit: int) -> Request:
 
 
 async def _checked(request: Request, size: int, check: Callable[[], Spec]) -> Spec:
-    """Reading takes many times a body's size in memory, so large ones are read one at a time."""
+    """Parse a spec in a thread. Large ones go one at a time, since parsing takes much memory."""
     async with request.app.state.large_body if size > SMALL_BYTES else nullcontext():
         return await run_in_threadpool(check)
 

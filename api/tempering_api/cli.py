@@ -1,4 +1,4 @@
-"""The `tempering` program: what holds for the whole process, around its commands."""
+"""The entry point of the `tempering` program. It sets up the process and runs a command."""
 
 import gc
 import io
@@ -7,8 +7,8 @@ import sys
 
 from tempering_api.terminal.exits import reported_errors
 
-# New objects between collections. At Python's default, a quarter of the time of a small job goes
-# to searching the imported modules for garbage.
+# The number of new objects between garbage collections. At Python's default, a small job spends a
+# quarter of its time scanning the imported modules for garbage.
 COLLECT_EVERY = 50_000
 
 
@@ -16,7 +16,7 @@ def main() -> None:
     gc.set_threshold(COLLECT_EVERY)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    # A supervisor's request to stop is treated as Ctrl-C is.
+    # SIGTERM, which service managers send, is treated like Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with reported_errors():
@@ -24,5 +24,5 @@ def main() -> None:
 
             app(prog_name="tempering")
     finally:
-        # The way out would search them all once more.
+        # Without this, the garbage collector would scan all objects once more at exit.
         gc.freeze()

@@ -1,4 +1,4 @@
-"""The commands. Each imports what it needs, so that none waits for the others'."""
+"""The commands. Each imports its own dependencies, so that the others start quickly."""
 
 import itertools
 import os
@@ -261,7 +261,7 @@ def _json_list(key: str, records: Iterable[BaseModel]) -> str:
 
 @contextmanager
 def _output_to_stderr() -> Iterator[None]:
-    """Keep what users' code and Ray print away from standard output, which is the result's."""
+    """Redirect what users' code and Ray print, so that standard output holds only the result."""
     saved = os.dup(1)
     os.dup2(2, 1)
     try:

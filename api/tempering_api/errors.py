@@ -1,4 +1,4 @@
-"""From exceptions to answers. Each has FastAPI's `detail`, naming the field and the cause."""
+"""Converts exceptions to responses, whose `detail` names the field and the cause."""
 
 import json
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ from starlette.responses import Response
 import tempering_services as services
 from tempering import SpecError
 
-# A subclass stands before its base.
+# The first match wins, so a subclass must come before its base class.
 STATUSES: dict[type[Exception], int] = {
     services.NotFound: 404,
     services.Conflict: 409,
@@ -39,7 +39,7 @@ class Refusal(BaseModel):
 
 
 def refusal(status: int, detail: Any, headers: Mapping[str, str] | None = None) -> Response:
-    # Escaped to ASCII, because the detail may quote text that is not valid Unicode.
+    # The JSON is escaped to ASCII, because the detail may quote text that is not valid Unicode.
     return Response(json.dumps({"detail": detail}), status, headers, "application/json")
 
 

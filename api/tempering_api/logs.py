@@ -1,4 +1,4 @@
-"""The server's log: one line a record, on standard error, and never the token."""
+"""The server's log writes one line for each record to standard error, and hides the token."""
 
 import logging
 import time

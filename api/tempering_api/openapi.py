@@ -1,4 +1,4 @@
-"""What the OpenAPI document says of the bodies, which the routes read by themselves."""
+"""Adds the request bodies to the OpenAPI document, since the routes parse them without FastAPI."""
 
 from collections.abc import Sequence
 from typing import Any

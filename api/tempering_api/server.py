@@ -1,4 +1,4 @@
-"""The life of `tempering serve`: listen, start the service, and stop both on a signal."""
+"""Runs `tempering serve`: it listens, starts the service, and stops both on a signal."""
 
 import logging
 import os
@@ -24,7 +24,8 @@ log = logging.getLogger("tempering.api")
 # How long requests may take to finish at a stop. Checkpointing comes after, and both must fit
 # in the 10 s that Docker allows.
 GRACE_SECONDS = 2
-# Longer than nginx and the usual load balancers keep an idle connection, so that they close first.
+# This is longer than nginx and the usual load balancers keep an idle connection, so that they close
+# it first.
 KEEP_ALIVE_SECONDS = 75
 WAKE_SECONDS = 0.1
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -67,8 +68,8 @@ def _listen(host: str, port: int) -> socket.socket:
 
 
 def choose_token(state: Path, address: str, allow_code: bool) -> str | None:
-    """The environment's token, else the state folder's if one is needed, else None."""
-    # Taken out of the environment, which Ray's processes and users' code inherit.
+    """Return the environment's token, else the state folder's if one is needed, else None."""
+    # The token is removed from the environment, which Ray's processes and users' code inherit.
     token, source = os.environ.pop("TEMPERING_TOKEN", "").strip(), "TEMPERING_TOKEN"
     if not token and (allow_code or not is_loopback(address)):
         (token, is_new), source = stored_token(state), str(state / TOKEN_FILE)
@@ -93,7 +94,8 @@ def _answering(app: FastAPI, listener: socket.socket) -> Iterator[threading.Even
         timeout_keep_alive=KEEP_ALIVE_SECONDS,
         timeout_graceful_shutdown=GRACE_SECONDS,
     )
-    # An event, because a `join` that a signal interrupts takes its thread to have ended.
+    # An event marks the thread's end, because a `join` that a signal interrupts wrongly treats the
+    # thread as ended.
     server, ended = uvicorn.Server(config), threading.Event()
 
     def answer() -> None:
@@ -106,7 +108,7 @@ def _answering(app: FastAPI, listener: socket.socket) -> Iterator[threading.Even
     try:
         yield ended
     finally:
-        # Not `should_exit`: open event streams listen for this call.
+        # Setting `should_exit` is not enough, because open event streams close only on this call.
         server.handle_exit(signal.SIGTERM, None)
         ended.wait(GRACE_SECONDS + 0.5)
 

@@ -1,4 +1,4 @@
-"""What the service must know of a spec before it stores the job."""
+"""Works out what the service must know about a spec before it stores the job."""
 
 from tempering._ladder import ladder_width
 from tempering._spec import Spec, SpecError
@@ -15,14 +15,17 @@ def kind_of(spec: Spec) -> Kind:
 
 
 def width_of(spec: Spec) -> int:
-    """Its replicas or trials at once. 0 stands for the cluster's width, until its first turn."""
+    """Return the job's number of replicas, or of parallel trials.
+
+    0 means that the size of the cluster decides, when the job first runs.
+    """
     if kind_of(spec) != "rounds":
         return spec.parallel
     return 0 if spec.method.replicas == "cluster" else ladder_width(spec)
 
 
 def admit(spec: Spec, store: Store) -> Spec:
-    """The spec as it is stored: with the trials of the job that it starts from, if it names one."""
+    """Return the spec to store. If it warm-starts from another job, add that job's trials."""
     earlier = spec.warm_start.job
     if earlier is None:
         return spec

@@ -1,4 +1,4 @@
-"""Opening an engine by its name. Ray is imported only if it is that one."""
+"""Opens an engine by its name. Ray is imported only for the Ray engine."""
 
 import warnings
 from collections.abc import Callable
@@ -21,9 +21,10 @@ def open_engine(
     only: Spec | None = None,
     grows: bool = True,
 ) -> Engine:
-    """An engine for any job, or `only` for one, with the kernels that it needs compiled.
+    """Open an engine, and compile the kernels that it needs.
 
-    If it `grows`, the bound on actors rises with the size of the cluster.
+    With `only`, the engine serves just that one job. With `grows`, the limit on actors rises with
+    the size of the cluster.
     """
     report_status = on_status or (lambda _: None)
     if only is None or kind_of(only) == "rounds":
@@ -45,7 +46,7 @@ def solve_on_ray(
     function: Callable[..., Any] | None = None,
     on_best: Callable[[Improvement], object] | None = None,
 ) -> Result:
-    """What `tempering.solve` calls for `engine="ray"`."""
+    """Run a job on Ray. `tempering.solve` calls this for `engine="ray"`."""
     from tempering_services.foreground import run_job
 
     def warn_of_waits(job: Result) -> None:
@@ -65,9 +66,10 @@ def solve_on_ray(
 
 
 def _compile(spec: Spec | None, report_status: OnStatus, *, load: bool) -> None:
-    """Once and here, for on a cold cache every actor would compile the same kernels.
+    """Compile the kernels here, since with a cold cache every actor would compile the same ones.
 
-    A process that will run them also loads them, before any job's clock starts.
+    With `load`, this process will run the kernels itself, so it also loads them before any job's
+    clock starts.
     """
     from tempering._compiling import compile_kernels, is_compiled
 

@@ -1,4 +1,4 @@
-"""What the service refuses or cannot do. Each message is written for the user."""
+"""The errors that the service raises. Each message is written for the user."""
 
 from tempering import Result
 
@@ -8,11 +8,11 @@ class ServiceError(Exception):
 
 
 class NotFound(ServiceError):
-    """No such job or trial."""
+    """The job or the trial does not exist."""
 
 
 class BadRequest(ServiceError):
-    """An argument that makes no sense."""
+    """An argument has an invalid value."""
 
 
 class Conflict(ServiceError):
@@ -20,11 +20,14 @@ class Conflict(ServiceError):
 
 
 class NoTrialNow(Conflict):
-    """The job is paused, or every trial that may be handed out is out. That can pass."""
+    """No trial can be handed out now, but one may be later.
+
+    Either the job is paused, or all the trials that it may hand out are running.
+    """
 
 
 class QueueFull(ServiceError):
-    """As many jobs wait as the service allows."""
+    """The number of queued jobs has reached the service's limit."""
 
 
 class StoreError(ServiceError):
@@ -32,7 +35,7 @@ class StoreError(ServiceError):
 
 
 class DiskFull(StoreError):
-    """Nothing more can be stored; what was stored is unharmed."""
+    """The disk is full. What was stored before is unharmed."""
 
 
 class ClusterError(ServiceError):
@@ -40,7 +43,7 @@ class ClusterError(ServiceError):
 
 
 class ActorLost(ServiceError):
-    """An actor died that a job needs. The job goes on from what is stored."""
+    """An actor that a job needs has died. The job restarts from its stored state."""
 
 
 class Interrupted(KeyboardInterrupt):

@@ -1,4 +1,4 @@
-"""Ask and tell: jobs whose trials the user's own workers run. They need no actor."""
+"""Ask-and-tell jobs, whose trials run in the user's own workers and need no actor."""
 
 import logging
 import threading
@@ -16,14 +16,17 @@ from tempering_services.store import FINISHED
 
 # How often trials are checked for expiry, and jobs for `stop.seconds`.
 EXPIRY_CHECK_SECONDS = 1.0
-# How often the time spent is stored while nobody asks or tells.
+# While nobody asks or tells, a job's elapsed time is stored at this interval.
 IDLE_UPDATE_SECONDS = 60.0
 
 T = TypeVar("T")
 
 
 class AskTellJobs:
-    """The searches of the external jobs. The caller holds a job's lock for any call about it."""
+    """Holds the search of each ask-and-tell job.
+
+    The caller must hold a job's lock during any call about that job.
+    """
 
     def __init__(self, journal: Journal, lock_of: Callable[[str], threading.RLock]) -> None:
         self._journal = journal
@@ -62,7 +65,7 @@ class AskTellJobs:
         raise NoTrialNow(f"every trial that job {job_id} may hand out is out: ask again later")
 
     def answer(self, job_id: str, number: int, action: Callable[[TrialSearch], Trial]) -> Trial:
-        """Take a worker's word on a trial, even if the job was paused or has ended meanwhile."""
+        """Record a worker's result for a trial, even if the job has since paused or ended."""
         self._job(job_id)
         found = self._journal.store.trials(job_id, after=number - 1, limit=1)
         if not found or found[0].number != number:

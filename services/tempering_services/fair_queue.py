@@ -1,17 +1,25 @@
-"""Who runs next: a bound on actors, shared so that a short job never waits long for a long one."""
+"""Decides which job runs next.
+
+Jobs share a limited number of actors, in such a way that a short job never waits long for a long
+one.
+"""
 
 from dataclasses import dataclass
 
-# Until it has run this long, a job counts as short: it goes first, and is not interrupted.
+# Until it has run this long, a job counts as short: it goes first, and is not preempted.
 SHORT_SECONDS = 3.0
-# How long a long job runs before it gives way to another long one. Trades the wait for a turn
-# against the cost of changing jobs.
+# How long a long job runs before another long job may preempt it. Trades the wait for a turn
+# against the cost of switching jobs.
 SLICE_SECONDS = 30.0
 
 
 @dataclass
 class QueuedJob:
-    """A job's place in a lane. `began`, `holding` and `starved` are those of its turn."""
+    """A waiting or running job in a `FairQueue`.
+
+    `served` is the number of seconds that it ran before its current turn. The scheduler copies
+    `began`, `holding_since` and `starved` from that `Turn`.
+    """
 
     id: str
     actors: int
@@ -29,7 +37,10 @@ class QueuedJob:
 
 
 class FairQueue:
-    """The jobs of one kind, waiting in order of arrival or running. Holds no lock or clock."""
+    """The running jobs of one kind, and the waiting ones in order of arrival.
+
+    The caller does the locking and passes in the time.
+    """
 
     def __init__(self, limit: int) -> None:
         self.limit = limit
@@ -55,7 +66,7 @@ class FairQueue:
         return admitted
 
     def preempt_for_actors(self, now: float) -> list[QueuedJob]:
-        """The running jobs that should now give way to the next waiting one."""
+        """Mark and return the running jobs that must stop so that the next waiting one fits."""
         waiting = self._next()
         if waiting is None:
             return []
@@ -76,7 +87,7 @@ class FairQueue:
         return chosen
 
     def preempt_for_resources(self, now: float) -> list[QueuedJob]:
-        """The running job, if any, that should give its `resources` up to a starved one."""
+        """Mark and return at most one job that must give up its `resources` to a starved job."""
         running = self.running.values()
         if not any(t.starved for t in running) or any(t.preempted for t in running):
             return []
@@ -91,7 +102,7 @@ class FairQueue:
         return chosen
 
     def _needs(self, job: QueuedJob) -> int:
-        """A job wider than the bound, which follows the cluster, makes do with the whole lane."""
+        """Return the job's number of actors, capped at the limit, which varies with the cluster."""
         return min(job.actors, self.limit)
 
     def _next(self) -> QueuedJob | None:

@@ -1,4 +1,4 @@
-"""One job, run while its caller waits: `tempering run` and `solve(engine="ray")`."""
+"""Runs one job while the caller waits, for `tempering run` and `solve(engine="ray")`."""
 
 import threading
 from collections.abc import Callable
@@ -17,7 +17,7 @@ from tempering_services.protocol import OnStatus
 from tempering_services.store import FINISHED, Entry, Store
 from tempering_services.turn import CallerContext, Turn
 
-# A wider ladder deals its replicas out to these actors, at some 130 MB each.
+# The replicas of a wider ladder share this many actors, since each actor takes about 130 MB.
 MOST_REPLICA_ACTORS = 64
 PROGRESS_SECONDS = 0.25
 
@@ -36,7 +36,7 @@ def run_job(
     on_best: OnBest | None = None,
     on_progress: OnProgress | None = None,
 ) -> Result:
-    """Run a job to its end. With `state`, carry on the job that the same spec began there.
+    """Run a job to its end. With `state`, resume the job that the same spec began there.
 
     The callbacks are called in the caller's thread. Ctrl-C raises `Interrupted`.
     """
@@ -74,7 +74,8 @@ def _find_or_add(journal: Journal, spec: Spec, job_id: str, *, keyed: bool) -> t
             return entry, spec
         if entry.result.best:
             return entry._replace(result=journal.change(entry.result, "queued")), spec
-        # It found nothing, and its cause may have been mended in a file that the spec only names.
+        # The job ended without a result, so it starts afresh: the user may have fixed the cause in
+        # a file that the spec only names.
         journal.delete(known[0])
     return journal.add(job_id, spec, key, digest), spec
 
@@ -82,7 +83,7 @@ def _find_or_add(journal: Journal, spec: Spec, job_id: str, *, keyed: bool) -> t
 def _follow(
     turn: Turn, journal: Journal, on_best: OnBest | None, on_progress: OnProgress | None
 ) -> None:
-    """Take the turn in a thread, which leaves this one free for the callbacks and Ctrl-C."""
+    """Run the turn in another thread, so that this one is free for callbacks and Ctrl-C."""
     woken, outcome = threading.Event(), Future[None]()
     outcome.add_done_callback(lambda _: woken.set())
     seen, over = journal.store.last_event(turn.id), False
@@ -99,7 +100,7 @@ def _follow(
                     on_progress(journal.store.entry(turn.id).result)
         except BaseException:
             turn.halt(now=True)
-            # A second Ctrl-C gives up on the last checkpoint.
+            # A second Ctrl-C stops the wait for the final checkpoint.
             with suppress(KeyboardInterrupt):
                 outcome.exception()
             raise

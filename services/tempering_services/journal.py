@@ -1,4 +1,4 @@
-"""Turning what happens to jobs into stored results and events. Readers hear of it only then."""
+"""Stores what happens to jobs as results and events, and then notifies the subscribers."""
 
 import hashlib
 import json
@@ -20,7 +20,10 @@ from tempering_services.store import Entry, NewEvent, Store
 
 
 class Journal:
-    """The only writer of jobs. For any one job it is called by one thread at a time."""
+    """All changes to stored jobs go through this class.
+
+    For any one job, only one thread may call it at a time.
+    """
 
     def __init__(self, store: Store) -> None:
         self.store = store
@@ -44,7 +47,7 @@ class Journal:
         return entry
 
     def record(self, before: Result, update: JobUpdate) -> None:
-        """Store the news that follows the stored result `before`."""
+        """Store an update and its events. `before` is the result that was stored last."""
         result = update.result
         events = [
             NewEvent("best", best.evaluations, best.model_dump_json())
@@ -64,7 +67,7 @@ class Journal:
     def change(
         self, before: Result, state: State, *, error: str | None = None, stop: Stop | None = None
     ) -> Result:
-        """Put a job into a state for a reason that lies outside its search."""
+        """Change a job's state for a reason outside its search, such as a user's request."""
         reason = {"cancelled": "cancelled", "failed": "error"}.get(state)
         fields = {"state": state, "stop_reason": reason, "error": error}
         result = without_waits(before).model_copy(update=fields)
@@ -111,12 +114,12 @@ def new_id() -> str:
 
 
 def digest_of(spec: Spec) -> str:
-    """Tells whether two submissions are the same, also after a release has added fields."""
+    """Return a hash that identifies the spec, and that stays the same when a release adds fields."""
     return hashlib.sha256(spec.model_dump_json(exclude_defaults=True).encode()).hexdigest()
 
 
 def _shows_progress(before: Result, result: Result) -> bool:
-    """Once in each second of search, and whenever there is a new warning to show."""
+    """Return whether a progress event is due: once a second, and when the warnings change."""
     return int(result.seconds) > int(before.seconds) or result.warnings != before.warnings
 
 
@@ -140,6 +143,6 @@ def _log_state(result: Result) -> None:
     if result.stop_reason:
         message += f" ({result.stop_reason}) after {result.evaluations} evaluations"
     if result.error:
-        # Quoted, so that users' text cannot pass for a line of the log.
+        # The error is quoted, so that users' text cannot be mistaken for a line of the log.
         message += f": {result.error!r}"
     log_job(result.id, message)

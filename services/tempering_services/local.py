@@ -1,4 +1,4 @@
-"""The local engine as the service drives it: threads of this process in place of actors."""
+"""The service's local engine, which uses threads of this process in place of actors."""
 
 from contextlib import closing
 
@@ -27,7 +27,7 @@ class InProcessEngine:
         return self._cluster
 
     def close(self) -> None:
-        """Each run has ended its own threads."""
+        """There is nothing to close, because each attempt ends its own threads."""
 
 
 class LocalRoundsAttempt:
@@ -56,7 +56,7 @@ class LocalTrialRunners:
         return list(self._runners)
 
     def waiting_for(self) -> None:
-        """`resources` are not reserved on this engine."""
+        """A job never waits here, because this engine does not reserve `resources`."""
 
     def count_losses(self) -> int:
         return 0

@@ -1,4 +1,4 @@
-"""The service's log, in which every line about a job names it."""
+"""The service's log. Every line about a job includes the job's id."""
 
 import logging
 

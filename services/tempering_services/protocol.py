@@ -1,4 +1,9 @@
-"""What goes to an engine, and what comes back."""
+"""The interface of an engine, and the records that it receives and returns.
+
+The scheduler gives a job a `Turn` on an `Engine`. A turn consists of one `Attempt`, and of another
+after each loss of an actor that ends one. An attempt starts from an `Assignment` and publishes
+`JobUpdate` records.
+"""
 
 from __future__ import annotations
 
@@ -15,9 +20,9 @@ if TYPE_CHECKING:
 Kind = Literal["rounds", "trials", "external"]
 OnStatus = Callable[[str], object]
 
-# Begins the warning of a job that lacks resources.
+# The warning of a job that waits for resources begins with this text.
 WAITING = "waiting for"
-# Ends that warning if the cluster has them, and other jobs could give way.
+# That warning ends with this text if the cluster has the resources and other jobs hold them.
 HELD = "other work holds them"
 
 
@@ -30,7 +35,10 @@ def without_waits(result: Result) -> Result:
 
 
 class Assignment(NamedTuple):
-    """A job, and where to carry on from. `width` is its number of replicas or trials at once."""
+    """A job for an engine to run, with the stored state to resume from.
+
+    `width` is the job's number of replicas, or of parallel trials.
+    """
 
     id: str
     kind: Kind
@@ -44,7 +52,7 @@ class Assignment(NamedTuple):
 
 
 class JobUpdate(NamedTuple):
-    """What a job has done since its last news. It is stored as a whole or not at all."""
+    """What a job has done since its previous update. It is stored in one transaction."""
 
     result: Result
     improvements: Sequence[Improvement] = ()
@@ -57,21 +65,26 @@ Publish = Callable[[JobUpdate], None]
 
 
 class Attempt(Protocol):
-    """A job on an engine, until it ends or is halted."""
+    """One execution of an assignment. It lasts until the job ends, is halted or loses an actor."""
 
     def run(self, publish: Publish) -> None: ...
 
     def halt(self, now: bool) -> None:
-        """From another thread: stop at once, or else after the round or the trials in flight."""
+        """Stop at once if `now` is true, and otherwise after the current round or trials.
+
+        This is called from another thread than `run`.
+        """
 
 
 class Engine(Protocol):
+    """Runs jobs, either on Ray or in threads of this process."""
+
     def prepare(self, assignment: Assignment) -> Attempt: ...
 
     def actors(self) -> tuple[int, int]:
-        """How many there are, and how many of them serve a job."""
+        """Return the number of actors, and the number of those that serve a job."""
 
     def cluster(self) -> Cluster:
-        """The nodes and the jobs on them, as last seen. This never waits."""
+        """Return the last known nodes and the jobs on them. This never blocks."""
 
     def close(self) -> None: ...

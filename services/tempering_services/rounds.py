@@ -1,4 +1,4 @@
-"""The library's round loop, cut into stretches with news after each. Both engines run this."""
+"""Runs the library's round loop and yields an update at intervals. Both engines use this."""
 
 from __future__ import annotations
 
@@ -16,25 +16,34 @@ if TYPE_CHECKING:
     from tempering._runner import Order, Report
     from tempering._search import Search
 
-# The least time between news. Trades how live a stream is against writes to the store.
+# The shortest time between updates. Trades the delay of the event stream against the number of
+# writes to the store.
 UPDATE_SECONDS = 0.25
-# So many improvements are all told; after them, only the latest in each piece of news.
+# The first improvements, up to this many, are all reported. After them, each update reports only
+# its latest one.
 IMPROVEMENTS_ALWAYS_REPORTED = 100
-# Checkpoints take about this share of the time, within these bounds on the work a crash loses.
+# Checkpoints are spaced so that they take about this share of the time. The interval stays within
+# the bounds below, which limits the work that a crash can lose.
 CHECKPOINT_SHARE = 0.005
 CHECKPOINT_SECONDS = (1.0, 5.0)
-# A halted round is done again, which a user's function would notice: it gets this long to end.
+# A halted round is repeated on resuming, which would call the user's function twice at the same
+# points. So a round that calls Python gets this long to finish first.
 ROUND_END_SECONDS = 0.4
 
 
 class HaltableReplicas(Protocol):
+    """The replicas that carry out a round's orders. Another thread may halt them."""
+
     def advance(self, orders: list[Order]) -> list[Report]: ...
 
     def halt(self) -> None: ...
 
 
 class RoundUpdates:
-    """One turn of a search in rounds. The clock decides when it is reported, never what it does."""
+    """Runs a search in rounds until it ends or is halted, and yields its updates.
+
+    The clock decides only when the search is reported. It never affects what the search does.
+    """
 
     def __init__(self, assignment: Assignment, replicas: HaltableReplicas) -> None:
         self._assignment = assignment

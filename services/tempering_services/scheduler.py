@@ -1,4 +1,4 @@
-"""The job queue: starts turns as their lanes allow, and halts those that must give way."""
+"""The scheduler starts the jobs that the queues admit, and halts those that they preempt."""
 
 import logging
 import threading
@@ -13,16 +13,21 @@ from tempering_services.protocol import Engine
 from tempering_services.store import Entry
 from tempering_services.turn import Turn
 
-# How often turns are checked against the clock.
+# How often the scheduler checks whether a running job should be preempted.
 TICK_SECONDS = 0.25
-# How long a job rests after its news could not be stored.
+# How long a job waits before it runs again, after its update could not be stored.
 RETRY_SECONDS = 5.0
-# How long a stop waits for jobs. One that is still in a long evaluation keeps its last checkpoint.
+# How long shutdown waits for running jobs. A job that is still in a long evaluation keeps its last
+# checkpoint.
 CLOSING_SECONDS = 4.0
 
 
 class Scheduler:
-    """Rounds and trials have a lane each, for a trial may take hours to give way."""
+    """Gives the queued jobs their turns on the engine.
+
+    Jobs of rounds and jobs of trials have separate queues, because a preempted job of trials may
+    take hours to finish its running trials.
+    """
 
     def __init__(self, journal: Journal, actor_limit: int) -> None:
         self._journal = journal
@@ -44,7 +49,7 @@ class Scheduler:
             self._changed.notify()
 
     def withdraw(self, job_id: str) -> None:
-        """Take a job out of the queue. If it runs, halt it and wait until its news is stored."""
+        """Take a job out of the queue. If it runs, halt it and wait until its state is stored."""
         with self._changed:
             turn = self._turns.pop(job_id, None)
             if turn is None:

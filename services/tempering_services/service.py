@@ -1,4 +1,4 @@
-"""The service: everything that the REST routes do, without HTTP."""
+"""The service, which implements everything that the REST routes do and knows nothing of HTTP."""
 
 from __future__ import annotations
 
@@ -25,13 +25,18 @@ from tempering_services.store import FINISHED, Entry, EventPage, Store
 if TYPE_CHECKING:
     from tempering._trials import Trial
 
-# Room for four default ladders or one of 16 replicas, in some 3 GB; more on a larger machine.
+# This is enough for four default ladders or one of 16 replicas, in about 3 GB. A larger machine
+# gets more.
 DEFAULT_ACTORS = max(20, 2 * (os.cpu_count() or 1))
 DEFAULT_QUEUE_LIMIT = 10_000
 
 
 class Health(NamedTuple):
-    """`evaluations` and `lost_actors` count from the start; `problem` keeps jobs from running."""
+    """The service's current figures.
+
+    `evaluations` and `lost_actors` are counted since the service started. `problem` says why jobs
+    cannot run, if they cannot.
+    """
 
     ready: bool
     jobs: dict[State, int]
@@ -45,7 +50,7 @@ class Health(NamedTuple):
 
 
 class Service:
-    """Durable jobs on a shared engine. Each method blocks, and may be called from any thread.
+    """Runs durable jobs on a shared engine. Each method blocks, and any thread may call it.
 
     Whatever a method returns is already stored. With no `state` folder the store is in memory.
     """
@@ -89,7 +94,7 @@ class Service:
         self.close()
 
     def start(self, on_status: OnStatus | None = None) -> None:
-        """Bring up the engine and begin to run jobs, first those left unfinished."""
+        """Start the engine and begin to run jobs, starting with those that were left unfinished."""
         with self._starting:
             if self._engine is None and not self._closed:
                 self._engine = open_engine(
@@ -115,7 +120,7 @@ class Service:
             self._store.close()
 
     def submit(self, spec: Spec, key: str | None = None) -> Result:
-        """Store a job and queue it. A repeated `key` gives the job that it made first."""
+        """Store a job and queue it. A repeated `key` returns the job that was first made with it."""
         digest = digest_of(spec) if key is not None else ""
         with self._submitting:
             if key is not None and (known := self._store.keyed(key)):
@@ -126,7 +131,8 @@ class Service:
                 return self.get(known[0])
             self._check_room()
             job_id = new_id()
-            # Held from before the job can be seen in a list, until it is queued.
+            # The job's lock is held until the job is queued, because a client can see the job in a
+            # list as soon as it is stored.
             with self._lock(job_id):
                 entry = self._journal.add(job_id, admit(spec, self._store), key, digest)
                 self._enqueue(entry)
@@ -139,7 +145,7 @@ class Service:
         return self._store.spec(job_id)
 
     def stop(self, job_id: str) -> Stop:
-        """The job's limits as they now are, without reading its spec and data."""
+        """Return the job's current limits, without reading its spec and data."""
         return self._store.stop(job_id)
 
     def kind(self, job_id: str) -> Kind:
@@ -151,7 +157,7 @@ class Service:
     def jobs(
         self, limit: int = 100, cursor: str | None = None, state: State | None = None
     ) -> tuple[list[Result], str | None]:
-        """A page of jobs, newest first and without diagnostics, and the next page's cursor."""
+        """Return a page of jobs, newest first and without diagnostics, and the next cursor."""
         return self._store.page(limit, cursor, state)
 
     def events(self, job_id: str, after: int = 0, limit: int = 500) -> EventPage:
@@ -174,7 +180,7 @@ class Service:
             return self._journal.change(job, "cancelled")
 
     def resume(self, job_id: str, stop: Stop | None = None) -> Result:
-        """Carry on a paused job. With a new `stop`, also extend a running or a finished one."""
+        """Resume a paused job. With a new `stop`, also extend a running or a finished one."""
         with self._lock(job_id):
             job = self.get(job_id)
             if stop is None and job.state in FINISHED:
@@ -214,7 +220,7 @@ class Service:
             )
 
     def report(self, job_id: str, number: int, value: float, step: int | None = None) -> Trial:
-        """Take an intermediate value. If the trial comes back `stopped`, its worker should stop."""
+        """Record an intermediate value. If the returned trial is `stopped`, its worker must stop."""
         with self._lock(job_id):
             return self._ask_tell.answer(
                 job_id, number, lambda search: search.report(number, value, step)
@@ -261,7 +267,7 @@ class Service:
 
     @contextmanager
     def _stopped(self, job_id: str) -> Iterator[Result]:
-        """Hold a job still. Afterwards it runs again if its stored state says so."""
+        """Stop a job during the block, then queue it again if its stored state calls for that."""
         with self._lock(job_id):
             self._withdraw(job_id)
             job = self.get(job_id)

@@ -1,4 +1,4 @@
-"""The library's driver of trials, with each trial stored as it starts and ends."""
+"""Runs the library's trial loop, and publishes each trial when it starts and when it ends."""
 
 import time
 from typing import Protocol
@@ -8,16 +8,18 @@ from tempering._result import Improvement
 from tempering._trials import TrialSearch, run_trials
 from tempering_services.protocol import Assignment, JobUpdate, Publish
 
-# How often the time spent is stored while no trial starts or ends.
+# While no trial starts or ends, the job's elapsed time is stored at this interval.
 IDLE_UPDATE_SECONDS = 2.0
 
 
 class TrialRunners(Protocol):
+    """The trial runners that an engine provides for one job."""
+
     def ready(self) -> list[TrialRunnerProtocol]:
-        """Those that can take a trial."""
+        """Return the runners that can take a trial."""
 
     def waiting_for(self) -> str | None:
-        """What the job lacks, if it can run no trial."""
+        """Return a warning that names what the job waits for, if it can run no trial."""
 
     def count_losses(self) -> int: ...
 
@@ -25,7 +27,7 @@ class TrialRunners(Protocol):
 
 
 class TrialsAttempt:
-    """One turn of a search in trials. The stored trials are its checkpoint."""
+    """An attempt at a job of trials. The stored trials serve as its checkpoint."""
 
     def __init__(self, assignment: Assignment, runners: TrialRunners) -> None:
         self._assignment = assignment
@@ -65,7 +67,7 @@ class TrialsAttempt:
         result = search.result()
         if missing := self._runners.waiting_for():
             result = result.model_copy(update={"warnings": [*result.warnings, missing]})
-        # A job has ended only when its trials in flight have.
+        # The job counts as running until all of its running trials have ended.
         result = result.model_copy(update={"state": "running", "stop_reason": None, "error": None})
         improvements = [improvement] if improvement else []
         self._publish(JobUpdate(result, improvements, None, changed, self._runners.count_losses()))

@@ -1,4 +1,4 @@
-"""A job's turn on an engine: from what is stored, until it ends or is halted."""
+"""A turn is the period in which a job has the engine, until the job ends or is halted."""
 
 import logging
 import threading
@@ -21,21 +21,26 @@ from tempering_services.protocol import (
     without_waits,
 )
 
-# So many losses with no news between them, and the job itself is taken to be the cause.
+# After this many lost actors with no update between them, the job is assumed to be the cause, and
+# fails.
 LOSSES_IN_A_ROW = 10
 
 
 class CallerContext(NamedTuple):
-    """What a job has in its caller's process and not in the store: its folder, its function."""
+    """The parts of a job that exist only in the caller's process and not in the store.
+
+    These are the user's function, and the folder that the spec knows it was read from.
+    """
 
     spec: Spec
     function: Callable[..., Any] | None
 
 
 class Turn:
-    """`began` is the time of its first news, and `holding` since when it has had its `resources`.
+    """Runs a job from its stored state, and starts a new attempt whenever an actor is lost.
 
-    It is `starved` while other jobs hold those.
+    `began` is the time of the first update. `holding_since` is the time at which the job got its
+    `resources`. `starved` is true while other jobs hold the resources that it needs.
     """
 
     def __init__(
@@ -56,7 +61,7 @@ class Turn:
         self._reserves = False
 
     def run(self) -> None:
-        """Run the job. Only a StoreError gets out: any other fault is the job's failure."""
+        """Run the job. A StoreError is raised, and any other error marks the job as failed."""
         try:
             while self._halt is None and not self._attempt():
                 pass
@@ -64,7 +69,8 @@ class Turn:
             raise
         except Exception as error:
             if self._halt:
-                # The engine may be closing under it. A fault of the job's own will come again.
+                # The error may come from the engine shutting down. If the job itself caused it, it
+                # will occur again in the next turn.
                 return
             expected = isinstance(error, SpecError | ServiceError)
             if not expected:
@@ -79,7 +85,7 @@ class Turn:
                 self._current.halt(self._halt)
 
     def _attempt(self) -> bool:
-        """Run from what is stored. False says that an actor was lost on the way."""
+        """Run one attempt from the stored state. Return False if an actor was lost."""
         assignment = self._load()
         with self._lock:
             if self._halt is not None:
@@ -115,7 +121,7 @@ class Turn:
         return Assignment(self.id, kind, spec, width, function, *progress)
 
     def _choose_width(self) -> int:
-        """Once, like the seed: the result must not depend on nodes that come later."""
+        """Choose the number of replicas and store it, so later nodes cannot change the result."""
         width = self._engine.cluster().width()
         self._journal.store.set_width(self.id, width)
         return width
@@ -142,7 +148,11 @@ class Turn:
 
 
 def without_repeats(update: JobUpdate, stored: Result, spec: Spec) -> JobUpdate:
-    """Drop what was told already: a checkpoint is older than the last news before a crash."""
+    """Remove from an update whatever was already reported.
+
+    After a crash, a job restarts from a checkpoint that may be older than its last stored update,
+    so it finds some results a second time.
+    """
     sign = 1.0 if spec.direction == "minimize" else -1.0
 
     def is_no_better(point: Point | None) -> bool:
@@ -150,7 +160,8 @@ def without_repeats(update: JobUpdate, stored: Result, spec: Spec) -> JobUpdate:
 
     result = update.result
     if spec.objective.noisy and result.evaluations >= stored.evaluations:
-        # Its best is a mean of repeats, which rightly gets worse when it was a lucky one.
+        # The best value of a noisy job is a mean of repeated evaluations, so it may correctly get
+        # worse when the first ones were lucky.
         unreported = [best for best in update.improvements if best.evaluations > stored.evaluations]
         return update._replace(improvements=unreported)
     improvements = [best for best in update.improvements if not is_no_better(best)]

@@ -1,1 +1,1 @@
-"""Private: the replica actors, and what they need of their node."""
+"""Private: the actors that run replicas and trials, and the setup of their processes."""

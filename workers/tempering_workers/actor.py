@@ -1,4 +1,4 @@
-"""What every actor does beside its work."""
+"""The base class of all actors, with the calls that warm an actor and check that it is alive."""
 
 import threading
 
@@ -8,7 +8,8 @@ from tempering._compiling import compile_kernels
 from tempering._spec import load_spec
 from tempering_workers.environment import restore_environment
 
-# Work runs in order on one thread. These threads answer while it is busy.
+# An actor's ordinary calls run in order on one thread. These extra threads answer while that thread
+# is busy.
 SIDE_THREADS = {"control": 1, "watch": 1}
 control = ray.method(concurrency_group="control")
 
@@ -24,11 +25,11 @@ class BaseActor:
 
     @control
     def alive(self) -> None:
-        """Returns if the actor can be reached."""
+        """Do nothing. A caller uses this as a ping."""
 
     @ray.method(concurrency_group="watch")
     def watch(self) -> None:
-        """Never returns, so that its caller learns of the actor's death without asking again."""
+        """Block for ever. The call fails when the actor dies, so its caller need not poll."""
         threading.Event().wait()
 
 

@@ -1,16 +1,16 @@
-"""The environment that users' code finds in an actor: their own, without the tokens."""
+"""Restores the user's own environment variables in an actor, and removes the tokens."""
 
 import json
 import os
 from collections.abc import Mapping
 
 SECRETS = ("TEMPERING_TOKEN", "RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH")
-# Holds, as JSON, the first values of the variables that were changed to start an embedded Ray.
+# This variable holds, as JSON, the original values of the variables that were changed to start Ray.
 ORIGINALS = "TEMPERING_ORIGINAL_ENVIRONMENT"
 
 
 def restore_environment() -> None:
-    """Call in an actor before any user's code. Ray has read its settings by then."""
+    """Restore the variables. An actor calls this after Ray has read them, before users' code."""
     originals = json.loads(os.environ.pop(ORIGINALS, "{}"))
     set_variables(originals | dict.fromkeys(SECRETS))
 

@@ -1,4 +1,7 @@
-"""Which Tempering a node has. Orders are pickled, and bits must agree, so all need the same."""
+"""Identifies the Tempering release on a node.
+
+All nodes need the same release, because orders are pickled and results must agree bit for bit.
+"""
 
 import hashlib
 from importlib import metadata
@@ -8,7 +11,7 @@ import tempering
 
 
 def release() -> str:
-    """The version, and a digest of the code, which tells two builds of one version apart."""
+    """Return the version, and a digest of the code that tells two builds of one version apart."""
     digest = hashlib.sha256()
     for package in (Path(tempering.__file__).parent, Path(__file__).parent):
         for path in sorted(package.rglob("*.py")):

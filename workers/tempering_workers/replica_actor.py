@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class ReplicaActor(BaseActor):
-    """Advances replicas of one job at a time. A `lease` names that use of the actor."""
+    """Advances replicas of one job at a time. A `lease` is a number that identifies one attempt."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -31,7 +31,7 @@ class ReplicaActor(BaseActor):
         self._is_warm = True
 
     def load(self, lease: int, spec: Spec, sent: SentFunction | None) -> str:
-        """Make ready for a job's orders. Returns the node."""
+        """Prepare to carry out a job's orders, and return the id of this node."""
         from tempering._runner import Runner
 
         _compile_once_on_this_node(spec)
@@ -42,9 +42,9 @@ class ReplicaActor(BaseActor):
         return node_id()
 
     def advance(self, lease: int, orders: bytes) -> bytes:
-        """Carry out a list of orders. No reports say that the actor no longer serves this job.
+        """Carry out a list of orders. Return no reports if the actor no longer serves this job.
 
-        Both lists travel pickled, for Ray's own way is slow with many small arrays.
+        Both lists are passed as pickles, because Ray's serializer is slow with many small arrays.
         """
         runner = self._runner(lease)
         return pickle.dumps(list(map(runner.advance, pickle.loads(orders))) if runner else [])
@@ -56,7 +56,7 @@ class ReplicaActor(BaseActor):
             runner.halt()
 
     def unload(self) -> None:
-        """Let go of the job's data."""
+        """Free the job's data."""
         self._loaded = None
 
     def _runner(self, lease: int) -> Runner | None:

@@ -1,4 +1,4 @@
-"""A user's function on its way to the actors."""
+"""Wraps a user's function so that it can be sent to the actors."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -10,7 +10,7 @@ from tempering._spec import SpecError
 
 
 class SentFunction:
-    """Stays pickled until it is needed, so that no process on the way imports the user's code."""
+    """Keeps the function pickled until it is used, so that only actors import the user's code."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         try:

@@ -1,4 +1,4 @@
-"""The replica actor of a job made of trials. Users' code runs in its child processes."""
+"""The actor that runs trials. Users' code runs in its child processes."""
 
 from tempering import Spec
 from tempering._code import TrialOrder, TrialReport, TrialRunner
@@ -12,12 +12,12 @@ class TrialActor(BaseActor):
     _interrupts = _halts = 0
 
     def load(self, lease: int, spec: Spec, sent: SentFunction | None) -> str:
-        """Make ready for the job's trials. Returns the node."""
+        """Prepare to run the job's trials, and return the id of this node."""
         self._runner = TrialRunner(spec, sent.function if sent else None)
         return node_id()
 
     def advance(self, order: TrialOrder | None) -> TrialReport:
-        """Start a trial or carry on with it, until there is something to tell or an `interrupt`."""
+        """Start or continue a trial, until it ends, gives an intermediate value or is interrupted."""
         report = self._runner.advance(order)
         while not (report.ended or report.intermediate or self._interrupts > self._halts):
             report = self._runner.advance(None)
@@ -25,7 +25,7 @@ class TrialActor(BaseActor):
 
     @control
     def interrupt(self) -> None:
-        """Make way for the `halt` that is sent next. Either may come to run first."""
+        """Make `advance` return, so that the `halt` sent next can run. Either may arrive first."""
         self._interrupts += 1
 
     def halt(self) -> TrialReport:

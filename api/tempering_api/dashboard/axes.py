@@ -11,7 +11,7 @@ import numpy as np
 
 from tempering._space import Space
 
-# The coordinates that are shown. Each costs 8 bytes a trial, a column and a chart.
+# At most this many coordinates are shown. Each costs 8 bytes a trial, a column and a chart.
 MOST_AXES = 48
 
 
@@ -20,13 +20,13 @@ class Axis:
     label: str
     name: str
     index: list[int]
-    """Of the element, in a parameter that is an array."""
+    """The index of the element, if the parameter is an array."""
     low: float
     high: float
     log: bool
     whole: bool
     choices: list[Any] | None
-    """In the order in which they are sorted and drawn."""
+    """The categorical values, in the order in which they are sorted and drawn."""
 
     def cell(self, parameters: Mapping[str, Any]) -> Any:
         value = parameters[self.name]
@@ -67,7 +67,7 @@ def _axis(space: Space, coordinate: int, name: str, index: tuple[int, ...]) -> A
 
 
 def _order(choice: Any) -> tuple[int, Any]:
-    """Numbers by size, then text, then the rest. `True` and `1` are different choices."""
+    """Sort numbers by size, then text, then the rest. `True` and `1` are different choices."""
     if isinstance(choice, str):
         return 1, choice
     return (2, str(choice)) if choice is None or isinstance(choice, bool) else (0, choice)

@@ -1,4 +1,4 @@
-"""Help with a job that is still being written in the form."""
+"""Previews data and finds a formula's parameters, for the form in which a job is written."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -32,19 +32,20 @@ def preview(content: bytes) -> dict[str, Any]:
 
 
 def _first_cells(content: bytes, headings: list[str], rows: Sequence[int]) -> list[Any]:
-    """From the file's start alone, since the cells of a large one would take much memory."""
+    """Read cells from the start of the file only, since a large file would take much memory."""
     lines = max(rows, default=0)
     start = "\n".join(decode(content).text.split("\n", lines)[:lines])
     try:
         columns = read_table(start.encode(), headings, only=True).columns
     except TableError:
-        # Such as two columns of one name, which harm no job that uses neither.
+        # The file may have two columns of one name, for example. That harms no job that uses
+        # neither.
         return []
     return [[name, [cell[:PREVIEW_CHARACTERS] for cell in columns[name]]] for name in columns]
 
 
 def unknowns(formula: str, columns: list[str]) -> list[str]:
-    """The names in a formula that no column or built-in explains, so that they need bounds."""
+    """Return the names in a formula that are neither columns nor built in, and so need bounds."""
     with located("objective", formula):
         names = dict.fromkeys(step.value for step in parse(formula) if step.kind == "name")
     # A heading may be written in another case, unless the formula also has it as it is.

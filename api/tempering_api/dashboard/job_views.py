@@ -1,4 +1,4 @@
-"""The jobs that are being looked at, with what would be slow to work out at every look."""
+"""Caches the data of the jobs that the dashboard shows, which is slow to compute each time."""
 
 import asyncio
 from collections.abc import Callable
@@ -16,12 +16,13 @@ from tempering_api.dashboard.landscapes import landscape_of
 from tempering_api.dashboard.trials import TrialIndex
 from tempering_services import Conflict, Service
 
-# More keeps several viewers quick; each may hold a job's whole data.
+# The number of jobs in the cache. More helps several viewers at once, but each job may hold all of
+# its data in memory.
 KEPT = 4
-# So long after the last look at any job, all are let go.
+# The cache is emptied when no job has been viewed for this long.
 IDLE_SECONDS = 120.0
 
-# What the page does not show of a spec. It shows the seed and the present limits elsewhere.
+# The page leaves these fields out of a spec. It shows the seed and the current limits elsewhere.
 BULK: dict[str, Any] = {
     "objective": {"data", "files"},
     "warm_start": {"results"},
@@ -32,6 +33,8 @@ T = TypeVar("T")
 
 
 class JobView:
+    """Computes what the dashboard shows about one job."""
+
     def __init__(self, service: Service, job_id: str) -> None:
         self._service, self._id = service, job_id
         self._spec = service.spec(job_id)
@@ -39,7 +42,7 @@ class JobView:
         self._axes = axes_of(self._space)
 
     def outline(self) -> dict[str, Any]:
-        """What never changes about the job, and decides which views it has."""
+        """Return the facts about the job that never change, and that decide which charts it has."""
         spec, is_linear = self._spec, self._spec.objective.linear is not None
         return {
             "spec": spec.model_dump(exclude=BULK, exclude_defaults=True),
@@ -49,7 +52,7 @@ class JobView:
             "dimensions": self._space.size,
             "axes": [] if is_linear else self._axes,
             "coefficients": candidate_columns(spec) if is_linear else None,
-            # As text, since JavaScript's numbers round a large one.
+            # The seed is sent as text, since JavaScript would round a large number.
             "seed": str(spec.seed),
         }
 
@@ -78,7 +81,10 @@ class JobView:
 
 
 class JobViewCache:
-    """One piece of work runs at a time, so that viewers take at most one thread from the API."""
+    """Keeps the views of the most recently viewed jobs.
+
+    One computation runs at a time, so that the dashboard takes at most one thread from the API.
+    """
 
     def __init__(self, service: Service) -> None:
         self._service = service
@@ -98,7 +104,7 @@ class JobViewCache:
 
     def _view(self, job_id: str) -> JobView:
         view = self._kept.pop(job_id, None)
-        # Refuses a job that was deleted meanwhile.
+        # This raises NotFound if the job has been deleted since it was cached.
         self._service.kind(job_id)
         self._kept[job_id] = view = view or JobView(self._service, job_id)
         if len(self._kept) > KEPT:

@@ -1,4 +1,4 @@
-"""The page and its files. They say nothing about any job, so they need no token."""
+"""Serves the page and its files. They reveal nothing about any job, so they need no token."""
 
 import hashlib
 from functools import cache
@@ -10,7 +10,8 @@ from fastapi import APIRouter, HTTPException, Request, Response
 ASSETS = "/assets"
 FOLDER = Path(__file__).parent / "static"
 
-# Not from `mimetypes`: some systems call a script plain text, and browsers then refuse to run it.
+# `mimetypes` is not used, because some systems label a script as plain text, and browsers then
+# refuse to run it.
 MEDIA_TYPES = {
     ".html": "text/html",
     ".css": "text/css",
@@ -57,7 +58,7 @@ async def get_asset(name: str, request: Request) -> Response:
 
 @cache
 def _assets() -> dict[str, Asset]:
-    """Every file, read once. So no name in a request ever reaches the file system."""
+    """Read every file once, so that no name in a request ever reaches the file system."""
     paths = (path for path in FOLDER.rglob("*") if path.suffix in MEDIA_TYPES)
     return {path.relative_to(FOLDER).as_posix(): _asset(path) for path in paths}
 

@@ -1,4 +1,4 @@
-"""How far jobs have come, without the bulk of their parameters."""
+"""Reports the progress of jobs without their parameters, which may be large."""
 
 import json
 from typing import Any
@@ -10,7 +10,8 @@ from tempering._trials.search import DEFAULT_TRIALS
 from tempering_services import Service
 
 JOBS_A_PAGE = 25
-# Fewer requests for a long history, against the time of one where there are many parameters.
+# A larger page needs fewer requests for a long history, but each is slow if the job has many
+# parameters.
 EVENTS_A_PAGE = 250
 
 LISTED = {"id", "name", "state", "stop_reason", "evaluations", "seconds"}
@@ -23,7 +24,7 @@ def job_list(service: Service, cursor: str | None, state: State | None) -> dict[
 
 
 def history(service: Service, job_id: str, after: int) -> dict[str, Any]:
-    """The bests among the events that follow `after`, and the limits that the job has now."""
+    """Return the `best` events after the id `after`, and the job's current limits."""
     events = service.events(job_id, after, EVENTS_A_PAGE).events
     bests = (json.loads(event.data) for event in events if event.kind == "best")
     return {

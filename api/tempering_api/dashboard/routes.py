@@ -1,4 +1,4 @@
-"""What the page asks of the server besides REST. These routes may change in any release."""
+"""The routes that only the dashboard uses. They may change in any release."""
 
 from typing import Annotated, Any
 

@@ -13,17 +13,17 @@ from tempering_api.dashboard.thinning import thinned
 from tempering_services import BadRequest, Service
 
 TRIALS_A_PAGE = 20
-# Trials are read from the store so many at a time, and at most so many for one request.
+# These limit the number of trials in one read of the store, and in one request.
 READ_AT_ONCE = 500
 READ_A_REQUEST = 20_000
 
 STATES: tuple[TrialState, ...] = get_args(TrialState)
-# The columns, which those of the axes follow.
+# These are the first columns. One column for each axis follows them.
 NUMBER, STATE, VALUE, SECONDS, FIRST_AXIS = range(5)
 
 
 class TrialIndex:
-    """Row n is trial n. One that has ended is read once, since only its logs can still change."""
+    """Holds trial n in row n. A finished trial is read once, since only its logs can change."""
 
     def __init__(self, service: Service, job_id: str, axes: list[Axis], direction: str) -> None:
         self._service, self._id, self._axes = service, job_id, axes
@@ -35,7 +35,7 @@ class TrialIndex:
     def page(
         self, sort: int, descending: bool, state: TrialState | None, offset: int
     ) -> dict[str, Any]:
-        """Some trials in the order of column `sort`. Those that have nothing there come last."""
+        """Return a page of trials sorted by column `sort`. Those with an empty cell come last."""
         if sort >= self._rows.shape[1]:
             raise BadRequest(f"sort: there are only {self._rows.shape[1]} columns")
         more = self._catch_up()
@@ -71,7 +71,7 @@ class TrialIndex:
         return np.flatnonzero(states >= 0 if state is None else states == STATES.index(state))
 
     def _catch_up(self) -> bool:
-        """Read what has changed, and say whether some is left to read."""
+        """Read the trials that have changed, and return whether more remain to be read."""
         for number in list(self._open):
             self._enter(self._read(number))
         for _ in range(READ_A_REQUEST // READ_AT_ONCE):
@@ -99,7 +99,7 @@ class TrialIndex:
             self._open.discard(number)
 
     def _listed(self, trial: Trial) -> dict[str, Any]:
-        """Cells go by the axis's number, and an inactive parameter has none."""
+        """Return a trial's row. Its cells are keyed by axis number, and omit inactive parameters."""
         given = trial.parameters
         cells = {j: axis.cell(given) for j, axis in enumerate(self._axes) if axis.name in given}
         return {**trial.model_dump(include={"number", "state", "value", "seconds"}), "cells": cells}

@@ -1,4 +1,4 @@
-"""The route that shows nodes, actors, and what waits for what."""
+"""The route that shows the cluster's nodes, its actors and the waiting jobs."""
 
 from fastapi import APIRouter
 from pydantic import Field

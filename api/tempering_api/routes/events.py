@@ -20,9 +20,10 @@ from tempering_services import NotFound, Service, StoredEvent
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
 MEDIA_TYPE = "text/event-stream"
-# Well inside the 30 to 60 s of silence after which proxies hang up.
+# This is well under the 30 to 60 s of silence after which proxies close a connection.
 PING_SECONDS = 5.0
-# Events read at once: fewer trips to the store against the memory that a stalled reader holds.
+# The number of events read at once. Trades the number of reads against the memory that a stalled
+# reader holds.
 PAGE = 100
 
 EXAMPLE = """\
@@ -52,7 +53,7 @@ def stream_events(
     """The events `best`, `progress` and `state`, from the start. Closes when the job ends."""
     first = service.events(id, after, limit=1)
     if first.ended and not first.events:
-        # The one answer at which a browser's EventSource stops reconnecting.
+        # Status 204 tells a browser's EventSource to stop reconnecting.
         return Response(status_code=204, media_type=MEDIA_TYPE)
     messages = _follow(service, id, after, request.app.state.metrics.streams)
     return EventSourceResponse(messages, ping=PING_SECONDS, sep="\n")

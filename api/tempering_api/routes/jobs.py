@@ -1,4 +1,4 @@
-"""Submitting jobs, looking at them, and steering them."""
+"""The routes that submit, read, pause, resume, cancel and delete jobs."""
 
 from typing import Annotated
 
@@ -94,7 +94,7 @@ def pause_job(id: JobId, service: TheService) -> Result:
 async def resume_job(id: JobId, request: Request, service: TheService) -> Result:
     """Carry on with a paused job or, given a new `stop`, extend a finished one."""
     resumption = await read_json(request, Resumption)
-    # The job may date from a start of the server that did allow code.
+    # The job may have been submitted before a restart, when the server did allow code.
     if not request.app.state.allow_code:
         _refuse_code(await run_in_threadpool(service.spec, id))
     return await run_in_threadpool(service.resume, id, resumption.stop)

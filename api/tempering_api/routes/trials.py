@@ -1,4 +1,4 @@
-"""Trials: reading them, and handing them to users' own workers."""
+"""The routes that read trials, and those that hand trials to users' own workers."""
 
 import math
 import sys
@@ -20,7 +20,8 @@ from tempering_services import Service
 router = APIRouter(prefix="/v1/jobs", tags=["trials"])
 
 CSV = "text/csv"
-# Trials read at once: fewer requests against the memory of one answer.
+# The number of trials read at once. Trades the number of requests against the memory of one
+# response.
 PAGE = 1000
 
 OUTCOMES = {

@@ -1,4 +1,4 @@
-"""How a command ends: its exit status, and a sentence in place of a traceback."""
+"""Converts a command's errors to an exit status and a one-sentence message."""
 
 import os
 import sys
@@ -29,7 +29,7 @@ def reported_errors() -> Iterator[None]:
 
 
 def _explain(error: Exception) -> tuple[str, int]:
-    # Imported only now, so that a command that goes well does not wait for them.
+    # These are imported only after an error, so that a successful command does not wait for them.
     from tempering import ServerError, SpecError
     from tempering._connection import UNREACHABLE
     from tempering_services import ServiceError

@@ -1,4 +1,4 @@
-"""A running job, on standard error: a live line on a terminal, and plain lines elsewhere."""
+"""Shows a job's progress on standard error: a live line on a terminal, else plain lines."""
 
 import math
 import sys
@@ -16,16 +16,17 @@ if TYPE_CHECKING:
 
     from tempering._client import Job
 
-# In a file or a pipe, a new best is written at most this often: detail against length.
+# In a file or a pipe, a new best is written at most this often. Trades detail against the length of
+# the output.
 LINE_SECONDS = 1.0
-# Each redraw takes the interpreter from a local search for a moment.
+# Each redraw briefly takes the GIL from a search that runs in this process.
 REDRAWS_A_SECOND = 8
 # A job that ends sooner than this shows its warnings only in its result.
 WARNING_SECONDS = 3.0
 
 
 class ProgressDisplay:
-    """Use as a context manager, and tell it what happens."""
+    """A context manager that displays the progress that its caller reports to it."""
 
     def __init__(self) -> None:
         self._value: float | None = None
@@ -57,7 +58,7 @@ class ProgressDisplay:
             self._warn(job.warnings)
 
     def follow(self, job: "Job") -> None:
-        """Show a job on a server until it ends. What its stream replays is passed over."""
+        """Show a job on a server until it ends. Old events that the stream replays are skipped."""
         start = job.status()
         self.show(start)
         if start.state in FINISHED:
@@ -83,7 +84,7 @@ class ProgressDisplay:
         self._state = state
 
     def _warn(self, warnings: Iterable[str]) -> None:
-        """Show each warning once: a long job should not keep it for its result."""
+        """Show each warning once, so that the user need not wait for a long job's result."""
         is_long = self._seconds >= WARNING_SECONDS
         for warning in warnings:
             if (is_long or is_wait(warning)) and warning not in self._warnings:

@@ -1,4 +1,4 @@
-"""Results, for people to read."""
+"""Formats results for people to read."""
 
 import json
 import textwrap
@@ -8,10 +8,11 @@ from typing import Any
 from tempering import Result
 from tempering_api.terminal.text import columns, counted, duration, paragraph, printable
 
-# The best point is always given whole. The other minima are a glance, and --json has them all.
+# The best point is always shown in full. The other minima are only summarized, and --json has them
+# all.
 MINIMA_SHOWN = 5
 POINT_WIDTH = 64
-# A vector that is mostly zeros, and has more than these, is shown by its other entries.
+# If a vector is mostly zeros and has more than this many, only its nonzero entries are shown.
 MOST_ZEROS = 10
 
 
@@ -72,7 +73,7 @@ def _parameters(parameters: dict[str, Any], errors: dict[str, Any] | None) -> li
 
 
 def _entries(parameters: dict[str, Any], rank: int, top: bool = True) -> Iterator[tuple[str, Any]]:
-    """Names and values, with arrays taken apart. Rank 1 keeps short rows of numbers together."""
+    """Yield names and values, splitting arrays. Rank 1 keeps short rows of numbers together."""
     for name, value in parameters.items():
         if not isinstance(value, list) or (rank and len(value) <= 5 and _is_flat(value)):
             yield name, value

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 
 def printable(text: str) -> str:
-    """One line, with control characters spelled out so that users' text cannot steer a terminal."""
+    """Return the text as one line, with control characters escaped to protect the terminal."""
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

@@ -1,4 +1,4 @@
-"""What a run on Ray does, whatever its kind: wait for actors, search, and give them back."""
+"""The steps of every attempt on Ray: wait for actors, search, and release the actors."""
 
 import math
 import time
@@ -14,7 +14,8 @@ from tempering_services.protocol import Assignment, Publish
 
 
 class RayAttempt(ABC):
-    # How long the first actor that is ready waits for the others before the job's clock starts.
+    # Once one actor is ready, the attempt waits this long for the others before it starts the job's
+    # clock.
     ACTOR_WAIT_SECONDS = 0.0
 
     def __init__(
@@ -41,7 +42,7 @@ class RayAttempt(ABC):
             self._close()
 
     def _open(self) -> None:  # noqa: B027
-        """Start whatever else should be ready when the crew is."""
+        """Start anything else that should be ready when the job's actors are."""
 
     @abstractmethod
     def _search(self, publish: Publish) -> None: ...
@@ -50,7 +51,7 @@ class RayAttempt(ABC):
     def _close(self) -> None: ...
 
     def _wait_for_actors(self, publish: Publish) -> bool:
-        """Wait for the crew, and say what it lacks. False says that the run was halted first."""
+        """Wait for the job's actors, and publish what is missing. Return False if halted first."""
         job_actors, reported, deadline = self._job_actors, None, math.inf
         while self._halt is None:
             job_actors.reconcile()
@@ -72,7 +73,7 @@ class RayAttempt(ABC):
         return False
 
     def _fail_if_all_nodes_refused(self) -> None:
-        """Someone who waits at a terminal is told at once that every node is of no use."""
+        """Raise if every node is refused, unless this is a server, which waits for new nodes."""
         nodes = self._job_actors.nodes
         all_refused = all(node.state == "refused" for node in nodes.all if node.cpus)
         if all_refused and nodes.refusals() and not self._waits_for_new_nodes:
@@ -80,7 +81,7 @@ class RayAttempt(ABC):
 
 
 def _cause(error: RayTaskError) -> Exception:
-    """The exception that an actor raised, out of Ray's wrappings."""
+    """Return the exception that an actor raised, without Ray's wrappers."""
     cause: BaseException = error
     while isinstance(cause, RayTaskError):
         cause = cause.cause

@@ -14,9 +14,9 @@ from tempering_workers.sent_function import SentFunction
 
 
 class Coordinator(BaseActor):
-    """Coordinates one job at a time. A `lease` names that use of the actor.
+    """Coordinates one job at a time. A `lease` is a number that identifies one attempt.
 
-    `assign` and `halt` have a thread of their own, and so may overtake the job's `run`.
+    `assign` and `halt` run on a separate thread, so they may arrive before the job's `run` starts.
     """
 
     def __init__(self) -> None:
@@ -28,7 +28,7 @@ class Coordinator(BaseActor):
         self._ended = 0
 
     def prepare(self) -> None:
-        """The least that is worth doing while the job's replicas start."""
+        """Import the search code while the job's replica actors are still starting."""
         importlib.import_module("tempering._search")
 
     def run(
@@ -50,7 +50,7 @@ class Coordinator(BaseActor):
 
     @control
     def assign(self, lease: int, actors: list[tuple[Any, bool]]) -> None:
-        """Name the job's replica actors, each with whether it is on another node."""
+        """Set the job's replica actors. Each comes with a flag that says it is on another node."""
         with self._lock:
             if lease != self._ended:
                 self._replicas_of(lease).assign(dict(actors))

@@ -1,4 +1,4 @@
-"""The driver's work: it takes runs from the service, and keeps the picture of the cluster."""
+"""The dispatcher runs the service's assignments in the driver, and tracks the cluster's state."""
 
 import itertools
 import pickle
@@ -24,11 +24,12 @@ from tempering_services.cluster.view import Cluster, Demand
 from tempering_services.errors import ServiceError
 from tempering_services.protocol import Assignment, JobUpdate
 
-# A limit that grows leaves room for a ladder as wide as the cluster, and as much again.
+# When the actor limit grows with the cluster, it leaves room for two ladders as wide as the
+# cluster.
 ACTORS_A_CORE = 2
-# Warm actors that are slow to start must not keep a server from starting.
+# The longest wait for warm actors, so that slow ones cannot keep a server from starting.
 WARMING_SECONDS = 30.0
-# The refused nodes that a job's warnings name.
+# A job's warnings name at most this many refused nodes.
 REFUSALS_SHOWN = 3
 
 
@@ -41,7 +42,8 @@ class Dispatcher:
         self._pool = Pool(self._limit(), warm if settings.serving else {}, self._nodes.own)
         self._actors_by_lease: dict[int, JobActors] = {}
         self._leases = itertools.count(1)
-        # A service clears what its last life asked for. One job leaves others' requests alone.
+        # A server clears the autoscaler request that it may have left before a restart. A single
+        # job leaves the requests of other programs alone.
         self._asked: list[dict[str, float]] | None = None if settings.serving else []
         if warming := self._pool.reconcile():
             ray.wait(warming, num_returns=len(warming), timeout=WARMING_SECONDS)
@@ -72,7 +74,7 @@ class Dispatcher:
         return ClusterSnapshot(at, cluster)
 
     def serve(self, channel: Connection) -> None:
-        """Carry out the run that arrives on a connection, which the service then closes."""
+        """Run the assignment that arrives on a connection. The service closes the connection."""
         error = None
         try:
             self._run(channel.recv(), channel)
@@ -114,7 +116,7 @@ class Dispatcher:
         return max(self._settings.actor_limit, int(ACTORS_A_CORE * cores * self._settings.grows))
 
     def _bundles(self) -> list[dict[str, float]]:
-        """What each actor of the running jobs would need on a cluster with room for all."""
+        """Return the resources that each actor of the running jobs would need, given room for all."""
         return [
             job_actors.needs or {"CPU": 1}
             for job_actors in list(self._actors_by_lease.values())
@@ -128,7 +130,7 @@ class Dispatcher:
 
 
 def _pass_halts(channel: Connection, attempt: RayAttempt) -> None:
-    """Until the service hangs up, which is a halt too."""
+    """Pass the service's halts to the attempt, and halt it when the connection closes."""
     with suppress(EOFError, OSError):
         while True:
             attempt.halt(channel.recv())
@@ -136,7 +138,7 @@ def _pass_halts(channel: Connection, attempt: RayAttempt) -> None:
 
 
 def _portable(error: Exception) -> Exception:
-    """An error that the service can unpickle without Ray, with the story of its way here."""
+    """Return an error that the service can unpickle without Ray, with the traceback as a note."""
     details = "".join(traceback.format_exception(error))
     try:
         is_rays = type(error).__module__.partition(".")[0] == "ray"

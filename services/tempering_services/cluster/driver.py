@@ -1,4 +1,4 @@
-"""The driver: the one process of a service that is connected to Ray. `launch` starts it."""
+"""The driver is the only process of a service that connects to Ray. `launch` starts it."""
 
 import os
 import sys
@@ -12,14 +12,17 @@ from tempering_services.cluster import joining
 from tempering_services.cluster.dispatcher import Dispatcher
 from tempering_services.cluster.messages import ATTEMPTS_SOCKET
 
-# How soon a node that came or went is noticed.
+# How often the driver checks for nodes that have joined or left.
 REFRESH_SECONDS = 0.5
-# Runs that may connect in the same instant.
+# This many attempts may be waiting to connect at the same time.
 BACKLOG = 1024
 
 
 def drive(folder: Path, control: Connection) -> None:
-    """Until the service says a second word, or dies. The keeper then ends all that is left."""
+    """Serve attempts until the service sends a stop message or its connection closes.
+
+    The supervisor then ends all remaining processes.
+    """
     settings = control.recv()
     try:
         dispatcher = Dispatcher(settings, own_node_trusted=joining.join(settings, folder))
@@ -31,7 +34,8 @@ def drive(folder: Path, control: Connection) -> None:
     with suppress(ConnectionError):
         control.send(dispatcher.snapshot())
         while not control.poll(REFRESH_SECONDS):
-            # This waits for the head, so the service hears nothing while the head is away.
+            # This call blocks on Ray's head, so the service receives no snapshot while the head is
+            # unreachable.
             dispatcher.reconcile()
             control.send(dispatcher.snapshot())
     if settings.address:
@@ -56,5 +60,5 @@ if __name__ == "__main__":
         drive(Path(sys.argv[1]), Connection(descriptor))
     except Exception:
         traceback.print_exc()
-    # Ray's own way out takes seconds.
+    # Exit at once, because Ray's exit handlers take seconds.
     os._exit(0)

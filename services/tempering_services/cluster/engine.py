@@ -1,4 +1,4 @@
-"""The Ray engine as the service sees it: each run is handed to the driver, and its news relayed."""
+"""The service's side of the Ray engine. It sends assignments to the driver and relays updates."""
 
 import math
 import os
@@ -19,13 +19,17 @@ from tempering_services.errors import ActorLost
 from tempering_services.protocol import Assignment, Attempt, JobUpdate, Publish
 from tempering_workers.sent_function import SentFunction
 
-# How long the driver has to end a run that must stop at once. Only one whose head has just been
-# lost takes this long; the last checkpoint then stands.
+# How long the driver has to end an attempt that must stop at once. It takes this long only if the
+# head has just been lost, and the job then keeps its last checkpoint.
 HALT_SECONDS = 4.0
 
 
 def open_ray(actor_limit: int, address: str | None, *, keep_warm: bool, grows: bool) -> "RayEngine":
-    """On the given cluster, else the caller's own, else that of RAY_ADDRESS, else a new one."""
+    """Open the Ray engine.
+
+    It uses the first of these that exists: the cluster at `address`, the cluster that the caller is
+    connected to, the cluster at RAY_ADDRESS, and a new embedded cluster.
+    """
     address = address or _callers_cluster() or os.environ.get("RAY_ADDRESS")
     address = None if address in ("", "local") else address
     script_folder = os.path.abspath(sys.path[0])
@@ -58,6 +62,8 @@ class RayEngine:
 
 
 class RelayedAttempt:
+    """An attempt that runs in the driver process, and whose updates arrive over a connection."""
+
     def __init__(self, assignment: Assignment, link: Link) -> None:
         self._assignment = assignment
         self._link = link
@@ -80,7 +86,7 @@ class RelayedAttempt:
                 raise
 
     def _connect(self, publish: Publish) -> Connection | None:
-        """Wait for Ray. None says that the run was halted first."""
+        """Wait for a connection to the driver. Return None if the attempt is halted first."""
         reported = False
         while self._halt is None:
             if channel := self._link.connect():
@@ -107,7 +113,7 @@ class RelayedAttempt:
             self._passed_on = halt
 
     def _send_and_poll(self, channel: Connection, message: Assignment | bool | None) -> object:
-        """Say a word, if there is one, and listen for a moment."""
+        """Send the message, if there is one, and wait briefly for a message from the driver."""
         try:
             if message is not None:
                 channel.send(message)
@@ -116,7 +122,10 @@ class RelayedAttempt:
             raise ActorLost("Ray was lost") from None
 
     def _wait_for_head(self) -> None:
-        """Until the head answers or is given up, each new attempt would be one more loss."""
+        """Wait until the head answers or is declared unreachable.
+
+        A new attempt before then would fail too, and would count as another loss.
+        """
         lost_at, link = time.monotonic(), self._link
         while self._halt is None and link.answered_at < lost_at and not link.cluster.problem:
             time.sleep(POLL_SECONDS)

@@ -1,4 +1,4 @@
-"""The replica actors of one job, kept spread over the nodes as those come and go."""
+"""The actors of one job, which are kept spread over the nodes as nodes join and leave."""
 
 import math
 import time
@@ -21,25 +21,32 @@ from tempering_services.cluster.view import Node, Placement
 from tempering_services.errors import ServiceError
 from tempering_services.protocol import HELD, Assignment
 
-# After an actor failed to start, none is tried for this long: its node may be about to go.
+# After an actor fails to start, no other is started for this long, since its node may be about to
+# leave.
 RETRY_SECONDS = 1.0
-# So many such rests in a row with no actor at work, and the job fails.
+# The job fails after this many failed starts in a row, if it has no active actor.
 FAILED_STARTS = 5
-# An actor that is not there after this long waits for resources, not for its process to start.
+# An actor that has not started after this long is assumed to be waiting for resources.
 STARTING_SECONDS = 10.0
-# An actor that has been relieved may have been given work in the same instant.
+# A retired actor is kept this long, because it may have received an order just as it was retired.
 RETIRED_SECONDS = 1.0
-# Ray counts resources no finer than this.
+# This is the smallest fraction of a resource that Ray can reserve.
 LEAST_SHARE = 1e-4
 
 
 class JobActors:
-    """Only `placement`, `needs`, `width` and `wanted` are for other threads than the run's."""
+    """Acquires, replaces and releases the actors of one attempt.
+
+    An actor is first `loading` the job, then `active`, and is retired when the job has more actors
+    than it wants. Threads other than the attempt's own may use only `placement`, `needs`, `width`
+    and `wanted`.
+    """
 
     def __init__(self, assignment: Assignment, lease: int, pool: Pool, nodes: Nodes) -> None:
         self.lease, self.width, self.pool, self.nodes = lease, assignment.width, pool, nodes
         self.needs = _needs(assignment)
-        # Put once, so that a job's data and files travel to each node once.
+        # These go into Ray's object store once, so that a job's data and files are sent to each
+        # node only once.
         self.objective = ray.put(assignment.spec), ray.put(assignment.function)
         # Users' code leaves its modules and threads behind, so its actors serve no other job.
         self.is_clean = assignment.kind == "rounds" and not (
@@ -57,7 +64,7 @@ class JobActors:
 
     @property
     def wanted(self) -> int:
-        """A ladder wider than the limit deals its replicas out to the actors that it has."""
+        """The number of actors to use. The replicas of a ladder wider than the limit share them."""
         return min(self.width, self.pool.limit - (self._kind is REPLICA_ACTOR))
 
     @property
@@ -81,12 +88,12 @@ class JobActors:
             self._release(actor, reusable=False)
 
     def count_losses(self) -> int:
-        """The actors lost since the last count."""
+        """Return the number of actors that were lost since the previous call."""
         losses, self._losses = self._losses, 0
         return losses
 
     def retired(self) -> list[PooledActor]:
-        """Those that can have had no new work for a while, and may be dismissed once idle."""
+        """Return the actors that were retired a while ago, which may be released once idle."""
         now = time.monotonic()
         return [actor for actor, at in self._retired.items() if now - at > RETIRED_SECONDS]
 
@@ -100,7 +107,7 @@ class JobActors:
             self._release(actor, reusable=reusable)
 
     def waiting_for(self) -> str | None:
-        """What the job waits for, if no actor is at work and none is merely starting."""
+        """Say what the job waits for, or return None if an actor is active or just starting."""
         if self.active:
             return None
         asked = " and ".join(f"{n:g} {name}{'s' * (n > 1)}" for name, n in self.needs.items())
@@ -158,7 +165,8 @@ class JobActors:
         for actor in dead_among(self.active):
             self.mark_lost(actor)
         if hosts_changed:
-            # An actor that waits for resources is asked for anew, so that new nodes may take it.
+            # An actor that waits for resources is requested again, so that Ray may place it on a
+            # new node.
             ids = {node.id for node in self._hosts}
             self.release([actor for actor in self.loading if actor.node not in ids], reusable=False)
             for actor in [actor for actor in self.active if actor.node not in ids]:
@@ -199,9 +207,9 @@ class JobActors:
 
 
 def _needs(assignment: Assignment) -> dict[str, float]:
-    """What Ray must reserve for each actor."""
+    """Return the resources that Ray must reserve for each actor."""
     asked = assignment.spec.objective.resources
-    # Ray shares one GPU, or gives whole ones.
+    # Ray accepts a fraction of one GPU or a whole number of GPUs, but not 1.5.
     needs = {"CPU": asked.cpus, "GPU": math.ceil(asked.gpus) if asked.gpus > 1 else asked.gpus}
     return {
         name: max(n, LEAST_SHARE) for name, n in needs.items() if n and assignment.kind == "trials"

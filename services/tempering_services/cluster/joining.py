@@ -1,4 +1,4 @@
-"""How the driver gets onto Ray: it starts a cluster, or joins one through a node beside it."""
+"""Connects the driver to Ray, by starting a cluster or by joining one through a local node."""
 
 import logging
 import re
@@ -20,10 +20,12 @@ EMBEDDED_CONFIG = {
     "enable_timeline": False,
     "task_events_report_interval_ms": 0,
     "event_stats": False,
-    # Searching gives way to requests, yet gets a share beside the user's other programs.
+    # Actors have a lower priority than HTTP requests, but still get a share of the CPU beside the
+    # user's other programs.
     "worker_niceness": 5,
 }
-# How long a node of ours has to tell the head that it leaves, so that it is not mourned as lost.
+# How long our node has to tell the head that it is leaving, so that the head does not report it as
+# dead.
 LEAVING_SECONDS = 1.0
 
 
@@ -46,7 +48,7 @@ def join(settings: DriverSettings, folder: Path) -> bool:
 
 
 def leave() -> None:
-    """Leave a cluster that goes on: end this driver's actors, and its node if it has one."""
+    """Leave a cluster that keeps running: end this driver's actors, and its node if it has one."""
     ray.shutdown()
     started = psutil.Process().parent().children()  # type: ignore[union-attr]
     with suppress(psutil.Error):
@@ -69,15 +71,15 @@ def explain(error: Exception, address: str | None) -> ClusterError:
 
 
 def _start_node(address: str, own_address: str, folder: Path) -> None:
-    """A driver needs a node beside it. This one offers nothing, and holds only coordinators."""
+    """Start the local node that a driver needs. It offers no CPUs and runs only coordinators."""
     command = [sys.executable, "-P", "-m", "ray.scripts.scripts", "start", f"--address={address}"]
     command += [f"--node-ip-address={own_address}", f"--temp-dir={folder}"]
     command += ["--num-cpus=0", "--num-gpus=0", "--dashboard-agent-listen-port=0"]
     command += ["--include-log-monitor=false"]
-    # Not a pipe, which the node's processes would hold open.
+    # The output goes to a file, because the node's processes would hold a pipe open.
     with open(folder / "node", "w+", errors="replace") as output:
         if subprocess.run(command, stdout=output, stderr=output).returncode:
             output.seek(0)
-            # The message of the last exception, without its traceback.
+            # Keep only the message of the last exception, without its traceback.
             cause = re.split(r"^[\w.]+Error: ", output.read(), flags=re.MULTILINE)[-1]
             raise ClusterError(" ".join(cause.split())[-600:])

@@ -1,4 +1,4 @@
-"""Starting and stopping the driver, in an environment that leaves the caller's as it is."""
+"""Starts and stops the driver process, without changing the caller's environment."""
 
 import ipaddress
 import json
@@ -21,9 +21,9 @@ from tempering_workers.environment import ORIGINALS, SECRETS
 
 # How long a given address has to answer. Ray itself would go on trying for many minutes.
 REACH_SECONDS = 10.0
-# Ray puts sockets 70 characters deep into its folder, and a socket's path may have about 100.
+# Ray adds 70 characters to this path for its sockets, and a socket's path is limited to about 100.
 LONGEST_TEMP_PATH = 12
-# Ray sets these in its workers. The first would hold a user's training run to one core.
+# Ray sets these in its workers. The first would limit a user's training run to one core.
 SET_BY_RAY = ("OMP_NUM_THREADS", "PYTHONBREAKPOINT")
 # Without this Ray looks for its address by routing toward a public DNS server, and listens there.
 ON_LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
@@ -31,7 +31,7 @@ ALWAYS = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:1",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
-    # Every actor that is ended leaves a call that failed and that nobody reads.
+    # Every actor that is killed leaves a failed `watch` call, which Ray would otherwise log.
     "RAY_IGNORE_UNHANDLED_ERRORS": "1",
     # Months of Ray's logs must not fill the temporary folder.
     "RAY_ROTATION_MAX_BYTES": str(8 << 20),
@@ -59,7 +59,7 @@ class DriverProcess:
         self._control.send(settings)
 
     def receive(self, seconds: float) -> ClusterSnapshot:
-        """The driver's next word. A ClusterError says why there is none."""
+        """Return the driver's next snapshot, or raise a ClusterError that says why none came."""
         try:
             if not self._control.poll(seconds):
                 raise ClusterError(f"Ray has not answered for {seconds:g} s")
@@ -74,7 +74,8 @@ class DriverProcess:
         return Client(str(self._folder / ATTEMPTS_SOCKET))
 
     def stop(self) -> None:
-        # Words as well as the end of input, which a forked copy of the caller may hold open.
+        # Send explicit stop messages. Closing the pipes is not enough, because a forked copy of the
+        # caller may hold them open.
         with self._stopping:
             if self._supervisor.returncode is None:
                 with suppress(OSError):
@@ -89,7 +90,7 @@ class DriverProcess:
 
 
 def _route(address: str) -> tuple[str, str]:
-    """This machine's address on the way to the head, and the head's."""
+    """Return the address from which this machine reaches the head, and the head's address."""
     host, _, port = address.rpartition(":")
     if "://" in address or not host or not port.isdecimal():
         raise ClusterError(f"the Ray address must be HOST:PORT of the head, or auto: got {address}")
@@ -101,7 +102,7 @@ def _route(address: str) -> tuple[str, str]:
 
 
 def prepare_embedded(folder: Path) -> dict[str, str]:
-    """Write what keeps an embedded cluster to itself, and return its variables."""
+    """Write the files that isolate an embedded cluster, and return its environment variables."""
     (folder / "token").write_text(secrets.token_hex(32))
     # With this file in its HOME, Ray does not ask the clouds' metadata addresses where it is.
     (folder / "ray_bootstrap_config.yaml").write_text("{}\n")

@@ -1,4 +1,4 @@
-"""The service's link to Ray: a driver that is replaced whenever it, or the head, is lost."""
+"""The service's link to Ray. It starts a new driver whenever the driver or the head is lost."""
 
 import threading
 import time
@@ -12,19 +12,24 @@ from tempering_services.errors import ClusterError
 from tempering_services.logs import log
 
 START_SECONDS = 150.0
-# A head that is silent for this long is given up. Sooner would turn a hiccup into a new start of
-# every actor. An embedded head is slow only when its machine is, and a new one would be too.
+# A head that does not answer for this long is declared unreachable. A shorter time would restart
+# every actor after a brief delay. An embedded head gets longer, because it is slow only when its
+# machine is, and a new one would be just as slow.
 SILENT_SECONDS = 10.0
 SILENT_SECONDS_EMBEDDED = 120.0
 RETRY_SECONDS = 1.0
 
 
 class Link:
-    """The first connection must succeed, for the address may be wrong. Later ones are retried."""
+    """Keeps a driver process running, and holds the latest snapshot of the cluster.
+
+    A failure of the first connection is raised, since the address may be wrong. Later failures are
+    retried.
+    """
 
     def __init__(self, settings: DriverSettings) -> None:
         self.answered_at = 0.0
-        """When the head last answered."""
+        """The time at which the head last answered."""
         self._settings = settings
         self._latest = ClusterSnapshot(0.0, Cluster(actor_limit=settings.actor_limit))
         self._snapshot_lock = threading.Lock()
@@ -49,7 +54,7 @@ class Link:
                 self._latest = snapshot
 
     def connect(self) -> Connection | None:
-        """A connection for one run, or None while Ray is away."""
+        """Return a connection for one attempt, or None while Ray is unreachable."""
         if not self.cluster.problem:
             with suppress(OSError):
                 return self._driver.connect()
@@ -75,7 +80,7 @@ class Link:
             except (ClusterError, OSError) as error:
                 self._disconnect(str(error))
                 self._closed.wait(RETRY_SECONDS)
-        # One may have been started just as the link was closed.
+        # A new driver may have been started just as the link was closed.
         self._driver.stop()
 
     def _reconnect(self) -> None:
@@ -90,7 +95,7 @@ class Link:
         lost = Cluster(problem=cause, actor_limit=self.cluster.actor_limit)
         self.accept(ClusterSnapshot(time.monotonic(), lost))
         self._driver.stop()
-        # The driver may have spoken again before it ended.
+        # The driver may have sent another snapshot before it ended.
         self.accept(ClusterSnapshot(time.monotonic(), lost))
 
 

@@ -1,4 +1,4 @@
-"""The cluster's nodes as they come and go. None gets work until its release has been checked."""
+"""Tracks the cluster's nodes. A node gets no work until its Tempering release has been checked."""
 
 import time
 from typing import Any
@@ -81,7 +81,7 @@ def on(node_id: str) -> NodeAffinitySchedulingStrategy:
 
 
 def _release_probe() -> Any:
-    # A nested function travels whole, so it also runs on a node that lacks this module.
+    # A nested function is pickled by value, so it also runs on a node that lacks this module.
     def release_here() -> str:
         try:
             from tempering_workers.release import release
@@ -90,5 +90,6 @@ def _release_probe() -> Any:
         except Exception as error:
             return f"no working Tempering ({error})"
 
-    # Its process ends, so that no actor inherits modules that have been replaced since.
+    # With `max_calls=1` the worker process ends after the call, so that no actor inherits modules
+    # that have since been replaced on disk.
     return ray.remote(num_cpus=0, max_retries=0, max_calls=1)(release_here)

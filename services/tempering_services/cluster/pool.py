@@ -1,4 +1,4 @@
-"""Actors kept warm between jobs: starting one costs a second, and a small job a tenth of that."""
+"""Keeps actors alive between jobs, since starting one takes ten times as long as a small job."""
 
 import threading
 import time
@@ -15,14 +15,15 @@ from tempering_workers.actor import SIDE_THREADS
 from tempering_workers.replica_actor import ReplicaActor
 from tempering_workers.trial_actor import TrialActor
 
-# No CPU is reserved, or a ladder wider than the cluster would wait for ever. A record of every
-# call would cost the head more than the calls are worth.
+# No CPU is reserved, or a ladder wider than the cluster would wait for ever. Task events are off,
+# because recording every call would load the head too much.
 _OPTIONS: Any = {"num_cpus": 0, "concurrency_groups": SIDE_THREADS, "enable_task_events": False}
 COORDINATOR: Any = ray.remote(**_OPTIONS)(Coordinator)
 REPLICA_ACTOR: Any = ray.remote(**_OPTIONS)(ReplicaActor)
 TRIAL_ACTOR: Any = ray.remote(**_OPTIONS)(TrialActor)
 
-# How long an actor beyond the warm ones may idle. Trades memory against starting it again.
+# How long an actor may stay idle, unless it is one of those kept warm. Trades memory against the
+# time to start it again.
 IDLE_SECONDS = 120.0
 
 
@@ -31,13 +32,13 @@ class PooledActor:
     kind: Any
     handle: Any
     watch: Any
-    """A call that ends only with the actor."""
+    """A call that returns only when the actor dies."""
     node: str | None
-    """None until an actor that Ray places has started."""
+    """The id of the actor's node. If Ray chooses the node, it is None until the actor starts."""
     idle_since: float | None = None
-    """When it was last given back. None says that it has served no job yet."""
+    """The time at which it was last released, or None if it was just started for a job."""
     leaving: bool = False
-    """It serves only until its successor on another node is ready."""
+    """Whether it will be retired once its replacement on another node is ready."""
 
 
 def dead_among(actors: Iterable[PooledActor]) -> set[PooledActor]:
@@ -47,13 +48,13 @@ def dead_among(actors: Iterable[PooledActor]) -> set[PooledActor]:
 
 
 class Pool:
-    """Lends actors. `warm` says how many of each kind to keep ready on the node `home`."""
+    """Provides actors to jobs. `warm` says how many of each kind to keep on the node `home`."""
 
     def __init__(self, limit: int, warm: dict[Any, int], home: str) -> None:
         self.limit = limit
         self.home = home
         self.placing = threading.Lock()
-        """Held from reading `load` until the actors chosen by it are taken."""
+        """A job holds this lock from reading `load` until it has acquired its actors."""
         self._warm = warm
         self._idle: list[PooledActor] = []
         self._busy: set[PooledActor] = set()
@@ -73,7 +74,7 @@ class Pool:
         return self._mark_busy(_start(kind, node, scheduling_strategy=on(node)))
 
     def reserve(self, kind: Any, needs: dict[str, float], nodes: list[str]) -> PooledActor:
-        """An actor that holds resources, on whichever of the nodes Ray finds them free."""
+        """Start an actor that reserves resources, on any of the nodes where they are free."""
         options = {
             "num_cpus": needs.get("CPU", 0),
             "num_gpus": needs.get("GPU", 0),
@@ -91,20 +92,20 @@ class Pool:
         ray.kill(actor.handle)
 
     def load(self) -> Counter[str | None]:
-        """For each node, the replicas that serve a job and will stay."""
+        """Count, for each node, the replica actors that serve a job and are not leaving."""
         with self._lock:
             return Counter(
                 a.node for a in self._busy if a.kind is not COORDINATOR and not a.leaving
             )
 
     def counts(self) -> tuple[Counter[str | None], Counter[str | None]]:
-        """For each node, its actors and those that serve a job."""
+        """Count, for each node, all of its actors and those that serve a job."""
         with self._lock:
             busy = Counter(actor.node for actor in self._busy)
             return busy + Counter(actor.node for actor in self._idle), busy
 
     def reconcile(self) -> list[Any]:
-        """End actors long idle and start missing warm ones. Returns what to wait on for those."""
+        """End long-idle actors and start missing warm ones. Return the calls that warm them."""
         with self._lock:
             ended = dead_among(self._idle)
             ended |= self._long_idle([actor for actor in self._idle if actor not in ended])
@@ -132,7 +133,7 @@ class Pool:
         return found
 
     def _size(self) -> int:
-        """Without the actors of trials, which have a limit of their own."""
+        """Count the actors, except those of trials, which have a limit of their own."""
         return len(self._idle) + sum(actor.kind is not TRIAL_ACTOR for actor in self._busy)
 
     def _mark_busy(self, actor: PooledActor) -> PooledActor:

@@ -1,8 +1,8 @@
-"""The round loop's engine on Ray: deals each round's orders out to the actors that answer.
+"""Distributes each round's orders among the replica actors that respond.
 
-An order holds all that it needs, so any actor can carry it out, and a second time with the same
-bits. Losing an actor or a node therefore costs one round, and the clock may decide where an order
-runs without touching what comes of it.
+An order contains all the state that it needs, so any actor can carry it out, and repeating it gives
+the same bits. Losing an actor or a node therefore costs one round, and timing may decide where an
+order runs without affecting its result.
 """
 
 from __future__ import annotations
@@ -21,16 +21,20 @@ from tempering_services.errors import ServiceError
 if TYPE_CHECKING:
     from tempering._replica import Order
 
-# So many deaths in a row over one round's orders, and an order itself is taken to be the cause.
+# If actors die this many times in one round, an order is assumed to be the cause.
 DEATHS_IN_ONE_ROUND = 3
-# An actor on another node that is this late is asked if it is there, and then has as long to say
-# so. Ray takes up to a minute to give up a node that is cut off; sooner would redo work in vain.
+# An actor on another node is pinged when its reports are this late, and then has as long again to
+# answer. Ray itself takes up to a minute to notice an unreachable node. A shorter time would repeat
+# orders needlessly.
 LATE_SECONDS = 1.5
-# After a death, how long the others have to answer before its orders go to those who did.
+# After an actor dies, the others have this long to answer a ping. Its orders then go to those that
+# answered.
 PING_SECONDS = 0.1
 
 
 class Share(NamedTuple):
+    """The rungs whose orders one actor carries out in a round."""
+
     actor: Any
     rungs: list[int]
 
@@ -43,11 +47,11 @@ class RemoteReplicas:
         self.lease = lease
         self._actors: dict[Any, bool] = {}
         self._pings: dict[Any, Any] = {}
-        """The actors that get no orders until they answer, each with its question."""
+        """The unanswered ping of each actor. An actor gets no orders until it answers."""
         self._halted = False
 
     def assign(self, actors: dict[Any, bool]) -> None:
-        """From another thread: the job's actors, each with whether it is on another node."""
+        """Set the job's actors, each with whether it is remote. Another thread calls this."""
         self._actors = actors
 
     def halt(self) -> None:
@@ -73,7 +77,7 @@ class RemoteReplicas:
         return [reports[rung] for rung in range(len(orders))]
 
     def _collect(self, calls: dict[Any, Share], reports: dict[int, Report]) -> bool:
-        """Take the reports of all who are not dead or cut off. Returns whether any died."""
+        """Collect the reports of all reachable actors. Return whether any actor died."""
         with suppress(RayError):
             answers = ray.get(list(calls), timeout=LATE_SECONDS)
             for share, answer in zip(calls.values(), answers, strict=True):
@@ -101,7 +105,8 @@ class RemoteReplicas:
                 "crashes it or runs out of memory. Without `cheap = true`, a function that "
                 "crashes fails only its own trial"
             )
-        # Others may have died with it, and must not be taken for further victims of an order.
+        # Other actors may have died at the same time. Ping them all, so that their deaths are not
+        # later blamed on an order.
         self._pings.clear()
         self._ping(list(self._actors), only_remote=False)
         self._answering(PING_SECONDS)
@@ -117,7 +122,7 @@ class RemoteReplicas:
                 self._pings[actor] = actor.alive.options(max_task_retries=-1).remote()
 
     def _answering(self, seconds: float = 0.0) -> list[Any]:
-        """The actors that have left no question open."""
+        """Return the actors that have no unanswered ping."""
         if pings := {call: actor for actor, call in self._pings.items()}:
             for call in ray.wait(list(pings), num_returns=len(pings), timeout=seconds)[0]:
                 with suppress(RayError):

@@ -1,4 +1,4 @@
-"""A search in rounds, seen from the driver: keep the coordinator in actors, and hear its news."""
+"""The driver's side of a job of rounds. It gives the coordinator actors and relays its updates."""
 
 import math
 import threading
@@ -13,10 +13,10 @@ from tempering_services.cluster.pool import COORDINATOR, PooledActor
 from tempering_services.errors import ActorLost
 from tempering_services.protocol import Assignment, Publish
 
-# How long actors have to stop before they are killed and the last checkpoint stands. Only a
-# slow evaluation, or an actor that is still starting, takes this long.
+# How long actors have to stop before they are killed, in which case the job keeps its last
+# checkpoint. Only a slow evaluation, or an actor that is still starting, takes this long.
 GRACE_SECONDS = 0.7
-# How soon a lost replica is replaced. Looking more often takes time from the search.
+# How often lost replica actors are replaced. Checking more often takes time from the search.
 RECONCILE_SECONDS = 0.25
 
 
@@ -28,7 +28,7 @@ class RayRoundsAttempt(RayAttempt):
     ) -> None:
         super().__init__(assignment, job_actors, waits_for_new_nodes=waits_for_new_nodes)
         self._coordinator: PooledActor | None = None
-        # So that a late halt does not reach a coordinator that has been given back.
+        # This lock keeps a late halt from reaching a coordinator that is back in the pool.
         self._coordinator_lock = threading.Lock()
         self._assigned: list[PooledActor] | None = None
         self._deadline = math.inf
@@ -52,7 +52,8 @@ class RayRoundsAttempt(RayAttempt):
         assert self._coordinator
         job_actors, coordinator = self._job_actors, self._coordinator.handle
         self._assign(coordinator)
-        # The spec and the function go as the objects that the replicas share.
+        # The spec and the function are passed separately, as the references that the replica actors
+        # share.
         rest = self._assignment._replace(spec=None, function=None)  # type: ignore[arg-type]
         self._coordinator_is_idle = False
         stream = coordinator.run.remote(job_actors.lease, rest, *job_actors.objective)
@@ -61,7 +62,7 @@ class RayRoundsAttempt(RayAttempt):
         )
 
     def _relay_updates(self, coordinator: Any, stream: Any, publish: Publish) -> bool:
-        """Publish the news until there is no more, or (False) until the grace has run out."""
+        """Publish the coordinator's updates. Return False if a halt's grace period ends first."""
         job_actors, reconcile_at = self._job_actors, time.monotonic() + RECONCILE_SECONDS
         while (now := time.monotonic()) < self._deadline:
             if now >= reconcile_at:
@@ -72,7 +73,8 @@ class RayRoundsAttempt(RayAttempt):
                 if (update := next(stream, None)) is None:
                     return True
                 publish(ray.get(update)._replace(lost_actors=job_actors.count_losses()))
-                # News comes between rounds, so their last orders are done.
+                # Updates arrive between rounds, so the retired actors have finished their last
+                # orders.
                 job_actors.release(job_actors.retired(), reusable=job_actors.is_clean)
         return False
 
@@ -99,5 +101,5 @@ class RayRoundsAttempt(RayAttempt):
         with self._coordinator_lock:
             coordinator, self._coordinator = self._coordinator, None
         if coordinator:
-            # It never runs a job's own code.
+            # A coordinator never runs users' code, so it can serve another job.
             job_actors.pool.release(coordinator, reusable=self._coordinator_is_idle)

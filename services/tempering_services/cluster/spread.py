@@ -1,4 +1,4 @@
-"""Which node gets a job's next actor. A round waits for the most crowded node, so none may be."""
+"""Chooses nodes for a job's actors. It balances the load, as a round waits for its slowest node."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -6,20 +6,20 @@ from dataclasses import dataclass
 
 @dataclass
 class Spread:
-    """By node id: the cores, the actors of all jobs, and those of this job."""
+    """For each node id: its cores, the number of actors of all jobs, and that of this job."""
 
     cpus: dict[str, float]
     load: Counter[str | None]
     own: Counter[str | None]
 
     def place(self) -> str:
-        """Count one more actor on the node that it would crowd least."""
+        """Choose the node whose load would be lowest with one more actor, and count that actor."""
         node = self._least_loaded()
         self._count(node, 1)
         return node
 
     def remove_from_busiest(self) -> str | None:
-        """Count one actor less on the job's most crowded node, if it would be better off moved."""
+        """Take one actor off the job's busiest node and return that node, if a move would help."""
         node = max(
             (node for node in self.cpus if self.own[node]), key=self._load_per_cpu, default=None
         )

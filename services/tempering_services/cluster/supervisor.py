@@ -1,7 +1,8 @@
-"""The ancestor of the driver and of all that Ray starts for it, which ends them with its parent.
+"""The supervisor starts the driver, and ends it and all Ray processes when the service ends.
 
-It is run as a script with a scratch folder and the driver's command. When a line arrives on its
-standard input, or that closes because the parent was killed, no process and no file is left.
+It runs as a script, whose arguments are a scratch folder, the descriptor of the control connection
+and the driver's command. It ends all its descendants and removes the folder when a line arrives on
+its standard input, or when that input closes because the parent was killed.
 """
 
 import ctypes
@@ -16,7 +17,7 @@ from contextlib import suppress
 import psutil
 
 PR_SET_CHILD_SUBREAPER = 36
-# How long the driver has to take its leave of a cluster that will outlive it.
+# How long the driver has to disconnect from a cluster that keeps running.
 LEAVING_SECONDS = 2.0
 ENDING_SECONDS = 3.0
 
@@ -35,7 +36,7 @@ def supervise(folder: str, control: int, command: list[str]) -> None:
 
 
 def _adopt_orphans() -> None:
-    """On Linux, stay the ancestor of all that Ray starts, also when a process's parent dies."""
+    """On Linux, become a subreaper, so that orphaned Ray processes remain our descendants."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
         signal.signal(signal.SIGCHLD, _reap)
@@ -48,7 +49,7 @@ def _reap(*_: object) -> None:
 
 
 def _end_descendants() -> None:
-    """They hold nothing that is worth a gentle stop."""
+    """Kill all descendants. They hold no state that would need a graceful shutdown."""
     deadline = time.monotonic() + ENDING_SECONDS
     while (left := psutil.Process().children(recursive=True)) and time.monotonic() < deadline:
         for process in left:
@@ -59,6 +60,7 @@ def _end_descendants() -> None:
 
 
 if __name__ == "__main__":
-    # A supervisor may signal a whole service at once. The parent decides when all of it ends.
+    # A service manager such as systemd may signal all processes at once. SIGTERM is ignored here,
+    # so that the parent can save its jobs before Ray ends.
     signal.signal(signal.SIGTERM, lambda *_: None)
     supervise(sys.argv[1], int(sys.argv[2]), sys.argv[3:])

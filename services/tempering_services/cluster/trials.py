@@ -1,4 +1,4 @@
-"""A search in trials, seen from the driver: each runner stands for a replica actor."""
+"""The driver's side of a job of trials. Each trial runner forwards its calls to one actor."""
 
 import time
 from contextlib import suppress
@@ -68,7 +68,7 @@ class ActorTrialRunner:
 
 
 class ActorTrialRunners:
-    """A job's actors. Those that find their resources take trials while the others wait."""
+    """The trial runners of a job. Actors that have their resources run trials while others wait."""
 
     def __init__(self, job_actors: JobActors) -> None:
         self._job_actors = job_actors

@@ -1,4 +1,4 @@
-"""The cluster as the service shows it: nodes, actors, and what waits for what."""
+"""The models in which the service reports the cluster's nodes, actors and waiting jobs."""
 
 import os
 import socket
@@ -59,13 +59,13 @@ class Cluster(BaseModel):
     actor_limit: int = Field(description="Jobs that would pass it stay queued.")
 
     def width(self) -> int:
-        """The replicas of a ladder as wide as the cluster: one for each core."""
+        """Return the number of replicas in a ladder as wide as the cluster: one for each core."""
         cores = int(sum(node.cpus for node in self.nodes if node.state == "ready"))
         return min(max(cores, DEFAULT_WIDTH), REPLICAS)
 
 
 def this_machine(actor_limit: int) -> Cluster:
-    """What the local engine has in place of a cluster."""
+    """Describe this machine as a cluster of one node, for the local engine."""
     name, cpus = socket.gethostname(), os.cpu_count() or 1
     node = Node(id="local", name=name, address="127.0.0.1", cpus=cpus, state="ready")
     return Cluster(nodes=[node], actor_limit=actor_limit)

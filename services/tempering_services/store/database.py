@@ -1,4 +1,4 @@
-"""The SQLite file in the state folder: its lock, its connections and its failures."""
+"""Opens and locks the SQLite file in the state folder, and explains its errors."""
 
 import errno
 import os
@@ -15,27 +15,29 @@ from tempering_services.errors import DiskFull, StoreError
 from tempering_services.store.migrations import MIGRATIONS, format_of, migrate
 
 FILE_NAME = "jobs.sqlite"
-# Disk held back, because deleting a job needs some before it frees any.
+# This much disk space is reserved, because deleting a job needs some space before it frees any.
 RESERVE_BYTES = 4 << 20
-# The log is copied into the file at this length. Well under the reserve, which the copy may need.
+# SQLite copies the write-ahead log into the file at this length. It is well under the reserve,
+# which the copy may need.
 LOG_PAGES = 256
-# What the write-ahead log shrinks to after a large job passed through it.
+# The write-ahead log is truncated to this size after a large transaction.
 LOG_BYTES = 2 << 20
-# The pages that a nearly full disk gets back in one step, which must fit in the reserve.
+# On a nearly full disk, this many pages are freed in each step. A step must fit in the reserve.
 SHRINK_PAGES, PAGE_BYTES = 100, 4096
-# How long a failed write counts against an idle server. A job that cannot store tries more often.
+# How long an idle server reports a failed write as a problem. A job that cannot store its updates
+# retries more often than this.
 PROBLEM_SECONDS = 15.0
 
 
 def default_state() -> Path:
-    """The state folder of a server that is given none."""
+    """Return the state folder that a server uses by default."""
     import platformdirs
 
     return platformdirs.user_state_path("tempering")
 
 
 class Database:
-    """One writer and one reader, so that a read never waits for the disk to sync.
+    """Has a connection for writing and one for reading, so a read never waits for a disk sync.
 
     With no folder the database is in memory.
     """
@@ -61,11 +63,12 @@ class Database:
 
     @contextmanager
     def writing(self, size: int = 0) -> Iterator[sqlite3.Connection]:
-        """A transaction of about `size` bytes, which is on disk when the block ends."""
+        """Open a transaction of about `size` bytes, which is on disk when the block ends."""
         with self._write_lock:
             try:
                 with self._explained(), self._writer:
-                    # With room in the log but not in the file, it would block even a deletion.
+                    # A write that fits in the log but not in the file would block all later writes,
+                    # even a deletion.
                     if size > LOG_PAGES * PAGE_BYTES and self._lacks(2 * size + LOG_BYTES):
                         raise OSError(errno.ENOSPC, "no room")
                     self._writer.execute("BEGIN IMMEDIATE")
@@ -76,7 +79,7 @@ class Database:
             self._failure = None
 
     def problem(self) -> str | None:
-        """Why the last write failed, for as long as the next is likely to."""
+        """Return why the last write failed, for as long as the next one is likely to fail too."""
         if (failure := self._failure) is None:
             return None
         recent = time.monotonic() - failure[0] < PROBLEM_SECONDS
@@ -143,7 +146,7 @@ class Database:
             write()
 
     def _shrink(self) -> None:
-        """Give free pages back. Each that moves passes through the log, which needs room too."""
+        """Return free pages to the disk. Moved pages go through the log, which also needs space."""
         (free,) = self._writer.execute("PRAGMA freelist_count").fetchone()
         while free > 0:
             pages = SHRINK_PAGES if self._lacks(2 * free * PAGE_BYTES) else free
@@ -178,7 +181,7 @@ def _means_full(error: Exception) -> bool:
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    """Hold the folder for this process. The system lets go of the lock if the process dies."""
+    """Lock the folder for this process. The system releases the lock if the process dies."""
     import filelock
 
     if folder.is_file():

@@ -1,4 +1,4 @@
-"""A job's events: numbered in the order stored, and thinned so that their number is bounded."""
+"""A job's events are numbered in the order stored, and thinned so that their number is bounded."""
 
 import sqlite3
 from typing import Literal, NamedTuple
@@ -7,8 +7,9 @@ EventKind = Literal["best", "progress", "state"]
 
 # Up to this id every event is kept. Trades a whole history against the size of the store.
 KEPT_WHOLE = 1000
-# Later a `best` or `progress` outlives the next of its kind only if the evaluations had grown by
-# this factor: some 50 of a kind are kept for each tenfold of work.
+# After that id, a `best` or `progress` event is replaced by the next of its kind, unless the
+# evaluations had grown by this factor since the one before. About 50 of each kind remain for each
+# tenfold growth.
 KEPT_GROWTH = 1.05
 
 

@@ -1,4 +1,4 @@
-"""Reading and writing jobs. Everything is JSON, but for the library's versioned checkpoints."""
+"""Reads and writes jobs. Everything is stored as JSON, except the library's checkpoints."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ RELEASE_TRIALS = """
 
 
 class Entry(NamedTuple):
-    """A job without its bulk."""
+    """A job's result, kind and width, without its spec, data and checkpoint."""
 
     result: Result
     kind: Kind
@@ -111,12 +111,12 @@ class Store:
         return self._row("(SELECT max(events.id) FROM events WHERE job = jobs.id)", job_id)[0]
 
     def keyed(self, key: str) -> tuple[str, str] | None:
-        """The id and the digest of the job that was submitted with this key."""
+        """Return the id and the digest of the job that was submitted with this key."""
         rows = self.database.read("SELECT id, digest FROM jobs WHERE key = ?", key)
         return rows[0] if rows else None
 
     def unfinished(self) -> list[Entry]:
-        """The jobs that should be running, oldest first."""
+        """Return the queued and running jobs, oldest first."""
         query = "SELECT result, kind, width FROM jobs WHERE state IN (?, ?) ORDER BY number"
         return list(map(_entry, self.database.read(query, "queued", "running")))
 
@@ -131,7 +131,7 @@ class Store:
     ) -> tuple[list[Result], str | None]:
         if cursor is not None and not (cursor.isdecimal() and len(cursor) < 19):
             raise BadRequest("cursor: not one that an earlier page gave as `next`")
-        # Two forms, so that a list of the few running jobs is found through the index.
+        # The condition has two forms, so that SQLite uses the index when a state is given.
         chosen = "state = ?" if state else "? IS NULL"
         rows = self.database.read(
             "SELECT number, json_remove(result, '$.diagnostics') FROM jobs "
