@@ -114,7 +114,7 @@ def new_id() -> str:
 
 
 def digest_of(spec: Spec) -> str:
-    """Return a hash that identifies the spec, and that stays the same when a release adds fields."""
+    """Return a hash that identifies the spec. It stays the same when a release adds fields."""
     return hashlib.sha256(spec.model_dump_json(exclude_defaults=True).encode()).hexdigest()
 
 

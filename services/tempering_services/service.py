@@ -120,7 +120,7 @@ class Service:
             self._store.close()
 
     def submit(self, spec: Spec, key: str | None = None) -> Result:
-        """Store a job and queue it. A repeated `key` returns the job that was first made with it."""
+        """Store a job and queue it. A repeated `key` returns the job first made with it."""
         digest = digest_of(spec) if key is not None else ""
         with self._submitting:
             if key is not None and (known := self._store.keyed(key)):
@@ -220,7 +220,7 @@ class Service:
             )
 
     def report(self, job_id: str, number: int, value: float, step: int | None = None) -> Trial:
-        """Record an intermediate value. If the returned trial is `stopped`, its worker must stop."""
+        """Record an intermediate value. A worker should stop if its trial is now `stopped`."""
         with self._lock(job_id):
             return self._ask_tell.answer(
                 job_id, number, lambda search: search.report(number, value, step)

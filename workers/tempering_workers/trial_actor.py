@@ -17,7 +17,7 @@ class TrialActor(BaseActor):
         return node_id()
 
     def advance(self, order: TrialOrder | None) -> TrialReport:
-        """Start or continue a trial, until it ends, gives an intermediate value or is interrupted."""
+        """Start or continue a trial until it ends, reports a value or is interrupted."""
         report = self._runner.advance(order)
         while not (report.ended or report.intermediate or self._interrupts > self._halts):
             report = self._runner.advance(None)

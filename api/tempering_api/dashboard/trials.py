@@ -99,7 +99,7 @@ class TrialIndex:
             self._open.discard(number)
 
     def _listed(self, trial: Trial) -> dict[str, Any]:
-        """Return a trial's row. Its cells are keyed by axis number, and omit inactive parameters."""
+        """Return a trial's row, with cells by axis number. An inactive parameter has no cell."""
         given = trial.parameters
         cells = {j: axis.cell(given) for j, axis in enumerate(self._axes) if axis.name in given}
         return {**trial.model_dump(include={"number", "state", "value", "seconds"}), "cells": cells}

@@ -116,7 +116,7 @@ class Dispatcher:
         return max(self._settings.actor_limit, int(ACTORS_A_CORE * cores * self._settings.grows))
 
     def _bundles(self) -> list[dict[str, float]]:
-        """Return the resources that each actor of the running jobs would need, given room for all."""
+        """Return the resources that each actor of the running jobs needs, if all had room."""
         return [
             job_actors.needs or {"CPU": 1}
             for job_actors in list(self._actors_by_lease.values())
