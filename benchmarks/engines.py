@@ -84,7 +84,7 @@ def largest_actors() -> dict[str, Size]:
     sizes: dict[str, Size] = {}
     for process in psutil.Process().children(recursive=True):
         title = "".join(process.cmdline()).split(".")[0]
-        if title in ("ray::Replica", "ray::Coordinator"):
+        if title in ("ray::ReplicaActor", "ray::Coordinator"):
             memory = process.memory_full_info()
             size = Size(*(count / MEGABYTE for count in (memory.uss, memory.pss, memory.rss)))
             sizes[title[5:]] = max(size, sizes.get(title[5:], size))

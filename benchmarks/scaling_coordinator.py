@@ -18,7 +18,7 @@ from tempering._replica import Order, Report
 from tempering._search import Search
 from tempering._spec import Method, Spec, Stop, load_spec
 from tempering_services.cluster.launch import ALWAYS, prepare_embedded
-from tempering_services.cluster.messages import Settings
+from tempering_services.cluster.messages import DriverSettings
 
 JOBS = ("ripples-10d", "cluster-38")
 WIDTHS = (4, 16, 64, 256, 1024)
@@ -53,9 +53,9 @@ class Slivers:
 
 def measure(spec: Spec, actors: list[Any]) -> tuple[float, float]:
     """Milliseconds and kilobytes a round."""
-    from tempering_services.cluster.replicas import ReplicaActors
+    from tempering_services.cluster.replicas import RemoteReplicas
 
-    search, replicas = Search(spec, "benchmark"), ReplicaActors(0)
+    search, replicas = Search(spec, "benchmark"), RemoteReplicas(0)
     replicas.assign({StandIn(actors[rung % 2]): False for rung in range(search.width)})
     search.run(Slivers(replicas), lambda *_: search.rounds < 3)
     engine, rounds, start = Slivers(replicas), max(CALLS // search.width, 3), time.process_time()
@@ -94,11 +94,11 @@ def main() -> None:
         import ray
 
         from tempering_services.cluster.joining import join
-        from tempering_services.cluster.pool import REPLICA
+        from tempering_services.cluster.pool import REPLICA_ACTOR
 
-        join(Settings(None, 0, grows=False, serving=False, script_folder=""), Path(folder))
+        join(DriverSettings(None, 0, grows=False, serving=False, script_folder=""), Path(folder))
         try:
-            actors = [REPLICA.remote(), REPLICA.remote()]
+            actors = [REPLICA_ACTOR.remote(), REPLICA_ACTOR.remote()]
             for name in JOBS:
                 table(name, actors)
         finally:

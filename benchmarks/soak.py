@@ -34,8 +34,8 @@ from tempering._trials import Trial
 # The start of each victim's process title, and its share of 100 kills.
 TITLES = {
     "coordinator": "ray::Coordinator",
-    "replica": "ray::Replica",
-    "trial replica": "ray::TrialReplica",
+    "replica": "ray::ReplicaActor",
+    "trial replica": "ray::TrialActor",
 }
 SHARES = {"server": 10, "coordinator": 30, "replica": 45, "trial replica": 15}
 # Longer than a round, so that kills fall in every part of one.
