@@ -14,12 +14,12 @@ from scipy import optimize
 _FAILED = 1e100
 
 
-class Over(Exception):
+class RunFinished(Exception):
     """The run has reached its target or spent its budget."""
 
 
 @dataclass
-class Run:
+class PeerRun:
     """Counts and times one peer's calls, and ends its run."""
 
     function: Callable[[np.ndarray], Any]
@@ -33,7 +33,7 @@ class Run:
     elapsed: float = 0.0
     began: float = 0.0
 
-    def note(self, value: float) -> float:
+    def record(self, value: float) -> float:
         value = float(value) if value < _FAILED else _FAILED
         self.calls, self.elapsed = self.calls + 1, time.perf_counter() - self.began
         self.best = min(self.best, value)
@@ -42,16 +42,18 @@ class Run:
             or self.elapsed >= self.seconds
             or self.calls >= self.evaluations
         ):
-            raise Over
+            raise RunFinished
         return value
 
     def value(self, x: np.ndarray) -> float:
         found = self.function(x)
-        return self.note(found @ found if isinstance(found, np.ndarray) else found)
+        return self.record(found @ found if isinstance(found, np.ndarray) else found)
 
-    def by(self, peer: Callable[["Run", np.random.Generator], None], seed: int) -> "Run":
+    def solve_with(
+        self, peer: Callable[["PeerRun", np.random.Generator], None], seed: int
+    ) -> "PeerRun":
         random = np.random.default_rng(seed)
-        with suppress(Over), np.errstate(all="ignore"), warnings.catch_warnings():
+        with suppress(RunFinished), np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             self.began = time.perf_counter()
             while True:
@@ -59,12 +61,12 @@ class Run:
         return self
 
 
-def least_squares(run: Run, random: np.random.Generator) -> None:
-    """For a function that returns residuals."""
+def least_squares(run: PeerRun, random: np.random.Generator) -> None:
+    """The run's function must return residuals."""
 
     def residuals(x: np.ndarray) -> np.ndarray:
         found = np.clip(np.nan_to_num(run.function(x), nan=1e50), -1e50, 1e50)
-        run.note(found @ found)
+        run.record(found @ found)
         return found
 
     start, tight = random.uniform(run.low, run.high), dict.fromkeys(("ftol", "xtol", "gtol"), 1e-15)
@@ -72,12 +74,12 @@ def least_squares(run: Run, random: np.random.Generator) -> None:
         optimize.least_squares(residuals, start, bounds=(run.low, run.high), x_scale="jac", **tight)
 
 
-def basinhopping(run: Run, random: np.random.Generator) -> None:
-    """For a function that returns its gradient too, with the settings that suit atomic clusters."""
+def basinhopping(run: PeerRun, random: np.random.Generator) -> None:
+    """The run's function must also return its gradient. The settings suit atomic clusters."""
 
     def both(x: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = run.function(x)
-        return run.note(value), gradient
+        return run.record(value), gradient
 
     descent = {"method": "L-BFGS-B", "jac": True}
     start = random.uniform(run.low, run.high)
@@ -86,15 +88,15 @@ def basinhopping(run: Run, random: np.random.Generator) -> None:
     )
 
 
-def differential_evolution(run: Run, random: np.random.Generator) -> None:
+def differential_evolution(run: PeerRun, random: np.random.Generator) -> None:
     optimize.differential_evolution(run.value, optimize.Bounds(run.low, run.high), rng=random)
 
 
-def dual_annealing(run: Run, random: np.random.Generator) -> None:
+def dual_annealing(run: PeerRun, random: np.random.Generator) -> None:
     optimize.dual_annealing(run.value, optimize.Bounds(run.low, run.high), rng=random)
 
 
-def bipop_cma_es(run: Run, random: np.random.Generator) -> None:
+def bipop_cma_es(run: PeerRun, random: np.random.Generator) -> None:
     import cma
 
     options = {"bounds": [0, 1], "verbose": -9, "seed": int(random.integers(1, 2**31))}
@@ -108,7 +110,7 @@ def bipop_cma_es(run: Run, random: np.random.Generator) -> None:
     )
 
 
-def biteopt(run: Run, random: np.random.Generator) -> None:
+def biteopt(run: PeerRun, random: np.random.Generator) -> None:
     from fcmaes import bitecpp
 
     over = False
@@ -116,7 +118,7 @@ def biteopt(run: Run, random: np.random.Generator) -> None:
     def value(x: np.ndarray) -> float:
         # An exception cannot pass through its C++, so a value below its own target ends it.
         nonlocal over
-        with suppress(Over):
+        with suppress(RunFinished):
             if not over:
                 return run.value(np.asarray(x))
         over = True
@@ -125,7 +127,7 @@ def biteopt(run: Run, random: np.random.Generator) -> None:
     bounds = optimize.Bounds(run.low, run.high)
     bitecpp.minimize(value, bounds, max_evaluations=10**9, stop_fitness=-_FAILED / 2, rg=random)
     if over:
-        raise Over
+        raise RunFinished
 
 
 BLACK_BOX = {

@@ -16,10 +16,10 @@ import tempering
 
 COMMAND = [sys.executable, "-m", "tempering_api"]
 
-# Enough for a first start, which compiles the kernels, on a busy machine.
+# This is enough for a first start, which compiles the kernels, on a busy machine.
 START_SECONDS = 240
 
-# No proxy; and no certificates, which plain HTTP does not use and which are slow to load.
+# Requests use no proxy and load no certificates, which are slow and which plain HTTP does not need.
 PLAIN: dict[str, Any] = {"timeout": 60, "trust_env": False, "verify": False}
 
 T = TypeVar("T")
@@ -29,7 +29,7 @@ def wait_for(condition: Callable[[], T], seconds: float = 120) -> T:
     deadline = time.monotonic() + seconds
     while not (answer := condition()):
         if time.monotonic() > deadline:
-            raise TimeoutError(f"waited {seconds:g} s in vain")
+            raise TimeoutError(f"the condition did not hold within {seconds:g} s")
         time.sleep(0.02)
     return answer
 

@@ -1,12 +1,12 @@
-"""Engquist, Ren and Yang: AdaVar on the ripples, and the search for its published rates."""
+"""Engquist, Ren and Yang: AdaVar on the ripples, beside its published success rates."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from benchmarks.published.adavar_variants import NEAR, READINGS, near
-from benchmarks.published.running import figure, searches
+from benchmarks.published.adavar_variants import NEAR
+from benchmarks.published.running import searches
 from benchmarks.report import print_table
 
 # Dimensions, c, alpha and steps, with the published share of runs that end within 0.01.
@@ -16,7 +16,6 @@ CASES = {
     (10, 0.05, 0.5, 100_000): 1.0,
     (10, 0.03, 0.5, 100_000): 0.992,
 }
-_DRAWN = ("as described", "one normal number for all coordinates", "the baseline")
 
 
 def _ripples(size: int, c: float, **more: Any) -> dict[str, Any]:
@@ -30,7 +29,7 @@ def _share_near(points: list[np.ndarray], within: float = NEAR, order: float = 2
     return float(np.mean(np.linalg.norm(points, order, axis=1) < within))
 
 
-def published_cases() -> None:
+def main() -> None:
     rows = []
     for (size, c, alpha, steps), published in CASES.items():
         rung = {"move": "adavar", "step": 1, "sigma_low": 1, "sigma_high": 20, "alpha": alpha}
@@ -48,26 +47,11 @@ def published_cases() -> None:
 
 
 def _level(share: float, steps: int = 200_000) -> float:
-    """At d = 2 and c = 0.01, from the move's own summary of the values at uniform draws."""
-    # Wide kicks below the cutoff too, so that many points are thrown.
+    """The move's estimate of the level below which `share` of the box lies (d = 2, c = 0.01)."""
+    # The noise is large below the cutoff too, so that many points are nearly uniform draws.
     alpha = -math.log(share) / math.log(steps)
     rung = {"move": "adavar", "cutoff": "volume", "alpha": alpha, "sigma_low": 100}
     (run,) = searches(_ripples(2, 0.01, method={"rungs": [rung]}, stop={"steps": steps}), 1)
     summary = run.replicas[0].memories["adavar"]["values"]
     values, weights = (summary[name][: summary["count"]] for name in ("values", "weights"))
     return float(np.interp(share * weights.sum(), np.cumsum(weights) - weights / 2, values))
-
-
-def readings() -> None:
-    rows, curves = [], {}
-    for name, reading in READINGS.items():
-        paths = [near(reading, *case, runs=300 if case[0] == 2 else 20) for case in CASES]
-        rows.append([name, *(f"{p[:, -1].mean():.2f} / {p.any(axis=1).mean():.2f}" for p in paths)])
-        curves[name] = np.maximum.accumulate(paths[-1], axis=1).mean(axis=0)
-    header = ["reading", *(f"d = {size}, c = {c}" for size, c, *_ in CASES)]
-    print_table("AdaVar: within 0.01 at the last step / at any step", header, rows)
-    title = "AdaVar in 10 dimensions, c = 0.03: has been within 0.01"
-    with figure("adavar", title=title, xlabel="steps", ylabel="share of runs") as axes:
-        for name, style in zip(_DRAWN, ("-", "-", ":"), strict=True):
-            axes.plot(np.arange(0, curves[name].size, 100), curves[name][::100], style, label=name)
-        axes.plot([100_000], [0.992], "k*", label="published")

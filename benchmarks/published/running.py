@@ -1,4 +1,4 @@
-"""Running one spec under many seeds, and drawing what came of it."""
+"""Running one spec under many seeds, and plotting the results."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager

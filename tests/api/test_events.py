@@ -8,7 +8,7 @@ import httpx
 import pytest
 
 import tempering
-from benchmarks.load import open_streams
+from benchmarks.service.load import open_streams
 from benchmarks.serving import Server, wait_for
 from tempering_api.routes.events import PING_SECONDS
 

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import tempering
-from benchmarks.load import follow_small_job
+from benchmarks.service.load import follow_small_job
 from tempering_api.bodies import SMALL_BYTES, SPEC_BYTES
 
 FIT = """

@@ -10,8 +10,8 @@ from contextlib import closing
 import psutil
 import pytest
 
+from benchmarks.service.soak import MOST_REDONE_SECONDS, SHARES, Soak
 from benchmarks.serving import Server, run_command, wait_for
-from benchmarks.soak import MOST_REDONE_SECONDS, SHARES, Soak
 from tempering._search import Search
 from tempering_services.store import Store
 

@@ -8,8 +8,8 @@ import pytest
 
 import tempering
 import tempering_workers
-from benchmarks.scaling_compose import stack_of, until
-from benchmarks.scaling_network import lacking
+from benchmarks.scaling.compose import compose_stack, until
+from benchmarks.scaling.network import missing_requirement
 from tests.services.jobs import bits
 
 # Leaves a mark on the host that calls it, and dawdles there until the test lets it go.
@@ -28,9 +28,9 @@ BOX = {"x": {"low": -5, "high": 6, "shape": [8]}}
 
 @pytest.fixture(scope="module")
 def running():
-    if reason := lacking():
+    if reason := missing_requirement():
         pytest.skip(reason)
-    with stack_of(TEMPERING_OPTIONS="--allow-code", WORKER_CPUS="3") as stack:
+    with compose_stack(TEMPERING_OPTIONS="--allow-code", WORKER_CPUS="3") as stack:
         api = stack.create("api")
         stack.start(stack.create("head"), api, *(worker(stack, n) for n in (1, 2)))
         until(api.is_healthy, "the API to be healthy")

@@ -7,7 +7,7 @@ import sys
 import pytest
 import yaml
 
-from benchmarks.scaling_compose import ROOT, compose_file
+from benchmarks.scaling.compose import ROOT, compose_file
 
 TOKENS = {"TEMPERING_TOKEN": "a", "RAY_AUTH_TOKEN": "b"}
 MANIFESTS = ROOT / "deploy" / "kubernetes"

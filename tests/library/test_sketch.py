@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from benchmarks.sketching import experiment
+from benchmarks.published.sketch import experiment
 from tempering._sketch import KINDS, Sketch
 
 

@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from benchmarks.dashboard import CHROMIUM_FLAGS
+from benchmarks.service.dashboard import CHROMIUM_FLAGS
 
 # The first job may have to compile the kernels, on a busy machine.
 PATIENCE_SECONDS = 120

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import tempering
-from benchmarks.dashboard import store_trials
+from benchmarks.service.dashboard import store_trials
 from benchmarks.serving import Server
 from tempering_api.dashboard import routes
 from tempering_api.dashboard.thinning import SHOWN

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import tempering
-from benchmarks.sparse import matching_pursuit, problem
+from benchmarks.fits.sparse import matching_pursuit, problem
 from tempering._local import LocalEngine
 from tempering._search import Search
 from tempering._spec import SpecError, check_spec, load_spec, parse_spec

@@ -1,0 +1,1 @@
+"""The default search beside its peers, on problems with many minima."""

@@ -1,0 +1,1 @@
+"""The server's latency, its behaviour under load and its recovery from crashes."""

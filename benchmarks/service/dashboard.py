@@ -1,0 +1,88 @@
+"""The dashboard in Chromium, on a job of 50,000 trials beside one of 1,000."""
+
+import shutil
+import statistics
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.report import print_table
+from benchmarks.serving import Server
+from tempering._spec import load_spec
+from tempering._trials import Trial
+from tempering_services import Service
+from tempering_services.store import Store
+
+SIZES = (1_000, 50_000)
+REPEATS = 7
+# Without these flags, Chromium contacts its vendor's servers at every start.
+CHROMIUM_FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+def store_trials(state: Path, size: int) -> tuple[str, np.ndarray]:
+    """Write an ended job of made-up trials into a state folder. Gives its id and its values."""
+    parameters = {name: {"low": 0, "high": 1} for name in "abc"}
+    spec = {"name": f"{size} trials", "parameters": parameters, "objective": {"external": True}}
+    with Service(state, engine="local") as service:
+        job = service.cancel(service.submit(load_spec(spec)).id)
+    points = np.random.default_rng(0).random((size, 3))
+    values = np.square(points - 0.3).sum(axis=1)
+    trials = (
+        Trial(number=n, state="succeeded", value=values[n], parameters={"a": a, "b": b, "c": c})
+        for n, (a, b, c) in enumerate(points.tolist())
+    )
+    store = Store(state)
+    store.update(job.model_copy(update={"evaluations": size}), [], trials=trials)
+    store.close()
+    return job.id, values
+
+
+def timed(page: Any, act: Callable[[], object], selector: str) -> float:
+    """Seconds from an action until the page holds what `selector` names."""
+    began = time.perf_counter()
+    act()
+    while not page.evaluate("(selector) => !!document.querySelector(selector)", selector):
+        time.sleep(0.005)
+    return time.perf_counter() - began
+
+
+def measure(page: Any, address: str, values: np.ndarray) -> list[float]:
+    drawn = "main:has(td button):has(.dots.leading)"
+    first = timed(page, lambda: page.goto(address), drawn)
+    again = [timed(page, page.reload, drawn) for _ in range(REPEATS)]
+    sort = page.get_by_role("button", name="Value")
+    tops = [(values.argmin(), values.argmax())[turn % 2] for turn in range(REPEATS)]
+    sorts = [timed(page, sort.click, f'tr:first-child[data-key="{top}"]') for top in tops]
+    return [first, statistics.median(again), statistics.median(sorts)]
+
+
+def main() -> None:
+    from playwright.sync_api import sync_playwright
+
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        server = Server(Path(folder), "--engine", "local")
+        jobs = [store_trials(server.state, size) for size in SIZES]
+        chromium = shutil.which("chromium")
+        browser = playwright.chromium.launch(executable_path=chromium, args=CHROMIUM_FLAGS)
+        with server:
+            few, many = (
+                measure(browser.new_page(), f"{server.url}/#/jobs/{job}", values)
+                for job, values in jobs
+            )
+    what = ("open it, the first time", "open it again", "sort it")
+    print_table(
+        "Seconds until the dashboard shows a job's trials",
+        ["", *(f"{size:,} trials" for size in SIZES), "ratio"],
+        [(name, a, b, b / a) for name, a, b in zip(what, few, many, strict=True)],
+    )

@@ -1,0 +1,250 @@
+"""Kill the server, the coordinator and replicas at seeded random moments, and check what is left.
+
+Three jobs run on one real server on Ray: a search in rounds, a search in trials, and an external
+job that is told a value just before each kill. The first two must end with the bits of undisturbed
+local runs, and whatever was acknowledged or streamed must still be there.
+"""
+
+import argparse
+import json
+import random
+import sqlite3
+import sys
+import tempfile
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+import tempering
+from benchmarks.report import print_table, verdict
+from benchmarks.serving import Server, wait_for
+from tempering._client import FINISHED, Event
+from tempering._search import Search
+from tempering._spec import load_spec
+from tempering._trials import Trial
+
+# For each kind of process: how its title starts, and its share of 100 kills.
+TITLES = {
+    "coordinator": "ray::Coordinator",
+    "replica": "ray::ReplicaActor",
+    "trial replica": "ray::TrialActor",
+}
+SHARES = {"server": 10, "coordinator": 30, "replica": 45, "trial replica": 15}
+# This is longer than a round, so that kills fall in every part of one.
+LONGEST_DELAY_SECONDS = 0.3
+MOST_REDONE_SECONDS = 10
+
+EXTERNAL_SPEC = {
+    "parameters": {"a": {"low": 0, "high": 1}},
+    "objective": {"external": True},
+    "stop": {"evaluations": 10_000},
+}
+
+
+def rounds_spec(evaluations: int) -> dict[str, Any]:
+    """A rugged landscape, on which the best goes on improving for long."""
+    return {
+        "seed": 1,
+        "parameters": {"x": {"low": -5, "high": 6, "shape": [30]}},
+        "objective": {"expression": "sum(x**2 - 10*cos(6.3*x + 3*x[::-1]))"},
+        "stop": {"evaluations": evaluations},
+    }
+
+
+def trials_spec(evaluations: int, calls: Path, seconds: float) -> dict[str, Any]:
+    """Each call adds a byte to the file `calls`."""
+    script = 'echo >> "$1"; sleep "$2"; awk "BEGIN { print sin(9*($0)) + ($0)/2 }"'
+    return {
+        "seed": 2,
+        "parameters": {"a": {"low": -1, "high": 2}},
+        "objective": {"command": ["sh", "-c", script, "{a}", str(calls), str(seconds)]},
+        "stop": {"evaluations": evaluations},
+    }
+
+
+class FollowedJob:
+    """A job, with the events and trials that a client has seen of it through all the kills."""
+
+    def __init__(self, client: tempering.Client, spec: dict[str, Any]) -> None:
+        self.job = client.submit(spec)
+        self._events: list[Event] = []
+        self._trials: list[Trial] = []
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+
+    def note_trials(self) -> None:
+        self._trials += self._ended_trials()[len(self._trials) :]
+
+    def faults(self, expected: tempering.Result) -> list[str]:
+        """What is wrong with the job, once it has ended."""
+        result, events = self.job.result(timeout=300), self._events
+        self._reader.join(60)
+        bests = [event.data["value"] for event in events if event.kind == "best"]
+        ids, same = [event.id for event in events], ("state", "best", "evaluations", "minima")
+        checks = {
+            f"the result differs from an undisturbed run's (error: {result.error})": all(
+                getattr(result, name) == getattr(expected, name) for name in same
+            ),
+            "a streamed event is not stored": events == list(self.job.events()),
+            "the stream has a gap or a repeat": ids == list(range(1, len(ids) + 1)),
+            "a best was told twice": all(a > b for a, b in pairwise(bests)),
+            "the last best is not the result's": result.best and bests[-1] == result.best.value,
+            "an ended trial changed": self._trials == self._ended_trials()[: len(self._trials)],
+        }
+        return [f"job {self.job.id}: {fault}" for fault, holds in checks.items() if not holds]
+
+    def _read(self) -> None:
+        for event in self.job.events():
+            self._events.append(event)
+
+    def _ended_trials(self) -> list[Trial]:
+        return [trial for trial in self.job.trials() if trial.state not in ("running", "queued")]
+
+
+@dataclass
+class Outcome:
+    kills: Counter[str] = field(default_factory=Counter)
+    jobs: int = 0
+    losses_noticed: int = 0
+    most_redone: float = 0.0
+    trials_redone: int = 0
+    faults: list[str] = field(default_factory=list)
+
+    @property
+    def trials_interrupted(self) -> int:
+        """One trial is in flight at a time."""
+        return self.kills["server"] + self.kills["trial replica"]
+
+
+class Soak:
+    """The `server` must allow code."""
+
+    def __init__(self, server: Server, seed: int, evaluations: int, trials: int) -> None:
+        self._server, self._client = server, server.client()
+        self._random = random.Random(seed)
+        self._calls, self._trials = server.state.with_name("calls"), trials
+        self._specs = {
+            "rounds": rounds_spec(evaluations),
+            "trials": trials_spec(trials, self._calls, 0.3),
+        }
+        self._jobs = {kind: [FollowedJob(self._client, spec)] for kind, spec in self._specs.items()}
+        self._external = self._client.submit(EXTERNAL_SPEC)
+        self._told: dict[int, float] = {}
+        self._outcome = Outcome()
+
+    def run(self, victims: Sequence[str]) -> Outcome:
+        for victim in victims:
+            self._kill(victim)
+            self._outcome.kills[victim] += 1
+        self._check()
+        return self._outcome
+
+    def _kill(self, victim: str) -> None:
+        self._tell()
+        job = self._in_mid_search("trials" if victim == "trial replica" else "rounds")
+        if victim == "server":
+            self._count_losses()
+            self._server.kill()
+        else:
+            actors = wait_for(lambda: self._actors(TITLES[victim]))
+            # An idle coordinator cannot be told from the job's, so all of them die.
+            for actor in actors if victim == "coordinator" else [self._random.choice(actors)]:
+                with suppress(psutil.NoSuchProcess):
+                    actor.kill()
+        if victim in ("server", "coordinator"):
+            self._outcome.most_redone = max(self._outcome.most_redone, self._unsaved_seconds(job))
+        if victim == "server":
+            self._server.start()
+
+    def _in_mid_search(self, kind: str) -> FollowedJob:
+        """A job of this kind that has got further since the last kill, at a random moment."""
+        while True:
+            followed = self._jobs[kind][-1]
+            wait_for(_gets_further(followed))
+            followed.note_trials()
+            time.sleep(self._random.uniform(0, LONGEST_DELAY_SECONDS))
+            if followed.job.status().state not in FINISHED:
+                return followed
+            self._jobs[kind].append(FollowedJob(self._client, self._specs[kind]))
+
+    def _tell(self) -> None:
+        trial, value = self._external.ask(), self._random.random()
+        self._told[self._external.tell(trial, value).number] = value
+
+    def _actors(self, title: str) -> list[psutil.Process]:
+        found = []
+        for process in self._server.processes():
+            with suppress(psutil.Error):
+                if "".join(process.cmdline()).startswith(title):
+                    found.append(process)
+        return found
+
+    def _count_losses(self) -> None:
+        self._outcome.losses_noticed += int(self._server.metric("tempering_lost_actors_total"))
+
+    def _unsaved_seconds(self, followed: FollowedJob) -> float:
+        """The seconds of search that were reported but not checkpointed, which a crash loses."""
+        query = "SELECT result, checkpoint FROM jobs LEFT JOIN checkpoints ON job = id WHERE id = ?"
+        address = f"{(self._server.state / 'jobs.sqlite').as_uri()}?mode=ro"
+        with closing(sqlite3.connect(address, uri=True)) as store:
+            result, checkpoint = store.execute(query, (followed.job.id,)).fetchone()
+        saved = Search(load_spec(self._specs["rounds"]), "saved", checkpoint=checkpoint)
+        return json.loads(result)["seconds"] - saved.seconds
+
+    def _check(self) -> None:
+        outcome, unwatched = self._outcome, self._calls.with_name("undisturbed-calls")
+        undisturbed = self._specs | {"trials": trials_spec(self._trials, unwatched, 0)}
+        for kind, jobs in self._jobs.items():
+            expected = tempering.solve(undisturbed[kind])
+            outcome.jobs += len(jobs)
+            outcome.faults += [fault for job in jobs for fault in job.faults(expected)]
+        if {trial.number: trial.value for trial in self._external.trials()} != self._told:
+            outcome.faults.append("a told value was lost")
+        needed = self._trials * len(self._jobs["trials"])
+        outcome.trials_redone = self._calls.stat().st_size - needed
+        self._count_losses()
+
+
+def _gets_further(followed: FollowedJob) -> Callable[[], bool]:
+    reached = followed.job.status().evaluations
+    return lambda: (now := followed.job.status()).evaluations > reached or now.state in FINISHED
+
+
+def report(outcome: Outcome) -> None:
+    kills = ", ".join(f"{count} {victim}" for victim, count in sorted(outcome.kills.items()))
+    limits = {
+        "changed results, lost or repeated events, lost trials": (len(outcome.faults), 0),
+        "most seconds of reported search redone": (outcome.most_redone, MOST_REDONE_SECONDS),
+        "trials run again, against those in flight": (
+            outcome.trials_redone,
+            outcome.trials_interrupted,
+        ),
+    }
+    print_table(
+        f"Soak: {outcome.kills.total()} kills ({kills}) over {outcome.jobs} jobs",
+        ["figure", "measured", "at most", "verdict"],
+        [
+            *([name, got, most, verdict(got <= most)] for name, (got, most) in limits.items()),
+            ["lost actors that the server counted", outcome.losses_noticed, "", ""],
+        ],
+    )
+
+
+def main(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--quick", action="store_true", help="a fifth of the 100 kills")
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+    victims = list(Counter(SHARES).elements())[:: 5 if options.quick else 1]
+    random.Random(options.seed).shuffle(victims)
+    with tempfile.TemporaryDirectory() as name, Server(Path(name), "--allow-code") as server:
+        outcome = Soak(server, options.seed, evaluations=6_000_000, trials=20).run(victims)
+    report(outcome)
+    sys.exit("\n".join(outcome.faults) or None)

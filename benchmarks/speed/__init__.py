@@ -1,0 +1,1 @@
+"""The cost of a step, of compiling, of diagnostics and of each engine."""
