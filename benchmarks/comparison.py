@@ -11,9 +11,9 @@ import numpy as np
 import tempering
 from benchmarks import peers
 from benchmarks.report import print_table
-from tempering._compiling import compile_kernels
-from tempering._space import Space
-from tempering._spec import load_spec
+from tempering._execution.compiling import compile_kernels
+from tempering._loading import load_spec
+from tempering._spec.space import Space
 
 OURS, WITHOUT_EXCHANGE = "Tempering", "Tempering, exchange off"
 

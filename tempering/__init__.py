@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from tempering._minimize import minimize
-from tempering._result import Result
+from tempering._model.result import Result
 from tempering._solve import solve
 from tempering._spec import Spec, SpecError
 

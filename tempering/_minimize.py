@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tempering._callback import VectorFunction
-from tempering._native import Floats
-from tempering._result import Improvement, Result
-from tempering._solve import search_locally, seeded
-from tempering._spec import SpecError, load_spec
+from tempering._loading import load_spec, seeded
+from tempering._model.native import Floats
+from tempering._model.result import Improvement, Result
+from tempering._objectives.callback import VectorFunction
+from tempering._solve import search_locally
+from tempering._spec import SpecError
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult

@@ -1,14 +1,19 @@
 """`tempering.solve`."""
 
 import os
-import secrets
 import uuid
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from typing import Any, Literal
 
-from tempering._result import Improvement, Result
-from tempering._spec import Spec, load_spec
+from tempering._execution.algorithms import open_loop
+from tempering._execution.compiling import compile_kernels, is_compiled
+from tempering._execution.local import LocalEngine
+from tempering._loading import load_spec, seeded
+from tempering._model.result import Improvement, Result
+from tempering._objectives import is_trials
+from tempering._rounds.loop import Watcher
+from tempering._spec import Spec
 
 
 def solve(
@@ -23,8 +28,6 @@ def solve(
     `spec` is a dictionary, a `Spec` or the path of a file. With `function`, the objective is
     `function(**parameters)`. `on_best` is told of each new best. A bad spec raises `SpecError`.
     """
-    from tempering._trials import is_trials, solve_locally
-
     if engine not in ("local", "ray"):
         raise ValueError(f"engine: must be 'local' or 'ray', not {engine!r}")
     if function is not None and not callable(function):
@@ -36,6 +39,8 @@ def solve(
 
         return solve_on_ray(checked, job_id, function, on_best)
     if is_trials(checked):
+        from tempering._trials import solve_locally
+
         return solve_locally(checked, job_id, function, on_best)
 
     def watch(_: object, improvement: Improvement | None) -> bool:
@@ -46,21 +51,10 @@ def solve(
     return search_locally(checked, job_id, function, watch)
 
 
-def seeded(spec: Spec) -> Spec:
-    """The spec with a seed, drawn now if it has none."""
-    return spec if spec.seed is not None else spec.model_copy(update={"seed": secrets.randbits(31)})
-
-
-def search_locally(
-    spec: Spec, job_id: str, function: Any, watcher: Callable[[Any, Improvement | None], bool]
-) -> Result:
-    from tempering._compiling import compile_kernels, is_compiled
-    from tempering._local import LocalEngine
-    from tempering._search import Search
-
-    if not is_compiled(spec):  # Before the job's clock starts.
+def search_locally(spec: Spec, job_id: str, function: Any, watcher: Watcher) -> Result:
+    if not is_compiled(spec):  # Compiling comes before the job's clock starts.
         compile_kernels(spec)
-    search = Search(spec, job_id, function)
+    loop = open_loop(spec, job_id)
     with closing(LocalEngine(spec, function)) as engine:
-        search.run(engine, watcher)
-    return search.result()
+        loop.run(engine, watcher)
+    return loop.result()

@@ -1,29 +1,13 @@
-"""Imports point one way: api, services, workers, library."""
+"""What is imported when, and where names are defined. import-linter holds the layers."""
 
 import ast
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
-
-import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 WEB = {"fastapi", "starlette", "uvicorn", "sse_starlette"}
-FORBIDDEN = {
-    "tempering": {"tempering_workers", "tempering_services", "tempering_api", "ray", *WEB},
-    "workers/tempering_workers": {"tempering_services", "tempering_api", *WEB},
-    "services/tempering_services": {"tempering_api", *WEB},
-    "api/tempering_api": {"ray"},
-}
-THE_EXCEPTION = ("tempering/_solve.py", "tempering_services")
-
-
-def imported_packages(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name.partition(".")[0] for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and not node.level:
-            yield node.module.partition(".")[0]
 
 
 def loaded_by(statement):
@@ -33,20 +17,21 @@ def loaded_by(statement):
     return {name.partition(".")[0] for name in done.stdout.split()}
 
 
-@pytest.mark.parametrize("package", FORBIDDEN)
-def test_no_package_imports_one_above_it(package):
-    paths = list((ROOT / package).rglob("*.py"))
-    found = {
-        (path.relative_to(ROOT).as_posix(), name)
-        for path in paths
-        for name in FORBIDDEN[package].intersection(imported_packages(path))
-    }
-    assert paths
-    assert found - {THE_EXCEPTION} == set()
+def test_no_class_name_has_two_meanings():
+    names = Counter(
+        node.name
+        for package in ("tempering", "workers", "services", "api")
+        for path in (ROOT / package).rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.ClassDef)
+    )
+    assert names["Spec"] == 1
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_the_library_reaches_the_ray_engine_only_when_asked():
-    assert not loaded_by("from tempering import *") & FORBIDDEN["tempering"]
+    above = {"tempering_workers", "tempering_services", "tempering_api", "ray", *WEB}
+    assert not loaded_by("from tempering import *") & above
 
 
 def test_the_command_line_starts_without_the_heavy_packages():

@@ -9,7 +9,7 @@ from starlette.datastructures import Headers
 from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from tempering._connection import is_loopback
+from tempering._interface.client import is_loopback
 from tempering_api.errors import refusal
 
 TOKEN_FILE = "token"

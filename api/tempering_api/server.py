@@ -12,7 +12,7 @@ from pathlib import Path
 import uvicorn
 from fastapi import FastAPI
 
-from tempering._connection import is_loopback
+from tempering._interface.client import is_loopback
 from tempering_api.access import TOKEN_FILE, stored_token
 from tempering_api.app import create_app
 from tempering_api.logs import start_logging

@@ -9,10 +9,11 @@ import numpy as np
 
 from benchmarks.published.wells import DEEPEST, KERNEL, mixture_rows
 from benchmarks.report import print_table, verdict
-from tempering._compiling import compile_kernels
-from tempering._local import LocalEngine
-from tempering._search import Search
-from tempering._spec import load_spec
+from tempering._execution.algorithms import open_loop
+from tempering._execution.compiling import compile_kernels
+from tempering._execution.local import LocalEngine
+from tempering._loading import load_spec
+from tempering._rounds.loop import RoundLoop
 
 _SEEDS, _MOST_SECONDS = 11, 10.0
 
@@ -26,15 +27,15 @@ def _run(job: dict[str, Any], until_basin: bool = False) -> tuple[float, float]:
     """The seconds of the search alone, and including loading and compiling."""
     began = time.perf_counter()
     spec = load_spec(job)
-    search = Search(spec, "benchmark")
+    search = open_loop(spec, "benchmark")
 
-    def goes_on(search: Search, _: object) -> bool:
-        best = search.tally.best
+    def goes_on(search: RoundLoop, _: object) -> bool:
+        best = search.progress.best
         return not (until_basin and best and np.linalg.norm(best.position - DEEPEST) < 0.3)
 
     with closing(LocalEngine(spec)) as engine:
         search.run(engine, goes_on)
-    return search.seconds, time.perf_counter() - began
+    return search.progress.seconds, time.perf_counter() - began
 
 
 def step_costs(small: dict[str, np.ndarray], large: dict[str, np.ndarray]) -> None:

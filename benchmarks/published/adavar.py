@@ -35,11 +35,11 @@ def main() -> None:
         rung = {"move": "adavar", "step": 1, "sigma_low": 1, "sigma_high": 20, "alpha": alpha}
         spec = _ripples(size, c, method={"rungs": [rung]}, stop={"steps": steps})
         runs = list(searches(spec, 400 if size == 2 else 40))
-        last = [run.replicas[0].place.position for run in runs]
-        best = [run.tally.best.position for run in runs]
+        last = [run.algorithm.state.replicas[0].place.position for run in runs]
+        best = [run.progress.best.position for run in runs]
         default = searches(_ripples(size, c, stop={"evaluations": steps, "target": 1e-9}), 40)
         shares = _share_near(last), _share_near(best), _share_near(best, math.pi, math.inf)
-        by_default = _share_near([run.tally.best.position for run in default])
+        by_default = _share_near([run.progress.best.position for run in default])
         rows.append([size, c, len(runs), published, *shares, by_default])
     header = ["d", "c", "runs", "published", "last point", "best point", "best in the basin"]
     print_table("AdaVar: runs within 0.01", [*header, "default ladder"], rows)
@@ -52,6 +52,6 @@ def _level(share: float, steps: int = 200_000) -> float:
     alpha = -math.log(share) / math.log(steps)
     rung = {"move": "adavar", "cutoff": "volume", "alpha": alpha, "sigma_low": 100}
     (run,) = searches(_ripples(2, 0.01, method={"rungs": [rung]}, stop={"steps": steps}), 1)
-    summary = run.replicas[0].memories["adavar"]["values"]
+    summary = run.algorithm.state.replicas[0].memories["adavar"]["values"]
     values, weights = (summary[name][: summary["count"]] for name in ("values", "weights"))
     return float(np.interp(share * weights.sum(), np.cumsum(weights) - weights / 2, values))

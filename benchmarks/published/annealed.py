@@ -5,7 +5,7 @@ import scipy.optimize
 
 from benchmarks.published.running import figure, searches
 from benchmarks.report import print_table
-from tempering._search import Search
+from tempering._rounds.loop import RoundLoop
 
 CENTRE, WEIGHTS = np.linspace(-2, 2, 10), np.arange(1.0, 11.0)
 _RUNS, _TARGET, _BUDGET = 40, 1e-8, 40_000
@@ -30,8 +30,10 @@ def _annealed(rung: dict[str, float]) -> list[list[tuple[int, float]]]:
     }
     curves: list[list[tuple[int, float]]] = [[] for _ in range(_RUNS)]
 
-    def note(search: Search) -> None:
-        curves[search.spec.seed or 0].append((search.evaluations, search.tally.best_value))
+    def note(search: RoundLoop) -> None:
+        curves[search.algorithm.state.spec.seed or 0].append(
+            (search.progress.evaluations, search.progress.best_value)
+        )
 
     list(searches(spec, _RUNS, note))
     return curves

@@ -5,7 +5,7 @@ from numpy.polynomial import Polynomial
 
 from benchmarks.published.running import figure, searches
 from benchmarks.report import print_table
-from tempering._search import Search
+from tempering._rounds.loop import RoundLoop
 
 L = T = 2.71828
 _U = Polynomial([0, 1])
@@ -30,8 +30,10 @@ def _octopus(x: np.ndarray) -> tuple[float, np.ndarray]:
     return float(terms.sum()), np.sign(x) * slopes[:-1]
 
 
-def _at_minimum(search: Search) -> bool:
-    return bool(np.all(np.abs(np.abs(search.replicas[0].place.position) - 4 * T) < 0.1))
+def _at_minimum(search: RoundLoop) -> bool:
+    return bool(
+        np.all(np.abs(np.abs(search.algorithm.state.replicas[0].place.position) - 4 * T) < 0.1)
+    )
 
 
 def _descents(size: int, radius: float, seeds: int) -> tuple[list[float], list[float]]:
@@ -45,13 +47,13 @@ def _descents(size: int, radius: float, seeds: int) -> tuple[list[float], list[f
     }
     values = []
 
-    def arrived(search: Search) -> bool:
-        if search.spec.seed == 0:
-            values.append(search.replicas[0].place.value)
+    def arrived(search: RoundLoop) -> bool:
+        if search.algorithm.state.spec.seed == 0:
+            values.append(search.algorithm.state.replicas[0].place.value)
         return _at_minimum(search)
 
     runs = searches(spec, seeds, arrived, _octopus)
-    return [run.replicas[0].steps if _at_minimum(run) else np.inf for run in runs], values
+    return [run.algorithm.state.replicas[0].steps if _at_minimum(run) else np.inf for run in runs], values
 
 
 def main() -> None:

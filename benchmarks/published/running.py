@@ -5,9 +5,10 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from tempering._local import LocalEngine
-from tempering._search import Search
-from tempering._spec import load_spec
+from tempering._execution.algorithms import open_loop
+from tempering._execution.local import LocalEngine
+from tempering._loading import load_spec
+from tempering._rounds.loop import RoundLoop
 
 FIGURES = Path(__file__).resolve().parents[2] / "docs" / "published"
 
@@ -15,14 +16,14 @@ FIGURES = Path(__file__).resolve().parents[2] / "docs" / "published"
 def searches(
     spec: Mapping[str, Any],
     seeds: int,
-    until: Callable[[Search], object] = lambda search: False,
+    until: Callable[[RoundLoop], object] = lambda search: False,
     function: Any = None,
-) -> Iterator[Search]:
+) -> Iterator[RoundLoop]:
     """The search of each seed, once it has ended or `until` holds after a round."""
     loaded = load_spec(spec, function_given=function is not None)
     with closing(LocalEngine(loaded, function)) as engine:
         for seed in range(seeds):
-            search = Search(loaded.model_copy(update={"seed": seed}), "experiment", function)
+            search = open_loop(loaded.model_copy(update={"seed": seed}), "experiment")
             search.run(engine, lambda search, _: not until(search))
             yield search
 

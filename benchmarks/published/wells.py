@@ -7,8 +7,8 @@ import numpy as np
 
 from benchmarks.published.running import figure, searches
 from benchmarks.report import SHARED, print_table
-from tempering._search import Search
-from tempering._spec import load_spec
+from tempering._loading import load_spec
+from tempering._rounds.loop import RoundLoop
 
 DEEPEST = np.array([3.0011891, 1.9987145])
 KERNEL = "-exp(-((x[0] - u)**2 + (x[1] - v)**2)/0.02)/(0.02*pi)"
@@ -28,11 +28,13 @@ def mixture_rows(count: int, seed: int = 0) -> dict[str, np.ndarray]:
 def arrival_steps(spec: dict[str, Any], seeds: int, within: float) -> np.ndarray:
     """The step at which each run's coldest rung is near the minimum, or infinity."""
 
-    def arrived(search: Search) -> bool:
-        return bool(np.linalg.norm(search.replicas[0].place.position - DEEPEST) < within)
+    def arrived(search: RoundLoop) -> bool:
+        return bool(
+            np.linalg.norm(search.algorithm.state.replicas[0].place.position - DEEPEST) < within
+        )
 
     runs = searches(spec, seeds, arrived)
-    return np.array([run.replicas[0].steps if arrived(run) else math.inf for run in runs])
+    return np.array([run.algorithm.state.replicas[0].steps if arrived(run) else math.inf for run in runs])
 
 
 def single_rung(

@@ -13,10 +13,11 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.report import SHARED, print_table, verdict
-from tempering._compiling import compile_kernels
-from tempering._replica import Order, Report
-from tempering._search import Search
-from tempering._spec import Method, Spec, Stop, load_spec
+from tempering._execution.algorithms import open_loop
+from tempering._execution.compiling import compile_kernels
+from tempering._loading import load_spec
+from tempering._rounds.orders import Order, Report
+from tempering._spec import Method, Spec, Stop
 from tempering_services.cluster.launch import ALWAYS, prepare_embedded
 from tempering_services.cluster.messages import DriverSettings
 
@@ -55,15 +56,17 @@ def measure(spec: Spec, actors: list[Any]) -> tuple[float, float]:
     """Milliseconds and kilobytes a round."""
     from tempering_services.cluster.replicas import RemoteReplicas
 
-    search, replicas = Search(spec, "benchmark"), RemoteReplicas(0)
-    replicas.assign({ActorAlias(actors[rung % 2]): False for rung in range(search.width)})
-    search.run(ShortRoundEngine(replicas), lambda *_: search.rounds < 3)
+    search, replicas = open_loop(spec, "benchmark"), RemoteReplicas(0)
+    replicas.assign(
+        {ActorAlias(actors[rung % 2]): False for rung in range(search.algorithm.state.width)}
+    )
+    search.run(ShortRoundEngine(replicas), lambda *_: search.progress.rounds < 3)
     engine, rounds, start = (
         ShortRoundEngine(replicas),
-        max(CALLS // search.width, 3),
+        max(CALLS // search.algorithm.state.width, 3),
         time.process_time(),
     )
-    search.run(engine, lambda *_: search.rounds < 3 + rounds)
+    search.run(engine, lambda *_: search.progress.rounds < 3 + rounds)
     seconds = time.process_time() - start - engine.own_seconds
     size = sum(len(pickle.dumps(message)) for messages in engine.last for message in messages)
     return 1e3 * seconds / rounds, size / 1e3

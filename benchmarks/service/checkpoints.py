@@ -8,8 +8,9 @@ from typing import Any
 from unittest.mock import patch
 
 from benchmarks.report import SHARED, print_table, verdict
-from tempering._search import Search
-from tempering._spec import Spec, Stop, load_spec
+from tempering._loading import load_spec
+from tempering._rounds.loop import RoundLoop
+from tempering._spec import Spec, Stop
 from tempering_services import run_job
 from tempering_services.store import Store
 
@@ -40,7 +41,7 @@ def measure(spec: Spec) -> list[object]:
     storing: list[float] = []
     with (
         tempfile.TemporaryDirectory() as state,
-        patch.object(Search, "checkpoint", timed(Search.checkpoint, making)),
+        patch.object(RoundLoop, "checkpoint", timed(RoundLoop.checkpoint, making)),
         patch.object(Store, "update", timed(Store.update, storing)),
     ):
         limited = spec.model_copy(update={"stop": Stop(seconds=SECONDS)})

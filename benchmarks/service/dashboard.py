@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.report import print_table
 from benchmarks.serving import Server
-from tempering._spec import load_spec
+from tempering._loading import load_spec
 from tempering._trials import Trial
 from tempering_services import Service
 from tempering_services.store import Store

@@ -26,9 +26,10 @@ import psutil
 import tempering
 from benchmarks.report import print_table, verdict
 from benchmarks.serving import Server, wait_for
-from tempering._client import FINISHED, Event
-from tempering._search import Search
-from tempering._spec import load_spec
+from tempering._client import Event
+from tempering._execution.algorithms import open_loop
+from tempering._loading import load_spec
+from tempering._model.result import FINISHED
 from tempering._trials import Trial
 
 # For each kind of process: how its title starts, and its share of 100 kills.
@@ -196,8 +197,8 @@ class Soak:
         address = f"{(self._server.state / 'jobs.sqlite').as_uri()}?mode=ro"
         with closing(sqlite3.connect(address, uri=True)) as store:
             result, checkpoint = store.execute(query, (followed.job.id,)).fetchone()
-        saved = Search(load_spec(self._specs["rounds"]), "saved", checkpoint=checkpoint)
-        return json.loads(result)["seconds"] - saved.seconds
+        saved = open_loop(load_spec(self._specs["rounds"]), "saved", checkpoint=checkpoint)
+        return json.loads(result)["seconds"] - saved.progress.seconds
 
     def _check(self) -> None:
         outcome, unwatched = self._outcome, self._calls.with_name("undisturbed-calls")

@@ -14,12 +14,14 @@ from typing import Any
 import numpy as np
 
 from benchmarks.report import SHARED, print_table, verdict
-from tempering._formulas import call, compile_objective
+from tempering._formulas import call
 from tempering._formulas.compiling import ROWS
 from tempering._formulas.lowering import padded
-from tempering._native import Floats, Native
-from tempering._space import Space
-from tempering._spec import Spec, check_spec, load_spec, parse_spec
+from tempering._loading import check_spec, load_spec
+from tempering._model.native import Floats, Native
+from tempering._objectives import compile_objective
+from tempering._spec import Spec, parse_spec
+from tempering._spec.space import Space
 
 TARGET_SECONDS = 0.1
 REPEATS = 5
@@ -71,7 +73,7 @@ def _numpy_nanoseconds(spec: Spec, x: Floats) -> float:
     from scipy.spatial.distance import pdist
 
     objective, space = spec.objective, Space(spec.parameters)
-    arrays = objective.constants | objective.columns
+    arrays = objective.constants | objective.table
     names = vars(np) | {"pdist": pdist} | {name: np.array(a) for name, a in arrays.items()}
     names |= {name: np.array(value)[()] for name, value in space.parameters(x).items()}
     result = objective.expression or "({}) - ({})".format(*str(objective.model).split("~"))

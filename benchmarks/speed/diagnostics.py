@@ -12,14 +12,14 @@ import numpy as np
 
 import tempering
 from benchmarks.report import SHARED, print_table, verdict
-from tempering._bench import Bench
-from tempering._diagnostics import Watch
-from tempering._exchange import Traffic
+from tempering._ladder.diagnostics import DiagnosticsCollector
+from tempering._ladder.exchange import SwapStatistics
+from tempering._optimize.workspace import ThreadWorkspace
 
 _TIMED = {
-    Watch: ("__init__", "path_wanted", "note", "diagnostics"),
-    Traffic: ("count",),
-    Bench: ("_trail",),
+    DiagnosticsCollector: ("__init__", "path_wanted", "note", "diagnostics"),
+    SwapStatistics: ("count",),
+    ThreadWorkspace: ("_trail",),
 }
 _spent = [0.0]
 

@@ -14,7 +14,7 @@ import optuna
 import tempering
 from benchmarks.report import print_table, verdict
 from benchmarks.tuning.searches import new_study, suggest, use_one_thread
-from tempering._spec import load_spec
+from tempering._loading import load_spec
 from tempering._trials import Trial, TrialSearch
 
 SPACE = {

@@ -1,17 +1,17 @@
 """Works out what the service must know about a spec before it stores the job."""
 
-from tempering._ladder import ladder_width
-from tempering._spec import Spec, SpecError
-from tempering._trials import is_trials, with_earlier_job
+from tempering import Spec, SpecError
+from tempering._interface import ladder_width, offers
+from tempering._interface.trials import with_earlier_job
 from tempering_services.errors import NotFound
 from tempering_services.protocol import Kind
 from tempering_services.store import Store
 
 
 def kind_of(spec: Spec) -> Kind:
-    if spec.objective.external:
+    if offers(spec).asked:
         return "external"
-    return "trials" if is_trials(spec) else "rounds"
+    return "trials" if offers(spec).trials else "rounds"
 
 
 def width_of(spec: Spec) -> int:

@@ -4,8 +4,8 @@ import warnings
 from collections.abc import Callable
 from typing import Any, Literal
 
-from tempering._result import Improvement, Result
-from tempering._spec import Spec
+from tempering import Result, Spec
+from tempering._interface import Improvement
 from tempering_services.admission import kind_of
 from tempering_services.protocol import Engine, OnStatus, is_wait
 
@@ -71,7 +71,7 @@ def _compile(spec: Spec | None, report_status: OnStatus, *, load: bool) -> None:
     With `load`, this process will run the kernels itself, so it also loads them before any job's
     clock starts.
     """
-    from tempering._compiling import compile_kernels, is_compiled
+    from tempering._interface.rounds import compile_kernels, is_compiled
 
     if missing := not is_compiled(spec):
         report_status("Compiling the kernels, which happens once and takes up to a minute")

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
 
-from tempering._result import Result
-from tempering._trials import Trial, TrialSearch
+from tempering import Result
+from tempering._interface.trials import Trial, TrialSearch
 from tempering_services.errors import Conflict, NotFound, NoTrialNow, ServiceError
 from tempering_services.journal import Journal
 from tempering_services.logs import log_job

@@ -7,8 +7,8 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from tempering._result import Improvement, Result
-from tempering._spec import Spec, SpecError
+from tempering import Result, Spec, SpecError
+from tempering._interface import Improvement
 from tempering_services.admission import admit, kind_of
 from tempering_services.engine import EngineName, open_engine
 from tempering_services.errors import Interrupted

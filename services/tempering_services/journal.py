@@ -10,9 +10,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from tempering._result import Result, State
-from tempering._solve import seeded
-from tempering._spec import Spec, Stop, spec_warnings
+from tempering import Result, Spec
+from tempering._interface import State, Stop, seeded, spec_warnings
 from tempering_services.admission import kind_of, width_of
 from tempering_services.logs import log_job
 from tempering_services.protocol import JobUpdate, without_waits

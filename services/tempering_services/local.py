@@ -2,7 +2,7 @@
 
 from contextlib import closing
 
-from tempering._code import TrialRunnerProtocol, local_runner
+from tempering._interface.trials import TrialRunnerProtocol, local_runner
 from tempering_services.cluster.view import Cluster, this_machine
 from tempering_services.protocol import Assignment, Attempt, Publish
 from tempering_services.rounds import RoundUpdates
@@ -32,7 +32,7 @@ class InProcessEngine:
 
 class LocalRoundsAttempt:
     def __init__(self, assignment: Assignment) -> None:
-        from tempering._local import LocalEngine as Threads
+        from tempering._interface.rounds import LocalEngine as Threads
 
         self._threads = Threads(assignment.spec, assignment.function)
         self._rounds = RoundUpdates(assignment, self._threads)

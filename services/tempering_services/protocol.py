@@ -10,11 +10,11 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
 
-from tempering._result import Improvement, Result
-from tempering._spec import Spec
+from tempering import Result, Spec
+from tempering._interface import Improvement
 
 if TYPE_CHECKING:
-    from tempering._trials import Trial
+    from tempering._interface.trials import Trial
     from tempering_services.cluster.view import Cluster
 
 Kind = Literal["rounds", "trials", "external"]

@@ -7,14 +7,13 @@ import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Protocol
 
-from tempering._ladder import calls_python
-from tempering._result import Improvement
+from tempering._interface import Improvement, offers
+from tempering._interface.rounds import RoundLoop, open_loop
 from tempering_services.errors import ServiceError
 from tempering_services.protocol import Assignment, JobUpdate
 
 if TYPE_CHECKING:
-    from tempering._runner import Order, Report
-    from tempering._search import Search
+    from tempering._interface.rounds import Order, Report
 
 # The shortest time between updates. Trades the delay of the event stream against the number of
 # writes to the store.
@@ -68,25 +67,21 @@ class RoundUpdates:
 
     def halt(self, now: bool) -> None:
         self._halted = True
-        if now and calls_python(self._assignment.spec):
+        if now and offers(self._assignment.spec).calls_python:
             threading.Timer(ROUND_END_SECONDS, self._replicas.halt).start()
         elif now:
             self._replicas.halt()
 
-    def _search(self) -> Search:
-        from tempering._search import Search
-
+    def _search(self) -> RoundLoop:
         assignment = self._assignment
         try:
-            return Search(
-                assignment.spec, assignment.id, assignment.function, assignment.checkpoint
-            )
+            return open_loop(assignment.spec, assignment.id, assignment.checkpoint)
         except Exception as error:
             if assignment.checkpoint is None:
                 raise
             raise ServiceError(f"the job's checkpoint cannot be read: {error}") from error
 
-    def _after_round(self, search: Search, improvement: Improvement | None) -> bool:
+    def _after_round(self, search: RoundLoop, improvement: Improvement | None) -> bool:
         if improvement is not None:
             self._improvements += 1
             if self._improvements > IMPROVEMENTS_ALWAYS_REPORTED:
@@ -94,7 +89,7 @@ class RoundUpdates:
             self._unreported.append(improvement)
         return not self._halted and time.monotonic() < self._update_due
 
-    def _checkpoint(self, search: Search) -> bytes:
+    def _checkpoint(self, search: RoundLoop) -> bytes:
         start = time.monotonic()
         checkpoint = search.checkpoint()
         end = time.monotonic()

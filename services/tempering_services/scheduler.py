@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 
-from tempering._limits import REPLICAS
+from tempering._interface import limits
 from tempering_services.errors import StoreError
 from tempering_services.fair_queue import FairQueue
 from tempering_services.journal import Journal
@@ -43,7 +43,7 @@ class Scheduler:
         self._thread.start()
 
     def add(self, entry: Entry) -> None:
-        actors = (entry.width or REPLICAS) + (entry.kind == "rounds")
+        actors = (entry.width or limits.REPLICAS) + (entry.kind == "rounds")
         with self._changed:
             self._queues[entry.kind].add(entry.result.id, actors, entry.result.seconds)
             self._changed.notify()

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 from weakref import WeakValueDictionary
 
-from tempering._result import Diagnostics, Result, State
-from tempering._spec import Spec, Stop
+from tempering import Result, Spec
+from tempering._interface import Diagnostics, State, Stop
 from tempering_services.admission import admit
 from tempering_services.cluster.view import Cluster
 from tempering_services.engine import EngineName, open_engine
@@ -23,7 +23,7 @@ from tempering_services.scheduler import Scheduler
 from tempering_services.store import FINISHED, Entry, EventPage, Store
 
 if TYPE_CHECKING:
-    from tempering._trials import Trial
+    from tempering._interface.trials import Trial
 
 # This is enough for four default ladders or one of 16 replicas, in about 3 GB. A larger machine
 # gets more.

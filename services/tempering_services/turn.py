@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from tempering._result import Point, Result
-from tempering._spec import Spec, SpecError
+from tempering import Result, Spec, SpecError
+from tempering._interface import Point
 from tempering_services.errors import ActorLost, ServiceError, StoreError
 from tempering_services.journal import Journal
 from tempering_services.logs import log_job

@@ -1,7 +1,7 @@
 """Running users' functions and commands."""
 
 from tempering._code.orders import RunnerLost, TrialOrder, TrialReport, TrialRunnerProtocol
-from tempering._code.runner import TrialRunner, load_function, local_runner, runs_code
+from tempering._code.runner import TrialRunner, load_function, local_runner
 
 __all__ = [
     "RunnerLost",
@@ -11,5 +11,4 @@ __all__ = [
     "TrialRunnerProtocol",
     "load_function",
     "local_runner",
-    "runs_code",
 ]

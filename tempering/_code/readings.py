@@ -2,7 +2,7 @@
 
 import re
 
-from tempering._spec.trials import INTERMEDIATE_VALUES
+from tempering._model.limits import INTERMEDIATE_VALUES
 
 NUMBER = r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?|(?i:nan|inf(?:inity)?))"
 TERMINAL_CODE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]|\ufeff")

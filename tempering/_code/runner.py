@@ -78,10 +78,6 @@ def local_runner(spec: Spec, function: Callable[..., Any] | None) -> TrialRunner
     return TrialRunner(spec, function)
 
 
-def runs_code(spec: Spec) -> bool:
-    return spec.objective.python is not None or spec.objective.command is not None
-
-
 def load_function(spec: Spec) -> Callable[..., Any]:
     """Import a `python` objective into this process, as a cheap one needs."""
     assert spec.objective.python

@@ -1,16 +1,14 @@
 """A spec's formulas as native functions, and a way to call those from Python."""
 
 import ctypes
-from dataclasses import replace
-from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tempering._formulas.lowering import padded
 from tempering._formulas.program import ENTRY, Program
-from tempering._formulas.translation import constraints_program, objective_program
-from tempering._native import LANES, Floats, Native
+from tempering._formulas.translation import constraints_program
+from tempering._model.native import LANES, Floats, Native
 from tempering._spec.model import Spec
 
 CALL_COST = 5.0
@@ -21,29 +19,14 @@ ROWS = ctypes.CFUNCTYPE(
     None, _POINTER, _WHOLE, _WHOLE, _POINTER, _POINTER, _WHOLE, _POINTER, _POINTER
 )
 
-_in_use: WeakValueDictionary[int, Native] = WeakValueDictionary()
-"""By the id of a loaded spec, so that a job's answer reuses the code of its search."""
-
-
-def compile_objective(spec: Spec, batches: bool = False) -> Native:
-    """A formula's value, or a fit's `(model - left side) / sigma`, with no sign, loss or penalty.
-
-    With `batches`, a function of data gets its twin for rows picked at will.
-    """
-    native = _in_use.get(id(spec))
-    if native is None or (batches and not native.batch_address):
-        native = _native(objective_program(spec), batches)
-        # Holding the spec keeps its id from passing to another.
-        native = _in_use[id(spec)] = replace(native, owner=(native.owner, spec))
-    return native
-
 
 def compile_constraints(spec: Spec) -> Native | None:
     """The rows of all constraints, which come in one block."""
-    return _native(constraints_program(spec)) if spec.constraints else None
+    return compile_program(constraints_program(spec)) if spec.constraints else None
 
 
-def _native(program: Program, batches: bool = False) -> Native:
+def compile_program(program: Program, batches: bool = False) -> Native:
+    """With `batches`, a function of data also gets its twin, which reads rows picked at will."""
     # Loading LLVM takes longer than checking a spec, which is all that a client does.
     from tempering._formulas.machine import assemble
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from tempering._formulas.errors import FormulaError, ShapeError
-from tempering._formulas.graph import Graph, Node
+from tempering._formulas.graph import Graph, GraphNode
 from tempering._formulas.indexing import WHOLE, subscript, whole_number, whole_numbers
 from tempering._formulas.operations import OPERATIONS
 
-Function = Callable[..., Node]
+Function = Callable[..., GraphNode]
 
 # Higher whole powers call pow: a chain of multiplications loses about one bit for each doubling.
 LARGEST_MULTIPLIED_POWER = 32
@@ -27,7 +27,7 @@ def _binary(op: str) -> Function:
     return lambda graph, a, b: graph.apply(op, a, b)
 
 
-def power(graph: Graph, base: Node, exponent: Node) -> Node:
+def power(graph: Graph, base: GraphNode, exponent: GraphNode) -> GraphNode:
     if exponent.value is None or exponent.shape or base.value is not None:
         return graph.apply("power", base, exponent)
     times = float(exponent.value)
@@ -42,11 +42,13 @@ def power(graph: Graph, base: Node, exponent: Node) -> Node:
     return node
 
 
-def square(graph: Graph, x: Node) -> Node:
+def square(graph: Graph, x: GraphNode) -> GraphNode:
     return power(graph, x, graph.constant(2))
 
 
-def compare(graph: Graph, sign: str, left: Node | float, right: Node | float) -> Node:
+def compare(
+    graph: Graph, sign: str, left: GraphNode | float, right: GraphNode | float
+) -> GraphNode:
     if sign in (">", ">="):
         sign, left, right = sign.replace(">", "<"), right, left
     node = graph.apply(sign, left, right)
@@ -57,38 +59,38 @@ def compare(graph: Graph, sign: str, left: Node | float, right: Node | float) ->
     return node
 
 
-def both(graph: Graph, a: Node, b: Node) -> Node:
+def both(graph: Graph, a: GraphNode, b: GraphNode) -> GraphNode:
     return compare(graph, "!=", graph.apply("where", _condition(a), _condition(b), 0), 0)
 
 
-def either(graph: Graph, a: Node, b: Node) -> Node:
+def either(graph: Graph, a: GraphNode, b: GraphNode) -> GraphNode:
     return compare(graph, "!=", graph.apply("where", _condition(a), 1, _condition(b)), 0)
 
 
-def _condition(node: Node) -> Node:
+def _condition(node: GraphNode) -> GraphNode:
     if not node.truth:
         raise FormulaError("this joins comparisons; put each in brackets, as in (a < b) & (b < c)")
     return node
 
 
-def sign(graph: Graph, x: Node) -> Node:
+def sign(graph: Graph, x: GraphNode) -> GraphNode:
     below = graph.apply("where", graph.apply("<", x, 0), -1, graph.apply("multiply", x, 0))
     return graph.apply("where", graph.apply("<", 0, x), 1, below)
 
 
-def floor_divide(graph: Graph, a: Node, b: Node) -> Node:
+def floor_divide(graph: Graph, a: GraphNode, b: GraphNode) -> GraphNode:
     return graph.apply("floor", graph.apply("divide", a, b))
 
 
-def mod(graph: Graph, a: Node, b: Node) -> Node:
+def mod(graph: Graph, a: GraphNode, b: GraphNode) -> GraphNode:
     return graph.apply("subtract", a, graph.apply("multiply", b, floor_divide(graph, a, b)))
 
 
-def clip(graph: Graph, x: Node, low: Node, high: Node) -> Node:
+def clip(graph: Graph, x: GraphNode, low: GraphNode, high: GraphNode) -> GraphNode:
     return graph.apply("minimum", graph.apply("maximum", x, low), high)
 
 
-def _axes(x: Node, axis: Node | None) -> list[int]:
+def _axes(x: GraphNode, axis: GraphNode | None) -> list[int]:
     count = len(x.shape)
     if not count and x.by_row:
         raise ShapeError("a column cannot be both reduced and read a row at a time")
@@ -110,7 +112,9 @@ total = _reduction("add")
 def _extreme(op: str) -> Function:
     """NumPy's `max(x, axis=0)` and Python's `max(a, b)` in one."""
 
-    def extreme(graph: Graph, x: Node, *others: Node, axis: Node | None = None) -> Node:
+    def extreme(
+        graph: Graph, x: GraphNode, *others: GraphNode, axis: GraphNode | None = None
+    ) -> GraphNode:
         if not others:
             return graph.reduce(op, x, _axes(x, axis))
         ambiguous = x.shape and len(others) == 1 and others[0].value is not None
@@ -121,19 +125,21 @@ def _extreme(op: str) -> Function:
     return extreme
 
 
-def mean(graph: Graph, x: Node, axis: Node | None = None) -> Node:
+def mean(graph: Graph, x: GraphNode, axis: GraphNode | None = None) -> GraphNode:
     count = math.prod(x.shape[a] for a in _axes(x, axis))
     return graph.apply("divide", total(graph, x, axis), count)
 
 
-def var(graph: Graph, x: Node, axis: Node | None = None) -> Node:
+def var(graph: Graph, x: GraphNode, axis: GraphNode | None = None) -> GraphNode:
     axes = _axes(x, axis)
     kept = [None if a in axes else WHOLE for a in range(len(x.shape))]
     centre = subscript(graph, mean(graph, x, axis), *kept)
     return mean(graph, square(graph, graph.apply("subtract", x, centre)), axis)
 
 
-def norm(graph: Graph, x: Node, ord: Node | None = None, axis: Node | None = None) -> Node:
+def norm(
+    graph: Graph, x: GraphNode, ord: GraphNode | None = None, axis: GraphNode | None = None
+) -> GraphNode:
     if ord is None:
         return graph.apply("length", total(graph, square(graph, x), axis))
     if len(_axes(x, axis)) != 1 or ord.value is None or ord.shape or not ord.value > 0:
@@ -144,7 +150,7 @@ def norm(graph: Graph, x: Node, ord: Node | None = None, axis: Node | None = Non
     return power(graph, powers, graph.apply("divide", 1, ord))
 
 
-def matmul(graph: Graph, a: Node, b: Node) -> Node:
+def matmul(graph: Graph, a: GraphNode, b: GraphNode) -> GraphNode:
     inner = b.shape[-2:][:1]
     if not a.shape or a.shape[-1:] != inner:
         raise ShapeError(f"shapes {list(a.shape)} and {list(b.shape)} do not fit a matrix product")
@@ -156,30 +162,32 @@ def matmul(graph: Graph, a: Node, b: Node) -> Node:
     return total(graph, products, graph.constant(-2))
 
 
-def dot(graph: Graph, a: Node, b: Node) -> Node:
+def dot(graph: Graph, a: GraphNode, b: GraphNode) -> GraphNode:
     if max(len(a.shape), len(b.shape)) > 2:
         raise ShapeError("dot takes vectors and matrices; use @ for stacks of them")
     return matmul(graph, a, b)
 
 
-def pdist(graph: Graph, x: Node) -> Node:
+def pdist(graph: Graph, x: GraphNode) -> GraphNode:
     if len(x.shape) != 2 or x.shape[0] < 2:
         raise ShapeError(f"pdist needs a matrix of two or more rows, not shape {list(x.shape)}")
     return graph.apply("length", graph.pair_squares(x))
 
 
-def diff(graph: Graph, x: Node) -> Node:
+def diff(graph: Graph, x: GraphNode) -> GraphNode:
     later, earlier = (subscript(graph, x, ..., part) for part in (slice(1, None), slice(-1)))
     return graph.apply("subtract", later, earlier)
 
 
-def length(graph: Graph, x: Node) -> Node:
+def length(graph: Graph, x: GraphNode) -> GraphNode:
     if not x.shape:
         raise ShapeError("a single number has no length")
     return graph.constant(x.shape[0])
 
 
-def arange(graph: Graph, start: Node, stop: Node | None = None, step: Node | None = None) -> Node:
+def arange(
+    graph: Graph, start: GraphNode, stop: GraphNode | None = None, step: GraphNode | None = None
+) -> GraphNode:
     bounds = (graph.constant(0), start) if stop is None else (start, stop)
     first, last, stride = (
         whole_number(n, "an argument of arange") for n in (*bounds, step or graph.constant(1))

@@ -9,19 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tempering import _limits
 from tempering._formulas.errors import FormulaError, ShapeError
 from tempering._formulas.operations import OPERATIONS
-from tempering._native import Floats
+from tempering._model import limits
+from tempering._model.native import Floats
 
 Shape = tuple[int, ...]
 
 
 @dataclass(eq=False)
-class Node:
+class GraphNode:
     op: str
     shape: Shape
-    args: tuple[Node, ...] = ()
+    args: tuple[GraphNode, ...] = ()
     detail: Any = None
     value: Floats | None = None
     """Known only for a constant."""
@@ -45,29 +45,29 @@ class Graph:
     """Makes nodes, without duplicates."""
 
     def __init__(self) -> None:
-        self.nodes: dict[Hashable, Node] = {}
+        self.nodes: dict[Hashable, GraphNode] = {}
         self.stored = 0
 
     def reserve(self, count: int) -> None:
         """Count numbers that will take memory, before they do."""
         self.stored += count
-        if self.stored > _limits.STORED_NUMBERS:
-            limit = f"{_limits.STORED_NUMBERS:,}"
+        if self.stored > limits.STORED_NUMBERS:
+            limit = f"{limits.STORED_NUMBERS:,}"
             raise FormulaError(f"its arrays would keep more than {limit} numbers in memory")
 
-    def constant(self, value: Any) -> Node:
+    def constant(self, value: Any) -> GraphNode:
         array = np.asarray(value, dtype=np.float64)
-        node = Node("constant", array.shape, value=array)
+        node = GraphNode("constant", array.shape, value=array)
         return node if array.ndim else self.nodes.setdefault(float(array).hex(), node)
 
     def node(
         self,
         op: str,
         shape: Shape,
-        args: tuple[Node, ...],
+        args: tuple[GraphNode, ...],
         detail: Hashable = None,
         fold: Callable[..., Any] | None = None,
-    ) -> Node:
+    ) -> GraphNode:
         key = (op, shape, args, detail)
         if key not in self.nodes:
             _check_size(shape)
@@ -77,27 +77,27 @@ class Graph:
                     self.nodes[key] = self.constant(fold(*(arg.value for arg in args)))
             else:
                 by_row = any(arg.by_row for arg in args)
-                self.nodes[key] = Node(op, shape, args, detail, by_row=by_row)
+                self.nodes[key] = GraphNode(op, shape, args, detail, by_row=by_row)
         return self.nodes[key]
 
-    def apply(self, op: str, *operands: Node | float) -> Node:
+    def apply(self, op: str, *operands: GraphNode | float) -> GraphNode:
         """An operation on each element, with broadcasting."""
-        args = tuple(a if isinstance(a, Node) else self.constant(a) for a in operands)
+        args = tuple(a if isinstance(a, GraphNode) else self.constant(a) for a in operands)
         node = self.node(op, broadcast(args), args, fold=OPERATIONS[op].fold)
         node.points = max(arg.points if arg.shape[-1:] == node.shape[-1:] else 0 for arg in args)
         return node
 
-    def reduce(self, op: str, source: Node, axes: Sequence[int]) -> Node:
+    def reduce(self, op: str, source: GraphNode, axes: Sequence[int]) -> GraphNode:
         for axis in sorted(axes, reverse=True):
             source = self._reduce_axis(op, source, axis)
         return source
 
-    def _reduce_axis(self, op: str, source: Node, axis: int) -> Node:
+    def _reduce_axis(self, op: str, source: GraphNode, axis: int) -> GraphNode:
         shape = source.shape[:axis] + source.shape[axis + 1 :]
         ufunc: Any = OPERATIONS[op].fold
         return self.node("reduce", shape, (source,), (op, axis), lambda a: ufunc.reduce(a, axis))
 
-    def view(self, source: Node, shape: Shape, walks: Sequence[Walk]) -> Node:
+    def view(self, source: GraphNode, shape: Shape, walks: Sequence[Walk]) -> GraphNode:
         """Some of the elements of an array, rearranged. `walks` has one for each of its axes."""
 
         def fold(array: Floats) -> Floats:
@@ -111,22 +111,22 @@ class Graph:
 
         return self.node("view", shape, (source,), tuple(walks), fold)
 
-    def transpose(self, source: Node) -> Node:
+    def transpose(self, source: GraphNode) -> GraphNode:
         axes = reversed(range(len(source.shape)))
         return self.view(source, source.shape[::-1], [Walk(0, 1, axis) for axis in axes])
 
-    def take(self, source: Node, places: Node, axis: int) -> Node:
+    def take(self, source: GraphNode, places: GraphNode, axis: int) -> GraphNode:
         """The elements at some constant places along an axis."""
         shape = source.shape[:axis] + places.shape + source.shape[axis + 1 :]
         return self.node(
             "take", shape, (source, places), axis, lambda a, at: a.take(at.astype(np.intp), axis)
         )
 
-    def stack(self, *items: Node) -> Node:
+    def stack(self, *items: GraphNode) -> GraphNode:
         shape = (len(items), *broadcast(items))
         return self.node("stack", shape, items, fold=lambda *a: np.stack(np.broadcast_arrays(*a)))
 
-    def pair_squares(self, points: Node) -> Node:
+    def pair_squares(self, points: GraphNode) -> GraphNode:
         """The squared distances between the rows of a matrix, in the order of SciPy's `pdist`."""
 
         def fold(rows: Floats) -> Floats:
@@ -141,7 +141,7 @@ class Graph:
         return node
 
 
-def broadcast(nodes: Sequence[Node]) -> Shape:
+def broadcast(nodes: Sequence[GraphNode]) -> Shape:
     shapes = list(dict.fromkeys(node.shape for node in nodes if node.shape))
     if len(shapes) < 2:
         return shapes[0] if shapes else ()
@@ -153,10 +153,10 @@ def broadcast(nodes: Sequence[Node]) -> Shape:
 
 
 def _check_size(shape: Shape) -> None:
-    if len(shape) > _limits.ARRAY_AXES:
-        raise FormulaError(f"an array may have at most {_limits.ARRAY_AXES} axes")
-    if math.prod(shape) > _limits.ARRAY_SIZE:
-        limit = f"{_limits.ARRAY_SIZE:,}"
+    if len(shape) > limits.ARRAY_AXES:
+        raise FormulaError(f"an array may have at most {limits.ARRAY_AXES} axes")
+    if math.prod(shape) > limits.ARRAY_SIZE:
+        limit = f"{limits.ARRAY_SIZE:,}"
         raise FormulaError(f"an array of shape {list(shape)} has more than {limit} elements")
     if 0 in shape:
         raise FormulaError("this array has no elements")

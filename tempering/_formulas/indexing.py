@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from tempering._formulas.errors import FormulaError, ShapeError
-from tempering._formulas.graph import Graph, Node, Walk
+from tempering._formulas.graph import Graph, GraphNode, Walk
 
 WHOLE = slice(None)
 # Beyond this, floats skip whole numbers.
@@ -14,7 +14,7 @@ LARGEST_WHOLE = 2**53
 
 def whole_numbers(node: Any, what: str) -> Any:
     """The value of a constant, as an integer or an array of them."""
-    if not isinstance(node, Node) or node.value is None:
+    if not isinstance(node, GraphNode) or node.value is None:
         raise FormulaError(f"{what} must be a constant number, which no parameter changes")
     if not np.all((np.abs(node.value) < LARGEST_WHOLE) & (node.value == np.rint(node.value))):
         raise FormulaError(f"{what} must be a whole number")
@@ -22,7 +22,7 @@ def whole_numbers(node: Any, what: str) -> Any:
 
 
 def whole_number(node: Any, what: str) -> int:
-    if isinstance(node, Node) and node.shape:
+    if isinstance(node, GraphNode) and node.shape:
         raise FormulaError(f"{what} must be one number, not an array")
     return int(whole_numbers(node, what))
 
@@ -34,7 +34,7 @@ def make_slice(*bounds: Any) -> slice:
     return slice(*numbers)
 
 
-def subscript(graph: Graph, source: Node, *keys: Any) -> Node:
+def subscript(graph: Graph, source: GraphNode, *keys: Any) -> GraphNode:
     shape: list[int] = []
     walks: list[Walk] = []
     taken = None
@@ -58,7 +58,7 @@ def subscript(graph: Graph, source: Node, *keys: Any) -> Node:
     return graph.take(view, *taken) if taken else view
 
 
-def _one_for_each_axis(source: Node, keys: tuple[Any, ...]) -> list[Any]:
+def _one_for_each_axis(source: GraphNode, keys: tuple[Any, ...]) -> list[Any]:
     spare = len(source.shape) - sum(key is not None and key is not ... for key in keys)
     if spare < 0:
         what = f"an array of shape {list(source.shape)}" if source.shape else "a single number"
@@ -81,6 +81,6 @@ def _places(key: Any, extent: int) -> Any:
 
 def _check_single_array(keys: tuple[Any, ...]) -> None:
     """Refuse the cases in which NumPy would pair arrays up or move an axis to the front."""
-    at = [i for i, key in enumerate(keys) if isinstance(key, Node)]
+    at = [i for i, key in enumerate(keys) if isinstance(key, GraphNode)]
     if sum(bool(keys[i].shape) for i in at) > 1 or at[-1] - at[0] >= len(at):
         raise FormulaError("use an array of indices in a subscript of its own, as in x[i][:, j]")

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from tempering import _limits
 from tempering._formulas.errors import FormulaError
-from tempering._formulas.graph import Graph, Node, Shape
+from tempering._formulas.graph import Graph, GraphNode, Shape
 from tempering._formulas.recursion import Recursive, finish
-from tempering._formulas.terms import CONDITIONS, Index, Loop, Pool, Term
-from tempering._native import LANES, Floats
+from tempering._formulas.terms import CONDITIONS, Index, Loop, Term, TermPool
+from tempering._model import limits
+from tempering._model.native import LANES, Floats
 
 Place = tuple[Index, ...]
 Loops = tuple[Loop, ...]
@@ -37,36 +37,36 @@ class Lowering:
 
     def __init__(self, graph: Graph, one_row: bool) -> None:
         self.graph, self.one_row = graph, one_row
-        self.pool = Pool()
+        self.pool = TermPool()
         self.row = Index()
         # Vectors may reach past either end of an array, so the data begins and ends with padding.
         self.data: list[Floats] = [np.ones(LANES)]
         self.data_size = LANES
         self.scratch = 0
-        self.arrays: dict[Node, Term] = {}
+        self.arrays: dict[GraphNode, Term] = {}
         self.tables: dict[Hashable, int] = {}
         self.pairs: dict[tuple[Index, int], Place] = {}
-        self.elements: dict[tuple[Node, Place], Term] = {}
+        self.elements: dict[tuple[GraphNode, Place], Term] = {}
 
-    def lower(self, node: Node, loops: Loops = ()) -> Term:
+    def lower(self, node: GraphNode, loops: Loops = ()) -> Term:
         """A node's element at the counters of some loops, one for each axis."""
         return finish(self.broadcast(node, tuple(map(self.pool.counter, loops)), loops))
 
-    def broadcast(self, node: Node, place: Place, loops: Loops) -> Recursive[Term]:
+    def broadcast(self, node: GraphNode, place: Place, loops: Loops) -> Recursive[Term]:
         own = place[len(place) - len(node.shape) :]
         own = tuple(Index() if n == 1 else at for n, at in zip(node.shape, own, strict=True))
         return self.element(node, own, loops)
 
-    def element(self, node: Node, place: Place, loops: Loops) -> Recursive[Term]:
+    def element(self, node: GraphNode, place: Place, loops: Loops) -> Recursive[Term]:
         if (node, place) not in self.elements:
-            if len(self.elements) > _limits.FORMULA_OPERATIONS * 2:
-                raise FormulaError(f"more than {_limits.FORMULA_OPERATIONS:,} operations")
+            if len(self.elements) > limits.FORMULA_OPERATIONS * 2:
+                raise FormulaError(f"more than {limits.FORMULA_OPERATIONS:,} operations")
             stored = self.one_row and node.op not in READ_IN_PLACE and _repeats(place, loops)
             call = self.stored(node, place) if stored else self.computed(node, place, loops)
             self.elements[node, place] = yield call
         return self.elements[node, place]
 
-    def computed(self, node: Node, place: Place, loops: Loops) -> Recursive[Term]:
+    def computed(self, node: GraphNode, place: Place, loops: Loops) -> Recursive[Term]:
         if node.op == "constant":
             return self.constant(node, place)
         if node.op == "row":
@@ -82,7 +82,7 @@ class Lowering:
         }
         return (yield special.get(node.op, self.operation)(node, place, loops))
 
-    def operation(self, node: Node, place: Place, loops: Loops) -> Recursive[Term]:
+    def operation(self, node: GraphNode, place: Place, loops: Loops) -> Recursive[Term]:
         args: list[Term] = []
         for arg in node.args:
             args.append((yield self.broadcast(arg, place, loops)))
@@ -107,38 +107,38 @@ class Lowering:
             self.data_size += numbers.size + padding.size
         return self.tables[key]
 
-    def constant(self, node: Node, place: Place) -> Term:
+    def constant(self, node: GraphNode, place: Place) -> Term:
         assert node.value is not None
         if not any(index.parts for index in place):
             return self.pool.number(node.value[tuple(index.constant for index in place)])
         return self.pool.load("data", self.data_address(node, place))
 
-    def data_address(self, node: Node, place: Place) -> Index:
+    def data_address(self, node: GraphNode, place: Place) -> Index:
         """The axis that follows the rows is laid out last, where lanes can read it."""
         order = sorted(range(len(place)), key=lambda axis: place[axis] == self.row != Index())
         start = self.table((node, *order), lambda: np.transpose(np.asarray(node.value), order))
         return _address(start, [node.shape[a] for a in order], [place[a] for a in order])
 
-    def input(self, node: Node, place: Place) -> Term:
+    def input(self, node: GraphNode, place: Place) -> Term:
         term = self.pool.load("x", _address(node.detail, node.shape, place))
         # Rows that read different parameters would write to different lines of the Jacobian.
         term.strided |= term.loops & self.row.loops
         return term
 
-    def view(self, node: Node, place: Place, loops: Loops) -> Recursive[Term]:
+    def view(self, node: GraphNode, place: Place, loops: Loops) -> Recursive[Term]:
         source = tuple(
             Index(walk.start).plus(place[walk.axis], walk.step) if walk.step else Index(walk.start)
             for walk in node.detail
         )
         return self.element(node.args[0], source, loops)
 
-    def take(self, node: Node, place: Place, loops: Loops) -> Recursive[Term]:
+    def take(self, node: GraphNode, place: Place, loops: Loops) -> Recursive[Term]:
         source, places = node.args
         first, last = node.detail, node.detail + len(places.shape)
         taken = self.pool.entry(self.data_address(places, place[first:last]))
         return self.element(source, (*place[:first], taken, *place[last:]), loops)
 
-    def stack(self, node: Node, place: Place, loops: Loops) -> Recursive[Term]:
+    def stack(self, node: GraphNode, place: Place, loops: Loops) -> Recursive[Term]:
         if not place[0].parts:
             return (yield self.broadcast(node.args[place[0].constant], place[1:], loops))
         which = self.pool.real(place[0])
@@ -148,7 +148,7 @@ class Lowering:
             term = which.apply("==", number).apply("where", chosen, term)
         return term
 
-    def reduction(self, node: Node, place: Place, loops: Loops) -> Recursive[Term]:
+    def reduction(self, node: GraphNode, place: Place, loops: Loops) -> Recursive[Term]:
         (source,), (op, axis) = node.args, node.detail
         own: Loops
         if source.points and axis == len(place):
@@ -156,8 +156,8 @@ class Lowering:
         else:
             own = (Loop(source.shape[axis]),)
             index = self.pool.counter(own[0])
-        if len(loops + own) > _limits.LOOP_NESTING:
-            raise FormulaError(f"its loops are nested more than {_limits.LOOP_NESTING} deep")
+        if len(loops + own) > limits.LOOP_NESTING:
+            raise FormulaError(f"its loops are nested more than {limits.LOOP_NESTING} deep")
         term = yield self.element(source, (*place[:axis], index, *place[axis:]), loops + own)
         for loop in reversed(own):
             self.choose_lanes(loop, term)
@@ -191,7 +191,7 @@ class Lowering:
         start = self.table(("pairs", points), lambda: np.triu_indices(points, 1))
         return tuple(self.pool.entry(Index(at).plus(index)) for at in (start, start + count))
 
-    def pair_square(self, node: Node, place: Place, loops: Loops) -> Recursive[Term]:
+    def pair_square(self, node: GraphNode, place: Place, loops: Loops) -> Recursive[Term]:
         count, width = node.args[0].shape
         pair = self.pair(place[0], count)
         if width > FEW_COORDINATES:
@@ -206,7 +206,9 @@ class Lowering:
             total = gap.apply("add_square", total)
         return total
 
-    def gap(self, points: Node, pair: Place, coordinate: Index, loops: Loops) -> Recursive[Term]:
+    def gap(
+        self, points: GraphNode, pair: Place, coordinate: Index, loops: Loops
+    ) -> Recursive[Term]:
         """The difference of two points in one coordinate."""
         ends = []
         # The first point stays the same along the lanes. Adding to its adjoint in the transposed
@@ -219,7 +221,7 @@ class Lowering:
                 ends.append((yield self.element(points, (point, coordinate), loops)))
         return ends[0] - ends[1]
 
-    def stored(self, node: Node, place: Place) -> Recursive[Term]:
+    def stored(self, node: GraphNode, place: Place) -> Recursive[Term]:
         shape = (*node.shape[:-1], padded(node.shape[-1]))
         if node not in self.arrays:
             loops = tuple(map(Loop, node.shape))

@@ -11,10 +11,10 @@ import numpy as np
 
 from tempering._formulas.errors import FormulaError, ShapeError
 from tempering._formulas.functions import FUNCTIONS, OPERATORS, both, compare
-from tempering._formulas.graph import Graph, Node
+from tempering._formulas.graph import Graph, GraphNode
 from tempering._formulas.indexing import make_slice, subscript
 from tempering._formulas.syntax import Step, parse
-from tempering._spec.errors import SpecError, suggestion
+from tempering._model.errors import SpecError, suggestion
 from tempering._spec.model import Choice, Parameter, Spec
 
 BUILT_IN = {"pi": math.pi, "e": math.e, "inf": math.inf, "True": 1.0, "False": 0.0}
@@ -34,7 +34,7 @@ class Labels(NamedTuple):
 
     name: str
     choices: list[Choice]
-    place: Node
+    place: GraphNode
 
 
 def position_in(text: str, at: int) -> str:
@@ -63,9 +63,9 @@ class Names:
         sizes = [math.prod(parameter.shape) for parameter in spec.parameters.values()]
         self.offsets = dict(zip(spec.parameters, np.cumsum([0, *sizes]).tolist(), strict=False))
         self.dimensions = sum(sizes)
-        for name, column in spec.objective.columns.items():
+        for name, column in spec.objective.table.items():
             whole = graph.constant(np.frombuffer(column))
-            self.known[name] = Node("row", (), (whole,), by_row=True) if by_row else whole
+            self.known[name] = GraphNode("row", (), (whole,), by_row=True) if by_row else whole
         for name, value in spec.objective.constants.items():
             self.known[name] = graph.constant(value)
         for name, text in spec.objective.let.items():
@@ -79,7 +79,7 @@ class Names:
             # It may make sense when columns are read the other way, so only its use is a fault.
             self.known[name] = error
 
-    def numbers(self, steps: list[Step]) -> list[Node]:
+    def numbers(self, steps: list[Step]) -> list[GraphNode]:
         """The arrays that some steps leave on the stack."""
         return [_number(value) for value in self.evaluate(steps)]
 
@@ -128,7 +128,7 @@ class Names:
         nearest = suggestion(name, [*self.spec.parameters, *self.known, *BUILT_IN])
         raise FormulaError(f"unknown name {name!r}{nearest}")
 
-    def _call(self, step: Step, args: list[Any]) -> Node:
+    def _call(self, step: Step, args: list[Any]) -> GraphNode:
         name, plain = step.value, len(args) - len(step.keywords)
         if name not in FUNCTIONS:
             if name in self.known or name in self.spec.parameters:
@@ -146,12 +146,12 @@ class Names:
                 _number(value)
         return FUNCTIONS[name](*given.args, **given.kwargs)
 
-    def compare(self, sign: str, left: Any, right: Any) -> Node:
+    def compare(self, sign: str, left: Any, right: Any) -> GraphNode:
         if isinstance(right, Labels):
             left, right = right, left
         if not isinstance(left, Labels) or sign not in ("==", "!="):
             return compare(self.graph, sign, _number(left), _number(right))
-        if isinstance(right, Node) and right.value is not None and not right.shape:
+        if isinstance(right, GraphNode) and right.value is not None and not right.shape:
             right = float(right.value)
         if right not in left.choices:
             nearest = suggestion(right, map(str, left.choices)) if isinstance(right, str) else ""
@@ -159,7 +159,7 @@ class Names:
         matches = self._table(left.place, [choice == right for choice in left.choices])
         return compare(self.graph, sign, matches, 1)
 
-    def _parameter(self, name: str, parameter: Parameter) -> Node | Labels:
+    def _parameter(self, name: str, parameter: Parameter) -> GraphNode | Labels:
         choices = parameter.choices
         if choices is None:
             return self._unless_inactive(name, self._input(name), parameter.low)
@@ -168,14 +168,14 @@ class Names:
             return Labels(name, choices, self._unless_inactive(name, self._input(name), 0))
         return self._unless_inactive(name, self._table(self._input(name), numbers), min(numbers))
 
-    def _input(self, name: str) -> Node:
+    def _input(self, name: str) -> GraphNode:
         shape = tuple(self.spec.parameters[name].shape)
         return self.graph.node("input", shape, (), self.offsets[name])
 
-    def _table(self, place: Node, values: list[Any]) -> Node:
+    def _table(self, place: GraphNode, values: list[Any]) -> GraphNode:
         return self.graph.node("lookup", (), (place,), tuple(map(float, values)))
 
-    def _unless_inactive(self, name: str, node: Node, lowest: Any) -> Node:
+    def _unless_inactive(self, name: str, node: GraphNode, lowest: Any) -> GraphNode:
         """Every condition up the chain of `when` must hold, or the parameter is at its lowest."""
         waiting, seen = [name], {name}
         while waiting:
@@ -186,7 +186,7 @@ class Names:
                     waiting.append(parent)
         return node
 
-    def _is_among(self, name: str, values: list[Choice]) -> Node:
+    def _is_among(self, name: str, values: list[Choice]) -> GraphNode:
         given, choices = self._input(name), self.spec.parameters[name].choices
         if choices is not None:
             wanted = set(values)
@@ -195,10 +195,10 @@ class Names:
         return self.graph.reduce("add", matches, [0])
 
 
-def _number(value: Any) -> Node:
+def _number(value: Any) -> GraphNode:
     if isinstance(value, Labels):
         example = f"{value.name} == {value.choices[0]!r}"
         raise FormulaError(f"{value.name!r} is not a number; compare it, as in {example}")
-    if not isinstance(value, Node):
+    if not isinstance(value, GraphNode):
         raise FormulaError(f"expected a number but found {value!r}")
     return value

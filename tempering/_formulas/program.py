@@ -1,19 +1,19 @@
-"""Whole functions in the calling convention of `tempering._native`, as LLVM's text."""
+"""Whole functions in the calling convention of `tempering._model.native`, as LLVM's text."""
 
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from tempering import _limits
 from tempering._formulas.errors import FormulaError
 from tempering._formulas.forward import Forward
-from tempering._formulas.graph import Graph, Node
+from tempering._formulas.graph import Graph, GraphNode
 from tempering._formulas.lowering import Lowering, padded
 from tempering._formulas.reverse import Reverse
 from tempering._formulas.terms import Index, Loop, Term
 from tempering._formulas.writer import WHOLES, Value, Writer, whole
-from tempering._native import LANES
+from tempering._model import limits
+from tempering._model.native import LANES
 
 ENTRY = "rows"
 # Rows of a fit in one call: more spread its fixed cost, fewer keep the Jacobian in the L1 cache.
@@ -73,14 +73,14 @@ class Program(NamedTuple):
         passes = math.prod(term.detail.extent for term in terms if term.op == "counter")
         if len(terms) * passes < SURELY_QUICK:
             return
-        if (seconds := self.written().cost / 1e9) > _limits.EVALUATION_SECONDS:
+        if (seconds := self.written().cost / 1e9) > limits.EVALUATION_SECONDS:
             raise FormulaError(
                 f"one evaluation would take about {seconds:.3g} s, "
-                f"and the limit is {_limits.EVALUATION_SECONDS} s"
+                f"and the limit is {limits.EVALUATION_SECONDS} s"
             )
 
 
-def single_value(graph: Graph, node: Node, dimensions: int) -> Program:
+def single_value(graph: Graph, node: GraphNode, dimensions: int) -> Program:
     lowering = Lowering(graph, one_row=True)
     result = lowering.lower(node)
 
@@ -99,7 +99,7 @@ def single_value(graph: Graph, node: Node, dimensions: int) -> Program:
     return Program(lowering, write, 1, 1)
 
 
-def data_rows(graph: Graph, node: Node, rows: int, dimensions: int) -> Program:
+def data_rows(graph: Graph, node: GraphNode, rows: int, dimensions: int) -> Program:
     """One number for each row of the data."""
     lowering, loop = Lowering(graph, one_row=False), Loop(rows)
     lowering.row = lowering.pool.counter(loop)
@@ -142,7 +142,7 @@ def _open_batch(writer: Writer, loop: Loop) -> Value:
     return scope.counter
 
 
-def comparisons(graph: Graph, nodes: Sequence[Node], dimensions: int) -> Program:
+def comparisons(graph: Graph, nodes: Sequence[GraphNode], dimensions: int) -> Program:
     """The elements of some arrays, one after another and all in one block."""
     lowering, rows = Lowering(graph, one_row=False), 0
     parts = []

@@ -13,7 +13,7 @@ from fractions import Fraction
 
 from tempering._formulas.operations import OPERATIONS
 from tempering._formulas.writer import MASK, PAIR, VECTOR, WHOLES, Value, Writer, literal
-from tempering._native import LANES
+from tempering._model.native import LANES
 
 LN2 = Fraction("0.693147180559945309417232121458176568075500134360255254120680")
 HALF_PI = Fraction("1.570796326794896619231321691639751442098584699687552910487472")

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
-from tempering import _limits
 from tempering._formulas.errors import FormulaError
+from tempering._model import limits
 
 
 class Step(NamedTuple):
@@ -112,8 +112,8 @@ class Parser:
 
     def expression(self, weakest: int = CONDITIONAL) -> None:
         self.depth += 1
-        if self.depth > _limits.FORMULA_NESTING:
-            cause = f"nested more than {_limits.FORMULA_NESTING} deep; name some parts with `let`"
+        if self.depth > limits.FORMULA_NESTING:
+            cause = f"nested more than {limits.FORMULA_NESTING} deep; name some parts with `let`"
             raise FormulaError(cause, self.next.position)
         self.operand()
         while (strength := INFIX.get(self.next.text, -1)) >= weakest:

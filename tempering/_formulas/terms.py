@@ -9,8 +9,8 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from tempering import _limits
 from tempering._formulas.errors import FormulaError
+from tempering._model import limits
 
 INTEGERS = frozenset(["integer", "counter", "entry", "offset", "times"])
 CONDITIONS = frozenset(["<", "<=", "==", "!="])
@@ -32,7 +32,7 @@ class Loop:
 class Term:
     __slots__ = ("active", "args", "detail", "loops", "number", "op", "pool", "strided", "wide")
 
-    def __init__(self, pool: Pool, op: str, args: tuple[Term, ...], detail: Any) -> None:
+    def __init__(self, pool: TermPool, op: str, args: tuple[Term, ...], detail: Any) -> None:
         self.pool, self.op, self.args, self.detail = pool, op, args, detail
         self.number = len(pool.terms)
         """Above the numbers of everything that it is made from."""
@@ -104,15 +104,15 @@ class Index(NamedTuple):
         return frozenset().union(*(term.loops for term, _ in self.parts))
 
 
-class Pool:
+class TermPool:
     """Makes terms, simplified and without duplicates."""
 
     def __init__(self) -> None:
         self.terms: dict[Hashable, Term] = {}
-        self.limit = _limits.FORMULA_OPERATIONS
+        self.limit = limits.FORMULA_OPERATIONS
 
     def allow_derivatives(self) -> None:
-        self.limit = _limits.FORMULA_OPERATIONS * DERIVATIVE_GROWTH
+        self.limit = limits.FORMULA_OPERATIONS * DERIVATIVE_GROWTH
 
     def term(self, op: str, args: tuple[Term, ...] = (), detail: Any = None) -> Term:
         # As keys, 0.0 and -0.0 would be equal and NaN would differ from itself.
@@ -120,7 +120,7 @@ class Pool:
         if (term := self.terms.get(key)) is None:
             if len(self.terms) >= self.limit:
                 raise FormulaError(
-                    f"more than {_limits.FORMULA_OPERATIONS:,} operations; "
+                    f"more than {limits.FORMULA_OPERATIONS:,} operations; "
                     "an array parameter makes one loop of many like terms"
                 )
             term = self.terms[key] = Term(self, op, args, detail)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from tempering._formulas.operations import OPERATIONS
 from tempering._formulas.terms import Loop
-from tempering._native import LANES
+from tempering._model.native import LANES
 
 VECTOR = f"<{LANES} x double>"
 MASK = f"<{LANES} x i1>"

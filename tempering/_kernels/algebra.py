@@ -4,7 +4,7 @@ import math
 
 from tempering._kernels.jit import part, reduction
 from tempering._kernels.record import Matrix
-from tempering._native import Floats
+from tempering._model.native import Floats
 
 
 @part

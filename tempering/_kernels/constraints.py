@@ -13,7 +13,7 @@ from tempering._kernels.function import Function, bind, call
 from tempering._kernels.jit import part
 from tempering._kernels.projection import Planes, planes_for, project
 from tempering._kernels.record import Flags, Matrix, Record
-from tempering._native import Floats, Native
+from tempering._model.native import Floats, Native
 
 # As shares of the size of a constraint's terms: how nearly an equality must hold, how far inside an
 # inequality a repair aims so that rounding does not undo it, and how near counts as touching.

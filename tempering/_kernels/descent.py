@@ -9,7 +9,7 @@ from tempering._kernels.jit import part
 from tempering._kernels.minima import Minima, find, runner_up
 from tempering._kernels.problem import NOT_A_FIT, VALUE, Problem, evaluate, spent
 from tempering._kernels.record import Matrix, Record
-from tempering._native import Floats
+from tempering._model.native import Floats
 
 # A descent ends when what it may still gain is this share of its height above the best. Looser is
 # cheaper, and gives up on more slow valleys.

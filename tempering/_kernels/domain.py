@@ -1,4 +1,4 @@
-"""The box that positions lie in, as kernels see it. `tempering._space` defines the coordinates."""
+"""The box that positions lie in, as kernels see it. `_spec.space` defines the coordinates."""
 
 import math
 
@@ -7,7 +7,7 @@ import numpy as np
 from tempering._kernels.jit import part, reduction
 from tempering._kernels.random import uniform
 from tempering._kernels.record import Flags, Integers, Record, Words
-from tempering._native import Floats
+from tempering._model.native import Floats
 
 
 class Domain(Record):

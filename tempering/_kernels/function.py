@@ -1,4 +1,4 @@
-"""Calling machine code by the convention of `tempering._native`."""
+"""Calling machine code by the convention of `tempering._model.native`."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 
 from tempering._kernels.jit import part
 from tempering._kernels.record import Integers, Matrix, Record
-from tempering._native import LANES, Floats, Native
+from tempering._model.native import LANES, Floats, Native
 
 
 class Function(Record):

@@ -17,7 +17,7 @@ from tempering._kernels.random import log_uniform
 from tempering._kernels.record import Record
 from tempering._kernels.repertoire import Repertoire, choose, learn, repertoire_for
 from tempering._kernels.walker import Walker, ceiling, may_step, move_to
-from tempering._native import Floats
+from tempering._model.native import Floats
 
 _NO_KICK = -1
 # A dive ends after this many times the hops that its last gain took. More gets deeper, less often.

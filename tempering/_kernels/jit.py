@@ -8,8 +8,8 @@ import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, InTreeCacheLocator
 from numba.core.runtime import rtsys
 
-from tempering._cache import kernel_folder
 from tempering._kernels.linking import PartCompiler
+from tempering._model.cache import kernel_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -15,7 +15,7 @@ from tempering._kernels.random import below, fill_normal, log_uniform, uniform
 from tempering._kernels.record import Words
 from tempering._kernels.smoothing import follow_trend
 from tempering._kernels.walker import Walker
-from tempering._native import Floats
+from tempering._model.native import Floats
 
 KINDS = 9
 SHAKE, REDRAW, NUDGE, RESCALE, DIFFERENCE, CROSS, LANGEVIN, RESEAT, TREND = range(KINDS)

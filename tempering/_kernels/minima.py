@@ -8,7 +8,7 @@ from tempering._kernels.algebra import copy
 from tempering._kernels.domain import Domain, distance
 from tempering._kernels.jit import kernel, part
 from tempering._kernels.record import Integers, Matrix, Record
-from tempering._native import Floats
+from tempering._model.native import Floats
 
 # A symmetry or a flat valley has minima without end; this many of one value are listed.
 MOST_TIES = 8

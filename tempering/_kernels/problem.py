@@ -14,7 +14,7 @@ from tempering._kernels.rows import NOT_A_FIT as NOT_A_FIT
 from tempering._kernels.rows import SQUARES as SQUARES
 from tempering._kernels.rows import Batch, add_derivatives, apply_loss, read_block
 from tempering._kernels.trail import Trail, extend
-from tempering._native import Floats
+from tempering._model.native import Floats
 
 # What an evaluation yields besides its value.
 VALUE, GRADIENT, CURVATURE = range(3)

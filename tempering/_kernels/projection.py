@@ -12,7 +12,7 @@ from tempering._kernels.algebra import add_scaled, dot, fill, largest
 from tempering._kernels.domain import Domain
 from tempering._kernels.jit import part
 from tempering._kernels.record import Flags, Matrix, Record
-from tempering._native import Floats
+from tempering._model.native import Floats
 
 # More passes settle harder sets of planes, and waste more on those that contradict each other.
 _PASSES = 20

@@ -10,7 +10,7 @@ import numpy as np
 from tempering._kernels.algebra import dot, multiply
 from tempering._kernels.jit import part
 from tempering._kernels.record import Words
-from tempering._native import Floats
+from tempering._model.native import Floats
 
 # A ziggurat of 256 layers: where its tail starts, and the area of each layer.
 _TAIL = 3.6541528853610088

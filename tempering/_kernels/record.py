@@ -17,7 +17,7 @@ from numba.extending import NativeValue, models, register_model, unbox
 from numba.np.arrayobj import populate_array
 from numpy.typing import NDArray
 
-from tempering._native import Floats
+from tempering._model.native import Floats
 
 Integers = NDArray[np.int64]
 Words = NDArray[np.uint64]

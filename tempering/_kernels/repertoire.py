@@ -10,7 +10,7 @@ from tempering._kernels.problem import NOT_A_FIT, Problem
 from tempering._kernels.random import uniform
 from tempering._kernels.record import Record
 from tempering._kernels.walker import Walker
-from tempering._native import Floats
+from tempering._model.native import Floats
 
 # The share of sized kicks that should leave the basin. More wastes fewer, but lands higher.
 _ESCAPES = 0.6

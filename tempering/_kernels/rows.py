@@ -1,6 +1,7 @@
 """The value of an objective made of rows of data, from all of them or from a batch."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,10 +9,11 @@ from tempering._kernels.algebra import dot, total
 from tempering._kernels.function import Function, call, call_picked
 from tempering._kernels.jit import part
 from tempering._kernels.record import Matrix, Record
-from tempering._native import Floats
+from tempering._model.losses import LOSSES, Loss
+from tempering._model.native import Floats
 
-LOSSES = ("squares", "absolute", "huber", "cauchy")
-SQUARES, ABSOLUTE, HUBER, CAUCHY = range(len(LOSSES))
+SQUARES = 0
+"""A loss is known to kernels by its place in `LOSSES`, where this one is first."""
 NOT_A_FIT = -1
 
 # Data this long has outgrown the processor's caches, and fetching a row costs more than using it.
@@ -71,6 +73,29 @@ def read_block(function: Function, batch: Batch, inputs: Floats, done: int) -> i
     return count
 
 
+def _compiled(losses: list[Loss]) -> Callable[[int, float, float, float], tuple[float, float]]:
+    """A part that gives a residual's term and weight under the loss at some place in the list."""
+    term, weight, kinked = part(losses[0].term), part(losses[0].weight), losses[0].kinked
+
+    @part
+    def first(place: int, size: float, scale: float, least: float) -> tuple[float, float]:
+        # The floor keeps a row that is met exactly from outweighing all the others.
+        return term(size, scale), weight(max(size, least, 1e-150) if kinked else size, scale)
+
+    if len(losses) == 1:
+        return first
+    rest = _compiled(losses[1:])
+
+    @part
+    def chosen(place: int, size: float, scale: float, least: float) -> tuple[float, float]:
+        return rest(place - 1, size, scale, least) if place else first(place, size, scale, least)
+
+    return chosen
+
+
+_robust_loss = _compiled(list(LOSSES.values())[SQUARES + 1 :])
+
+
 @part
 def apply_loss(function: Function, count: int, loss: int, scale: float, least: float) -> float:
     """Sum a robust loss over a block, and reweight the rows so that squares have its gradient.
@@ -79,16 +104,7 @@ def apply_loss(function: Function, count: int, loss: int, scale: float, least: f
     """
     summed = 0.0
     for i in range(count):
-        size = abs(function.values[i])
-        if loss == ABSOLUTE:
-            # The floor keeps a row that is met exactly from outweighing all the others.
-            term, weight = size, 0.5 / max(size, least, 1e-150)
-        elif loss == HUBER:
-            term = size * size if size <= scale else scale * (2 * size - scale)
-            weight = min(1.0, scale / size)
-        else:
-            term = scale * scale * math.log1p((size / scale) ** 2)
-            weight = 1 / (1 + (size / scale) ** 2)
+        term, weight = _robust_loss(loss - 1, abs(function.values[i]), scale, least)
         summed += term
         if function.differentiating:
             root = math.sqrt(weight)

@@ -14,7 +14,7 @@ from tempering._kernels.jit import part
 from tempering._kernels.problem import GRADIENT, Problem, evaluate
 from tempering._kernels.random import log_uniform, uniform
 from tempering._kernels.walker import Walker
-from tempering._native import Floats
+from tempering._model.native import Floats
 
 # Half the window, in widths of the box, and its points. Each kick draws both between these limits:
 # wider and more see through larger ripples, and cost more.

@@ -5,7 +5,7 @@ import numpy as np
 from tempering._kernels.algebra import copy
 from tempering._kernels.jit import part
 from tempering._kernels.record import Matrix, Record
-from tempering._native import Floats
+from tempering._model.native import Floats
 
 
 class Trail(Record):

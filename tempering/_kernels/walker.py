@@ -16,7 +16,7 @@ from tempering._kernels.problem import (
 )
 from tempering._kernels.random import uniform
 from tempering._kernels.record import Matrix, Record, Words
-from tempering._native import Floats
+from tempering._model.native import Floats
 
 # A given start that fails this often is no longer trusted in any coordinate.
 _TRIES_NEAR_START = 20

@@ -25,7 +25,7 @@ from tempering._kernels.random import fill_normal
 from tempering._kernels.record import Record
 from tempering._kernels.tuning import Pace, reach, step_size
 from tempering._kernels.walker import Walker, may_step, move_to, move_with_gradient
-from tempering._native import Floats
+from tempering._model.native import Floats
 
 # The kicks that are left out, in widths of the box: those of the paper's examples.
 _SIGMA_LOW, _SIGMA_HIGH = 1 / 40, 1 / 2

@@ -24,7 +24,7 @@ from tempering._kernels.random import fill_ball, fill_normal
 from tempering._kernels.record import Record
 from tempering._kernels.tuning import reach
 from tempering._kernels.walker import Walker, may_step, move_to
-from tempering._native import Floats
+from tempering._model.native import Floats
 
 # In widths of the box: the first s, and the widest.
 _FIRST_SMOOTHING, _WIDEST = 0.1, 0.3

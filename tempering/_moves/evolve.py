@@ -18,7 +18,7 @@ from tempering._kernels.problem import VALUE, Problem, evaluate
 from tempering._kernels.random import copy_stream, fill_normal, log_uniform
 from tempering._kernels.record import Integers, Matrix, Record, Words
 from tempering._kernels.walker import Walker, may_step, move_to
-from tempering._native import Floats
+from tempering._model.native import Floats
 
 # Past this many coordinates a full covariance is too slow to learn, and only its diagonal is.
 _MOST_FOR_FULL = 100

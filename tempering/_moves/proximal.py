@@ -24,7 +24,7 @@ from tempering._kernels.random import fill_ball
 from tempering._kernels.record import Record
 from tempering._kernels.tuning import Pace, reach, step_size
 from tempering._kernels.walker import Walker, may_step, move_with_gradient
-from tempering._native import Floats
+from tempering._model.native import Floats
 
 # The tolerance and the radius that are left out, in widths of the box.
 _TOLERANCE, _RADIUS = 1e-6, 0.01

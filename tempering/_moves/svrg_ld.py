@@ -19,7 +19,7 @@ from tempering._kernels.random import fill_normal
 from tempering._kernels.record import Record
 from tempering._kernels.tuning import Pace, reach, step_size
 from tempering._kernels.walker import Walker, may_step, move_with_gradient
-from tempering._native import Floats
+from tempering._model.native import Floats
 
 # Left to itself an epoch reads about as many rows in batches as its anchor does, and is no shorter
 # than this.

@@ -16,7 +16,7 @@ from tempering._kernels.problem import VALUE, Problem, evaluate
 from tempering._kernels.random import uniform
 from tempering._kernels.record import Record
 from tempering._kernels.walker import Walker, may_step, move_to
-from tempering._native import Floats
+from tempering._model.native import Floats
 
 # Points on a line in the first pass over the coordinates, and at most. More finds narrower wells.
 _FIRST_POINTS = 20

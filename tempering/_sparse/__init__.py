@@ -3,8 +3,3 @@
 A replica's position is the vector of all coefficients, and its value the sum of squared residuals.
 `runner` carries out the round loop's orders with the moves `support` and `l0_dual`.
 """
-
-from tempering._sparse.answer import exact_value, judge
-from tempering._sparse.ladder import sparse_ladder
-
-__all__ = ["exact_value", "judge", "sparse_ladder"]

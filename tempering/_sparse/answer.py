@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tempering._native import Floats
-from tempering._result import Result
-from tempering._spec.linear import COEFFICIENTS, candidate_columns
+from tempering._model.native import Floats
+from tempering._model.result import Result
+from tempering._objectives.linear import COEFFICIENTS, candidate_columns
 from tempering._spec.model import Spec
 
 EXACT = 1e-24
@@ -13,7 +13,7 @@ EXACT = 1e-24
 
 def weighted(spec: Spec, name: str) -> Floats:
     """A column, divided by `sigma` if there is one."""
-    columns, sigma = spec.objective.columns, spec.objective.sigma
+    columns, sigma = spec.objective.table, spec.objective.sigma
     column = np.frombuffer(columns[name])
     return column if sigma is None else column / np.frombuffer(columns[sigma])
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.optimize import nnls
 
-from tempering._native import Floats
+from tempering._model.native import Floats
 
 # More cuts model the function better, and enlarge every order and checkpoint.
 MOST_CUTS = 16

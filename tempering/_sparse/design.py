@@ -11,9 +11,9 @@ import numpy as np
 from tempering._kernels.algebra import add_scaled, copy, dot, factorize, fill, solve_factored
 from tempering._kernels.jit import kernel, part
 from tempering._kernels.record import Integers, Matrix, Record
-from tempering._native import Floats
+from tempering._model.native import Floats
+from tempering._objectives.linear import candidate_columns
 from tempering._sparse.answer import EXACT, weighted
-from tempering._spec.linear import candidate_columns
 from tempering._spec.model import Spec
 
 # The products of all pairs of columns are kept up to this many columns, where they take 50 MB.

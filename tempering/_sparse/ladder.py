@@ -2,8 +2,8 @@
 
 import math
 
-from tempering._setting import Setting
-from tempering._spec.linear import candidate_columns, chosen_count
+from tempering._ladder.rungs import RungConfig, ladder_width
+from tempering._objectives.linear import candidate_columns, chosen_count
 from tempering._spec.method import Rung
 from tempering._spec.model import Spec
 
@@ -18,8 +18,8 @@ SETTLING = 0.6
 FEW_SUPPORTS = 14.0
 
 
-def sparse_ladder(spec: Spec, width: int) -> list[Setting]:
-    rungs = spec.method.rungs or [Rung(move="support")] * width
+def sparse_ladder(spec: Spec) -> list[RungConfig]:
+    rungs = spec.method.rungs or [Rung(move="support")] * ladder_width(spec)
     temperatures = [r.temperature if r.move == "support" else r.temperature or 0.0 for r in rungs]
     untuned = [place for place, given in enumerate(temperatures) if given is None]
     for place, tuned in zip(untuned, _temperatures(spec, len(untuned)), strict=True):
@@ -27,11 +27,11 @@ def sparse_ladder(spec: Spec, width: int) -> list[Setting]:
         below = [given for given in temperatures[:place] if given is not None]
         above = [given for given in temperatures[place:] if given]
         temperatures[place] = min([max([tuned, *below]), *above])
-    return list(map(_setting, rungs, temperatures))
+    return list(map(_config, rungs, temperatures))
 
 
-def _setting(rung: Rung, temperature: float | None) -> Setting:
-    return Setting(
+def _config(rung: Rung, temperature: float | None) -> RungConfig:
+    return RungConfig(
         {rung.move: 1.0},
         temperature or 0.0,
         step=rung.step or math.nan,
@@ -41,7 +41,7 @@ def _setting(rung: Rung, temperature: float | None) -> Setting:
 
 
 def _temperatures(spec: Spec, count: int) -> list[float]:
-    rows = len(spec.objective.columns[str(spec.objective.linear)])
+    rows = len(spec.objective.table[str(spec.objective.linear)])
     columns, chosen = len(candidate_columns(spec)), chosen_count(spec)
     free = max(rows - chosen, 1)
     supports = chosen * math.log(math.e * columns / chosen)

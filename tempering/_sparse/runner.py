@@ -1,6 +1,5 @@
 """Carries out the orders of a sparse fit, on whatever thread or actor it is given to."""
 
-import importlib
 import math
 import threading
 from dataclasses import replace
@@ -8,23 +7,24 @@ from dataclasses import replace
 import numpy as np
 
 from tempering._kernels.record import Integers
-from tempering._replica import Found, Order, Place, Report
+from tempering._moves import MOVES
+from tempering._objectives.linear import chosen_count
+from tempering._rounds.orders import Found, Order, Place, Report
 from tempering._sparse.answer import EXACT
+from tempering._sparse.chain import SupportChain
 from tempering._sparse.design import design_of, fit, fit_work
 from tempering._sparse.tableau import RESOLUTION, Tableau, filled_slots, rebuild, tableau_for
-from tempering._sparse.turn import Turn
-from tempering._spec.linear import chosen_count
 from tempering._spec.model import Spec
 
-# A turn lasts at least this many times as long as its set-up. More wastes less of a short round,
+# A round lasts at least this many times as long as its set-up. More wastes less of a short round,
 # and exchanges less often.
-_LEAST_TURN = 4
+_LEAST_ROUND = 4
 
 
 class SparseRunner:
-    """`advance` depends on nothing but its order: each turn rebuilds its fit from the position."""
+    """`advance` depends on nothing but its order: each round rebuilds its fit from the position."""
 
-    def __init__(self, spec: Spec) -> None:
+    def __init__(self, spec: Spec, function: None = None) -> None:
         self.spec, self.design = spec, design_of(spec)
         self._tableaus: dict[int, Tableau] = {}
 
@@ -34,24 +34,24 @@ class SparseRunner:
             return Report(replica)
         # Finding a start takes one evaluation, and so does each step.
         starting = int(replica.place.value == math.inf)
-        turn = self._turn(order, min(order.steps, order.evaluations - starting))
-        importlib.import_module(f"tempering._moves.{order.move}").advance(turn)
-        here, best = self._found(turn.support), self._found(turn.best_support)
-        evaluations = starting + turn.steps
+        chain = self._chain(order, min(order.steps, order.evaluations - starting))
+        MOVES[order.move].kernel().advance(chain)
+        here, best = self._found(chain.support), self._found(chain.best_support)
+        evaluations = starting + chain.steps
         return Report(
             replica=replace(
                 replica,
                 place=Place(here.position, here.value) if here else replica.place,
-                stream=turn.stream,
-                steps=replica.steps + turn.steps,
-                memories={order.move: turn.memory},
+                stream=chain.stream,
+                steps=replica.steps + chain.steps,
+                memories={order.move: chain.memory},
             ),
-            work=turn.tableau.work,
+            work=chain.tableau.work,
             evaluations=evaluations,
             failures=0 if best else evaluations,
             best=best if best and best.value < order.best_value else None,
-            accepted=turn.accepted,
-            halted=turn.tableau.halted,
+            accepted=chain.accepted,
+            halted=chain.tableau.halted,
         )
 
     def halt(self) -> None:
@@ -59,7 +59,7 @@ class SparseRunner:
         for tableau in list(self._tableaus.values()):
             tableau.halted = True
 
-    def _turn(self, order: Order, allowed_steps: int) -> Turn:
+    def _chain(self, order: Order, allowed_steps: int) -> SupportChain:
         design, replica = self.design, order.replica
         tableau = self._seated(replica.place)
         support = filled_slots(tableau.chosen)
@@ -69,14 +69,14 @@ class SparseRunner:
         enough = order.target / design.unit if design.unit else -math.inf
         if not order.best_value <= EXACT * design.unit:
             enough = max(enough, RESOLUTION)
-        return Turn(
+        return SupportChain(
             tableau=tableau,
             temperature=replica.temperature,
             step=order.step,
             tolerance=(order.settings or {}).get("tolerance", math.nan)
             / (math.sqrt(design.unit) or 1.0),
             allowed_steps=allowed_steps,
-            allowed_work=max(order.work, _LEAST_TURN * tableau.work),
+            allowed_work=max(order.work, _LEAST_ROUND * tableau.work),
             enough=enough,
             stream=replica.stream.copy(),
             memory=replica.memories.get(order.move, {}),

@@ -9,7 +9,7 @@ import numpy as np
 from tempering._kernels.algebra import add_scaled, copy, fill
 from tempering._kernels.jit import kernel, part
 from tempering._kernels.record import Integers, Matrix, Record
-from tempering._native import Floats
+from tempering._model.native import Floats
 from tempering._sparse.design import Design, product
 
 EMPTY = -1

@@ -1,20 +1,7 @@
-"""The spec: what a job searches, how, and for how long."""
+"""The fields of a spec, and the formats in which it is written. `_loading` checks a whole spec."""
 
-from tempering._spec.errors import SpecError
+from tempering._model.errors import SpecError
 from tempering._spec.formats import parse_spec
-from tempering._spec.loading import check_spec, load_spec, spec_warnings
 from tempering._spec.model import Method, Objective, Parameter, Rung, Spec, Stop
 
-__all__ = [
-    "Method",
-    "Objective",
-    "Parameter",
-    "Rung",
-    "Spec",
-    "SpecError",
-    "Stop",
-    "check_spec",
-    "load_spec",
-    "parse_spec",
-    "spec_warnings",
-]
+__all__ = ["Method", "Objective", "Parameter", "Rung", "Spec", "SpecError", "Stop", "parse_spec"]

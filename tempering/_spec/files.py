@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
-from tempering._spec.errors import SpecError
+from tempering._model.errors import SpecError
 from tempering._spec.sources import Sources
 from tempering._spec.trial_fields import Binary, Files
 
@@ -24,6 +24,18 @@ def sent_name(path: str) -> str:
 
 def _leaves_folder(path: PurePosixPath) -> bool:
     return path.is_absolute() or ".." in path.parts
+
+
+def find_source(names: list[str], files: Files, sources: Sources) -> tuple[bool, str | None]:
+    """Whether one of some names is a file at hand, and that name if it is yet to be read."""
+    for name in names:
+        if isinstance(files, dict) and sent_name(name) in files:
+            return True, None
+        if name in sources.attached:
+            return True, name
+        if sources.folder and os.path.isfile(path := sources.folder / name):
+            return True, name if path.stat().st_size <= FILES_BYTES else None
+    return False, None
 
 
 def read_files(files: Files, source: str | None, sources: Sources) -> dict[str, str | Binary]:

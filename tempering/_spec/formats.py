@@ -6,8 +6,8 @@ import tomllib
 from collections import Counter
 from typing import Any, Literal
 
-from tempering import _limits
-from tempering._spec.errors import SpecError
+from tempering._model import limits
+from tempering._model.errors import SpecError
 from tempering._tables.errors import TableError
 from tempering._tables.text import decode
 
@@ -18,7 +18,7 @@ TOML_LINE = re.compile(r"""^[ \t]*(?:\[[\w. ]+\][ \t]*(?:#.*)?$|[\w."']+[ \t]*=)
 # The parser's time grows with the square of the number of parts in a dotted key.
 KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 LONG_KEY = re.compile(
-    rf"(?:^|[\[{{,])[ \t]*+(?:{KEY_PART}[ \t]*+\.[ \t]*+){{{_limits.SPEC_NESTING}}}", re.MULTILINE
+    rf"(?:^|[\[{{,])[ \t]*+(?:{KEY_PART}[ \t]*+\.[ \t]*+){{{limits.SPEC_NESTING}}}", re.MULTILINE
 )
 LIKELY_CAUSES = {
     "[\u2018\u2019\u201c\u201d\u201e]": "it holds curly quotes, which should be straight",
@@ -45,12 +45,12 @@ def parse_spec(content: bytes, format: Format | None = None) -> Any:
 def _format_of(text: str) -> Format:
     if text.lstrip().startswith("{"):
         return "json"
-    return "toml" if TOML_LINE.search(text[: _limits.MARKUP_BYTES]) else "yaml"
+    return "toml" if TOML_LINE.search(text[: limits.MARKUP_BYTES]) else "yaml"
 
 
 def _parse(text: str, format: Format, guessed: bool) -> Any:
-    if format != "json" and len(text) > _limits.MARKUP_BYTES:
-        limit = f"{_limits.MARKUP_BYTES // 2**20} MiB"
+    if format != "json" and len(text) > limits.MARKUP_BYTES:
+        limit = f"{limits.MARKUP_BYTES // 2**20} MiB"
         cause = f"a spec in {format.upper()} is limited to {limit}; put its data in a file"
         raise SpecError("", cause)
     if format == "json":
@@ -58,7 +58,7 @@ def _parse(text: str, format: Format, guessed: bool) -> Any:
     try:
         return {"toml": _toml, "json": _json, "yaml": _yaml}[format](text)
     except RecursionError:
-        raise SpecError("", f"the spec is nested more than {_limits.SPEC_NESTING} deep") from None
+        raise SpecError("", f"the spec is nested more than {limits.SPEC_NESTING} deep") from None
     except ValueError as error:
         hints = ["it is not in Unicode; save it as UTF-8"] * guessed
         hints += [hint for pattern, hint in LIKELY_CAUSES.items() if re.search(pattern, text)]
@@ -70,11 +70,11 @@ def _check_counts(text: str) -> None:
     """Parsed, JSON may take thirty times the memory of its text, so its marks are counted first."""
     objects = text.count("[") + text.count("{") + (text.count('"') - text.count('\\"')) // 2
     # A quote that follows an escaped backslash is no escaped quote.
-    if objects + text.count('\\\\"') > _limits.JSON_OBJECTS:
-        limit = f"{_limits.JSON_OBJECTS:,} lists, tables and texts"
+    if objects + text.count('\\\\"') > limits.JSON_OBJECTS:
+        limit = f"{limits.JSON_OBJECTS:,} lists, tables and texts"
         raise SpecError("", f"a spec in JSON is limited to {limit}")
-    if text.count(",") > _limits.JSON_VALUES:
-        raise SpecError("", f"a spec in JSON is limited to {_limits.JSON_VALUES:,} values")
+    if text.count(",") > limits.JSON_VALUES:
+        raise SpecError("", f"a spec in JSON is limited to {limits.JSON_VALUES:,} values")
 
 
 def _toml(text: str) -> Any:

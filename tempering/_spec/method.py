@@ -5,34 +5,13 @@ from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationError, ValidationInfo, field_validator
+from pydantic_core import PydanticKnownError
 
-from tempering import _limits
+from tempering._model import limits
+from tempering._moves import MOVES
 from tempering._spec.section import Section
 
 NAMED_METHODS = {"gdxld": ("gd", "ld"), "sgdxsgld": ("sgd", "sgld")}
-
-SETTINGS = {
-    "gd": ("step",),
-    "ld": ("step", "temperature"),
-    "mala": ("step", "temperature"),
-    "walk": ("step", "temperature"),
-    "hop": ("temperature",),
-    "dive": ("temperature",),
-    "sweep": ("temperature",),
-    "evolve": ("temperature",),
-    "sgd": ("step", "batch"),
-    "sgld": ("step", "temperature", "batch"),
-    "svrg_ld": ("step", "temperature", "noise", "batch", "epoch", "decay"),
-    "adavar": (
-        *("step", "sigma_low", "sigma_high", "alpha", "cutoff", "quantile"),
-        *("restart", "batch", "gradient"),
-    ),
-    "annealed": ("step", "max_step", "floor", "noise", "epoch"),
-    "proximal": ("step", "tolerance", "patience", "radius", "decrease"),
-    "support": ("temperature",),
-    "l0_dual": ("temperature", "step", "tolerance"),
-}
-"""What a rung may set beside `move` and `start`."""
 
 # Counts of steps must leave room in the kernels' 64-bit integers.
 _MOST_STEPS = 10**9
@@ -41,16 +20,16 @@ _MOST_STEPS = 10**9
 class Rung(Section):
     """One place on the ladder. A setting that is left out tunes itself."""
 
-    move: Literal[
-        "gd", "ld", "mala", "walk", "hop", "dive", "sweep", "evolve",
-        "sgd", "sgld", "svrg_ld", "adavar", "annealed", "proximal", "support", "l0_dual",
-    ] = Field(description="The rule that advances the position.")  # fmt: skip
+    move: str = Field(
+        description="The rule that advances the position.",
+        json_schema_extra=lambda schema: schema.update(enum=list(MOVES)),
+    )
     step: float | None = Field(None, gt=0, description="The step size, in your own units.")
     temperature: float | None = Field(None, ge=0, description="In the objective's units.")
     start: dict[str, Any] = Field({}, description="Where this rung starts, by parameter.")
 
     batch: int | None = Field(
-        None, ge=1, le=_limits.DATA_ROWS, description="The rows that are drawn for a step."
+        None, ge=1, le=limits.DATA_ROWS, description="The rows that are drawn for a step."
     )
     epoch: int | None = Field(None, ge=1, le=_MOST_STEPS, description="The steps in an epoch.")
     decay: float | None = Field(None, ge=0, le=10, description="Step n is `step` / n^`decay`.")
@@ -83,13 +62,21 @@ class Rung(Section):
     radius: float | None = Field(None, ge=0, description="The longest kick; 0 for none.")
     decrease: float | None = Field(None, ge=0, description="The fall by which a kick has escaped.")
 
+    @field_validator("move", mode="before")
+    @classmethod
+    def _registered(cls, given: Any) -> Any:
+        if isinstance(given, str) and given in MOVES:
+            return given
+        *others, last = map(repr, MOVES)
+        raise PydanticKnownError("literal_error", {"expected": f"{', '.join(others)} or {last}"})
+
     @field_validator("*")
     @classmethod
     def _used_by_the_move(cls, value: Any, info: ValidationInfo) -> Any:
         name, earlier = str(info.field_name), info.data
         if name in ("move", "start") or "move" not in earlier:
             return value
-        move, taken = earlier["move"], SETTINGS[earlier["move"]]
+        move, taken = earlier["move"], MOVES[earlier["move"]].settings
         if name not in taken:
             raise ValueError(f"{move} takes no {name}; it takes {', '.join((*taken, 'start'))}")
         if name == "noise" and earlier.get("temperature") is not None:
@@ -103,9 +90,9 @@ class Method(Section):
     """The ladder: its rungs, coldest first, or only how wide the self-tuning one is."""
 
     rungs: list[Rung] | None = Field(
-        None, min_length=1, max_length=_limits.REPLICAS, description="Coldest first."
+        None, min_length=1, max_length=limits.REPLICAS, description="Coldest first."
     )
-    replicas: Annotated[int, Field(ge=1, le=_limits.REPLICAS)] | Literal["cluster"] | None = Field(
+    replicas: Annotated[int, Field(ge=1, le=limits.REPLICAS)] | Literal["cluster"] | None = Field(
         None,
         description="The width of the self-tuning ladder. `cluster` is one replica for each core, "
         "and the result's `replicas` says how many.",
@@ -134,4 +121,4 @@ class Method(Section):
         with suppress(ValidationError):
             if not isinstance(given, bool):
                 return check(given)
-        raise ValueError(f'should be a whole number from 1 to {_limits.REPLICAS:,}, or "cluster"')
+        raise ValueError(f'should be a whole number from 1 to {limits.REPLICAS:,}, or "cluster"')

@@ -12,8 +12,9 @@ from pydantic import (
     field_validator,
     model_validator,
 )
+from pydantic.fields import FieldInfo
 
-from tempering import _limits
+from tempering._model import limits
 from tempering._spec.columns import Data
 from tempering._spec.method import NAMED_METHODS
 from tempering._spec.method import Method as Method
@@ -36,9 +37,9 @@ class Parameter(Section):
     low: float | None = Field(None, description="The least value, itself included.")
     high: float | None = Field(None, description="The greatest value, itself included.")
     start: Any = Field(None, description="A first value: a number, an array or a choice.")
-    shape: Annotated[list[Annotated[int, Field(ge=1, le=_limits.DIMENSIONS)]], OneOrMore] = Field(
+    shape: Annotated[list[Annotated[int, Field(ge=1, le=limits.DIMENSIONS)]], OneOrMore] = Field(
         default_factory=list,
-        max_length=_limits.ARRAY_AXES,
+        max_length=limits.ARRAY_AXES,
         description="Makes it an array, whose elements share the bounds.",
     )
     scale: Literal["linear", "log"] = Field(
@@ -49,7 +50,7 @@ class Parameter(Section):
     choices: list[Choice] | None = Field(
         None,
         min_length=1,
-        max_length=_limits.CHOICES,
+        max_length=limits.CHOICES,
         description="Its values, in place of bounds.",
     )
     when: dict[str, Annotated[list[Choice], OneOrMore]] = Field(
@@ -85,7 +86,7 @@ class Objective(Section):
         1.0, gt=0, description="The residual at which `huber` and `cauchy` leave the square."
     )
     nonzeros: int | None = Field(
-        None, ge=1, le=_limits.DATA_COLUMNS, description="How many columns a `linear` fit may use."
+        None, ge=1, le=limits.DATA_COLUMNS, description="How many columns a `linear` fit may use."
     )
     l1: float = Field(
         0.0, ge=0, description="The weight of a penalty on the sum of the parameters' sizes."
@@ -103,7 +104,7 @@ class Objective(Section):
     early_stopping: bool = Field(True, description="Stop trials whose intermediate values lag.")
 
     @property
-    def columns(self) -> "dict[str, array[float]]":
+    def table(self) -> "dict[str, array[float]]":
         """The data of a loaded spec, under the names that its formulas use."""
         return self.data if isinstance(self.data, dict) else {}
 
@@ -122,20 +123,20 @@ class Stop(Section):
 class Spec(Section):
     """One search."""
 
-    name: str | None = Field(None, max_length=_limits.NAME_LENGTH, description="For your own use.")
+    name: str | None = Field(None, max_length=limits.NAME_LENGTH, description="For your own use.")
     seed: int | None = Field(
         None, ge=0, le=LARGEST_SEED, description="One is drawn and recorded if it is absent."
     )
     direction: Literal["minimize", "maximize"] = Field(
         "minimize", description="Values are shown in your own sign either way."
     )
-    parallel: int = Field(1, ge=1, le=_limits.PARALLEL, description="Trials at once.")
+    parallel: int = Field(1, ge=1, le=limits.PARALLEL, description="Trials at once.")
     constraints: Annotated[list[str], OneOrMore] = Field(
         [], description="Comparisons that the best point meets, such as `a + b <= 10`."
     )
     parameters: dict[str, Parameter] = Field(
         {},
-        max_length=_limits.DIMENSIONS,
+        max_length=limits.DIMENSIONS,
         description="The unknowns, by name. Only a `linear` fit needs none.",
     )
     objective: Objective = Objective()
@@ -167,3 +168,11 @@ class Spec(Section):
         if given.lower() not in NAMED_METHODS:
             raise ValueError(f"should be a table, or one of {', '.join(map(repr, NAMED_METHODS))}")
         return {"rungs": [{"move": move} for move in NAMED_METHODS[given.lower()]]}
+
+
+def add_objective_field(name: str, annotation: Any) -> None:
+    """Let `objective` take one more optional field, for a kind that is registered from outside."""
+    Objective.model_fields[name] = FieldInfo.from_annotated_attribute(annotation | None, None)
+    Objective.model_rebuild(force=True)
+    Spec.model_fields["objective"].default = Objective()
+    Spec.model_rebuild(force=True)

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from tempering import _limits
-from tempering._native import Floats
-from tempering._spec.errors import SpecError, suggestion
+from tempering._model import limits
+from tempering._model.errors import SpecError, suggestion
+from tempering._model.native import Floats
 from tempering._spec.model import Parameter
 
 # Beyond this, floats skip whole numbers.
@@ -23,12 +23,12 @@ def dimensions(parameters: Mapping[str, Parameter]) -> int:
 
 
 def check_parameters(parameters: Mapping[str, Parameter]) -> None:
-    if (count := dimensions(parameters)) > _limits.DIMENSIONS:
-        raise SpecError("parameters", f"{count:,} dimensions; the limit is {_limits.DIMENSIONS:,}")
+    if (count := dimensions(parameters)) > limits.DIMENSIONS:
+        raise SpecError("parameters", f"{count:,} dimensions; the limit is {limits.DIMENSIONS:,}")
     for name, parameter in parameters.items():
         field = f"parameters.{name}"
-        if not 0 < len(name.strip()) <= _limits.NAME_LENGTH:
-            raise SpecError(field, f"a name has 1 to {_limits.NAME_LENGTH} characters")
+        if not 0 < len(name.strip()) <= limits.NAME_LENGTH:
+            raise SpecError(field, f"a name has 1 to {limits.NAME_LENGTH} characters")
         (_check_bounds if parameter.choices is None else _check_choices)(field, parameter)
         if parameter.start is not None:
             check_value(f"{field}.start", parameter, parameter.start)
@@ -107,7 +107,7 @@ def _check_numbers(field: str, parameter: Parameter, numbers: Floats) -> None:
 def finite_array(field: str, value: Any) -> Floats:
     try:
         numbers = np.asarray(value, dtype=object)
-        if numbers.ndim > _limits.ARRAY_AXES or not set(map(type, numbers.flat)) <= {int, float}:
+        if numbers.ndim > limits.ARRAY_AXES or not set(map(type, numbers.flat)) <= {int, float}:
             raise ValueError
         numbers = numbers.astype(np.float64)
     except (ValueError, OverflowError):
@@ -141,8 +141,8 @@ def _check_chains(parameters: Mapping[str, Parameter]) -> None:
     try:
         for name in graphlib.TopologicalSorter(parents).static_order():
             depths[name] = max((depths[parent] + 1 for parent in parents.get(name, ())), default=0)
-            if depths[name] > _limits.CONDITION_DEPTH:
-                cause = f"ends a chain of more than {_limits.CONDITION_DEPTH} conditions"
+            if depths[name] > limits.CONDITION_DEPTH:
+                cause = f"ends a chain of more than {limits.CONDITION_DEPTH} conditions"
                 raise SpecError(f"parameters.{name}.when", cause)
     except graphlib.CycleError as error:
         circle = error.args[1]

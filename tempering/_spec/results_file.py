@@ -4,7 +4,7 @@ import json
 import math
 from typing import Any
 
-from tempering._spec.errors import SpecError
+from tempering._model.errors import SpecError
 from tempering._spec.formats import parse_spec
 from tempering._spec.model import Choice, Parameter, Spec
 from tempering._spec.trial_fields import EarlierResult

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
-from tempering._spec.errors import SpecError
+from tempering._model.errors import SpecError
 from tempering._tables.errors import TableError
 from tempering._tables.text import read_file
 

@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from tempering import _limits
-from tempering._spec.errors import SpecError, suggestion
+from tempering._model import limits
+from tempering._model.errors import SpecError, suggestion
 from tempering._spec.model import Spec
 
 Place = tuple[str | int, ...]
@@ -55,8 +55,8 @@ def _plain(value: Any, place: Place) -> Any:
         return os.fspath(value)
     if place == ("objective", "data"):
         return value
-    if len(place) > _limits.SPEC_NESTING:
-        raise SpecError(field_name(place[:3]), f"nested more than {_limits.SPEC_NESTING} deep")
+    if len(place) > limits.SPEC_NESTING:
+        raise SpecError(field_name(place[:3]), f"nested more than {limits.SPEC_NESTING} deep")
     if isinstance(value, BaseModel):
         value = {name: getattr(value, name) for name in type(value).model_fields}
     if isinstance(value, Mapping):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from tempering._spec.errors import SpecError, suggestion
+from tempering._model.errors import SpecError, suggestion
 from tempering._spec.model import Parameter, Spec
 from tempering._spec.parameters import check_value
 from tempering._spec.results_file import FIELD, read_results

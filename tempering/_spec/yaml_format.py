@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import yaml
 
-from tempering import _limits
+from tempering._model import limits
 
 TAG = "tag:yaml.org,2002:"
 SCALARS = {
@@ -63,16 +63,16 @@ def _check_size(text: str) -> None:
             if any(anchor == event.anchor for anchor, _ in opened):
                 raise ValueError(f"an alias contains itself{_at(event.start_mark)}")
             values += sizes.get(event.anchor, 0)
-            if (repeated := repeated + sizes.get(event.anchor, 0)) > _limits.YAML_ALIAS_VALUES:
-                raise ValueError(f"aliases repeat more than {_limits.YAML_ALIAS_VALUES:,} values")
+            if (repeated := repeated + sizes.get(event.anchor, 0)) > limits.YAML_ALIAS_VALUES:
+                raise ValueError(f"aliases repeat more than {limits.YAML_ALIAS_VALUES:,} values")
         elif isinstance(event, yaml.ScalarEvent):
             # A long text costs as much to repeat as the many values that would fit in it.
-            sizes[event.anchor] = 1 + len(event.value) // _limits.NAME_LENGTH
+            sizes[event.anchor] = 1 + len(event.value) // limits.NAME_LENGTH
             values += sizes[event.anchor]
         elif isinstance(event, yaml.CollectionStartEvent):
             opened.append((event.anchor, values))
             values += 1
-            if len(opened) > _limits.SPEC_NESTING:
+            if len(opened) > limits.SPEC_NESTING:
                 raise RecursionError
         elif isinstance(event, yaml.CollectionEndEvent):
             anchor, before = opened.pop()

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tempering._native import Floats
+from tempering._model.native import Floats
 from tempering._tables.errors import TableError
 
 MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "-", ".", "?"])

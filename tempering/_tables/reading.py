@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tempering import _limits
-from tempering._native import Floats
+from tempering._model import limits
+from tempering._model.native import Floats
 from tempering._tables.errors import TableError
 from tempering._tables.layout import SPACES, Layout, find_layout, folded, split
 from tempering._tables.text import decode, read_file
@@ -46,8 +46,8 @@ def read_table(
         layout = find_layout(text, wanted)
     except csv.Error:
         raise TableError("it does not begin like a table: a cell is far too long") from None
-    if len(layout.header) > _limits.DATA_COLUMNS:
-        raise TableError(f"it has more than {_limits.DATA_COLUMNS:,} columns")
+    if len(layout.header) > limits.DATA_COLUMNS:
+        raise TableError(f"it has more than {limits.DATA_COLUMNS:,} columns")
     places = _places(layout.header, {folded(name) for name in wanted} if only else None)
     count = _count_rows(text, layout, len(places))
     if plain_numbers and (arrays := _plain_columns(text, layout, places, count)):
@@ -76,10 +76,10 @@ def _places(header: list[str], names: set[str] | None) -> dict[str, int]:
 def _count_rows(text: str, layout: Layout, columns: int) -> int:
     """The lines below the header. Too many are refused before any is read."""
     count = text.count("\n") - text.endswith("\n") - layout.line
-    if count > _limits.DATA_ROWS:
-        raise TableError(f"it has more than {_limits.DATA_ROWS:,} rows")
-    if count * columns > _limits.DATA_CELLS:
-        raise TableError(f"the columns in use have more than {_limits.DATA_CELLS:,} cells")
+    if count > limits.DATA_ROWS:
+        raise TableError(f"it has more than {limits.DATA_ROWS:,} rows")
+    if count * columns > limits.DATA_CELLS:
+        raise TableError(f"the columns in use have more than {limits.DATA_CELLS:,} cells")
     return count
 
 

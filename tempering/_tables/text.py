@@ -4,7 +4,7 @@ import codecs
 from pathlib import Path
 from typing import NamedTuple
 
-from tempering import _limits
+from tempering._model import limits
 from tempering._tables.errors import TableError
 
 # The marks of UTF-32 begin with those of UTF-16, so they come first.
@@ -37,12 +37,12 @@ def read_file(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             # Reading in pieces bounds pipes and devices too, and reserves no more than it needs.
-            while len(content) <= _limits.FILE_BYTES and (piece := file.read(2**20)):
+            while len(content) <= limits.FILE_BYTES and (piece := file.read(2**20)):
                 content += piece
     except (OSError, ValueError) as error:
         raise TableError(str(getattr(error, "strerror", error)).lower()) from None
-    if len(content) > _limits.FILE_BYTES:
-        raise TableError(f"it is larger than the limit of {_limits.FILE_BYTES // 2**20} MiB")
+    if len(content) > limits.FILE_BYTES:
+        raise TableError(f"it is larger than the limit of {limits.FILE_BYTES // 2**20} MiB")
     return bytes(content)
 
 

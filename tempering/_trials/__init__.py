@@ -1,6 +1,5 @@
 """Searches whose evaluations are costly enough to be chosen and stored one by one."""
 
-from tempering._spec.trials import is_trials
 from tempering._trials.driver import run_trials, solve_locally
 from tempering._trials.export import trials_csv
 from tempering._trials.record import Trial
@@ -10,7 +9,6 @@ from tempering._trials.warm_start import with_earlier_job
 __all__ = [
     "Trial",
     "TrialSearch",
-    "is_trials",
     "run_trials",
     "solve_locally",
     "trials_csv",

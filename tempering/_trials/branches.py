@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tempering._native import Floats
+from tempering._model.native import Floats
 from tempering._trials.domain import TrialDomain
 from tempering._trials.history import History
 

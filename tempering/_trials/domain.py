@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tempering._native import Floats
-from tempering._space import Space
+from tempering._model.native import Floats
 from tempering._spec import Parameter
+from tempering._spec.space import Space
 
 # Real coordinates closer than one part in this are the same point; a logarithm's rounding is less.
 RESOLUTION = 2.0**36

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from tempering._code import RunnerLost, TrialOrder, TrialReport, TrialRunnerProtocol, local_runner
 from tempering._code.orders import POLL_SECONDS
-from tempering._result import Improvement, Result
+from tempering._model.result import Improvement, Result
+from tempering._objectives import offers
 from tempering._spec import Spec, SpecError
 from tempering._trials.search import TrialSearch
 
@@ -52,7 +53,7 @@ def solve_locally(
             on_best(improvement)
         return True
 
-    if spec.objective.external:
+    if offers(spec).asked:
         raise SpecError("objective.external", "workers ask a server for trials: submit it to one")
     search = TrialSearch(spec, job_id)
     with contextlib.ExitStack() as stack:

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tempering._native import Floats
-from tempering._result import Violation
+from tempering._model.native import Floats
+from tempering._model.result import Violation
 from tempering._spec import Spec
 from tempering._trials.domain import TrialDomain
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tempering._native import Floats
+from tempering._model.native import Floats
 from tempering._trials.domain import TrialDomain
 
 # How far apart two choices lie, where 1 is the whole range of a number.

@@ -15,7 +15,7 @@ from scipy.linalg import lapack
 from scipy.optimize import minimize
 from scipy.special import ndtr
 
-from tempering._native import Floats
+from tempering._model.native import Floats
 
 # Log-normal priors as (median, deviation of the logarithm). With few results they matter more than
 # the data: wider ones follow a function sooner, and are fooled by chance more often.

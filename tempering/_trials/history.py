@@ -4,7 +4,7 @@ import bisect
 
 import numpy as np
 
-from tempering._native import Floats
+from tempering._model.native import Floats
 
 
 class History:

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from tempering._exchange import exchange_probability, neighbours
-from tempering._result import Diagnostics, ExchangeRate, RungStatus
+from tempering._ladder.exchange import exchange_probability, neighbours
+from tempering._model.result import Diagnostics, ExchangeRate, RungStatus
 from tempering._spec import Method
 from tempering._trials.history import History
 

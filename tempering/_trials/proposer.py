@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tempering._native import Floats
-from tempering._result import Diagnostics
+from tempering._model.native import Floats
+from tempering._model.result import Diagnostics
 from tempering._spec import Spec
 from tempering._trials.branches import Branch, neglected_branch
 from tempering._trials.domain import TrialDomain

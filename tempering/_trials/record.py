@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from tempering._result import Finite
+from tempering._model.result import Finite
 
 TrialState = Literal["running", "queued", "succeeded", "stopped", "failed"]
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from tempering._native import Floats
+from tempering._model.native import Floats
 
 # Heights are linear up to this quantile of the losses, and logarithmic beyond it.
 KNEE = 0.75

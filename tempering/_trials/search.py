@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from tempering._result import Diagnostics, Improvement, Point, Result, StopReason
-from tempering._spec import Spec, spec_warnings
-from tempering._spec.trials import INTERMEDIATE_VALUES
+from tempering._loading import spec_warnings
+from tempering._model.limits import INTERMEDIATE_VALUES
+from tempering._model.result import Diagnostics, Improvement, Point, Result, StopReason
+from tempering._objectives import offers
+from tempering._spec import Spec
 from tempering._trials.domain import TrialDomain
 from tempering._trials.early_stopping import EarlyStopping
 from tempering._trials.incumbent import Incumbent, NoisyIncumbent
@@ -55,7 +57,7 @@ class TrialSearch:
             self._enter(trial)
         self._changes.clear()
         self._improvement = None
-        if not spec.objective.external:
+        if not offers(spec).asked:
             self.release()
 
     @property
@@ -169,7 +171,7 @@ class TrialSearch:
 
     def expire(self) -> None:
         """Take back the asked trials that have been out for too long."""
-        if self.spec.objective.external:
+        if offers(self.spec).asked:
             allowed = self.spec.objective.timeout or DEFAULT_EXPIRY_SECONDS
             for trial in list(self._open.values()):
                 if trial.state == "running" and time.time() > trial.started + allowed:

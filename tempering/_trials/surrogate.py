@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from tempering._native import Floats
+from tempering._model.native import Floats
 from tempering._trials import gaussian_process
 from tempering._trials.domain import TrialDomain
 from tempering._trials.features import Features

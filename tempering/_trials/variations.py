@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tempering._native import Floats
+from tempering._model.native import Floats
 from tempering._trials.domain import TrialDomain
 
 # The share of the parameters that change beside the one that always does, coldest to hottest.

@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 from benchmarks.serving import PLAIN, Server
-from tempering import _limits
+from tempering._model import limits
 
 MEMORY_BYTES = 1 << 30
 CPU_SECONDS = 10
@@ -30,17 +30,17 @@ def with_data(cells):
 
 
 PAST_A_LIMIT = {
-    "formula length": (lambda: spec("+".join(["x[0]"] * 1_000_000)), _limits.FORMULA_LENGTH),
-    "formula nesting": (lambda: spec("(" * 50_000 + "1" + ")" * 50_000), _limits.FORMULA_NESTING),
-    "arrays": (lambda: spec("sum(pdist(x))", (50_000, 2)), _limits.ARRAY_SIZE),
-    "YAML aliases": (laughs, _limits.YAML_ALIAS_VALUES),
-    "spec nesting": (lambda: '{"a":' * 100_000, _limits.SPEC_NESTING),
+    "formula length": (lambda: spec("+".join(["x[0]"] * 1_000_000)), limits.FORMULA_LENGTH),
+    "formula nesting": (lambda: spec("(" * 50_000 + "1" + ")" * 50_000), limits.FORMULA_NESTING),
+    "arrays": (lambda: spec("sum(pdist(x))", (50_000, 2)), limits.ARRAY_SIZE),
+    "YAML aliases": (laughs, limits.YAML_ALIAS_VALUES),
+    "spec nesting": (lambda: '{"a":' * 100_000, limits.SPEC_NESTING),
     "TOML size": (lambda: "a = 1\n" * 1_000_000, "4 MiB"),
-    "dimensions": (lambda: spec(shape=[100_000] * 3), _limits.DIMENSIONS),
-    "replicas": (lambda: spec(method={"replicas": 10**9}), _limits.REPLICAS),
+    "dimensions": (lambda: spec(shape=[100_000] * 3), limits.DIMENSIONS),
+    "replicas": (lambda: spec(method={"replicas": 10**9}), limits.REPLICAS),
     "coordinates": (
-        lambda: spec(shape=[_limits.DIMENSIONS], method={"replicas": _limits.REPLICAS}),
-        _limits.REPLICA_COORDINATES,
+        lambda: spec(shape=[limits.DIMENSIONS], method={"replicas": limits.REPLICAS}),
+        limits.REPLICA_COORDINATES,
     ),
     "empty lists": (lambda: with_data("[]," * 30_000_000 + "0"), "limit"),
 }

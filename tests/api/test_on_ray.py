@@ -12,7 +12,7 @@ import pytest
 
 from benchmarks.service.soak import MOST_REDONE_SECONDS, SHARES, Soak
 from benchmarks.serving import Server, run_command, wait_for
-from tempering._search import Search
+from tempering._execution.algorithms import open_loop
 from tempering_services.store import Store
 
 FITS = ["Thurber", "MGH09", "Gauss3"]
@@ -83,6 +83,6 @@ def test_sigterm_with_streams_open_checkpoints_and_leaves_no_process(ray_server,
     assert psutil.wait_procs(processes[1:], timeout=5)[1] == []
     assert "Traceback" not in ray_server.log.read_text()
     with closing(Store(ray_server.state)) as store:
-        saved = Search(store.spec(told.id), told.id, checkpoint=store.checkpoint(told.id))
-        assert saved.evaluations >= told.evaluations
+        saved = open_loop(store.spec(told.id), told.id, checkpoint=store.checkpoint(told.id))
+        assert saved.progress.evaluations >= told.evaluations
         assert [trial.state for trial in store.trials(trials.id)] == ["queued"]

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from tempering import _checkpoint
+from tempering._optimize import checkpoint as saving
 from tempering._spec import Stop
 from tempering_services import DiskFull, Service, StoreError
 from tempering_services.store import Store
@@ -33,8 +33,8 @@ STORES = Path(__file__).with_name("stores")
 def test_a_folder_of_every_released_format_opens_and_carries_on(
     number, moves_changed, tmp_path, open_service, monkeypatch
 ):
-    """If only the unchanged case fails, a move's state has changed: raise `_checkpoint.MOVES`."""
-    monkeypatch.setattr(_checkpoint, "MOVES", _checkpoint.MOVES + moves_changed)
+    """If only the unchanged case fails, a move's state has changed: raise `MOVES_VERSION`."""
+    monkeypatch.setattr(saving, "MOVES_VERSION", saving.MOVES_VERSION + moves_changed)
     shutil.copytree(STORES / f"format-{number}", tmp_path / "state")
     service = open_service()
     jobs = {job.name: job for job in service.jobs()[0]}

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import pickle
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 from filelock import FileLock
 
 from tempering import Spec
-from tempering._cache import cache_folder
-from tempering._compiling import compile_kernels, is_compiled
+from tempering._interface.rounds import (
+    OrderRunner,
+    cache_folder,
+    compile_kernels,
+    is_compiled,
+    open_runner,
+)
 from tempering_workers.actor import BaseActor, control, node_id
 from tempering_workers.sent_function import SentFunction
-
-if TYPE_CHECKING:
-    from tempering._runner import Runner
 
 
 class ReplicaActor(BaseActor):
@@ -23,7 +24,7 @@ class ReplicaActor(BaseActor):
 
     def __init__(self) -> None:
         super().__init__()
-        self._loaded: tuple[int, Runner] | None = None
+        self._loaded: tuple[int, OrderRunner] | None = None
         self._is_warm = False
 
     def warm(self) -> None:
@@ -32,13 +33,11 @@ class ReplicaActor(BaseActor):
 
     def load(self, lease: int, spec: Spec, sent: SentFunction | None) -> str:
         """Prepare to carry out a job's orders, and return the id of this node."""
-        from tempering._runner import Runner
-
         _compile_once_on_this_node(spec)
         if not self._is_warm:
             compile_kernels(spec)
             self._is_warm = True
-        self._loaded = lease, Runner(spec, sent.function if sent else None)
+        self._loaded = lease, open_runner(spec, sent.function if sent else None)
         return node_id()
 
     def advance(self, lease: int, orders: bytes) -> bytes:
@@ -59,7 +58,7 @@ class ReplicaActor(BaseActor):
         """Free the job's data."""
         self._loaded = None
 
-    def _runner(self, lease: int) -> Runner | None:
+    def _runner(self, lease: int) -> OrderRunner | None:
         loaded = self._loaded
         return loaded[1] if loaded and loaded[0] == lease else None
 

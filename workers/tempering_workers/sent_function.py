@@ -6,7 +6,7 @@ from typing import Any
 
 import cloudpickle
 
-from tempering._spec import SpecError
+from tempering import SpecError
 
 
 class SentFunction:

@@ -1,7 +1,7 @@
 """The actor that runs trials. Users' code runs in its child processes."""
 
 from tempering import Spec
-from tempering._code import TrialOrder, TrialReport, TrialRunner
+from tempering._interface.trials import TrialOrder, TrialReport, TrialRunner
 from tempering_workers.actor import BaseActor, control, node_id
 from tempering_workers.sent_function import SentFunction
 

@@ -4,10 +4,16 @@ from collections.abc import Sequence
 from typing import Any
 
 from tempering import SpecError
-from tempering._formulas.names import BUILT_IN, NOTHING, located
-from tempering._formulas.syntax import parse
-from tempering._tables import TableError, folded, read_table
-from tempering._tables.text import decode
+from tempering._interface.inspection import (
+    BUILT_IN,
+    NOTHING,
+    TableError,
+    decode,
+    folded,
+    located,
+    parse,
+    read_table,
+)
 
 PREVIEW_ROWS = 4
 PREVIEW_COLUMNS = 12

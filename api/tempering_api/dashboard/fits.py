@@ -6,12 +6,17 @@ from typing import Any
 import numpy as np
 
 from tempering import Spec, SpecError
-from tempering._formulas import call, compile_objective
-from tempering._formulas.syntax import parse
-from tempering._formulas.translation import free_names
-from tempering._native import Floats, Native
-from tempering._spec.columns import packed
-from tempering._spec.linear import candidate_columns
+from tempering._interface import offers
+from tempering._interface.inspection import (
+    Floats,
+    Native,
+    call,
+    candidate_columns,
+    compile_objective,
+    free_names,
+    packed,
+    parse,
+)
 from tempering_api.dashboard.thinning import thinned
 from tempering_services import BadRequest, Conflict
 
@@ -27,7 +32,7 @@ class Fit:
         if (model := spec.objective.model) is None:
             raise Conflict("This job is not a fit.")
         self._spec = spec
-        self._columns = {name: np.frombuffer(c) for name, c in spec.objective.columns.items()}
+        self._columns = {name: np.frombuffer(c) for name, c in spec.objective.table.items()}
         middle = parse(model)[-1].position
         self._left, self._right = model[:middle], model[middle + 1 :]
         self._misfit = compile_objective(self._with(model))
@@ -92,7 +97,7 @@ class Fit:
 
 def linear_fit(spec: Spec, coefficients: list[float]) -> dict[str, Any]:
     """No one column stands for such a fit, so it is drawn against its own prediction."""
-    columns, left = spec.objective.columns, str(spec.objective.linear)
+    columns, left = spec.objective.table, str(offers(spec).observed)
     observed = np.frombuffer(columns[left])
     fitted = np.zeros(observed.size)
     for name, coefficient in zip(candidate_columns(spec), coefficients, strict=True):
@@ -107,7 +112,7 @@ def linear_fit(spec: Spec, coefficients: list[float]) -> dict[str, Any]:
 def _rows(spec: Spec, x: Floats, observed: Floats, misfit: Floats) -> dict[str, Any]:
     """Some rows, among them those that fit worst. A residual is the data less the model."""
     name = spec.objective.sigma
-    sigma = None if name is None else np.frombuffer(spec.objective.columns[name])
+    sigma = None if name is None else np.frombuffer(spec.objective.table[name])
     residuals = -misfit if sigma is None else -misfit / sigma
     shown = thinned(np.arange(x.size), np.abs(residuals))
     return {

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 from fastapi.concurrency import run_in_threadpool
 
-from tempering._space import Space
-from tempering._spec.linear import COEFFICIENTS, candidate_columns
+from tempering._interface import offers
+from tempering._interface.inspection import COEFFICIENTS, Space, candidate_columns
 from tempering_api.dashboard.axes import axes_of
 from tempering_api.dashboard.fits import Fit, linear_fit
 from tempering_api.dashboard.landscapes import landscape_of
@@ -43,15 +43,15 @@ class JobView:
 
     def outline(self) -> dict[str, Any]:
         """Return the facts about the job that never change, and that decide which charts it has."""
-        spec, is_linear = self._spec, self._spec.objective.linear is not None
+        spec, offered = self._spec, offers(self._spec)
         return {
             "spec": spec.model_dump(exclude=BULK, exclude_defaults=True),
             "trials": self._service.kind(self._id) != "rounds",
-            "fit": is_linear or spec.objective.model is not None,
+            "fit": offered.observed is not None,
             "direction": spec.direction,
             "dimensions": self._space.size,
-            "axes": [] if is_linear else self._axes,
-            "coefficients": candidate_columns(spec) if is_linear else None,
+            "axes": [] if offered.columns else self._axes,
+            "coefficients": candidate_columns(spec) if offered.columns else None,
             # The seed is sent as text, since JavaScript would round a large number.
             "seed": str(spec.seed),
         }
@@ -60,7 +60,7 @@ class JobView:
         best = self._service.get(self._id).best
         if best is None:
             raise Conflict("There is no best point yet.")
-        if self._spec.objective.linear is not None:
+        if offers(self._spec).columns:
             return linear_fit(self._spec, best.parameters[COEFFICIENTS])
         position = self._space.position(best.parameters)
         # An inactive parameter has no value in a result, and any within its bounds will do.

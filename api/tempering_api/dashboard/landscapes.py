@@ -5,11 +5,16 @@ from typing import Any
 import numpy as np
 
 from tempering import Spec
-from tempering._formulas import call, compile_constraints, compile_objective
-from tempering._formulas.translation import FORMULA_KINDS
-from tempering._native import Floats, Native
-from tempering._space import Space
-from tempering._spec import Objective
+from tempering._interface import objective_kind, offers
+from tempering._interface.inspection import (
+    LOSSES,
+    Floats,
+    Native,
+    Space,
+    call,
+    compile_constraints,
+    compile_objective,
+)
 from tempering_services import Conflict
 
 # Points along a side, for one and for two coordinates. A costly formula gets fewer.
@@ -27,7 +32,7 @@ def landscape_of(spec: Spec, space: Space) -> dict[str, Any]:
     """
     if space.size not in FINEST or space.box.choice.any():
         raise Conflict("A landscape needs one or two numeric parameters.")
-    if not any(map(spec.objective.is_set, FORMULA_KINDS)):
+    if not objective_kind(spec).program:
         return {"lack": "The server never runs your code to draw it."}
     objective, constraints = compile_objective(spec), compile_constraints(spec)
     cost = sum(_cost(native) for native in (objective, constraints) if native)
@@ -69,16 +74,9 @@ def _meets(constraints: Native | None, inputs: Floats) -> bool:
 
 def _value(spec: Spec, native: Native, inputs: Floats) -> float:
     objective, rows = spec.objective, call(native, inputs)[0]
-    plain = rows.mean() if objective.model is None else _losses(objective, rows).sum()
+    if offers(spec).residuals:
+        plain = LOSSES[objective.loss].term(np.abs(rows), objective.loss_scale).sum()
+    else:
+        plain = rows.mean()
     penalty = objective.l1 if spec.direction == "minimize" else -objective.l1
     return float(plain + penalty * np.abs(inputs).sum())
-
-
-def _losses(objective: Objective, residuals: Floats) -> Floats:
-    """As the kernels have them, which the server would have to compile to call."""
-    size, scale = np.abs(residuals), objective.loss_scale
-    if objective.loss == "huber":
-        return np.where(size <= scale, size**2, scale * (2 * size - scale))
-    if objective.loss == "cauchy":
-        return scale**2 * np.log1p((size / scale) ** 2)
-    return size if objective.loss == "absolute" else size**2

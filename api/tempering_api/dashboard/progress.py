@@ -4,9 +4,8 @@ import json
 from typing import Any
 
 from tempering import Result
-from tempering._result import State
-from tempering._spec import Stop
-from tempering._trials.search import DEFAULT_TRIALS
+from tempering._interface import State, Stop
+from tempering._interface.trials import DEFAULT_TRIALS
 from tempering_services import Service
 
 JOBS_A_PAGE = 25

@@ -7,9 +7,8 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, Field
 from pydantic_core import to_json
 
-from tempering import _limits
-from tempering._result import State
-from tempering._trials.record import TrialState
+from tempering._interface import State, limits
+from tempering._interface.trials import TrialState
 from tempering_api.bodies import SPEC_BYTES, limited, read_json
 from tempering_api.dashboard import drafts, progress
 from tempering_api.dashboard.job_views import JobViewCache
@@ -28,8 +27,8 @@ TheViews = Annotated[JobViewCache, Depends(_views)]
 
 
 class Draft(BaseModel):
-    formula: str = Field(max_length=_limits.FORMULA_LENGTH)
-    columns: list[str] = Field([], max_length=_limits.DATA_COLUMNS)
+    formula: str = Field(max_length=limits.FORMULA_LENGTH)
+    columns: list[str] = Field([], max_length=limits.DATA_COLUMNS)
 
 
 @router.get("/health")

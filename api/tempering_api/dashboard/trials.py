@@ -5,9 +5,8 @@ from typing import Any, get_args
 
 import numpy as np
 
-from tempering._native import Floats
-from tempering._trials import Trial
-from tempering._trials.record import TrialState
+from tempering._interface.inspection import Floats
+from tempering._interface.trials import Trial, TrialState
 from tempering_api.dashboard.axes import Axis
 from tempering_api.dashboard.thinning import thinned
 from tempering_services import BadRequest, Service

@@ -7,9 +7,7 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, ConfigDict
 
 from tempering import Result, Spec
-from tempering._code import runs_code
-from tempering._result import Diagnostics, State
-from tempering._spec import Stop
+from tempering._interface import Diagnostics, State, Stop, objective_kind, offers
 from tempering_api.bodies import read_json, read_spec
 from tempering_api.openapi import json_body, spec_body
 from tempering_api.routes import JobId, TheService
@@ -113,7 +111,7 @@ def delete_job(id: JobId, service: TheService) -> None:
 
 
 def _refuse_code(spec: Spec) -> None:
-    if runs_code(spec):
-        field = "objective.python" if spec.objective.python else "objective.command"
+    if offers(spec).runs_code:
+        field = f"objective.{objective_kind(spec).name}"
         cause = "runs code, and this server was started without --allow-code"
         raise HTTPException(403, f"{field}: {cause}")

@@ -1,11 +1,11 @@
 """The coordinator actor: it runs a job's round loop over the job's replica actors."""
 
-import importlib
 import threading
 from collections.abc import Iterator
 from typing import Any
 
-from tempering._spec import Spec
+from tempering import Spec
+from tempering._interface.rounds import import_algorithms
 from tempering_services.cluster.replicas import RemoteReplicas
 from tempering_services.protocol import Assignment, JobUpdate
 from tempering_services.rounds import RoundUpdates
@@ -29,7 +29,7 @@ class Coordinator(BaseActor):
 
     def prepare(self) -> None:
         """Import the search code while the job's replica actors are still starting."""
-        importlib.import_module("tempering._search")
+        import_algorithms()
 
     def run(
         self, lease: int, assignment: Assignment, spec: Spec, sent: SentFunction | None

@@ -12,7 +12,7 @@ from multiprocessing.connection import Connection
 import ray
 from ray.autoscaler.sdk import request_resources
 
-from tempering._default_ladder import DEFAULT_WIDTH
+from tempering._interface import DEFAULT_WIDTH
 from tempering_services.cluster.attempt import RayAttempt
 from tempering_services.cluster.job_actors import JobActors
 from tempering_services.cluster.messages import ClusterSnapshot, DriverSettings, Ended

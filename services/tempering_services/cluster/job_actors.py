@@ -8,6 +8,7 @@ from typing import Any
 import ray
 from ray.exceptions import RayError, RayTaskError
 
+from tempering._interface import offers
 from tempering_services.cluster.nodes import Nodes
 from tempering_services.cluster.pool import (
     REPLICA_ACTOR,
@@ -50,7 +51,7 @@ class JobActors:
         self.objective = ray.put(assignment.spec), ray.put(assignment.function)
         # Users' code leaves its modules and threads behind, so its actors serve no other job.
         self.is_clean = assignment.kind == "rounds" and not (
-            assignment.function or assignment.spec.objective.python
+            assignment.function or offers(assignment.spec).runs_code
         )
         self.active: list[PooledActor] = []
         self.loading: dict[PooledActor, Any] = {}

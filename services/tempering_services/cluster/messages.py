@@ -9,7 +9,7 @@ driver sends `JobUpdate` and `ClusterSnapshot` messages, and finally `Ended`.
 
 from typing import NamedTuple
 
-from tempering._result import Result
+from tempering import Result
 from tempering_services.cluster.view import Cluster
 from tempering_services.protocol import WAITING, JobUpdate, without_waits
 

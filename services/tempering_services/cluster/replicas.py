@@ -15,11 +15,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import ray
 from ray.exceptions import RayError, RayTaskError
 
-from tempering._replica import Report
+from tempering._interface.rounds import Report
 from tempering_services.errors import ServiceError
 
 if TYPE_CHECKING:
-    from tempering._replica import Order
+    from tempering._interface.rounds import Order
 
 # If actors die this many times in one round, an order is assumed to be the cause.
 DEATHS_IN_ONE_ROUND = 3

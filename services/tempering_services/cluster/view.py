@@ -6,8 +6,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from tempering._default_ladder import DEFAULT_WIDTH
-from tempering._limits import REPLICAS
+from tempering._interface import DEFAULT_WIDTH, limits
 
 
 class Node(BaseModel):
@@ -61,7 +60,7 @@ class Cluster(BaseModel):
     def width(self) -> int:
         """Return the number of replicas in a ladder as wide as the cluster: one for each core."""
         cores = int(sum(node.cpus for node in self.nodes if node.state == "ready"))
-        return min(max(cores, DEFAULT_WIDTH), REPLICAS)
+        return min(max(cores, DEFAULT_WIDTH), limits.REPLICAS)
 
 
 def this_machine(actor_limit: int) -> Cluster:

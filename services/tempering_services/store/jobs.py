@@ -6,15 +6,15 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
-from tempering._result import FINISHED, Result, State
-from tempering._spec import Spec, Stop
+from tempering import Result, Spec
+from tempering._interface import FINISHED, State, Stop
 from tempering_services.errors import BadRequest, NotFound
 from tempering_services.protocol import Kind
 from tempering_services.store.database import Database
 from tempering_services.store.events import EventPage, NewEvent, StoredEvent, append_event
 
 if TYPE_CHECKING:
-    from tempering._trials import Trial
+    from tempering._interface.trials import Trial
 
 LARGEST_INTEGER = 2**63 - 1
 RELEASE_TRIALS = """
@@ -156,7 +156,7 @@ class Store:
         return EventPage(events, state in FINISHED and len(rows) <= limit)
 
     def trials(self, job_id: str, after: int = -1, limit: int = -1) -> list[Trial]:
-        from tempering._trials import Trial
+        from tempering._interface.trials import Trial
 
         self._row("id", job_id)
         rows = self.database.read(

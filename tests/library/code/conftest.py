@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from tempering._code import TrialOrder, TrialRunner
-from tempering._spec import check_spec, load_spec
+from tempering._loading import check_spec, load_spec
 
 
 @pytest.fixture

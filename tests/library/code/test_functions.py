@@ -6,7 +6,7 @@ import pytest
 import tempering
 from tempering import SpecError
 from tempering._code import TrialOrder, TrialRunner, load_function
-from tempering._spec import check_spec
+from tempering._loading import check_spec
 
 UNIT = {"x": {"low": 0, "high": 1}}
 

@@ -1,7 +1,7 @@
 import pytest
 
-from tempering._formulas import compile_objective
-from tempering._spec import load_spec
+from tempering._loading import load_spec
+from tempering._objectives import compile_objective
 
 
 @pytest.fixture(scope="session")

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from tempering._formulas import call, compile_objective
+from tempering._formulas import call
+from tempering._objectives import compile_objective
 from tempering._spec import SpecError
 
 SHAPES = {"a": [], "w": [3]}

@@ -9,7 +9,8 @@ import pytest
 from scipy.spatial.distance import pdist
 from scipy.special import erf
 
-from tempering._formulas import call, compile_constraints, compile_objective
+from tempering._formulas import call, compile_constraints
+from tempering._objectives import compile_objective
 
 SEEDS = range(int(os.environ.get("TEMPERING_GENERATED", "24")))
 SHAPES = {"a": (), "b": (), "u": (3,), "v": (10,), "w": (19,), "p": (5, 3), "q": (3, 10)}

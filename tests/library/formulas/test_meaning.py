@@ -4,7 +4,8 @@ import pickle
 import numpy as np
 import pytest
 
-from tempering._formulas import call, compile_objective
+from tempering._formulas import call
+from tempering._objectives import compile_objective
 
 
 @pytest.mark.parametrize(

@@ -6,14 +6,15 @@ import numpy as np
 import pytest
 
 import tempering
-from tempering._local import LocalEngine
-from tempering._moves import NAMES
-from tempering._runner import Runner
-from tempering._search import Search
-from tempering._spec import SpecError, load_spec
-from tempering._spec.method import SETTINGS, Rung
+from tempering._execution.algorithms import open_loop, open_runner
+from tempering._execution.local import LocalEngine
+from tempering._loading import load_spec
+from tempering._moves import MOVES
+from tempering._spec import SpecError
+from tempering._spec.method import Rung
 
 MINIBATCH = ("sgd", "sgld", "svrg_ld")
+NAMES = [name for name, move in MOVES.items() if move.needs in ("box", "rows")]
 RUNGS = [{"move": move} for move in NAMES] + [
     {"move": "adavar", "cutoff": "volume"},
     {"move": "adavar", "restart": True, "batch": 2},
@@ -83,18 +84,18 @@ def test_a_search_restored_on_a_new_runner_after_every_round_has_the_same_bits(r
     warmer = {"move": "sgld" if draws_rows(rung) else "ld"}
     method = {"rungs": [rung, warmer], "exchange_every": 70}
     spec = load_spec(bowl(rung, "sum(x**2 - cos(5*x))", method=method, stop={"steps": 420}))
-    whole = Search(spec, "job")
+    whole = open_loop(spec, "job")
     whole.run(LocalEngine(spec), lambda *_: True)
-    search, runner = Search(spec, "job"), Runner(spec)
+    search, runner = open_loop(spec, "job"), open_runner(spec)
 
     class Fresh:
         def advance(self, orders):
-            runner._benches.clear()
+            runner._workspaces.clear()
             return [runner.advance(order) for order in orders]
 
     while search.stop_reason is None:
         search.run(Fresh(), lambda *_: False)
-        search = Search(spec, "job", checkpoint=search.checkpoint())
+        search = open_loop(spec, "job", checkpoint=search.checkpoint())
     left, right = (s.result().model_dump(exclude={"seconds"}) for s in (search, whole))
     assert left == right
 
@@ -164,9 +165,9 @@ def test_the_best_meets_the_constraints(rung):
     assert best.value < 1.2
 
 
-@pytest.mark.parametrize("move", SETTINGS)
+@pytest.mark.parametrize("move", MOVES)
 def test_a_setting_that_the_move_does_not_use_is_refused_by_name(move):
     values = {"cutoff": "median", "quantile": 0.5, "restart": True, "gradient": True}
-    for name in set(Rung.model_fields) - {"move", "start", *SETTINGS[move]}:
+    for name in set(Rung.model_fields) - {"move", "start", *MOVES[move].settings}:
         with pytest.raises(SpecError, match=rf"rungs\[0\]\.{name}: {move} takes no {name}"):
             load_spec(bowl({"move": move, name: values.get(name, 1)}))

@@ -6,10 +6,10 @@ import numba
 import numpy as np
 import pytest
 
+from tempering._execution.algorithms import open_loop
+from tempering._execution.local import LocalEngine
 from tempering._kernels import random
-from tempering._local import LocalEngine
-from tempering._search import Search
-from tempering._spec import load_spec
+from tempering._loading import load_spec
 
 START, BOUND, STEPS = np.array([2.5, -1.5, 0.4]), 20, 60
 RIPPLES = {"expression": "sum(1 - cos(x) + 0.05*x**2)"}
@@ -69,9 +69,14 @@ def replicas(rung, objective=RIPPLES, steps=STEPS):
             "stop": {"steps": steps},
         }
     )
-    search = Search(spec, "test")
-    seen = {0: search.replicas[0]}
-    search.run(LocalEngine(spec), lambda s, _: seen.setdefault(s.replicas[0].steps, s.replicas[0]))
+    search = open_loop(spec, "test")
+    seen = {0: search.algorithm.state.replicas[0]}
+    search.run(
+        LocalEngine(spec),
+        lambda s, _: seen.setdefault(
+            s.algorithm.state.replicas[0].steps, s.algorithm.state.replicas[0]
+        ),
+    )
     return list(seen.values())
 
 

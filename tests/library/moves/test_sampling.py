@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from tempering import _trading
-from tempering._local import LocalEngine
-from tempering._search import Search
-from tempering._spec import load_spec
+from tempering._execution.algorithms import open_loop
+from tempering._execution.local import LocalEngine
+from tempering._loading import load_spec
+from tempering._optimize import exchange
 
 WELLS = "4*(x**2 - 1)**2 + 0.4*x"
 TEMPERATURES = [0.3, 0.9, 2.7]
@@ -25,8 +25,9 @@ def coldest_path(rungs, formula, parameters, rounds, every=10):
         }
     )
     path = []
-    Search(spec, "test").run(
-        LocalEngine(spec), lambda search, _: path.append(search.replicas[0].place.position) or True
+    open_loop(spec, "test").run(
+        LocalEngine(spec),
+        lambda search, _: path.append(search.algorithm.state.replicas[0].place.position) or True,
     )
     return np.array(path)[-rounds:, 0]
 
@@ -61,7 +62,7 @@ def test_a_ladder_reproduces_the_moments_of_two_wells(move, step):
 @samplers
 @pytest.mark.parametrize("chance", [0.0, 1.0])
 def test_a_broken_exchange_fails_the_same_test(move, step, chance, monkeypatch):
-    monkeypatch.setattr(_trading, "exchange_probability", lambda *_: chance)
+    monkeypatch.setattr(exchange, "exchange_probability", lambda *_: chance)
     assert worst_moment(move, step) > 8
 
 

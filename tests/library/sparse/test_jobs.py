@@ -6,9 +6,10 @@ import pytest
 
 import tempering
 from benchmarks.fits.sparse import matching_pursuit, problem
-from tempering._local import LocalEngine
-from tempering._search import Search
-from tempering._spec import SpecError, check_spec, load_spec, parse_spec
+from tempering._execution.algorithms import open_loop
+from tempering._execution.local import LocalEngine
+from tempering._loading import check_spec, load_spec
+from tempering._spec import SpecError, parse_spec
 
 LADDERS = {
     "default": {"stop": {"steps": 3000}},
@@ -107,18 +108,23 @@ def test_a_start_gives_its_largest_entries(linear, noisy):
 @pytest.mark.parametrize("ladder", LADDERS)
 def test_a_job_resumed_after_every_round_ends_with_the_same_bits(linear, noisy, ladder):
     spec = load_spec(linear(*noisy(10, 30), 3, **LADDERS[ladder]))
-    whole = Search(spec, "job")
+    whole = open_loop(spec, "job")
     with closing(LocalEngine(spec)) as engine:
         whole.run(engine, lambda *_: True)
     stored = check_spec(parse_spec(spec.model_dump_json().encode()))
-    resumed = Search(stored, "job")
+    resumed = open_loop(stored, "job")
     while resumed.stop_reason is None:
         with closing(LocalEngine(stored)) as engine:
             resumed.run(engine, lambda *_: False)
-        resumed = Search(stored, "job", checkpoint=resumed.checkpoint())
-    assert whole.rounds > 2
-    assert (resumed.result().best, resumed.evaluations) == (whole.result().best, whole.evaluations)
-    for one, other in zip(resumed.replicas, whole.replicas, strict=True):
+        resumed = open_loop(stored, "job", checkpoint=resumed.checkpoint())
+    assert whole.progress.rounds > 2
+    assert (resumed.result().best, resumed.progress.evaluations) == (
+        whole.result().best,
+        whole.progress.evaluations,
+    )
+    for one, other in zip(
+        resumed.algorithm.state.replicas, whole.algorithm.state.replicas, strict=True
+    ):
         assert one.place.position.tobytes() == other.place.position.tobytes()
         assert one.stream.tolist() == other.stream.tolist()
 

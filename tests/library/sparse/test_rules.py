@@ -8,10 +8,10 @@ import pytest
 from scipy.optimize import linprog, minimize
 
 from tempering._kernels import random
-from tempering._replica import Order, Place, Replica
+from tempering._loading import load_spec
+from tempering._rounds.orders import Order, Place, Replica
 from tempering._sparse import design
 from tempering._sparse.runner import SparseRunner
-from tempering._spec import load_spec
 
 STREAM = np.array([1, 2, 3, 4], np.uint64) * np.uint64(0x0123456789ABCDEF)
 

@@ -5,11 +5,12 @@ from pathlib import Path
 import pytest
 
 import tempering
-from tempering import _limits
 from tempering._formulas.functions import FUNCTIONS, SYNONYMS
+from tempering._model import limits
 from tempering._spec import Method, Objective, Parameter, Spec, Stop
 
 DOCS = Path(__file__).parents[3] / "docs"
+IN_TUNING_PAGE = ("TRIAL_DIMENSIONS", "INTERMEDIATE_VALUES")
 # The value that each example on a page reaches, in order.
 VALUES = {"spec": [0], "formulas": [-16.5054, 2.2627], "data": [0.00499], "sparse": [0, 5 / 14]}
 
@@ -31,7 +32,7 @@ def test_every_field_and_function_is_described():
 
 def test_the_stated_limits_are_those_in_force():
     stated = (DOCS / "spec.md").read_text().partition("## Limits")[2]
-    for name, limit in vars(_limits).items():
-        if name.isupper() and name not in ("NAME_LENGTH", "LOOP_NESTING"):
+    for name, limit in vars(limits).items():
+        if name.isupper() and name not in ("NAME_LENGTH", "LOOP_NESTING", *IN_TUNING_PAGE):
             shown = f"{limit >> 20} MiB" if name.endswith("BYTES") else f"{limit:,}"
             assert re.search(rf" {shown}[ ;]", stated), name

@@ -2,7 +2,8 @@ import json
 
 import pytest
 
-from tempering._spec import SpecError, check_spec, load_spec, parse_spec
+from tempering._loading import check_spec, load_spec
+from tempering._spec import SpecError, parse_spec
 
 FIELDS = {
     "name": "Größe",

@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tempering._spec import SpecError, check_spec
+from tempering._loading import check_spec
+from tempering._spec import SpecError
 
 CLEAN = "time,größe\n0.5,1250.25\n2,-0.125\n30,7\n"
 COLUMNS = {"größe": [1250.25, -0.125, 7], "time": [0.5, 2, 30]}
@@ -22,7 +23,7 @@ def loaded(content, model="größe ~ a*time", **objective):
 
 
 def columns(*args, **objective):
-    return {name: list(c) for name, c in loaded(*args, **objective).objective.columns.items()}
+    return {name: list(c) for name, c in loaded(*args, **objective).objective.table.items()}
 
 
 SAVED = {

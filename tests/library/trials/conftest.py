@@ -1,6 +1,6 @@
 import pytest
 
-from tempering._spec import load_spec
+from tempering._loading import load_spec
 from tempering._trials import Trial, TrialSearch
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import tempering
 from tempering._code import RunnerLost, local_runner
-from tempering._spec import load_spec
+from tempering._loading import load_spec
 from tempering._trials import TrialSearch, run_trials
 
 LINE = {"seed": 1, "parameters": {"x": {"low": 0, "high": 1}}}

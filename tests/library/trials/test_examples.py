@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import tempering
-from tempering._spec import load_spec
+from tempering._loading import load_spec
 
 ROOT = Path(__file__).resolve().parents[3]
 

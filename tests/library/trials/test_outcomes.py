@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from tempering._spec import load_spec
+from tempering._loading import load_spec
 from tempering._trials.incumbent import Incumbent, NoisyIncumbent
 from tempering._trials.outcomes import Ranking, TrialOutcome
 

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tempering import SpecError
-from tempering._spec import load_spec
+from tempering._loading import load_spec
 from tempering._trials import TrialSearch, trials_csv, with_earlier_job
 
 AWKWARD = ["a; touch b", "=1+1", "-x", "'quoted", 'two, "words"', True, None, 1]

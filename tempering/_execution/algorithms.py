@@ -1,0 +1,66 @@
+"""The algorithms that run in rounds, and which of them a job gets."""
+
+from collections.abc import Callable
+from pkgutil import resolve_name
+from typing import Any, NamedTuple
+
+from tempering._ladder.rungs import RungConfig
+from tempering._objectives import offers
+from tempering._optimize.ladder import box_ladder
+from tempering._rounds.loop import OrderRunner, RoundLoop
+from tempering._sparse.ladder import sparse_ladder
+from tempering._spec import Spec
+
+
+class Registration(NamedTuple):
+    """The classes are named and not imported, because they load Numba."""
+
+    suits: Callable[[Spec], bool]
+    ladder: Callable[[Spec], list[RungConfig]]
+    algorithm: str
+    """An `Algorithm`, which is made from the spec and its ladder."""
+    runner: str
+    """An `OrderRunner`, which is made from the spec and the function that `solve` was given."""
+
+
+ALGORITHMS = [
+    Registration(
+        suits=lambda spec: offers(spec).columns,
+        ladder=sparse_ladder,
+        algorithm="tempering._sparse.search:SparseSearch",
+        runner="tempering._sparse.runner:SparseRunner",
+    ),
+    Registration(
+        suits=lambda spec: True,
+        ladder=box_ladder,
+        algorithm="tempering._optimize.search:Optimization",
+        runner="tempering._optimize.runner:BoxRunner",
+    ),
+]
+"""A job gets the first that suits it."""
+
+
+def _chosen(spec: Spec) -> Registration:
+    return next(entry for entry in ALGORITHMS if entry.suits(spec))
+
+
+def ladder_of(spec: Spec) -> list[RungConfig]:
+    return _chosen(spec).ladder(spec)
+
+
+def open_loop(spec: Spec, job_id: str, checkpoint: bytes | None = None) -> RoundLoop:
+    """The coordinator's side of a job whose spec has a seed, at its start or at a checkpoint."""
+    entry = _chosen(spec)
+    return RoundLoop(resolve_name(entry.algorithm)(spec, entry.ladder(spec)), job_id, checkpoint)
+
+
+def open_runner(spec: Spec, function: Any = None) -> OrderRunner:
+    """The replicas' side of a job."""
+    runner: OrderRunner = resolve_name(_chosen(spec).runner)(spec, function)
+    return runner
+
+
+def import_algorithms() -> None:
+    """Do the slow imports now, while a coordinator has nothing else to do."""
+    for entry in ALGORITHMS:
+        resolve_name(entry.algorithm)

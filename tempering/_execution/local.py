@@ -1,0 +1,42 @@
+"""The local engine: threads in the caller's process."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from tempering._execution.algorithms import open_runner
+from tempering._ladder.rungs import ladder_width
+from tempering._objectives import offers
+from tempering._rounds.orders import Order, Report
+from tempering._spec import Spec
+
+# A round with less work than this, in nominal nanoseconds, is over before threads would wake.
+_WORTH_THREADS = 1e6
+
+
+class LocalEngine:
+    def __init__(self, spec: Spec, function: Any = None) -> None:
+        self._runner = open_runner(spec, function)
+        self._threads = min(
+            ladder_width(spec), spec.parallel if offers(spec).calls_python else _cores()
+        )
+        self._pool = ThreadPoolExecutor(self._threads, "tempering")
+        self._last_work = 0.0
+
+    def advance(self, orders: list[Order]) -> list[Report]:
+        threaded = self._threads > 1 and self._last_work > _WORTH_THREADS
+        reports = list((self._pool.map if threaded else map)(self._runner.advance, orders))
+        self._last_work = sum(report.work for report in reports)
+        return reports
+
+    def halt(self) -> None:
+        self._runner.halt()
+
+    def close(self) -> None:
+        self._pool.shutdown(wait=False, cancel_futures=True)
+        self.halt()
+        self._pool.shutdown()
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,35 @@
+"""Reading a job's tables and evaluating its formulas, so that the dashboard can draw them."""
+
+from tempering._formulas import call, compile_constraints
+from tempering._formulas.names import BUILT_IN, NOTHING, located
+from tempering._formulas.syntax import parse
+from tempering._model.losses import LOSSES
+from tempering._model.native import Floats, Native
+from tempering._objectives import compile_objective, free_names
+from tempering._objectives.linear import COEFFICIENTS, candidate_columns
+from tempering._spec.columns import packed
+from tempering._spec.space import Space
+from tempering._tables import TableError, folded, read_table
+from tempering._tables.text import decode
+
+__all__ = [
+    "BUILT_IN",
+    "COEFFICIENTS",
+    "LOSSES",
+    "NOTHING",
+    "Floats",
+    "Native",
+    "Space",
+    "TableError",
+    "call",
+    "candidate_columns",
+    "compile_constraints",
+    "compile_objective",
+    "decode",
+    "folded",
+    "free_names",
+    "located",
+    "packed",
+    "parse",
+    "read_table",
+]

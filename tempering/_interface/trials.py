@@ -1,0 +1,29 @@
+"""Running a job that is made of trials."""
+
+from tempering._code import (
+    RunnerLost,
+    TrialOrder,
+    TrialReport,
+    TrialRunner,
+    TrialRunnerProtocol,
+    local_runner,
+)
+from tempering._trials import Trial, TrialSearch, run_trials, trials_csv, with_earlier_job
+from tempering._trials.record import TrialState
+from tempering._trials.search import DEFAULT_TRIALS
+
+__all__ = [
+    "DEFAULT_TRIALS",
+    "RunnerLost",
+    "Trial",
+    "TrialOrder",
+    "TrialReport",
+    "TrialRunner",
+    "TrialRunnerProtocol",
+    "TrialSearch",
+    "TrialState",
+    "local_runner",
+    "run_trials",
+    "trials_csv",
+    "with_earlier_job",
+]

@@ -1,0 +1,1 @@
+"""Rungs, their temperatures, the exchange between them, and the statistics of a ladder."""

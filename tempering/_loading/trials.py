@@ -1,0 +1,32 @@
+"""The checks of a spec that depend on whether its evaluations are trials."""
+
+from tempering._model import limits
+from tempering._model.errors import SpecError
+from tempering._objectives import is_trials
+from tempering._spec.model import Spec
+from tempering._spec.parameters import dimensions
+from tempering._spec.sources import Sources
+from tempering._spec.warm_start import load_warm_start
+
+_TRIAL_FIELDS = ("timeout", "resources", "early_stopping")
+
+
+def load_trial_fields(spec: Spec, sources: Sources) -> None:
+    """Check what concerns trials, and put the results of a warm start into the spec."""
+    if is_trials(spec):
+        _check_search(spec)
+        load_warm_start(spec, sources)
+    elif spec.is_set("warm_start"):
+        raise SpecError("warm_start", "is for trials; give the parameters a `start` instead")
+    elif name := next(filter(spec.objective.is_set, _TRIAL_FIELDS), None):
+        raise SpecError(f"objective.{name}", "is for trials, so it does not go with `cheap`")
+
+
+def _check_search(spec: Spec) -> None:
+    if spec.method.rungs:
+        cause = "trials have a ladder of their own; listed rungs need a formula or `cheap = true`"
+        raise SpecError("method.rungs", cause)
+    choices = sum(len(parameter.choices or []) for parameter in spec.parameters.values())
+    if (size := dimensions(spec.parameters) + choices) > limits.TRIAL_DIMENSIONS:
+        cause = f"trials take at most {limits.TRIAL_DIMENSIONS:,} numbers and choices, not {size:,}"
+        raise SpecError("parameters", cause)

@@ -1,0 +1,1 @@
+"""What every other folder shares: results, limits, errors, losses and the calling convention."""

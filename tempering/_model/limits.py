@@ -1,0 +1,53 @@
+"""The most that a spec may ask for. Each bound keeps the refusal of a larger one quick."""
+
+FILE_BYTES = 256 * 2**20
+"""A data file, or a spec in JSON."""
+MARKUP_BYTES = 4 * 2**20
+"""A spec in TOML or YAML, whose parsers read only about a megabyte a second."""
+JSON_VALUES = 22_000_000
+"""Enough for the largest table of data, and the rest of a spec."""
+JSON_OBJECTS = 3_000_000
+"""The lists, tables and texts among those values, which take the most memory."""
+SPEC_NESTING = 32
+"""Tables and lists inside one another."""
+YAML_ALIAS_VALUES = 100_000
+"""The values that a YAML file's aliases repeat, in all."""
+
+DATA_ROWS = 10_000_000
+DATA_COLUMNS = 20_000
+DATA_CELLS = 20_000_000
+"""The cells in the columns that formulas use."""
+NONZEROS = 1_000
+"""The columns that a linear fit may choose. A round begins with work of its square."""
+MIXED_INTEGER_ENTRIES = 50_000
+"""Rows times nonzeros under `l0_dual`, a step of which cannot be interrupted."""
+
+DIMENSIONS = 100_000
+"""The numbers in all parameters together."""
+CHOICES = 10_000
+CONDITION_DEPTH = 32
+"""A chain of parameters that each depend on the next through `when`."""
+REPLICAS = 4_096
+REPLICA_COORDINATES = 20_000_000
+"""Replicas times dimensions."""
+PARALLEL = 4_096
+TRIAL_DIMENSIONS = 2000
+"""The numbers and choices of a trial. Hundreds of whole points are weighed for each trial."""
+INTERMEDIATE_VALUES = 1000
+"""Those of one trial that are kept and judged. Its value is its last, however many came before."""
+NAME_LENGTH = 200
+
+FORMULA_LENGTH = 200_000
+"""The characters in all the formulas of a spec together."""
+FORMULA_NESTING = 64
+"""Brackets, calls, signs and powers inside one another."""
+FORMULA_OPERATIONS = 50_000
+"""The operations in a compiled formula, where a whole loop counts as its body."""
+LOOP_NESTING = 16
+ARRAY_AXES = 8
+ARRAY_SIZE = 1_000_000_000
+"""The elements of any array in a formula. Most arrays are loops, and take no memory."""
+STORED_NUMBERS = 40_000_000
+"""The elements of the arrays that do take memory, in all, the data's columns aside."""
+EVALUATION_SECONDS = 10
+"""The estimated time of one evaluation, which cannot be interrupted."""

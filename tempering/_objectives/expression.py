@@ -1,0 +1,33 @@
+"""`expression`: a formula that gives the value."""
+
+import math
+
+from tempering._formulas import program
+from tempering._formulas.errors import FormulaError
+from tempering._formulas.graph import Graph
+from tempering._formulas.names import Names, located
+from tempering._formulas.syntax import parse
+from tempering._objectives.formulas import FORMULA_FIELDS
+from tempering._objectives.kind import ObjectiveKind, Offers
+from tempering._spec.model import Spec
+
+
+def _program(spec: Spec) -> program.Program:
+    names, text = Names(spec, Graph()), str(spec.objective.expression)
+    with located("objective.expression", text):
+        (node,) = names.numbers(parse(text))
+        if math.prod(node.shape) > 1:
+            raise FormulaError(
+                f"gives an array of shape {list(node.shape)}, not one number; "
+                "reduce it, for example with sum(...)"
+            )
+        node = names.graph.reduce("add", node, range(len(node.shape)))
+        return program.single_value(names.graph, node, names.dimensions)
+
+
+KIND = ObjectiveKind(
+    name="expression",
+    offers=lambda spec: Offers(gradient=True),
+    takes=FORMULA_FIELDS,
+    program=_program,
+)

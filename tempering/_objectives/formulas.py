@@ -1,0 +1,66 @@
+"""The formulas of a spec: where they are, which names they use, and their machine code."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from weakref import WeakValueDictionary
+
+from tempering._formulas import compile_program
+from tempering._formulas.names import located, position_in
+from tempering._formulas.syntax import parse
+from tempering._formulas.translation import constraints_program
+from tempering._model.native import Native
+from tempering._objectives.kind import kind_of
+from tempering._spec.model import Spec
+
+FORMULA_FIELDS = ("data", "decimal", "l1")
+"""The fields of `objective` that every kind with a formula takes."""
+
+_in_use: WeakValueDictionary[int, Native] = WeakValueDictionary()
+"""Machine code by the id of its spec, so that a job's result reuses the code of its search."""
+
+
+def formulas(spec: Spec) -> Iterator[tuple[str, str]]:
+    """The field and text of each formula, in the order in which they can use one another."""
+    objective, kind = spec.objective, kind_of(spec)
+    yield from ((f"objective.let.{name}", text) for name, text in objective.let.items())
+    if kind.program:
+        yield f"objective.{kind.name}", getattr(objective, kind.name)
+    yield from ((f"constraints[{number}]", text) for number, text in enumerate(spec.constraints))
+
+
+def free_names(spec: Spec) -> dict[str, tuple[str, str]]:
+    """The names that only a column or a built-in can explain, each with where it first stands."""
+    defined = {*spec.parameters, *spec.objective.constants}
+    free: dict[str, tuple[str, str]] = {}
+    for field, text in formulas(spec):
+        with located(field, text):
+            steps = parse(text)
+        for step in steps:
+            if step.kind == "name" and step.value not in defined and step.value not in free:
+                free[step.value] = field, position_in(text, step.position)
+        defined.add(field.removeprefix("objective.let."))
+    return free
+
+
+def check_formulas(spec: Spec) -> None:
+    """Translate every formula, which finds its faults, without making machine code."""
+    if program := kind_of(spec).program:
+        with located("objective", ""):
+            program(spec).check_cost()
+    if spec.constraints:
+        with located("constraints", ""):
+            constraints_program(spec).check_cost()
+
+
+def compile_objective(spec: Spec, batches: bool = False) -> Native:
+    """A formula's value, or a fit's `(model - left side) / sigma`, with no sign, loss or penalty.
+
+    With `batches`, a function of data also gets its twin, which reads rows picked at will.
+    """
+    native, program = _in_use.get(id(spec)), kind_of(spec).program
+    assert program is not None
+    if native is None or (batches and not native.batch_address):
+        native = compile_program(program(spec), batches)
+        # Holding the spec keeps its id from passing to another.
+        native = _in_use[id(spec)] = replace(native, owner=(native.owner, spec))
+    return native

@@ -1,0 +1,72 @@
+"""A job's objective and constraints in the form that kernels call."""
+
+from typing import Any
+
+import numpy as np
+
+from tempering._formulas import compile_constraints
+from tempering._kernels.constraints import constraints_of
+from tempering._kernels.domain import domain_of
+from tempering._kernels.function import bind
+from tempering._kernels.problem import Problem
+from tempering._kernels.rows import NOT_A_FIT, Batch
+from tempering._kernels.trail import no_trail
+from tempering._model.losses import LOSSES
+from tempering._model.native import CALL_COST, Native
+from tempering._objectives import compile_objective, is_fit, offers
+from tempering._objectives.callback import Callback
+from tempering._optimize.ladder import draws_batches, tempers_logarithm
+from tempering._spec import Spec
+from tempering._spec.space import Space
+
+# Past this many parameters, a fit's Gauss-Newton matrix costs more than it saves.
+_MOST_FOR_CURVATURE = 100
+
+
+class Evaluator:
+    """The machine code or the Python function of one job. Its threads share it."""
+
+    def __init__(self, spec: Spec, function: Any = None) -> None:
+        self.spec, self.function, self.space = spec, function, Space(spec.parameters)
+        batches = draws_batches(spec, self.space.size)
+        self.objective = compile_objective(spec, batches=batches) if function is None else None
+        self.constraints = compile_constraints(spec)
+
+    def for_thread(self) -> tuple[Problem, Callback | None]:
+        """New buffers to evaluate in and, for a Python function, the callback that serves them."""
+        problem = self._problem()
+        if self.function is None:
+            return problem, None
+        callback = Callback(self.function, self.space, self.spec.objective.gradient)
+        problem.objective.address = callback.serve(problem)
+        return problem, callback
+
+    def _problem(self) -> Problem:
+        spec, size, offered = self.spec, self.space.size, offers(self.spec)
+        native = self.objective or Native(address=0, cost=CALL_COST)
+        objective, domain = spec.objective, domain_of(self.space.box._asdict())
+        # Levenberg-Marquardt stalls at the kinks of a penalty.
+        curved = size if is_fit(spec) and size <= _MOST_FOR_CURVATURE and not objective.l1 else 0
+        cost = native.cost + 40 + size + offered.rows * native.rows * (size + curved**2 / 2) / 8
+        return Problem(
+            objective=bind(native, size),
+            constraints=constraints_of(self.constraints, domain),
+            domain=domain,
+            sign=1.0 if spec.direction == "minimize" else -1.0,
+            has_rows=offered.rows,
+            batch=Batch(),
+            loss=list(LOSSES).index(objective.loss) if offered.residuals else NOT_A_FIT,
+            loss_scale=objective.loss_scale,
+            l1=objective.l1,
+            logarithmic=tempers_logarithm(spec),
+            has_gradient=offered.gradient,
+            cost=cost,
+            value_cost=cost if self.function else 40 + size + 0.6 * native.cost,
+            inputs=np.zeros(size),
+            probe=np.zeros(size),
+            gradient=np.zeros(size),
+            curvature=np.zeros((curved, curved)),
+            best_position=np.zeros(size),
+            best_inputs=np.zeros(size),
+            trail=no_trail(size),
+        )

@@ -1,0 +1,53 @@
+"""Which move each rung makes in a round, and how much work: more for those that lower the best."""
+
+from collections.abc import Sequence
+
+from tempering._ladder.rungs import RungConfig
+
+# A move that makes all the progress gets this many times its usual share. More speeds up a long
+# descent, and starves the moves that might find a better basin.
+_FAVOUR = 12.0
+# How much of its credit a move keeps from one of its rounds to the next.
+_MEMORY = 0.6
+
+
+class Mix:
+    """With `even`, all rungs work equally, to keep every core busy. Otherwise work is pooled."""
+
+    def __init__(self, ladder: Sequence[RungConfig], even: bool) -> None:
+        self._priors, self._even = [setting.moves for setting in ladder], even
+        self.credits = [dict.fromkeys(moves, 0.0) for moves in self._priors]
+        self.owed = [dict.fromkeys(moves, 0.0) for moves in self._priors]
+
+    def plan(self, work: float) -> list[tuple[str, float]]:
+        """A move and its work for each rung, given the work of an average one."""
+        plan = []
+        for owed, grants in zip(self.owed, self._grants(work), strict=True):
+            move = max(owed, key=lambda move: owed[move] + grants[move])
+            plan.append((move, work if self._even else max(owed[move] + grants[move], 0.0)))
+        return plan
+
+    def settle(self, work: float, done: Sequence[tuple[str, float, float]]) -> None:
+        """Take note of each rung's move, the work that it did, and how far it lowered the best."""
+        top = max(gain for _, _, gain in done)
+        for rung, grants in enumerate(self._grants(work)):
+            move, spent, gain = done[rung]
+            for name, grant in grants.items():
+                self.owed[rung][name] += grant
+            self.owed[rung][move] -= work if self._even else spent
+            if spent > 0:
+                share = (gain / top) ** 0.5 if top > 0 else 0.0
+                self.credits[rung][move] += (1 - _MEMORY) * (share - self.credits[rung][move])
+
+    def _grants(self, work: float) -> list[dict[str, float]]:
+        weights = [
+            {move: prior * (1 + _FAVOUR * credits[move]) for move, prior in priors.items()}
+            for priors, credits in zip(self._priors, self.credits, strict=True)
+        ]
+        totals = [sum(rung.values()) for rung in weights]
+        if not self._even:
+            totals = [sum(totals) / len(totals)] * len(totals)
+        return [
+            {move: work * weight / total for move, weight in rung.items()}
+            for rung, total in zip(weights, totals, strict=True)
+        ]

@@ -1,0 +1,47 @@
+"""The state that the coordinator keeps of a search for the lowest value."""
+
+import numpy as np
+
+from tempering._kernels.domain import domain_of
+from tempering._kernels.minima import no_minima, ties_with_best
+from tempering._ladder.diagnostics import DiagnosticsCollector
+from tempering._ladder.rungs import RungConfig
+from tempering._ladder.state import LadderState
+from tempering._ladder.temperatures import tuned_rungs
+from tempering._objectives import is_fit, offers
+from tempering._optimize.ladder import tempers_logarithm
+from tempering._optimize.mix import Mix
+from tempering._optimize.reevaluation import reevaluator_for
+from tempering._spec import Spec
+
+
+class SearchState(LadderState):
+    def __init__(self, spec: Spec, ladder: list[RungConfig], has_paths: bool) -> None:
+        super().__init__(spec, ladder, _observed_size(spec))
+        self.offers, self.is_fit = offers(spec), is_fit(spec)
+        self.logarithmic = tempers_logarithm(spec)
+        self.domain = domain_of(self.space.box._asdict())
+        self.mix = Mix(ladder, even=not self.offers.calls_python or bool(spec.method.rungs))
+        self.minima = no_minima(self.space.size, self.is_fit)
+        self.no_minima = self.minima.plain()
+        self.tuned = tuned_rungs(ladder)
+        self.reevaluator = reevaluator_for(spec, ladder, self.space.size)
+        self.collector = DiagnosticsCollector(self, self.offers.calls_python, has_paths)
+
+    def evaluations_for_moves(self) -> int:
+        reevaluator = self.reevaluator
+        return reevaluator.evaluations_for_moves(self) if reevaluator else self.evaluations_left
+
+    def fresh_hits(self) -> int:
+        """How many descents from random points ended at the best value."""
+        tied = ties_with_best(self.minima, self.progress.best_value) if self.minima.count else 0
+        return int(self.minima.fresh_hits[:tied].sum()) if tied else 0
+
+
+def _observed_size(spec: Spec) -> float | None:
+    """The norm of the column that a fit explains; 0 if that is no plain column, None if no fit."""
+    if not is_fit(spec):
+        return None
+    columns, sigma = spec.objective.table, spec.objective.sigma
+    observed = np.asarray(columns.get(offers(spec).observed or "", 0.0))
+    return float(np.linalg.norm(observed / np.asarray(columns.get(sigma or "", 1.0))))

@@ -1,0 +1,69 @@
+"""When a job ends. Apart from `stop.seconds`, nothing here depends on the clock."""
+
+from tempering._model.result import StopReason
+from tempering._optimize.state import SearchState
+from tempering._rounds.progress import Progress
+
+# Evaluations for each coordinate that must pass without a gain before a job has converged: of a
+# formula, of a function with a gradient, and of one without. More is surer, and slower.
+_PATIENCE, _PATIENCE_WITH_GRADIENT, _PATIENCE_WITHOUT = 20_000, 1_000, 3_000
+# For a formula that wait is kept between these amounts of work, some 0.1 s and 60 s of one core.
+_LEAST_WORK, _MOST_WORK = 1e8, 6e10
+# If this many random starts all ended at the best, a tenth of the wait is enough.
+_CONFIRMATIONS = 10
+# The wait is also this many times what it took to get to the best.
+_STALENESS = 2
+# A job with no good value fails after this much work, or this many failed calls of a function.
+_HOPELESS_WORK, _HOPELESS_CALLS = 5e8, 1_000
+
+
+def stop_reason(state: SearchState, size: int) -> StopReason | None:
+    """`size` is the number of unknowns."""
+    stop, progress = state.spec.stop, state.progress
+    limits: dict[StopReason, bool] = {
+        "target": progress.best_value <= state.target,
+        "evaluations": stop.evaluations is not None and progress.evaluations >= stop.evaluations,
+        "steps": stop.steps is not None and state.steps >= stop.steps,
+        "seconds": stop.seconds is not None and progress.seconds >= stop.seconds,
+    }
+    reason = next((reason for reason, reached in limits.items() if reached), None)
+    if progress.best is None:
+        called_enough = state.offers.calls_python and progress.failures >= _HOPELESS_CALLS
+        return "error" if reason or called_enough or progress.work >= _HOPELESS_WORK else None
+    if stop.evaluations is stop.steps is stop.seconds is stop.target is None:
+        return "converged" if _has_converged(state, size) else None
+    return reason
+
+
+def _has_converged(state: SearchState, size: int) -> bool:
+    progress = state.progress
+    stale, stale_work = (
+        progress.evaluations - progress.gained_at,
+        progress.work - progress.gained_at_work,
+    )
+    if stale_work < _STALENESS * progress.gained_at_work:
+        return False
+    eagerness = 10 if state.fresh_hits() >= _CONFIRMATIONS else 1
+    if state.offers.calls_python:
+        patience = _PATIENCE_WITH_GRADIENT if state.offers.gradient else _PATIENCE_WITHOUT
+        return stale * eagerness >= patience * size or stale_work >= _MOST_WORK
+    patient = stale * eagerness >= _PATIENCE * size and stale_work >= _LEAST_WORK
+    return patient or stale_work * eagerness >= _MOST_WORK
+
+
+def staleness(progress: Progress) -> str:
+    return (
+        f"The best was reached within {progress.gained_at:,} evaluations, "
+        f"and {progress.evaluations - progress.gained_at:,} more found nothing better."
+    )
+
+
+def evidence(progress: Progress, fresh_hits: int) -> str:
+    """Why a job that converged is believed to have."""
+    if fresh_hits == 0:
+        agreement = "No descent from a random point ended there, so a longer search may still help."
+    elif fresh_hits == 1:
+        agreement = "1 descent from a random point ended at the same value."
+    else:
+        agreement = f"{fresh_hits:,} descents from random points ended at the same value."
+    return f"{staleness(progress)} {agreement}"

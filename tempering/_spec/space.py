@@ -1,0 +1,138 @@
+"""The parameters of a spec as one vector of coordinates.
+
+A *position* is what moves work on: a real parameter as it is, a log-scaled one as its logarithm, an
+integer or a choice as its index. *Inputs* are what a formula reads: the numbers themselves, and the
+index for a choice. *Parameters* are what users see: a dictionary without the inactive ones.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tempering._model.native import Floats
+from tempering._spec.model import Parameter
+
+
+class Box(NamedTuple):
+    """Where each coordinate may lie, and how it becomes an input."""
+
+    low: Floats
+    high: Floats
+    least: Floats
+    """The smallest input."""
+    most: Floats
+    step: Floats
+    """The distance between inputs; 0 where they are continuous."""
+    log: NDArray[np.bool_]
+    """Log-scaled. A stepped coordinate stays an index, and only its draws follow the scale."""
+    choice: NDArray[np.bool_]
+    row: NDArray[np.int64]
+    """The first coordinate of the same row of a matrix; elsewhere the coordinate itself."""
+
+
+class Space:
+    def __init__(self, parameters: Mapping[str, Parameter]) -> None:
+        self.declared = dict(parameters)
+        self.slices: dict[str, slice] = {}
+        self.size = 0
+        self._conditional = any(parameter.when for parameter in parameters.values())
+        boxes = []
+        for name, parameter in parameters.items():
+            boxes.append(_box(parameter, self.size))
+            self.slices[name] = slice(self.size, self.size + boxes[-1].low.size)
+            self.size = self.slices[name].stop
+        self.box = Box._make(np.concatenate(column) for column in zip(*boxes, strict=True))
+
+    def inputs(self, position: Floats) -> Floats:
+        """The inputs at a position, or at each row of an array of positions."""
+        box = self.box
+        inputs = np.where(box.step > 0, box.least + box.step * np.rint(position), position)
+        np.exp(inputs, out=inputs, where=box.log & (box.step == 0))
+        return np.clip(inputs, box.least, box.most)
+
+    def parameters(self, inputs: Floats) -> dict[str, Any]:
+        """The active parameters, as plain numbers, nested lists and choices."""
+        found = self.arguments(inputs).items()
+        return {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in found}
+
+    def arguments(self, inputs: Floats) -> dict[str, Any]:
+        """The active parameters as a function gets them: arrays for those that have a shape."""
+        found: dict[str, Any] = {}
+        for name, declared in self.declared.items():
+            part = inputs[self.slices[name]]
+            if declared.shape:
+                found[name] = part.astype(declared.type).reshape(declared.shape)
+            elif declared.choices is not None:
+                found[name] = declared.choices[int(part[0])]
+            else:
+                found[name] = int(part[0]) if declared.type == "int" else float(part[0])
+        if not self._conditional:
+            return found
+        return {name: value for name, value in found.items() if self._active(name, found)}
+
+    def by_name(self, numbers: Floats, names: Iterable[str]) -> dict[str, Any]:
+        """A number for each coordinate, in the shapes of some parameters; None if not finite."""
+        entries = np.where(np.isfinite(numbers), numbers, np.array(None))
+        return {n: entries[self.slices[n]].reshape(self.declared[n].shape).tolist() for n in names}
+
+    def position(self, parameters: Mapping[str, Any]) -> Floats:
+        """The position of some of the parameters, with NaN for those not given."""
+        inputs = np.full(self.size, np.nan)
+        for name, value in parameters.items():
+            declared = self.declared[name]
+            if declared.choices is not None:
+                inputs[self.slices[name]] = choice_index(declared.choices, value)
+            else:
+                inputs[self.slices[name]] = np.broadcast_to(value, declared.shape).ravel()
+        box, stepped = self.box, self.box.step > 0
+        np.log(inputs, out=inputs, where=box.log & ~stepped)
+        inputs[stepped] = np.rint((inputs - box.least)[stepped] / box.step[stepped])
+        return np.clip(inputs, box.low, box.high)
+
+    def start(self) -> Floats:
+        """The position of the parameters' own `start` values, with NaN where there is none."""
+        given = {name: p.start for name, p in self.declared.items() if p.start is not None}
+        return self.position(given)
+
+    def label(self, coordinate: int) -> str:
+        """A coordinate as users would write it, such as `rate` or `x[3, 0]`."""
+        name = next(name for name, part in self.slices.items() if coordinate < part.stop)
+        if not (shape := self.declared[name].shape):
+            return name
+        index = np.unravel_index(coordinate - self.slices[name].start, shape)
+        return f"{name}[{', '.join(map(str, index))}]"
+
+    def _active(self, name: str, found: Mapping[str, Any]) -> bool:
+        return all(
+            found[parent] in values and self._active(parent, found)
+            for parent, values in self.declared[name].when.items()
+        )
+
+
+def choice_index(choices: list[Any], value: Any) -> int:
+    """Like `list.index`, except that `True` and `1` are different choices."""
+    return [(c, isinstance(c, bool)) for c in choices].index((value, isinstance(value, bool)))
+
+
+def _box(parameter: Parameter, first: int) -> Box:
+    log = parameter.scale == "log"
+    if parameter.choices is not None:
+        least, most, step = 0.0, len(parameter.choices) - 1.0, 1.0
+    else:
+        assert parameter.low is not None and parameter.high is not None
+        least, most = parameter.low, parameter.high
+        step = parameter.step or float(parameter.type == "int")
+    if step:
+        # The allowance keeps 0.3 among 0, 0.1, ..., although 0.3 / 0.1 is just under 3.
+        low, high = 0.0, float(math.floor((most - least) / step + 1e-9))
+        most = min(most, least + high * step)
+    else:
+        low, high = (math.log(least), math.log(most)) if log else (least, most)
+    size = math.prod(parameter.shape)
+    width = parameter.shape[-1] if len(parameter.shape) > 1 else 1
+    same = (low, high, least, most, step, log, parameter.choices is not None)
+    rows = first + np.arange(size) // width * width
+    return Box._make([*(np.full(size, value) for value in same), rows])

@@ -1,0 +1,25 @@
+"""A small move, added from outside: go halfway to the centre of the box."""
+
+import numpy as np
+
+from tempering._kernels.jit import kernel
+from tempering._kernels.problem import VALUE, evaluate
+from tempering._kernels.tuning import Pace
+from tempering._kernels.walker import may_step, move_to
+from tempering._moves import Move, Temperature, register_move
+
+
+def remember(problem):
+    return Pace()
+
+
+@kernel
+def advance(problem, walker, memory, descent):
+    while may_step(problem, walker):
+        for j in range(walker.position.size):
+            centre = (problem.domain.low[j] + problem.domain.high[j]) / 2
+            walker.proposal[j] = (walker.position[j] + centre) / 2
+        move_to(walker, walker.proposal, evaluate(problem, walker.proposal, np.int64(VALUE)))
+
+
+register_move(Move("halve", __name__, settings=(), temperature=Temperature.ZERO))
