@@ -53,7 +53,9 @@ def _descents(size: int, radius: float, seeds: int) -> tuple[list[float], list[f
         return _at_minimum(search)
 
     runs = searches(spec, seeds, arrived, _octopus)
-    return [run.algorithm.state.replicas[0].steps if _at_minimum(run) else np.inf for run in runs], values
+    return [
+        run.algorithm.state.replicas[0].steps if _at_minimum(run) else np.inf for run in runs
+    ], values
 
 
 def main() -> None:

@@ -21,6 +21,8 @@ def main() -> None:
             "method": {"rungs": [rung | {"step": 0.02, "batch": 10}]},
             "stop": {"steps": 2000},
         }
-        ends = np.array([run.algorithm.state.replicas[0].place.position for run in searches(spec, 20)])
+        ends = np.array(
+            [run.algorithm.state.replicas[0].place.position for run in searches(spec, 20)]
+        )
         rows.append([rung["move"], float(np.median(np.linalg.norm(ends - exact, axis=1)))])
     print_table("A line, 2,000 steps of 10 rows", ["move", "distance from the exact fit"], rows)

@@ -34,7 +34,9 @@ def arrival_steps(spec: dict[str, Any], seeds: int, within: float) -> np.ndarray
         )
 
     runs = searches(spec, seeds, arrived)
-    return np.array([run.algorithm.state.replicas[0].steps if arrived(run) else math.inf for run in runs])
+    return np.array(
+        [run.algorithm.state.replicas[0].steps if arrived(run) else math.inf for run in runs]
+    )
 
 
 def single_rung(
