@@ -16,6 +16,9 @@ class Domain(Record):
     least: Floats
     most: Floats
     step: Floats
+    origin: Floats
+    stride: Floats
+    divisor: Floats
     log: Flags
     choice: Flags
     row: Integers
@@ -51,7 +54,7 @@ def decode(domain: Domain, position: Floats, inputs: Floats) -> None:
     for j in range(position.size):
         value = position[j]
         if domain.step[j] > 0:
-            value = domain.least[j] + domain.step[j] * value
+            value = (domain.origin[j] + domain.stride[j] * value) / domain.divisor[j]
         elif domain.log[j]:
             value = math.exp(value)
         inputs[j] = min(max(value, domain.least[j]), domain.most[j])

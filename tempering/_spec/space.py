@@ -5,8 +5,10 @@ integer or a choice as its index. *Inputs* are what a formula reads: the numbers
 index for a choice. *Parameters* are what users see: a dictionary without the inactive ones.
 """
 
+import functools
 import math
 from collections.abc import Iterable, Mapping
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +28,11 @@ class Box(NamedTuple):
     most: Floats
     step: Floats
     """The distance between inputs; 0 where they are continuous."""
+    origin: Floats
+    stride: Floats
+    divisor: Floats
+    """The input at index k is `(origin + stride * k) / divisor`. The three are whole numbers where
+    they can be, so that only the division rounds, and three steps of 0.1 give exactly 0.3."""
     log: NDArray[np.bool_]
     """Log-scaled. A stepped coordinate stays an index, and only its draws follow the scale."""
     choice: NDArray[np.bool_]
@@ -49,7 +56,8 @@ class Space:
     def inputs(self, position: Floats) -> Floats:
         """The inputs at a position, or at each row of an array of positions."""
         box = self.box
-        inputs = np.where(box.step > 0, box.least + box.step * np.rint(position), position)
+        stepped = (box.origin + box.stride * np.rint(position)) / box.divisor
+        inputs = np.where(box.step > 0, stepped, position)
         np.exp(inputs, out=inputs, where=box.log & (box.step == 0))
         return np.clip(inputs, box.least, box.most)
 
@@ -125,14 +133,30 @@ def _box(parameter: Parameter, first: int) -> Box:
         assert parameter.low is not None and parameter.high is not None
         least, most = parameter.low, parameter.high
         step = parameter.step or float(parameter.type == "int")
+    origin, stride, divisor = 0.0, 0.0, 1.0
     if step:
-        # The allowance keeps 0.3 among 0, 0.1, ..., although 0.3 / 0.1 is just under 3.
-        low, high = 0.0, float(math.floor((most - least) / step + 1e-9))
-        most = min(most, least + high * step)
+        steps, origin, stride, divisor = _lattice(least, most, step)
+        low, high = 0.0, float(steps)
+        most = min(most, (origin + stride * high) / divisor)
     else:
         low, high = (math.log(least), math.log(most)) if log else (least, most)
     size = math.prod(parameter.shape)
     width = parameter.shape[-1] if len(parameter.shape) > 1 else 1
-    same = (low, high, least, most, step, log, parameter.choices is not None)
+    choice = parameter.choices is not None
+    same = (low, high, least, most, step, origin, stride, divisor, log, choice)
     rows = first + np.arange(size) // width * width
     return Box._make([*(np.full(size, value) for value in same), rows])
+
+
+@functools.lru_cache(maxsize=1024)
+def _lattice(least: float, most: float, step: float) -> tuple[int, float, float, float]:
+    """How many steps fit between two bounds, and the box's `origin`, `stride` and `divisor`."""
+    # The shortest text that reads back as a float is the decimal that the user typed.
+    first, last, apart = (Fraction(str(number)) for number in (least, most, step))
+    # The allowance keeps the upper bound among the values when the step is rounded, as 1/11 is.
+    steps = max((last - first) // apart, math.floor((most - least) / step + 1e-9))
+    divisor = math.lcm(first.denominator, apart.denominator)
+    origin, stride = first * divisor, apart * divisor
+    if max(abs(origin), stride * steps, abs(origin + stride * steps)) > 2**53 or divisor > 1e300:
+        return steps, least, step, 1.0
+    return steps, float(origin), float(stride) if steps else 0.0, float(divisor)
