@@ -48,6 +48,10 @@ def _check_fields_of_kind(objective: Objective, kind: ObjectiveKind) -> None:
 
 def _check_objective(spec: Spec, kind: ObjectiveKind) -> None:
     objective = spec.objective
+    if objective.sheet is not None and not isinstance(objective.data, str):
+        raise SpecError("objective.sheet", "goes with a workbook's name in `data`")
+    if objective.columns is not None and objective.data is None:
+        raise SpecError("objective.columns", "goes with `data`")
     if objective.l1 and kind.offers(spec).trials:
         raise SpecError("objective.l1", "is not for trials; add the penalty to your code's value")
     if objective.l1 and any(parameter.when for parameter in spec.parameters.values()):

@@ -1,7 +1,7 @@
 """From `objective.data` to the columns that the formulas use, under the names that they use."""
 
 from array import array
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,15 +13,22 @@ from tempering._model.errors import SpecError, suggestion
 from tempering._model.native import Floats
 from tempering._objectives import free_names, kind_of, offers
 from tempering._spec.columns import packed
-from tempering._spec.model import Spec
+from tempering._spec.model import Spec, add_warnings
 from tempering._spec.sources import Sources
-from tempering._tables import Table, TableError, folded, read_table
-from tempering._tables.numbers import holds_numbers, read_numbers
+from tempering._tables import Table, TableError, read_table
+from tempering._tables.headings import Headings, folded
+from tempering._tables.numbers import holds_numbers, is_number, read_numbers
+from tempering._tables.table import LISTED, listed
+from tempering._tables.totals import (
+    closing_labels,
+    summary_label,
+    unlabelled_total_warnings,
+    without_summaries,
+)
 
 FIELD = "objective.data"
-# How many names or row numbers a message lists.
-LISTED = 8
-MOST_WARNINGS = 100
+# Summaries are looked for in this many rows at the end of a table in memory.
+CLOSING_ROWS = 10
 
 
 def load_data(spec: Spec, sources: Sources) -> None:
@@ -37,17 +44,31 @@ def load_data(spec: Spec, sources: Sources) -> None:
     is_file = isinstance(objective.data, str)
     try:
         if is_file:
-            content, plain = sources.read(FIELD, objective.data), objective.decimal != ","
-            table = read_table(content, wanted, only=not all_columns, plain_numbers=plain)
+            table = read_table(
+                sources.read(FIELD, objective.data),
+                wanted,
+                only=not all_columns,
+                plain_numbers=True,
+                names=objective.columns,
+                sheet=objective.sheet,
+                decimal=objective.decimal,
+            )
         else:
             table = _inline_table(objective.data)
+        add_warnings(spec, *table.warnings)
         matches = _matches(spec, table, wanted)
         if all_columns:
             matches = _with_other_columns(spec, table, matches)
-        columns = _complete_rows(spec, table, _numbers(spec, table, matches))
+        if not is_file:
+            table = _without_summaries(spec, table, matches)
+        columns, last_row = _complete_rows(spec, table, _numbers(spec, table, matches))
+        if is_file:
+            add_warnings(spec, *unlabelled_total_warnings(columns.values(), last_row))
     except TableError as error:
         raise SpecError(FIELD, f"{objective.data}: {error}" if is_file else str(error)) from None
     objective.data = {name: packed(column) for name, column in columns.items()}
+    # These describe the source, and would not fit the loaded columns if the spec were loaded again.
+    objective.columns = objective.sheet = None
 
 
 def _inline_table(columns: dict[str, Any]) -> Table:
@@ -63,17 +84,30 @@ def _inline_table(columns: dict[str, Any]) -> Table:
     return Table(list(columns), columns, range(1, count + 1), ",")
 
 
+def _without_summaries(spec: Spec, table: Table, matches: dict[str, str]) -> Table:
+    """Leave out a closing row such as `Total`, which a data frame may have from its file."""
+    count, worded = len(table.rows), [c for c in table.columns.values() if isinstance(c, list)]
+    last = range(max(count - CLOSING_ROWS, 0), count)
+    labels = closing_labels([summary_label(cells[at] for cells in worded) for at in last], count)
+    used = {heading: table.columns[heading] for heading in matches.values()}
+    table = without_summaries(table._replace(columns=used), labels)
+    add_warnings(spec, *table.warnings)
+    return table
+
+
 def _matches(spec: Spec, table: Table, wanted: Mapping[str, tuple[str, str]]) -> dict[str, str]:
-    """The heading of each wanted name: the same, or else the same but for case and spacing."""
-    alike: dict[str, list[str]] = {}
-    for heading in table.columns:
-        alike.setdefault(folded(heading), []).append(heading)
-    matches = {}
+    """Find the heading of each wanted name, which may differ in case, spacing or a unit."""
+    headings, matches = Headings(table.columns), {}
     for name, (field, position) in wanted.items():
-        near = [name] if name in table.columns else alike.get(folded(name), [])
+        near = headings.closest(name)
         near = [heading for heading in near if heading == name or heading not in wanted]
+        if near and name in BUILT_IN and folded(near[0]) != folded(name):
+            add_warnings(
+                spec, f"{name!r} is the built-in number, not the data's column {near[0]!r}"
+            )
+            near = []
         if len(near) > 1:
-            raise TableError(f"{name!r} could be any of the columns {_listed(near)}")
+            raise TableError(f"{name!r} could be any of the columns {listed(near)}")
         if near and near != [name] and name in BUILT_IN:
             cause = f"{name!r} may be the built-in number or the column {near[0]!r}"
             raise SpecError(
@@ -84,7 +118,7 @@ def _matches(spec: Spec, table: Table, wanted: Mapping[str, tuple[str, str]]) ->
         elif not position or name not in (*BUILT_IN, *NOTHING, *FUNCTIONS, *spec.objective.let):
             raise SpecError(field, position + _unknown(spec, table, name))
     if not matches:
-        raise TableError(f"no formula uses any of its columns, {_listed(table.header)}")
+        raise TableError(f"no formula uses any of its columns, {listed(table.header)}")
     return matches
 
 
@@ -93,20 +127,17 @@ def _with_other_columns(spec: Spec, table: Table, matches: dict[str, str]) -> di
     names = {heading: name for name, heading in matches.items()}
     idle = {h: None for h, c in table.columns.items() if h not in names and not holds_numbers(c)}
     if idle:
-        _warn(spec, f"Columns without numbers get no coefficient: {_listed(idle)}")
+        add_warnings(spec, f"Columns without numbers get no coefficient: {listed(idle)}")
     return {names.get(h, h): h for h in table.columns if h not in idle}
-
-
-def _warn(spec: Spec, warning: str) -> None:
-    # A loaded spec must load again, so it cannot outgrow the limit on its own field.
-    spec.warnings = [*spec.warnings, warning][-MOST_WARNINGS:]
 
 
 def _unknown(spec: Spec, table: Table, name: str) -> str:
     known = [*spec.parameters, *spec.objective.constants, *spec.objective.let, *table.header]
-    cause = f"unknown name {name!r} (the data's columns are {_listed(table.header)})"
+    cause = f"unknown name {name!r} (the data's columns are {listed(table.header)})"
     if table.guessed_encoding and not name.isascii():
         return f"{cause}; the file was read as Windows-1252, so save it as UTF-8"
+    if any(map(is_number, table.header)) and isinstance(spec.objective.data, str):
+        return f"{cause}; if the file has no header, name its columns with objective.columns"
     nearest = suggestion(name, known)
     if not all(heading.isidentifier() for heading in table.header if heading):
         return f"{cause}; a heading with other signs goes in `backticks`{nearest}"
@@ -118,7 +149,8 @@ def _numbers(spec: Spec, table: Table, matches: dict[str, str]) -> dict[str, Flo
     if len(cells) * len(table.rows) > limits.DATA_CELLS:
         raise TableError(f"the columns in use have more than {limits.DATA_CELLS:,} cells")
     cells |= {heading: np.frombuffer(c) for heading, c in cells.items() if isinstance(c, array)}
-    numbers = read_numbers(cells, table.rows, spec.objective.decimal, table.separator)
+    numbers, guesses = read_numbers(cells, table.rows, spec.objective.decimal, table.separator)
+    add_warnings(spec, *guesses)
     if (sigma := spec.objective.sigma) is not None and (
         wrong := numbers[matches[sigma]] <= 0
     ).any():
@@ -127,24 +159,24 @@ def _numbers(spec: Spec, table: Table, matches: dict[str, str]) -> dict[str, Flo
     return {name: numbers[heading] for name, heading in matches.items()}
 
 
-def _complete_rows(spec: Spec, table: Table, columns: dict[str, Floats]) -> dict[str, Floats]:
+def _complete_rows(
+    spec: Spec, table: Table, columns: dict[str, Floats]
+) -> tuple[dict[str, Floats], int]:
+    """Return the columns without the rows that have empty cells, and the last row's number."""
     empty = np.zeros(len(table.rows), dtype=bool)
     for column in columns.values():
         empty |= np.isnan(column)
     if not empty.size:
-        raise TableError("it has a header and no rows")
+        raise TableError("; ".join(["it has a header and no rows", *table.warnings]))
     if empty.all():
-        raise TableError(f"no row has a number in each of the columns {_listed(columns)}")
+        raise TableError(f"no row has a number in each of the columns {listed(columns)}")
     if not empty.any():
-        return columns
+        return columns, table.rows[-1]
     count, shown = int(empty.sum()), np.flatnonzero(empty)[: LISTED + 1]
-    _warn(
+    add_warnings(
         spec,
         f"{count:,} of {empty.size:,} rows of the data {'was' if count == 1 else 'were'} left out "
-        f"for empty cells: row{'s' * (count > 1)} {_listed([table.rows[at] for at in shown])}",
+        f"for empty cells: row{'s' * (count > 1)} {listed([table.rows[at] for at in shown])}",
     )
-    return {name: column[~empty] for name, column in columns.items()}
-
-
-def _listed(items: Collection[Any]) -> str:
-    return ", ".join([*map(repr, list(items)[:LISTED]), *["..."] * (len(items) > LISTED)])
+    last_row = table.rows[int(np.flatnonzero(~empty)[-1])]
+    return {name: column[~empty] for name, column in columns.items()}, last_row

@@ -2,6 +2,8 @@
 
 FILE_BYTES = 256 * 2**20
 """A data file, or a spec in JSON."""
+WORKBOOK_BYTES = 64 * 2**20
+"""A workbook once it is unpacked, which is read at only a few megabytes a second."""
 MARKUP_BYTES = 4 * 2**20
 """A spec in TOML or YAML, whose parsers read only about a megabyte a second."""
 JSON_VALUES = 22_000_000

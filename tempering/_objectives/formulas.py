@@ -12,7 +12,7 @@ from tempering._model.native import Native
 from tempering._objectives.kind import kind_of
 from tempering._spec.model import Spec
 
-FORMULA_FIELDS = ("data", "decimal", "l1")
+FORMULA_FIELDS = ("data", "columns", "sheet", "decimal", "l1")
 """The fields of `objective` that every kind with a formula takes."""
 
 _in_use: WeakValueDictionary[int, Native] = WeakValueDictionary()

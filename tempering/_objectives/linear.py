@@ -54,7 +54,7 @@ def _add_coefficients(spec: Spec, sources: Sources) -> None:
 KIND = ObjectiveKind(
     name="linear",
     offers=lambda spec: Offers(gradient=True, columns=True, observed=spec.objective.linear),
-    takes=("data", "decimal", "sigma", "nonzeros"),
+    takes=("data", "columns", "sheet", "decimal", "sigma", "nonzeros"),
     requires=("data", "nonzeros"),
     check=_check,
     load=_add_coefficients,

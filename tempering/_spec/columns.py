@@ -1,53 +1,146 @@
 """How a spec holds its data: packed doubles in memory, and lists of numbers in JSON."""
 
 from array import array
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import PlainSerializer, PlainValidator, WithJsonSchema
+from pydantic import (
+    AfterValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    WithJsonSchema,
+)
+
+from tempering._model import limits
+
+REAL_TYPES = (int, float, np.integer, np.floating, np.bool_)
+REAL_KINDS = "biuf"
 
 
 def packed(numbers: Any) -> "array[float]":
-    """A quarter of the size of a list and, unlike a NumPy array, comparable with `==`."""
+    """Return an array that is a quarter of the size of a list, and that `==` can compare."""
     return array("d", np.ascontiguousarray(numbers, dtype=np.float64).tobytes())
 
 
-def _data(given: Any) -> Any:
+def _data(given: Any, info: ValidationInfo) -> Any:
+    """Leave a file's name as it is, and turn any table in memory into a dictionary of columns."""
     if given is None or isinstance(given, str):
         return given
+    names = (info.data or {}).get("columns")
     if isinstance(given, Mapping):
-        names = list(given)
+        keys = list(given)
     elif hasattr(given, "columns"):
-        names = list(getattr(given, "column_names", given.columns))
+        keys = list(getattr(given, "column_names", given.columns))
     elif isinstance(given, np.ndarray) and given.dtype.names:
-        names = list(given.dtype.names)
+        keys = list(given.dtype.names)
+    elif isinstance(given, list | tuple) or hasattr(given, "__array__"):
+        return {name: _column(name, cells) for name, cells in _columns_of_rows(given, names)}
     else:
         raise ValueError("should be a file's name or a table of columns, such as {t = [1, 2]}")
-    return {str(name): _column(name, given[name]) for name in names}
+    headings = _distinct(_headings([str(key) for key in keys], names))
+    return {name: _column(name, given[key]) for name, key in zip(headings, keys, strict=True)}
 
 
-def _column(name: Any, cells: Any) -> Any:
-    """Numbers are packed. Other cells stay as they are until it is known whether they are used."""
+def _headings(own: list[str], names: list[str] | None) -> list[str]:
+    """`columns` may replace the numbers that pandas gives to the columns of a bare array."""
+    if not names or own == names:
+        return own
+    if own != [str(place) for place in range(len(names))]:
+        raise ValueError("has column names of its own; leave out objective.columns")
+    return names
+
+
+def _columns_of_rows(rows: Any, names: list[str] | None) -> list[tuple[str, Any]]:
+    if not names:
+        raise ValueError(
+            "should be a file's name or a table of columns, such as {t = [1, 2]}; "
+            "for an array of rows, name its columns with objective.columns"
+        )
+    if not isinstance(rows, list | tuple):
+        return list(zip(names, _transposed(rows, len(names)), strict=True))
+    for number, row in enumerate(rows, 1):
+        if not (isinstance(row, list | tuple) or getattr(row, "ndim", 0) == 1):
+            raise ValueError(f"row {number} should be a list of numbers")
+        if len(row) != len(names):
+            cause = f"row {number} has {len(row)} cells"
+            raise ValueError(f"{cause} but objective.columns names {len(names)}")
+    return [(name, [row[place] for row in rows]) for place, name in enumerate(names)]
+
+
+def _transposed(rows: Any, width: int) -> Any:
+    table = rows if np.ma.isMaskedArray(rows) else np.asarray(rows)
+    table = table[:, None] if table.ndim == width == 1 else table
+    if table.ndim != 2 or table.shape[1] != width:
+        hint = "; transpose it" * (table.ndim == 2 and table.shape[0] == width)
+        raise ValueError(f"has shape {table.shape} but objective.columns names {width}{hint}")
+    return table.T
+
+
+def _column(name: str, cells: Any) -> Any:
+    """Numbers are packed. Other cells are kept until it is known whether a formula uses them."""
     if isinstance(cells, array) and cells.typecode == "d":
         return cells
     if isinstance(cells, list | tuple | range):
-        with suppress(TypeError, OverflowError):
-            return array("d", cells)
-        return list(cells)
+        return _from_cells(cells)
     values = np.asarray(cells) if hasattr(cells, "__len__") else np.empty(())
     if values.ndim != 1:
         raise ValueError(f"column {name!r} should be a list of numbers")
-    if np.ma.isMaskedArray(cells) or values.dtype.kind not in "biuf":
-        return cells.tolist() if np.ma.isMaskedArray(cells) else values.astype(str).tolist()
-    return packed(values)
+    # Astropy's masked arrays are not NumPy's, but they too have a `mask` of truth values.
+    mask = getattr(cells, "mask", False) if isinstance(cells, np.ndarray) else False
+    if values.dtype.kind in REAL_KINDS:
+        return packed(np.where(mask, np.nan, values) if np.any(mask) else values)
+    others = values.tolist() if values.dtype.kind == "O" else values.astype(str).tolist()
+    masked = np.broadcast_to(mask, values.shape)
+    return _from_cells([None if out else cell for cell, out in zip(others, masked, strict=True)])
+
+
+def _from_cells(cells: Sequence[Any]) -> Any:
+    if all(_is_real(kind) for kind in set(map(type, cells))):
+        with suppress(OverflowError):
+            return array("d", cells)
+    return [_cell(cell) for cell in cells]
+
+
+def _is_real(kind: type) -> bool:
+    # NumPy counts a duration as an integer, whose meaning depends on a unit that would be lost.
+    return issubclass(kind, REAL_TYPES) and not issubclass(kind, np.timedelta64)
+
+
+def _cell(cell: Any) -> float | str | None:
+    """Return a real number, None for a masked cell, or else text that will not read as a number.
+
+    `float` alone would take the real part of NumPy's complex numbers, and the ticks of its dates.
+    """
+    if cell is None or isinstance(cell, str):
+        return cell
+    if np.ma.is_masked(cell):
+        return None
+    if getattr(getattr(cell, "dtype", None), "kind", "f") in REAL_KINDS:
+        with suppress(TypeError, ValueError, OverflowError, RuntimeError):
+            return float(cell)
+    # The digits of a whole number that is too large for a float may be too many to print.
+    return "inf" if isinstance(cell, int) else str(cell)
+
+
+def _distinct(names: list[str]) -> list[str]:
+    for name, count in Counter(filter(None, names)).items():
+        if count > 1:
+            raise ValueError(f"two columns are named {name!r:.60}")
+    return names
 
 
 def _lists(data: Any) -> Any:
     return {name: list(cells) for name, cells in data.items()} if isinstance(data, dict) else data
 
 
+ColumnNames = Annotated[
+    list[str], Field(min_length=1, max_length=limits.DATA_COLUMNS), AfterValidator(_distinct)
+]
 _CELLS = {"type": "array", "items": {"type": ["number", "string", "null"]}}
 Data = Annotated[
     Any,
@@ -57,6 +150,7 @@ Data = Annotated[
         {
             "anyOf": [
                 {"type": "object", "additionalProperties": _CELLS},
+                {"type": "array", "items": _CELLS},
                 {"type": "string"},
                 {"type": "null"},
             ]

@@ -15,7 +15,7 @@ from pydantic import (
 from pydantic.fields import FieldInfo
 
 from tempering._model import limits
-from tempering._spec.columns import Data
+from tempering._spec.columns import ColumnNames, Data
 from tempering._spec.method import NAMED_METHODS
 from tempering._spec.method import Method as Method
 from tempering._spec.method import Rung as Rung
@@ -26,9 +26,11 @@ Choice = bool | int | float | str | None
 # Counts must fit the store's and the kernels' 64-bit integers, with room to add to them.
 LARGEST_COUNT = 2**62
 LARGEST_SEED = 2**63 - 1
+MOST_WARNINGS = 100
 
 OneOrMore = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
 Formula = Annotated[str, BeforeValidator(lambda g: repr(g) if type(g) in (int, float) else g)]
+SheetName = Annotated[str, BeforeValidator(lambda g: str(g) if type(g) is int else g)]
 
 
 class Parameter(Section):
@@ -74,7 +76,12 @@ class Objective(Section):
     )
     external: bool = Field(False, description="Your own workers ask for trials and tell results.")
 
+    # `columns` comes first because an array in `data` is cut into columns of these names.
+    columns: ColumnNames | None = Field(
+        None, description="The names of the columns of a file with no header, or of a 2-D array."
+    )
     data: Data = Field(None, description="A table of columns, or a file beside the spec.")
+    sheet: SheetName | None = Field(None, description="The name of a workbook's sheet.")
     decimal: Literal[".", ","] | None = Field(
         None, description="The data's decimal mark, where the file leaves it in doubt."
     )
@@ -146,7 +153,9 @@ class Spec(Section):
     stop: Stop = Stop()
     warm_start: WarmStart = WarmStart()
     warnings: list[str] = Field(
-        [], max_length=100, description="Added while files are read, and repeated in the result."
+        [],
+        max_length=MOST_WARNINGS,
+        description="Added while files are read, and repeated in the result.",
     )
     _folder: Path | None = PrivateAttr(None)
 
@@ -176,3 +185,8 @@ def add_objective_field(name: str, annotation: Any) -> None:
     Objective.model_rebuild(force=True)
     Spec.model_fields["objective"].default = Objective()
     Spec.model_rebuild(force=True)
+
+
+def add_warnings(spec: Spec, *warnings: str) -> None:
+    # A loaded spec must load again, so it cannot outgrow the limit on its own field.
+    spec.warnings = list(dict.fromkeys([*spec.warnings, *warnings]))[-MOST_WARNINGS:]

@@ -6,18 +6,19 @@ from typing import Any
 
 from tempering._model.errors import SpecError
 from tempering._spec.formats import parse_spec
-from tempering._spec.model import Choice, Parameter, Spec
+from tempering._spec.model import Choice, Parameter, Spec, add_warnings
 from tempering._spec.trial_fields import EarlierResult
 from tempering._tables import Table, TableError, folded, read_table
 from tempering._tables.numbers import COMMA, read_numbers
 from tempering._tables.text import decode
+from tempering._tables.workbook import is_archive
 
 FIELD = "warm_start.results"
 FIELDS_BEFORE = ("number", "state", "value")
 FIELDS_AFTER = ("seconds", "intermediate", "error")
 # A spreadsheet runs a cell that begins with one of these. The apostrophe is the guard itself.
 FORMULA_STARTS = ("=", "+", "-", "@", "'", "\uff1d", "\uff0b", "\uff0d", "\uff20")
-# Ours and Optuna's words for a trial whose value is not a final one.
+# These are our words and Optuna's for a trial whose value is not a final one.
 UNFINISHED = {"running", "queued", "waiting", "stopped", "pruned", "failed", "fail"}
 _MISSING = object()
 
@@ -28,15 +29,15 @@ def inert(text: str) -> str:
 
 
 def column_name(parameter: str) -> str:
-    """A parameter's heading, which is its name unless a trial's own field has that."""
+    """Return a parameter's heading, which is its name unless a trial's own field has that."""
     return f"params_{parameter}" if folded(parameter) in FIELDS_BEFORE + FIELDS_AFTER else parameter
 
 
 def read_results(name: str, content: bytes, spec: Spec) -> list[EarlierResult]:
-    """The finished trials in a CSV or JSON file."""
+    """Return the finished trials in a table or a JSON file."""
     try:
-        is_json = decode(content).text.lstrip().startswith(("{", "["))
-        results = _from_json(content) if is_json else _from_table(content, spec)
+        is_json = not is_archive(content) and decode(content).text.lstrip().startswith(("{", "["))
+        results = _from_json(content) if is_json else _from_table(name, content, spec)
     except TableError as error:
         raise SpecError(FIELD, f"{name}: {error}") from None
     except SpecError as error:
@@ -58,7 +59,7 @@ def _from_json(content: bytes) -> list[EarlierResult]:
         raise TableError("it should list trials, each with `parameters` and a `value`") from None
 
 
-def _from_table(content: bytes, spec: Spec) -> list[EarlierResult]:
+def _from_table(file_name: str, content: bytes, spec: Spec) -> list[EarlierResult]:
     value_names = ["value", *filter(None, [spec.objective.metric])]
     names = {n: [f"params_{n}", inert(column_name(n)), column_name(n)] for n in spec.parameters}
     wanted = ["state", *value_names, *(name for alike in names.values() for name in alike)]
@@ -69,7 +70,8 @@ def _from_table(content: bytes, spec: Spec) -> list[EarlierResult]:
     plain = [headings[n] for n, p in spec.parameters.items() if n in headings and _is_number(p)]
     cells = {heading: table.columns[heading] for heading in plain}
     cells[value] = ["" if "inf" in cell.lower() else cell for cell in table.columns[value]]
-    numbers = read_numbers(cells, table.rows, None, table.separator)
+    numbers, guesses = read_numbers(cells, table.rows, None, table.separator)
+    add_warnings(spec, *(f"{file_name}: {warning}" for warning in (*table.warnings, *guesses)))
     columns = {
         name: [_MISSING if math.isnan(x) else x for x in numbers[heading].tolist()]
         if heading in numbers
@@ -90,7 +92,7 @@ def _from_table(content: bytes, spec: Spec) -> list[EarlierResult]:
 
 
 def _heading(table: Table, names: list[str]) -> str | None:
-    """The first of the names as it is, or else in another case or spacing."""
+    """Find the first of the names as it is, or else in another case or spacing."""
     exact = (name for name in names if name in table.columns)
     alike = (h for name in names for h in table.columns if folded(h) == folded(name))
     return next(exact, None) or next(alike, None)
@@ -101,7 +103,7 @@ def _is_number(parameter: Parameter) -> bool:
 
 
 def _other_cells(table: Table, heading: str, parameter: Parameter) -> list[Any]:
-    """Arrays and choices. Any other cell stays text, and its row is later found not to fit."""
+    """Read arrays and choices. Any other cell stays text, and its row is later left out."""
     read: dict[str, Any] = {}
     for row, cell in zip(table.rows, table.columns[heading], strict=True):
         if cell not in read:
@@ -113,7 +115,7 @@ def _other_cells(table: Table, heading: str, parameter: Parameter) -> list[Any]:
 
 
 def _choices(cell: str, choices: list[Choice], separator: str) -> list[Choice]:
-    """The choices that a cell can stand for, as we, pandas or a spreadsheet write them."""
+    """Return the choices that a cell can stand for, as we, pandas or a spreadsheet write them."""
     word = cell.strip().lower()
     word = "null" if word in ("none", "") else word
     literal = _literal(word if separator == COMMA else word.replace(COMMA, "."))

@@ -65,7 +65,8 @@ def _plain(value: Any, place: Place) -> Any:
         if set(map(type, value)) <= SCALARS:
             return list(value)
         return [_plain(item, (*place, number)) for number, item in enumerate(value)]
-    return np.asarray(value).tolist() if hasattr(value, "__array__") else value
+    # `asanyarray` keeps a mask, so that a masked element is not read as the number beneath it.
+    return np.asanyarray(value).tolist() if hasattr(value, "__array__") else value
 
 
 def _key(key: Any, place: Place) -> str:

@@ -1,87 +1,157 @@
 """Finding a table's separator and its header, below whatever title stands above it."""
 
-import csv
 import re
-import unicodedata
-from collections.abc import Collection, Iterable, Iterator
-from functools import cache
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from tempering._tables.cells import SPACES, filled_width
 from tempering._tables.errors import TableError
+from tempering._tables.header import Header, read_header
+from tempering._tables.headings import UNIT, folded
+from tempering._tables.numbers import is_number, is_text
+from tempering._tables.preview import JUDGED_CELLS, Line, Preview, begins_regularly
+from tempering._tables.table import left_out, quoted
 
-SPACES = " "
-SEPARATORS = ("\t", ";", ",", "|", SPACES)
-"""In order of preference, since the later ones also occur inside cells."""
-# The header is looked for in this much of the file, and judged by this many rows below it.
-SEARCHED_LINES = 200
-SEARCHED_CHARACTERS = 2**20
-JUDGED_ROWS = 8
-
-NUMBER = re.compile(r"\s*[-+\u2212]?[.,]?\d[\d.,]*(?:[eEdD][-+]?\d+)?\s*")
 LETTER = re.compile(r"[^\W\d_eE]|(?<![\d.])[eE]")
-DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
-WORD = re.compile(r'"([^"]*)"|(\S+)')
+LINKING_WORDS = frozenset(["vs", "vs.", "versus", "against", "over", "and", "of", "by", "=", "~"])
+SENTENCE = re.compile(r"[A-Z][a-z]+(?: [a-z]{2,})+[.:]?")
+NO_HEADER = "it has no header; add a first row that names the columns, or set objective.columns"
 
 
 class Layout(NamedTuple):
     separator: str
-    line: int
-    """How many lines come before the header."""
+    lines_above: int
+    """How many lines come before the rows, the header among them."""
     header: list[str]
+    warnings: list[str]
 
 
-def folded(name: str) -> str:
-    """What is left of a name without letter case, spacing and invisible characters."""
-    plain = unicodedata.normalize("NFKC", name).casefold()
-    return re.sub(r"[\s_\-\u200b-\u200d\ufeff]+", "", plain)
+def find_layout(preview: Preview, wanted: Collection[str]) -> Layout:
+    """Choose the likeliest header: above all, the one that holds the most wanted names."""
+    headers = [
+        read_header(preview, number, separator, wanted)
+        for number in _possible_lines(preview, wanted)
+        for separator in preview.separators
+    ]
+    headers = [h for h in headers if not (_is_commented(h, preview) and _is_caption(h, wanted))]
+    if not headers:
+        raise TableError(NO_HEADER)
+    best = max(headers, key=lambda header: _merit(header, preview, wanted))
+    warnings = [
+        *filter(None, [best.doubt]),
+        *_rival_warnings(best, headers, preview, wanted),
+        *left_out(
+            _rows_above(best, preview), f"for standing above the header in row {best.number}"
+        ),
+    ]
+    return Layout(best.separator, best.number, best.headings, warnings)
 
 
-def split(lines: Iterable[str], separator: str, strict: bool = False) -> Iterator[list[str]]:
-    if separator != SPACES:
-        return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+def _possible_lines(preview: Preview, wanted: Collection[str]) -> list[int]:
+    """Return the lines with a letter, down to the last that may hold one of the wanted names."""
+    worded = [number for number, text in preview.texts.items() if LETTER.search(text)]
+    names = [folded(name) for name in wanted][:JUDGED_CELLS]
+    texts = {number: folded(preview.texts[number]) for number in worded}
+    last = max((n for n in worded if any(name in texts[n] for name in names)), default=None)
+    return worded if last is None else [number for number in worded if number <= last + 1]
+
+
+def _merit(header: Header, preview: Preview, wanted: Collection[str]) -> tuple[float, ...]:
+    """Rank a header. Each entry counts only between headers that tie in those before it."""
+    names, below = len(header.places(wanted)), header.below
     return (
-        [a or b for a, b in WORD.findall(line)] if '"' in line else line.split() for line in lines
+        names > 0 and header.is_possible(),
+        names,
+        header.is_possible(),
+        not any(map(is_number, header.headings)),
+        header.fits(),
+        not _is_caption(header, wanted),
+        bool(below) and begins_regularly(below),
+        filled_width(header.headings) > 1,
+        -below[0].number if below else 0,
+        not SENTENCE.fullmatch(" ".join(header.headings)) or header.separator != SPACES,
+        not all(UNIT.fullmatch(heading) for heading in header.headings if heading),
+        not _is_commented(header, preview),
+        header.number if below else -header.number,
+        header.is_as_written,
     )
 
 
-def find_layout(text: str, wanted: Collection[str]) -> Layout:
-    """The likeliest layout: above all, the one whose header holds the most wanted names."""
-    start = text[:SEARCHED_CHARACTERS]
-    lines = start.split("\n", SEARCHED_LINES)[:SEARCHED_LINES]
-    separators = [s for s in SEPARATORS if s in start or s == SPACES]
-    if (declared := DECLARED_SEPARATOR.match(start)) and declared[1] in SEPARATORS:
-        separators, lines[0] = [declared[1]], ""
-    filled = [number for number, line in enumerate(lines) if line.strip(' \t;,|"')]
-    if not filled:
-        raise TableError("it is empty")
-    names = {folded(name) for name in wanted}
-
-    @cache
-    def cells(number: int, separator: str) -> list[str]:
-        # NumPy's savetxt writes the header as a comment.
-        return next(split([lines[number].removeprefix("# ")], separator), [])
-
-    def merit(option: tuple[int, str]) -> tuple[float, ...]:
-        at, separator = option
-        below = [cells(number, separator) for number in filled[at + 1 : at + 1 + JUDGED_ROWS]]
-        return _merit(cells(filled[at], separator), below, names)
-
-    worded = [at for at, number in enumerate(filled) if LETTER.search(lines[number])]
-    if not worded:
-        raise TableError("it has no header; add a first row that names the columns")
-    at, separator = max(((at, s) for at in worded for s in separators), key=merit)
-    header = [cell.strip() for cell in cells(filled[at], separator)]
-    header[0] = header[0].removeprefix("#") or header[0]
-    return Layout(separator, filled[at], header)
+def _is_commented(header: Header, preview: Preview) -> bool:
+    return preview.is_comment(header.number, header.separator)
 
 
-def _merit(header: list[str], below: list[list[str]], names: set[str]) -> tuple[float, ...]:
-    named = [cell for cell in header if cell.strip()]
-    alike = sum(len(row) in (len(header), len(named)) for row in below)
-    return (
-        len(names.intersection(folded(cell.removeprefix("#")) for cell in named)),
-        not any(map(NUMBER.fullmatch, named)),
-        2 * alike > len(below),
-        bool(below) and any(map(NUMBER.fullmatch, below[0])),
-        len(named) > 1,
+def _is_caption(header: Header, wanted: Collection[str]) -> bool:
+    """Whether the line joins two names by a word, as `y vs t` does."""
+    words, names = [h.lower() for h in header.headings], {name.lower() for name in wanted}
+    return header.separator == SPACES and any(
+        word in LINKING_WORDS and word not in names and (not names or {before, after} <= names)
+        for before, word, after in zip(words, words[1:], words[2:], strict=False)
     )
+
+
+def _rival_warnings(
+    best: Header, headers: list[Header], preview: Preview, wanted: Collection[str]
+) -> list[str]:
+    """Warn if another line could head the same rows, and would give the names other columns."""
+    places = best.places(wanted)
+    start = f"Row {best.number} of the data, {quoted(preview.texts[best.number])}, was taken as"
+    if places and _is_caption(best, wanted):
+        return [f"{start} the header, though it reads like a title"]
+    for other in headers:
+        same_rows = other.separator == best.separator and other.below[:1] == best.below[:1]
+        if other.number == best.number or not same_rows or not other.fits():
+            continue
+        rival = other.places(wanted)
+        if len(rival) == len(places) and rival != places and not _is_caption(other, wanted):
+            return [f"{start} the header; row {other.number} names the columns in another order"]
+    return []
+
+
+def _rows_above(header: Header, preview: Preview) -> list[int]:
+    """Return the lines above the header that have numbers wherever the rows below it do."""
+    above = (n for n in preview.texts if n < header.number)
+    lines = (preview.line(number, header.separator) for number in above)
+    return [line.number for line in lines if any(line.numeric == r.numeric for r in header.below)]
+
+
+def named_layout(preview: Preview, names: Sequence[str]) -> Layout:
+    """Find the first row of a file whose columns the user has named."""
+    starts = [(s, rows) for s in preview.separators if (rows := _first_rows(preview, s))]
+    if not starts:
+        raise TableError("it has no row with a number")
+
+    def merit(start: tuple[str, list[Line]]) -> tuple[float, ...]:
+        rows = start[1]
+        numbers = sum(sum(row.numeric) for row in rows)
+        words = sum(is_text(cell) for row in rows for cell in row.cells[:JUDGED_CELLS])
+        return len(rows), numbers / (numbers + words), _has_width(rows[0], len(names))
+
+    separator, rows = max(starts, key=merit)
+    first = rows[0]
+    if not any(_has_width(row, len(names)) for row in rows):
+        cause = f"row {first.number} has {len(first.cells)} cells"
+        raise TableError(f"{cause} but objective.columns names {len(names)}")
+    skipped = [
+        line.number
+        for line in (preview.line(n, separator) for n in preview.texts if n < first.number)
+        if [cell.strip() for cell in line.cells] != list(names)
+        and not preview.is_comment(line.number, separator)
+        and (any(line.numeric) or _has_width(line, len(names)))
+    ]
+    reason = "as a title or a header, since objective.columns names the columns"
+    return Layout(separator, first.number - 1, list(names), left_out(skipped, reason))
+
+
+def _first_rows(preview: Preview, separator: str) -> list[Line]:
+    """Return the first few rows, past any title that holds a number."""
+    for line in preview.rows(separator):
+        rows = preview.rows_below(line.number - 1, separator)
+        alike = sum(len(row.cells) == len(line.cells) for row in rows)
+        if 2 * alike >= len(rows) and begins_regularly(rows):
+            return rows
+    return []
+
+
+def _has_width(line: Line, width: int) -> bool:
+    return filled_width(line.cells) <= width <= len(line.cells)

@@ -9,6 +9,7 @@ import numpy as np
 
 from tempering._model.native import Floats
 from tempering._tables.errors import TableError
+from tempering._tables.table import quoted
 
 MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "-", ".", "?"])
 POINT, COMMA = ".", ","
@@ -25,7 +26,10 @@ PATTERNS = {
 PLAIN = {m: str.maketrans(f"{m}dD", ".ee", other + GROUPING) for m, other in OTHER.items()}
 # The minus sign of typesetting, and the full-width signs of East Asian keyboards.
 TYPED = {0x2212: "-", **{0xFEE0 + ord(sign): sign for sign in "+-.,"}}
-SHOWN_CHARACTERS = 40
+UNCOMPUTED = "#UNCOMPUTED!"
+"""This stands in a workbook's cell whose formula has no saved value."""
+SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|DIV/0!|NAME\?|[A-Z]{3,10}!)$")
+DATE_OR_TIME = re.compile(r"\s*(?:\d{1,4}([-/.])\d\d?\1\d{1,4}\b|\d\d?:\d\d)")
 
 
 class Column:
@@ -36,7 +40,7 @@ class Column:
         self.readings: dict[str, Floats | int] = {}
 
     def reading(self, mark: str) -> Floats | int:
-        """The numbers, with NaN for an empty cell; or else the place of the first other cell."""
+        """Return the numbers, with NaN for empty cells, or the place of the first other cell."""
         if mark not in self.readings:
             self.readings[mark] = _read(self.cells, mark)
         return self.readings[mark]
@@ -52,14 +56,14 @@ class Column:
         reading = self.reading(mark)
         if isinstance(reading, int):
             if _number(self.cells[reading], OTHER[mark]) is None:
-                raise self.fault(reading, "is not a number")
+                raise self.fault(reading, _why_no_number(self.cells[reading]))
             raise self.fault(reading, f"does not fit the column's decimal mark, {mark!r}")
         if np.isinf(reading).any():
             raise self.fault(int(np.isinf(reading).argmax()), "is not finite")
         return reading
 
     def disputed(self) -> int | None:
-        """The place of a cell that both marks fit but read differently, such as 1,234."""
+        """Return the place of a cell that both marks fit but read differently, such as 1,234."""
         point, comma = self.reading(POINT), self.reading(COMMA)
         if isinstance(point, int) or isinstance(comma, int):
             return None
@@ -72,23 +76,57 @@ def read_numbers(
     rows: Sequence[int],
     decimal: str | None = None,
     separator: str = COMMA,
-) -> dict[str, Floats]:
-    """Columns as finite numbers, with NaN for empty cells."""
+) -> tuple[dict[str, Floats], list[str]]:
+    """Return the columns as finite numbers with NaN for empty cells, and warnings of guesses."""
     columns = [Column(name, column, rows) for name, column in cells.items()]
     if decimal:
-        return {column.name: column.numbers(decimal) for column in columns}
+        return {column.name: column.numbers(decimal) for column in columns}, []
     shown = {m for m in OTHER for c in columns if c.fits(m) and not c.fits(OTHER[m])}
-    return {column.name: column.numbers(_mark(column, shown, separator)) for column in columns}
+    numbers = {column.name: column.numbers(_mark(column, shown, separator)) for column in columns}
+    # Semicolons come from countries that write either mark, so there the choice is a guess.
+    guessed = [] if shown or separator != ";" else [c for c in columns if c.disputed() is not None]
+    return numbers, [_guess_warning(column, numbers[column.name]) for column in guessed[:1]]
+
+
+def _guess_warning(column: Column, numbers: Floats) -> str:
+    place = column.disputed() or 0
+    return (
+        f"In row {column.rows[place]} of the data, {_shown(column.cells[place])} was read as "
+        f"{numbers[place]:g}; if the mark separates thousands, set objective.decimal"
+    )
+
+
+def number_or_nan(cell: Any) -> float:
+    """Read one cell by itself, with a decimal point if it can have one."""
+    number = _number(cell, POINT)
+    number = _number(cell, COMMA) if number is None else number
+    return math.nan if number is None else number
+
+
+def is_number(cell: Any) -> bool:
+    return not math.isnan(number_or_nan(cell))
+
+
+def is_text(cell: Any) -> bool:
+    """Whether a cell is neither a number nor empty."""
+    return isinstance(cell, str) and _number(cell, POINT) is None and _number(cell, COMMA) is None
 
 
 def holds_numbers(cells: Sequence[Any]) -> bool:
     """Whether any cell is a number, under either decimal mark."""
-    readings = (_number(cell, mark) for cell in cells for mark in OTHER)
-    return any(number is not None and not math.isnan(number) for number in readings)
+    return any(map(is_number, cells))
+
+
+def _why_no_number(cell: Any) -> str:
+    if cell == UNCOMPUTED:
+        return "is a formula with no saved value; open the workbook in a spreadsheet and save it"
+    if isinstance(cell, str) and DATE_OR_TIME.match(cell):
+        return "is not a number; give dates and times as numbers, such as days since the start"
+    return "is not a number"
 
 
 def _mark(column: Column, shown: set[str], separator: str) -> str:
-    """The decimal mark that a column's own cells show, or else the one `shown` beside it."""
+    """Return the decimal mark that a column's cells show, or else the one `shown` beside it."""
     if (place := column.disputed()) is None:
         point, comma = column.reading(POINT), column.reading(COMMA)
         further = isinstance(point, int) and (not isinstance(comma, int) or comma > point)
@@ -119,7 +157,7 @@ def _read(cells: Sequence[Any], mark: str) -> Floats | int:
 
 
 def _read_plain(cells: Sequence[Any], mark: str) -> Floats:
-    """The usual case, many times faster than looking at each cell."""
+    """Read the usual kind of column, many times faster than by looking at each cell."""
     if isinstance(cells, np.ndarray):
         return cells
     if mark == POINT:
@@ -145,5 +183,5 @@ def _number(cell: Any, mark: str) -> float | None:
 
 def _shown(cell: Any) -> str:
     if isinstance(cell, str):
-        return repr(cell[:SHOWN_CHARACTERS])
+        return "the cell" if cell == UNCOMPUTED else quoted(cell)
     return repr(float(cell)) if isinstance(cell, float) else f"this {type(cell).__name__}"

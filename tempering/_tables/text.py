@@ -1,6 +1,7 @@
 """From a file to its text, whatever the encoding and line ends."""
 
 import codecs
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ MARKS = {
 }
 OTHER_FORMATS = {
     b"PK\x03\x04": "a workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook in the old .xls format, or one with a password",
     b"\x1f\x8b": "compressed with gzip",
     b"PAR1\x15": "a Parquet file",
     b"\x93NUMPY": "a NumPy array file",
@@ -24,12 +25,14 @@ OTHER_FORMATS = {
 }
 SNIFFED_BYTES = 4096
 END_OF_FILE = "\x1a"
+# Text is cut into lines this many characters at a time, so that they are never all in memory.
+PIECE = 2**16
 
 
 class Text(NamedTuple):
     text: str
     guessed: bool
-    """Whether it was not Unicode, and was taken to be in Windows-1252."""
+    """Whether the file was not in Unicode, and was taken to be in Windows-1252."""
 
 
 def read_file(path: Path) -> bytes:
@@ -65,8 +68,16 @@ def decode(content: bytes) -> Text:
     return Text(text, guessed)
 
 
+def lines(text: str) -> Iterator[str]:
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + PIECE) + 1 or len(text)
+        yield from text[start:end].removesuffix("\n").split("\n")
+        start = end
+
+
 def _legacy_text(content: bytes) -> str:
-    """Windows-1252, or UTF-8 into which some of its letters were pasted."""
+    """Decode Windows-1252, or UTF-8 into which some of its letters were pasted."""
     text = content.decode("utf-8", "surrogateescape")
     for byte in range(0x80, 0x100):
         if byte in content:
