@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from tempering import Result, Spec, SpecError
-from tempering._interface import Improvement
+from tempering._interface import Improvement, offers
 from tempering_services.admission import admit, kind_of
 from tempering_services.engine import EngineName, open_engine
 from tempering_services.errors import Interrupted
-from tempering_services.journal import Journal, digest_of, new_id
+from tempering_services.journal import Journal, new_id
 from tempering_services.protocol import OnStatus
-from tempering_services.store import FINISHED, Entry, Store
+from tempering_services.resumption import find_or_add
+from tempering_services.store import FINISHED, Store
 from tempering_services.turn import CallerContext, Turn
 
 # The replicas of a wider ladder share this many actors, since each actor takes about 130 MB.
@@ -38,19 +39,27 @@ def run_job(
 ) -> Result:
     """Run a job to its end. With `state`, resume the job that the same spec began there.
 
+    The spec may have another `stop` or `parallel` than it had then.
     The callbacks are called in the caller's thread. Ctrl-C raises `Interrupted`.
     """
     if kind_of(spec) == "external":
         raise SpecError("objective.external", "needs a server to ask: use `tempering submit`")
+    say = on_status or (lambda _: None)
     with closing(Store(state)) as store:
         journal = Journal(store)
-        entry, spec = _find_or_add(journal, spec, job_id or new_id(), keyed=state is not None)
+        if state:
+            entry = find_or_add(journal, spec, job_id or new_id(), say)
+        else:
+            entry = journal.add(job_id or new_id(), admit(spec, store), None, "")
         job = entry.result
         if job.state == "succeeded":
-            _report_status(on_status, f"This job has already ended in {state}; showing its result")
+            say(f"This job has already ended in {state}; showing its result")
+            if offers(spec).runs_code:
+                say("If its data or installed packages have changed since, use another folder")
             return job
         if job.evaluations:
-            _report_status(on_status, f"Carrying on from {job.evaluations:,} evaluations")
+            say(f"Carrying on from {job.evaluations:,} evaluations")
+        spec = admit(spec, store)
         try:
             limit = entry.width if entry.kind == "trials" else MOST_REPLICA_ACTORS + 1
             with closing(open_engine(engine, limit, on_status, only=spec)) as opened:
@@ -61,23 +70,6 @@ def run_job(
             if job.state not in FINISHED:
                 raise Interrupted(journal.change(job, "paused" if state else "cancelled")) from None
         return store.entry(job.id).result
-
-
-def _find_or_add(journal: Journal, spec: Spec, job_id: str, *, keyed: bool) -> tuple[Entry, Spec]:
-    digest = digest_of(spec) if keyed else ""
-    key = f"run:{digest}" if keyed else None
-    known = journal.store.keyed(key) if key else None
-    spec = admit(spec, journal.store)
-    if known:
-        entry = journal.store.entry(known[0])
-        if entry.result.state not in FINISHED or entry.result.state == "succeeded":
-            return entry, spec
-        if entry.result.best:
-            return entry._replace(result=journal.change(entry.result, "queued")), spec
-        # The job ended without a result, so it starts afresh: the user may have fixed the cause in
-        # a file that the spec only names.
-        journal.delete(known[0])
-    return journal.add(job_id, spec, key, digest), spec
 
 
 def _follow(
@@ -123,8 +115,3 @@ def _report_improvements(store: Store, job_id: str, seen: int, on_best: OnBest) 
                 on_best(Improvement.model_validate_json(event.data))
         seen = events[-1].id
     return seen
-
-
-def _report_status(on_status: OnStatus | None, text: str) -> None:
-    if on_status:
-        on_status(text)

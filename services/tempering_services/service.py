@@ -180,15 +180,19 @@ class Service:
             return self._journal.change(job, "cancelled")
 
     def resume(self, job_id: str, stop: Stop | None = None) -> Result:
-        """Resume a paused job. With a new `stop`, also extend a running or a finished one."""
+        """Resume a paused job, or one that failed after it had found a best point.
+
+        With a new `stop`, also extend a running or a finished one.
+        """
         with self._lock(job_id):
             job = self.get(job_id)
-            if stop is None and job.state in FINISHED:
+            resumable = job.state == "paused" or (job.state == "failed" and job.best is not None)
+            if stop is None and job.state in FINISHED and not resumable:
                 raise Conflict(
                     f"job {job_id} has ended ({job.state}). To extend it give a `stop`, "
                     "such as more `evaluations` or `seconds`"
                 )
-            if stop is None and job.state != "paused":
+            if stop is None and not resumable:
                 return job
             with self._stopped(job_id) as job:
                 state: State = "running" if job.state == "running" else "queued"

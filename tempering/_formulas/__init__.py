@@ -5,6 +5,6 @@ terms in loops (`lowering`), written out with its derivatives (`forward`, `rever
 turned into machine code (`machine`).
 """
 
-from tempering._formulas.compiling import call, compile_constraints, compile_program
+from tempering._formulas.compiling import call, call_each, compile_constraints, compile_program
 
-__all__ = ["call", "compile_constraints", "compile_program"]
+__all__ = ["call", "call_each", "compile_constraints", "compile_program"]

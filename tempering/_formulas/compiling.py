@@ -81,3 +81,24 @@ def call(
             scratch.ctypes.data,
         )
     return values[:rows], None if slopes is None else slopes[:, :rows].T
+
+
+def call_each(native: Native, points: Floats, jacobian: bool = False) -> tuple[Floats, Floats]:
+    """What `call` gives at each of many points, for a function whose rows come in one block.
+
+    Unless `jacobian` asks for them, the derivatives are an empty array.
+    """
+    assert native.rows <= native.block
+    x, rows = np.ascontiguousarray(points, dtype=np.float64), native.rows
+    stride = padded(rows) if rows > 1 else 1
+    values, scratch = np.empty((len(x), stride)), np.empty(native.scratch)
+    slopes = np.empty((len(x), x.shape[1] * jacobian, stride))
+    function, shared = ROWS(native.address), (native.data.ctypes.data, scratch.ctypes.data)
+    outputs = _row_addresses(slopes) if jacobian else [None] * len(x)
+    for point, value, slope in zip(_row_addresses(x), _row_addresses(values), outputs, strict=True):
+        function(point, 0, rows, value, slope, stride, *shared)
+    return values[:, :rows], slopes[..., :rows].transpose(0, 2, 1)
+
+
+def _row_addresses(array: Floats) -> list[int]:
+    return (array.ctypes.data + array.strides[0] * np.arange(len(array))).tolist()

@@ -9,8 +9,8 @@ from tempering._code import (
     local_runner,
 )
 from tempering._trials import Trial, TrialSearch, run_trials, trials_csv, with_earlier_job
+from tempering._trials.limits import DEFAULT_TRIALS
 from tempering._trials.record import TrialState
-from tempering._trials.search import DEFAULT_TRIALS
 
 __all__ = [
     "DEFAULT_TRIALS",

@@ -1,9 +1,10 @@
 """The loop that keeps a job's runners busy, on either engine."""
 
 import contextlib
+import copy
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any, NamedTuple
 
 from tempering._code import RunnerLost, TrialOrder, TrialReport, TrialRunnerProtocol, local_runner
@@ -12,6 +13,10 @@ from tempering._model.result import Improvement, Result
 from tempering._objectives import offers
 from tempering._spec import Spec, SpecError
 from tempering._trials.search import TrialSearch
+from tempering._trials.threads import TrialThreads
+
+# An interrupted search waits this long for a call, which is more than a runner needs to answer.
+GRACE_SECONDS = 2.5 * POLL_SECONDS
 
 Watcher = Callable[[TrialSearch, Improvement | None], bool]
 
@@ -24,7 +29,7 @@ def run_trials(
     `runners` is read afresh on every pass, so the caller may add to it and take from it. The
     watcher is called before a trial starts, when it has ended, and several times a second.
     """
-    running = RunningTrials(search)
+    running, interrupted = RunningTrials(search), True
     try:
         while not search.stop_reason:
             idle = running.idle(runners)
@@ -34,9 +39,11 @@ def run_trials(
             if not watcher(search, search.take_improvement()):
                 break
             if idle and trial:
-                running.start(idle, TrialOrder(trial.number, trial.parameters))
+                # The function may change a list that it is given.
+                running.start(idle, TrialOrder(trial.number, copy.deepcopy(trial.parameters)))
+        interrupted = False
     finally:
-        running.halt()
+        running.halt(urgently=interrupted)
         search.release()
     watcher(search, search.take_improvement())
 
@@ -78,7 +85,7 @@ class RunningTrials:
         self._calls: dict[TrialRunnerProtocol, PendingCall] = {}
         # Without parallel trials the function runs on the caller's thread, where Ctrl-C reaches it.
         parallel = search.spec.parallel
-        self._threads = ThreadPoolExecutor(parallel, "trial") if parallel > 1 else None
+        self._threads = TrialThreads(parallel) if parallel > 1 else None
 
     def idle(self, runners: Sequence[TrialRunnerProtocol]) -> TrialRunnerProtocol | None:
         if len(self._calls) >= self._search.spec.parallel:
@@ -106,7 +113,7 @@ class RunningTrials:
             search.take_back(number, f"its worker was lost ({lost})")
             return True
         # Each value is judged in turn, so that it does not matter how they were batched.
-        stopped = any(search.report(number, v).state == "stopped" for v in report.intermediate)
+        stopped = any(search.report(number, v).state != "running" for v in report.intermediate)
         if report.ended:
             search.tell(number, report.value, report.error)
             search.keep_output(number, report.stdout, report.stderr)
@@ -134,18 +141,29 @@ class RunningTrials:
         except RunnerLost as lost:
             call.report.set_exception(lost)
 
-    def halt(self) -> None:
-        """End the trials in flight, keeping the results of those that have just arrived."""
-        if self._threads:
-            wait([call.report for call in self._calls.values()])
-        for runner, call in list(self._calls.items()):
-            if call.report.done() and not call.report.exception() and call.report.result().ended:
-                self._take_report(runner)
-        if self._threads:
-            with self._threads:
-                list(self._threads.map(_halt, self._calls))
-        else:
+    def halt(self, urgently: bool) -> None:
+        """End the trials in flight, keeping the results of those that have just arrived.
+
+        A function in a thread is waited for or, `urgently`, interrupted and at worst left behind.
+        """
+        if not self._threads:
+            self._take_last_reports()
             list(map(_halt, self._calls))
+            return
+        with contextlib.closing(self._threads):
+            reports = [call.report for call in self._calls.values()]
+            if wait(reports, GRACE_SECONDS if urgently else None).not_done:
+                self._threads.interrupt()
+                wait(reports, GRACE_SECONDS)
+            self._take_last_reports()
+            idle = [runner for runner, call in self._calls.items() if call.report.done()]
+            for halting in [self._threads.submit(_halt, runner) for runner in idle]:
+                halting.result()
+
+    def _take_last_reports(self) -> None:
+        for runner, (_, report) in list(self._calls.items()):
+            if report.done() and not report.exception() and report.result().ended:
+                self._take_report(runner)
 
 
 def _halt(runner: TrialRunnerProtocol) -> None:

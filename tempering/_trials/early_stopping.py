@@ -23,6 +23,28 @@ GRACE = 0.1
 AGREEMENT = 0.65
 # That agreement is judged on the leaders and this many other finished trials.
 REFERENCE_TRIALS = 12
+# A trial has diverged after this many values in a row that are not finite. One may be a glitch.
+DIVERGED_STEPS = 2
+# A trial that has given nothing but NaN gets this many steps, since a metric may need a warm-up.
+WARM_UP_STEPS = 5
+
+
+def divergence(intermediate: Sequence[float | None], latest: float | None) -> str | None:
+    """Why a trial is not worth running on, if its values have ceased to be numbers.
+
+    `intermediate` has None for each value that was not finite, and `latest` is the last as given.
+    """
+    steps = len(intermediate)
+    if any(value is not None for value in intermediate[-DIVERGED_STEPS:]):
+        return None
+    # A solver may report infinity for as long as it has found no solution.
+    waiting = steps < WARM_UP_STEPS or (latest is not None and math.isinf(latest))
+    if waiting and all(value is None for value in intermediate):
+        return None
+    return (
+        f"its intermediate values were not finite (value {steps} was {latest}), so it was ended; "
+        "with early_stopping = false such trials run on"
+    )
 
 
 class FinishedCurve(NamedTuple):

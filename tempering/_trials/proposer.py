@@ -20,6 +20,7 @@ from tempering._trials.domain import TrialDomain
 from tempering._trials.feasibility import Feasibility
 from tempering._trials.history import History
 from tempering._trials.ladder import TrialLadder
+from tempering._trials.opening import opening_point
 from tempering._trials.outcomes import Ranking
 from tempering._trials.variations import vary
 
@@ -28,8 +29,6 @@ if TYPE_CHECKING:
 
 # This many trials are spread over the space before the surrogate model is used.
 OPENING_TRIALS = 6
-# An opening point is the most remote of this many draws; with more, all would lie in corners.
-OPENING_DRAWS = 8
 # The candidates for one proposal. More find the model's optimum more exactly, and cost time.
 VARIATIONS = 500
 # The best few candidates are varied again, this many times.
@@ -127,20 +126,9 @@ class Proposer:
         return len(history) >= OPENING_TRIALS and history.has_contrast()
 
     def _open(self, random: np.random.Generator) -> Floats | None:
-        """The middle of the space first, then points far from those tried."""
-        domain = self._domain
-        drawn = domain.draw(random, VARIATIONS)
-        if not self._tried:
-            drawn[0] = np.where(
-                domain.box.choice, drawn[0], domain.from_unit(np.full(domain.size, 0.5))
-            )
-        candidates = self._allowed(domain.masked(drawn))[:OPENING_DRAWS]
-        others = np.vstack([self._history.positions[-VARIATIONS:], *self._pending.values()])
-        if not len(candidates) or not len(others):
-            return candidates[0] if len(candidates) else None
-        offsets = np.nan_to_num(domain.unit(candidates)[:, None] - domain.unit(others))
-        squares = np.where(domain.box.choice, 0.5 * (offsets != 0), offsets**2).sum(axis=2)
-        return candidates[squares.min(axis=1).argmax()]
+        tried = np.vstack([self._history.positions[-VARIATIONS:], *self._pending.values()])
+        drawn = self._domain.draw(random, VARIATIONS)
+        return opening_point(self._domain, drawn, tried, self._allowed, random)
 
     def _take_turn(self, rung: int, random: np.random.Generator) -> Floats | None:
         domain, heat, pending = self._domain, self.ladder.heat(rung), list(self._pending.values())

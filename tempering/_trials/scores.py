@@ -10,6 +10,12 @@ KNEE = 0.75
 # A value counts as at most this many times further from the best than the knee is, so that one
 # diverged trial does not flatten the rest.
 OUTLIER = 100.0
+# A penalty is this many times further from the best loss than any ordinary loss is: if it is always
+# the same number, if penalties are within a factor of two, and in any case. Smaller factors
+# recognize milder penalties, and take more real losses for failures.
+CONSTANT_PENALTY_GAP, SIMILAR_PENALTY_GAP, ANY_PENALTY_GAP = 2.0, 30.0, 1e6
+# This many of the best distinct losses are always ordinary, since fewer may be close by chance.
+ORDINARY_LEVELS = 4
 
 
 def ranks(losses: Floats) -> Floats:
@@ -31,3 +37,22 @@ def heights(losses: Floats) -> Floats:
 
 def _standardised(scores: Floats) -> Floats:
     return (scores - scores.mean()) / (scores.std() or 1.0)
+
+
+def without_penalties(losses: Floats) -> Floats:
+    """The losses, with infinity for those that only stand for a failure, such as 1e30.
+
+    No smooth model fits the cliff at the edge of such a region. Penalties are the losses above a
+    wide gap, and the more alike they are, the narrower the gap may be.
+    """
+    finite = np.sort(losses[np.isfinite(losses)]) / 4  # so that no difference overflows
+    levels = np.unique(finite)
+    if len(levels) <= ORDINARY_LEVELS:
+        return losses
+    below, above = levels[ORDINARY_LEVELS - 1 : -1], levels[ORDINARY_LEVELS:]
+    gaps = above - levels[0]
+    ratios = np.where(levels[-1] - above <= gaps, SIMILAR_PENALTY_GAP, ANY_PENALTY_GAP)
+    if finite[-1] == finite[-2]:
+        ratios[-1] = CONSTANT_PENALTY_GAP
+    cliffs = above[gaps / ratios > below - levels[0]]
+    return np.where(losses / 4 >= cliffs[0], np.inf, losses) if cliffs.size else losses

@@ -13,22 +13,14 @@ from tempering._model.result import Diagnostics, Improvement, Point, Result, Sto
 from tempering._objectives import offers
 from tempering._spec import Spec
 from tempering._trials.domain import TrialDomain
-from tempering._trials.early_stopping import EarlyStopping
+from tempering._trials.early_stopping import EarlyStopping, divergence
+from tempering._trials.failures import FailureRecord, outage_trials
 from tempering._trials.incumbent import Incumbent, NoisyIncumbent
+from tempering._trials.limits import ATTEMPTS, DEFAULT_EXPIRY_SECONDS, trial_budget
 from tempering._trials.outcomes import Ranking, TrialOutcome
 from tempering._trials.proposer import Proposer
 from tempering._trials.record import Trial
 from tempering._trials.warm_start import StartingPoints
-
-DEFAULT_TRIALS = 100
-# A job gives up when so many trials have failed and none has succeeded. Fewer would give up on
-# objectives that fail in most of their space.
-HOPELESS_FAILURES = 10
-# A trial that was lost or expired this often fails: it may be what brings its workers down.
-ATTEMPTS = 5
-# An asked trial with no `timeout` expires after this long. A shorter time recovers a lost trial
-# sooner, but may hand out one that is still running.
-DEFAULT_EXPIRY_SECONDS = 24 * 3600.0
 
 
 class TrialSearch:
@@ -45,18 +37,15 @@ class TrialSearch:
         self._start = StartingPoints(spec, self._domain, self._proposer, self._ranking)
         self._incumbent = (NoisyIncumbent if spec.objective.noisy else Incumbent)(self._ranking)
         self._early_stopping = EarlyStopping()
-        self._budget, self._budget_reason = _budget(spec, self._proposer.ladder.width)
+        self._budget, self._budget_reason = trial_budget(spec, self._proposer.ladder.width)
         self._trials: dict[int, Trial] = {}
         self._open: dict[int, Trial] = {}
         self._changes: dict[int, Trial] = {}
         self._improvement: Improvement | None = None
-        self._first_failure: Trial | None = None
-        self._failures = self._next_number = 0
+        self._failures = FailureRecord()
+        self._next_number = self._repeats = 0
         self._nothing_left = self._unusable = False
-        for trial in trials:
-            self._enter(trial)
-        self._changes.clear()
-        self._improvement = None
+        self._restore(list(trials))
         if not offers(spec).asked:
             self.release()
 
@@ -75,7 +64,8 @@ class TrialSearch:
     @property
     def stop_reason(self) -> StopReason | None:
         reason = self._limit_reached()
-        return "error" if reason and self._incumbent.best is None else reason
+        failed = self._incumbent.best is None or self._failures.in_outage
+        return "error" if reason and failed else reason
 
     def _limit_reached(self) -> StopReason | None:
         stop = self.spec.stop
@@ -91,13 +81,16 @@ class TrialSearch:
 
     def _is_used_up(self) -> bool:
         can_repeat = self.spec.objective.noisy and self._incumbent.best
-        if self._next_number < len(self._start.points) or can_repeat:
+        if self._next_start() or can_repeat:
             return False
         return self._nothing_left or self._proposer.all_tried()
 
     def _is_hopeless(self) -> bool:
-        failing = self._unusable or self._failures >= HOPELESS_FAILURES
-        return failing and self._incumbent.best is None
+        return self._failures.is_hopeless() or (self._unusable and self._incumbent.best is None)
+
+    def _next_start(self) -> dict[str, Any] | None:
+        index, points = self._next_number - self._repeats, self._start.points
+        return points[index] if index < len(points) else None
 
     def ask(self) -> Trial | None:
         """The next trial, or None if the job has ended or must wait for running trials."""
@@ -120,8 +113,10 @@ class TrialSearch:
         )
 
     def _choose(self, number: int) -> tuple[dict[str, Any], int | None] | None:
-        if number < len(self._start.points):
-            return self._start.points[number], None
+        if self._incumbent.best and self._failures.is_control_due(self._open.values()):
+            return self._incumbent.best.parameters, None
+        if start := self._next_start():
+            return start, None
         contenders = self._incumbent.contenders(number)
         repeating = contenders and self._incumbent.is_repeat_due(number, self._budget)
         if not repeating and not self._nothing_left:
@@ -134,7 +129,7 @@ class TrialSearch:
         return contenders[self._proposer.most_promising(number, positions)], None
 
     def report(self, number: int, value: float | None, step: int | None = None) -> Trial:
-        """Take an intermediate value. If the trial then is `stopped`, it should train no more."""
+        """Take an intermediate value. If the trial is no longer running, it should stop."""
         trial = self._trials[number]
         count = len(trial.intermediate)
         repeated = step is not None and step < count
@@ -142,9 +137,12 @@ class TrialSearch:
             return trial
         finite = self._ranking.value(TrialOutcome.of(value))
         trial = self._change(trial, intermediate=[*trial.intermediate, finite])
-        # The user's starting points and the repeats always run to their end.
-        stoppable = self.spec.objective.early_stopping and trial.rung is not None
-        if stoppable and self._early_stopping.lags(self._curve(trial)):
+        if not self.spec.objective.early_stopping:
+            return trial
+        if cause := divergence(trial.intermediate, value):
+            return self._end(trial, state="failed", error=cause)
+        # The user's starting points and the repeats are never stopped for lagging.
+        if trial.rung is not None and self._early_stopping.lags(self._curve(trial)):
             return self._end(trial, state="stopped")
         return trial
 
@@ -203,7 +201,7 @@ class TrialSearch:
     def result(self) -> Result:
         assert self.spec.seed is not None
         reason, feasibility = self.stop_reason, self._proposer.feasibility
-        failed = reason == "error"
+        failed, failures = reason == "error", self._failures.warnings(ended=reason is not None)
         return Result(
             id=self._id,
             name=self.spec.name,
@@ -212,11 +210,13 @@ class TrialSearch:
             seed=self.spec.seed,
             best=self._best(),
             evaluations=self.evaluations,
-            failed_evaluations=self._failures,
+            failed_evaluations=self._failures.count,
             seconds=self.seconds,
             error=self._cause_of_failure() if failed else None,
-            warnings=self._warnings(),
-            least_violating=feasibility.least_violating() if failed and feasibility else None,
+            warnings=[*spec_warnings(self.spec), *self._start.warnings, *failures],
+            least_violating=feasibility.least_violating()
+            if feasibility and failed and not self._best()
+            else None,
             diagnostics=self.diagnostics(),
         )
 
@@ -231,22 +231,29 @@ class TrialSearch:
         return Point(value=self._ranking.value(best.mean), parameters=best.parameters)
 
     def _cause_of_failure(self) -> str:
-        if self._first_failure:
-            return f"no trial gave a finite value; {_describe(self._first_failure)}"
+        if cause := self._failures.cause():
+            return cause
         if self._nothing_left and not self._trials:
             return "no point was found that meets the constraints"
         return "no trial ended within stop.seconds"
 
-    def _warnings(self) -> list[str]:
-        failures = [_describe(self._first_failure)] if self._first_failure else []
-        return [*spec_warnings(self.spec), *self._start.warnings, *failures]
+    def _restore(self, trials: list[Trial]) -> None:
+        """Take in the stored trials. The points that failed in an outage may be tried again."""
+        self._excused = outage_trials(trials)
+        for trial in trials:
+            self._enter(trial)
+        # The cause may have been mended since, which the next control will show.
+        self._failures.in_outage = False
+        self._changes.clear()
+        self._improvement = None
 
     def _enter(self, trial: Trial) -> Trial:
         """Take in a new trial or a stored one."""
         if trial.stdout or trial.stderr:
             trial = trial.model_copy(update={"stdout": "", "stderr": ""})
-        position = self._domain.space.position(trial.parameters)
-        self._proposer.begin(trial.number, position)
+        self._repeats += self._failures.is_repeat(trial)
+        if trial.number not in self._excused:
+            self._proposer.begin(trial.number, self._domain.space.position(trial.parameters))
         self._incumbent.begin(trial.parameters)
         self._next_number = max(self._next_number, trial.number + 1)
         self._trials[trial.number] = self._open[trial.number] = self._changes[trial.number] = trial
@@ -276,27 +283,14 @@ class TrialSearch:
         del self._open[trial.number]
         outcome = TrialOutcome.of(trial.value)
         loss = self._ranking.loss(outcome)
-        if trial.state == "failed":
-            self._failures += 1
-            self._first_failure = self._first_failure or trial
-        elif trial.state == "stopped":
+        self._failures.add(trial)
+        if trial.state == "stopped":
             loss = self._early_stopping.estimate(self._curve(trial))
-        else:
+        elif trial.state == "succeeded":
             self._early_stopping.add_finished(loss, self._curve(trial))
             self._incumbent.add(trial.parameters, outcome)
-        self._proposer.end(trial.number, trial.rung, loss)
+        if trial.number not in self._excused:
+            self._proposer.end(trial.number, trial.rung, loss)
 
     def _curve(self, trial: Trial) -> list[float]:
         return self._ranking.losses(map(TrialOutcome.of, trial.intermediate))
-
-
-def _budget(spec: Spec, width: int) -> tuple[float, StopReason]:
-    stop = spec.stop
-    if stop.steps and stop.steps * width < (stop.evaluations or math.inf):
-        return stop.steps * width, "steps"
-    unlimited = stop.seconds is not None or stop.target is not None
-    return stop.evaluations or (math.inf if unlimited else DEFAULT_TRIALS), "evaluations"
-
-
-def _describe(failure: Trial) -> str:
-    return f"trial {failure.number} was the first to fail: {failure.error}"

@@ -11,6 +11,7 @@ from tempering._trials.domain import TrialDomain
 from tempering._trials.features import Features
 from tempering._trials.gaussian_process import GaussianProcess, KernelSettings
 from tempering._trials.history import History
+from tempering._trials.scores import without_penalties
 
 # The results in one model. Its cost grows with the cube of this.
 MODEL_POINTS = 200
@@ -66,7 +67,7 @@ class Surrogate:
         chosen = self._around(origin, settings.lengths, random)
         features = self._features(self._history.positions[chosen])
         in_flight = self._features(np.reshape(pending[-PENDING_POINTS:], (-1, len(origin))))
-        scores = self._scores(features, self._history.losses[chosen], settings)
+        scores = self._scores(features, without_penalties(self._history.losses[chosen]), settings)
         return GaussianProcess(features, scores, in_flight, settings)
 
     def _scores(self, features: Floats, losses: Floats, settings: KernelSettings) -> Floats:
@@ -91,9 +92,10 @@ class Surrogate:
         while (grown := max(count + 1, int(count * REFIT_GROWTH))) <= len(self._history):
             count = grown
         if self._fitted is None or self._fitted[0] != count:
-            chosen = _best_and_spread(self._history.losses[:count])
+            losses = without_penalties(self._history.losses[:count])
+            chosen = _best_and_spread(losses)
             features = self._features(self._history.positions[chosen])
-            scores = self._view(self._history.losses[chosen])
+            scores = self._view(losses[chosen])
             self._fitted = count, gaussian_process.fit(features, self._features.groups, scores)
         return self._fitted[1]
 

@@ -2,7 +2,6 @@
 
 import errno
 import os
-import shutil
 import sqlite3
 import threading
 import time
@@ -13,6 +12,7 @@ from typing import Any
 
 from tempering_services.errors import DiskFull, StoreError
 from tempering_services.store.migrations import MIGRATIONS, format_of, migrate
+from tempering_services.store.space import lacks_room, means_full
 
 FILE_NAME = "jobs.sqlite"
 # This much disk space is reserved, because deleting a job needs some space before it frees any.
@@ -156,27 +156,20 @@ class Database:
             free -= pages
 
     def _lacks(self, wanted: int) -> bool:
-        return self.folder is not None and shutil.disk_usage(self.folder).free < wanted
+        return self.folder is not None and lacks_room(self.folder, wanted)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
         try:
             yield
         except (sqlite3.Error, OSError) as error:
-            if _means_full(error):
+            if means_full(error, self.folder):
                 raise DiskFull(
-                    f"the disk that holds the state folder {self.folder} is full. What was stored "
-                    "is unharmed: free some space or delete a job"
+                    f"the disk that holds the state folder {self.folder} is full, or its quota is "
+                    "used up. What was stored is unharmed: free some space or delete a job"
                 ) from error
             cause = getattr(error, "strerror", None) or error
             raise StoreError(f"cannot use the state folder {self.folder}: {cause}") from error
-
-
-def _means_full(error: Exception) -> bool:
-    if isinstance(error, OSError):
-        return error.errno in (errno.ENOSPC, errno.EDQUOT)
-    code = getattr(error, "sqlite_errorcode", None)
-    return code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_SHMSIZE)
 
 
 @contextmanager

@@ -95,8 +95,13 @@ class Store:
         return _entry(self._row("result, kind, width", job_id))
 
     def spec(self, job_id: str) -> Spec:
-        (text,) = self._row("(SELECT spec FROM specs WHERE job = id)", job_id)
-        return Spec.model_validate_json(text).model_copy(update={"stop": self.stop(job_id)})
+        """Return the job's spec, with the limits that it has now."""
+        text, kind, width = self._row(
+            "(SELECT spec FROM specs WHERE job = id), kind, width", job_id
+        )
+        parallel = {"parallel": width} if kind == "trials" else {}
+        limits = {"stop": self.stop(job_id), **parallel}
+        return Spec.model_validate_json(text).model_copy(update=limits)
 
     def stop(self, job_id: str) -> Stop:
         return Stop.model_validate_json(self._row("stop", job_id)[0])
@@ -114,6 +119,17 @@ class Store:
         """Return the id and the digest of the job that was submitted with this key."""
         rows = self.database.read("SELECT id, digest FROM jobs WHERE key = ?", key)
         return rows[0] if rows else None
+
+    def submissions(self, prefix: str) -> list[tuple[str, str, str, str | None, int | None]]:
+        """List the jobs whose key has this prefix, newest first.
+
+        Each has its id, key and digest, and the `stop` and `parallel` that it was submitted with.
+        """
+        return self.database.read(
+            "SELECT id, key, digest, json_extract(spec, '$.stop'), json_extract(spec, '$.parallel')"
+            " FROM jobs JOIN specs ON job = id WHERE key GLOB ? ORDER BY number DESC",
+            f"{prefix}*",
+        )
 
     def unfinished(self) -> list[Entry]:
         """Return the queued and running jobs, oldest first."""

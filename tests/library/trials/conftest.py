@@ -26,7 +26,7 @@ def work():
         while len(ended) != count and (trial := search.ask()):
             value = function(**trial.parameters)
             if isinstance(value, list):
-                any(search.report(trial.number, v).state == "stopped" for v in value)
+                any(search.report(trial.number, v).state != "running" for v in value)
                 value = value[-1]
             ended.append(search.tell(trial.number, value))
         return ended

@@ -118,3 +118,15 @@ def test_a_lost_runner_costs_no_trial_unless_one_point_keeps_losing_it():
 def test_an_external_job_needs_a_server():
     with pytest.raises(tempering.SpecError, match="server"):
         tempering.solve(LINE | {"objective": {"external": True}})
+
+
+def test_a_generator_whose_values_turn_nan_is_closed():
+    steps = []
+
+    def loss(x):
+        for step in range(100):
+            steps.append(step)
+            yield x if step < 3 else float("nan")
+
+    result = tempering.solve(LINE | {"stop": {"evaluations": 1}}, function=loss)
+    assert len(steps) == 5 and "not finite" in result.error

@@ -1,3 +1,5 @@
+import time
+
 import pytest
 
 PLANE = {"x": {"low": -2, "high": 2}, "y": {"low": -2, "high": 2}}
@@ -45,3 +47,16 @@ def test_constraints_that_nothing_meets_fail_with_the_nearest_point(make_search)
     assert (result.state, result.best, result.evaluations) == ("failed", None, 0)
     assert result.least_violating.parameters == {"x": 2, "y": 2}
     assert "constraints" in result.error
+
+
+def test_an_equality_of_stepped_numbers_costs_little_more_than_none(make_search, work):
+    def cost(**fields):
+        search = make_search({name: {"low": 0, "high": 1, "step": 0.1} for name in "abc"}, **fields)
+        began = time.process_time()
+        trials = work(search, lambda a, b, c: (a - 0.2) ** 2 + (b - 0.5) ** 2 + (c - 0.3) ** 2, 66)
+        return time.process_time() - began, search, trials
+
+    constrained, search, trials = cost(constraints=["a + b + c == 1"])
+    assert [sum(trial.parameters.values()) for trial in trials] == pytest.approx([1] * 66)
+    assert search.ask() is None and search.stop_reason == "exhausted"
+    assert constrained < 8 * cost()[0]

@@ -38,6 +38,7 @@ export function actions(watch, hurry) {
     fill(
       element,
       !watch.job.stop_reason && [steering("hold", verb), steering("cancel", "cancel")],
+      watch.job.state === "failed" && Boolean(watch.job.best) && steering("hold", "resume"),
       button("Extend", () => openExtension(watch, hurry), { "data-key": "extend" }),
       button("Export", () => openExport(watch), { "data-key": "export" }),
       button("Delete", () => confirmDeletion(watch), { "data-key": "delete", class: "danger" }),
