@@ -20,6 +20,11 @@ def check_fit(url: str, spec: str) -> None:
     assert abs(result.best.parameters["frequency"] - 3.7) < 0.01, result
 
 
+def check_refusal(url: str) -> None:
+    refusal = httpx.post(f"{url}/v1/jobs", json={"paramters": {}}, trust_env=False)
+    assert refusal.status_code == 422 and "paramters" in refusal.text, refusal.text
+
+
 def check_dashboard(url: str) -> None:
     waiting, seen = [httpx.URL(f"{url}/")], set()
     while waiting:
@@ -47,6 +52,7 @@ def main() -> None:
                 addresses = (re.search(r"http://[\d.]+:\d+", line) for line in server.stderr)
                 url = next(filter(None, addresses))[0]
                 check_fit(url, sys.argv[1])
+                check_refusal(url)
                 check_dashboard(url)
             finally:
                 server.terminate()
