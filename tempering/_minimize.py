@@ -34,7 +34,8 @@ def minimize(
     `bounds` is a (low, high) pair for each coordinate, or SciPy's `Bounds`. `jac` is the gradient's
     function, or `True` if `fun` returns `(value, gradient)`. `callback(x)`, or
     `callback(intermediate_result)`, is told of each new best, and ends the search by returning
-    `True` or raising `StopIteration`. With no limit given, the search ends when it has converged.
+    `True` or raising `StopIteration`. SciPy's older `callback(x, convergence)` and
+    `callback(x, f, context)` work too. With no limit given, the search ends when it has converged.
     """
     if not callable(fun):
         raise TypeError(f"fun: must be callable, not {type(fun).__name__}")
@@ -88,21 +89,34 @@ def _vector(parameters: dict[str, Any]) -> Floats:
     return np.array(list(parameters.values()))
 
 
-def _asks_to_stop(callback: Callable[..., Any], best: Improvement) -> bool:
+def _tell(callback: Callable[..., Any], best: Improvement) -> Any:
+    """Call a callback in whichever of SciPy's forms it was written for."""
     from scipy.optimize import OptimizeResult
 
-    try:
-        wants_result = list(inspect.signature(callback).parameters) == ["intermediate_result"]
-    except ValueError:  # Some built-in functions have no signature.
-        wants_result = False
     x = _vector(best.parameters)
     try:
-        if wants_result:
-            answer = callback(
-                intermediate_result=OptimizeResult(x=x, fun=best.value, nfev=best.evaluations)
-            )
-        else:
-            answer = callback(x)
+        parameters = inspect.signature(callback).parameters
+    except ValueError:  # Some built-in functions have no signature.
+        return callback(x)
+    if list(parameters) == ["intermediate_result"]:
+        result = OptimizeResult(x=x, fun=best.value, nfev=best.evaluations)
+        return callback(intermediate_result=result)
+    required = [
+        name
+        for name, given in parameters.items()
+        if given.default is given.empty and given.kind <= given.POSITIONAL_OR_KEYWORD
+    ]
+    # A search that has just improved is far from converged, which both optimizers write as 0.
+    if len(required) == 3:
+        return callback(x, best.value, 0)
+    if len(required) == 2:
+        return callback(x, 0.0)
+    return callback(x, convergence=0.0) if "convergence" in parameters else callback(x)
+
+
+def _asks_to_stop(callback: Callable[..., Any], best: Improvement) -> bool:
+    try:
+        answer = _tell(callback, best)
     except StopIteration:
         return True
     return answer is True or answer is np.True_
@@ -117,7 +131,7 @@ def _as_scipy(result: Result, size: int) -> "OptimizeResult":
         x=_vector(best.parameters) if best else np.full(size, np.nan),
         fun=best.value if best else np.inf,
         nfev=result.evaluations,
-        success=result.state == "succeeded",
+        success=best is not None,
         message=result.error or " ".join([result.evidence or reason, *result.warnings]),
         seed=result.seed,
     )

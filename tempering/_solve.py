@@ -7,9 +7,10 @@ from contextlib import closing
 from typing import Any, Literal
 
 from tempering._execution.algorithms import open_loop
-from tempering._execution.compiling import compile_kernels, is_compiled
+from tempering._execution.compiling import compile_kernels
 from tempering._execution.local import LocalEngine
 from tempering._loading import load_spec, seeded
+from tempering._model.interruption import interruptible
 from tempering._model.result import Improvement, Result
 from tempering._objectives import is_trials
 from tempering._rounds.loop import Watcher
@@ -27,6 +28,7 @@ def solve(
 
     `spec` is a dictionary, a `Spec` or the path of a file. With `function`, the objective is
     `function(**parameters)`. `on_best` is told of each new best. A bad spec raises `SpecError`.
+    Ctrl-C raises `KeyboardInterrupt`, with the result so far as its `result`.
     """
     if engine not in ("local", "ray"):
         raise ValueError(f"engine: must be 'local' or 'ray', not {engine!r}")
@@ -52,9 +54,8 @@ def solve(
 
 
 def search_locally(spec: Spec, job_id: str, function: Any, watcher: Watcher) -> Result:
-    if not is_compiled(spec):  # Compiling comes before the job's clock starts.
-        compile_kernels(spec)
+    compile_kernels(spec)  # This comes before the job's clock starts.
     loop = open_loop(spec, job_id)
-    with closing(LocalEngine(spec, function)) as engine:
+    with interruptible(loop.result), closing(LocalEngine(spec, function)) as engine:
         loop.run(engine, watcher)
     return loop.result()

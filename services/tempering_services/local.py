@@ -2,7 +2,7 @@
 
 from contextlib import closing
 
-from tempering._interface.trials import TrialRunnerProtocol, local_runner
+from tempering._interface.trials import TrialRunnerProtocol, local_runner, local_warnings
 from tempering_services.cluster.view import Cluster, this_machine
 from tempering_services.protocol import Assignment, Attempt, Publish
 from tempering_services.rounds import RoundUpdates
@@ -48,6 +48,7 @@ class LocalRoundsAttempt:
 
 class LocalTrialRunners:
     def __init__(self, assignment: Assignment) -> None:
+        self.warnings = local_warnings(assignment.spec)
         self._runners = [
             local_runner(assignment.spec, assignment.function) for _ in range(assignment.width)
         ]

@@ -14,6 +14,9 @@ IDLE_UPDATE_SECONDS = 2.0
 class TrialRunners(Protocol):
     """The trial runners that an engine provides for one job."""
 
+    warnings: list[str]
+    """What the job asks for that these runners do not do."""
+
     def ready(self) -> list[TrialRunnerProtocol]:
         """Return the runners that can take a trial."""
 
@@ -43,7 +46,11 @@ class TrialsAttempt:
         self._publish = publish
         try:
             search = TrialSearch(
-                assignment.spec, assignment.id, trials=assignment.trials, seconds=assignment.seconds
+                assignment.spec,
+                assignment.id,
+                assignment.trials,
+                assignment.seconds,
+                self._runners.warnings,
             )
             self._ready[:] = self._runners.ready()
             run_trials(search, self._ready, self._on_progress)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import operator
 import os
 import time
 import uuid
@@ -14,6 +15,7 @@ import httpx
 from httpx_sse import EventSource
 
 from tempering._client.connection import Connection, ServerError
+from tempering._code.values import real_value
 from tempering._loading import load_spec
 from tempering._model.result import FINISHED, Diagnostics, Result, State
 from tempering._spec import Spec
@@ -135,7 +137,7 @@ class Job:
     def resume(self, stop: Mapping[str, float] | None = None) -> Result:
         """Carry on. A `stop` replaces the spec's, and can extend a finished job."""
         body = {} if stop is None else {"stop": dict(stop)}
-        return self._call("POST", "/resume", content=json.dumps(body))
+        return self._call("POST", "/resume", content=_as_json(body))
 
     def cancel(self) -> Result:
         return self._call("POST", "/cancel")
@@ -169,6 +171,10 @@ class Job:
 
     def report(self, trial: Trial | int, value: float, step: int | None = None) -> bool:
         """Give an intermediate value, the `step`th from 0. False means: drop this trial."""
+        try:
+            value = real_value(value)
+        except TypeError:
+            value = math.nan
         told = self._update(trial, "/intermediate", {"value": _strict(value), "step": step})
         return told.state == "running"
 
@@ -176,14 +182,18 @@ class Job:
         self, trial: Trial | int, value: float | None = None, *, error: object | None = None
     ) -> Trial:
         """Give a trial its value, or say why it has none. Telling twice changes nothing."""
+        try:
+            value = None if value is None else real_value(value)
+        except TypeError as refusal:
+            error = refusal if error is None else error
         if error is not None:
             return self._update(trial, "", {"error": (str(error) or repr(error))[-ERROR_LENGTH:]})
         return self._update(trial, "", {"value": None if value is None else _strict(value)})
 
     def _update(self, trial: Trial | int, action: str, body: dict[str, Any]) -> Trial:
-        number = trial.number if isinstance(trial, Trial) else trial
+        number = trial.number if isinstance(trial, Trial) else operator.index(trial)
         path = f"{self._path}/trials/{number}{action}"
-        answer = self._connection.request("POST", path, content=json.dumps(body))
+        answer = self._connection.request("POST", path, content=_as_json(body))
         return Trial.model_validate_json(answer.content)
 
     def _call(self, method: str, action: str, **options: Any) -> Result:
@@ -194,3 +204,13 @@ class Job:
 def _strict(value: float) -> float | str:
     """Strict JSON has no NaN or infinity, so those travel as text."""
     return float(value) if math.isfinite(value) else str(float(value))
+
+
+def _as_json(body: Mapping[str, Any]) -> str:
+    return json.dumps(body, default=_plain_number)
+
+
+def _plain_number(given: Any) -> float:
+    """NumPy's numbers are not JSON as they are."""
+    number = real_value(given)
+    return int(number) if number.is_integer() else number

@@ -1,6 +1,7 @@
 """Running users' functions and commands."""
 
 from tempering._code.orders import RunnerLost, TrialOrder, TrialReport, TrialRunnerProtocol
+from tempering._code.pickling import pickle_function
 from tempering._code.runner import TrialRunner, load_function, local_runner
 
 __all__ = [
@@ -11,4 +12,5 @@ __all__ = [
     "TrialRunnerProtocol",
     "load_function",
     "local_runner",
+    "pickle_function",
 ]

@@ -2,8 +2,8 @@
 
     python calling.py CHANNEL
 
-As a script it reads pickled requests from that socket and answers in lines of JSON. It imports
-nothing of Tempering, so that it starts quickly and leaves the user's modules to the user.
+As a script it reads pickled requests from that socket and answers in lines of JSON. It does not
+import Tempering, so that it starts quickly and leaves the user's modules to the user.
 """
 
 import importlib
@@ -11,15 +11,24 @@ import importlib.util
 import json
 import os
 import pickle
+import re
+import runpy
 import socket
 import sys
 import traceback
 from collections.abc import Callable, Generator, Mapping
 from pathlib import Path
+from types import ModuleType
 from typing import Any
+
+if __package__:
+    from tempering._code.values import real_value
+else:
+    real_value = runpy.run_path(str(Path(__file__).with_name("values.py")))["real_value"]
 
 # An exception's message may hold a whole array; its traceback is kept apart from this.
 MESSAGE_CHARACTERS = 1000
+RELATIVE_IMPORT = re.compile(rb"^[ \t]*from[ \t]+(\.+)", re.MULTILINE)
 
 Message = dict[str, Any]
 """Fields of a `TrialReport`."""
@@ -42,14 +51,44 @@ def import_function(reference: str, folder: Path) -> Callable[..., Any]:
 
 
 def _import_file(path: Path) -> Any:
+    source, name = path.read_bytes(), path.stem
     _search_first(path.parent)
-    description = importlib.util.spec_from_file_location(path.stem, path)
+    if levels := max(map(len, RELATIVE_IMPORT.findall(source)), default=0):
+        name = ".".join(filter(None, [_import_package(path, levels), name]))
+    description = importlib.util.spec_from_file_location(name, path)
     assert description and description.loader
     module = importlib.util.module_from_spec(description)
     # Dataclasses and pickling look a module up by name, but `random.py` must not replace `random`.
-    sys.modules.setdefault(path.stem, module)
-    exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
+    sys.modules.setdefault(name, module)
+    exec(compile(source, path, "exec", dont_inherit=True), vars(module))
     return module
+
+
+def _import_package(path: Path, levels: int) -> str:
+    """Import the package that a file lies at least `levels` deep in, and return its name."""
+    folders = path.resolve().parents
+    while levels < len(folders) - 1 and (folders[levels] / "__init__.py").exists():
+        levels += 1
+    if levels >= len(folders):
+        return ""
+    _search_first(folders[levels])
+    name = ".".join(folders[0].relative_to(folders[levels]).parts)
+    importlib.import_module(name)
+    return name
+
+
+def _unpickle_function(pickled: bytes) -> Callable[..., Any]:
+    """Load what `pickle_function` wrote, and let `__main__` stand for the caller's script."""
+    function, used, others = pickle.loads(pickled)
+
+    def load(name: str) -> Any:
+        if name not in others:
+            raise AttributeError(f"module '__main__' has no attribute {name!r}")
+        return vars(script).setdefault(name, pickle.loads(others[name]))
+
+    script = sys.modules["__main__"] = ModuleType("__main__")
+    vars(script).update(used, __getattr__=load)
+    return function
 
 
 def _search_first(folder: Path) -> None:
@@ -88,18 +127,12 @@ def _follow(training: Generator[Any, None, Any], gradient: bool) -> Generator[Me
 def _number(returned: Any, gradient: bool) -> float:
     if gradient and isinstance(returned, tuple | list) and len(returned) == 2:
         returned = returned[0]
-    try:
-        if not isinstance(returned, str | bytes):
-            return float(returned.item() if hasattr(returned, "item") else returned)
-    except (TypeError, ValueError):
-        pass
-    hint = "; for (value, gradient) set gradient = true" if isinstance(returned, tuple) else ""
-    raise TypeError(f"the function gave {returned!r:.80} where a number was expected{hint}")
+    return real_value(returned)
 
 
 def failure(error: BaseException) -> Message:
-    frames = error.__traceback__
-    while frames and frames.tb_frame.f_code.co_filename == __file__:
+    frames, own_files = error.__traceback__, (__file__, real_value.__code__.co_filename)
+    while frames and frames.tb_frame.f_code.co_filename in own_files:
         frames = frames.tb_next
     trace = "".join(traceback.format_exception(type(error), error, frames))
     message = f"{type(error).__name__}: {error}".removesuffix(": ")
@@ -125,14 +158,16 @@ def serve(channel: socket.socket) -> None:
     sys.path[:], source, gradient = pickle.load(requests)
     try:
         pickled = isinstance(source, bytes)
-        function = pickle.loads(source) if pickled else import_function(source, Path.cwd())
+        function = _unpickle_function(source) if pickled else import_function(source, Path.cwd())
     except (Exception, SystemExit) as error:
         answer({**failure(error), "unusable": True})
         return
     answer({"loaded": True})
+    folder = os.getcwd()
     while True:
         request, *details = pickle.load(requests)
         if request == "start":
+            os.chdir(folder)
             os.environ["TEMPERING_TRIAL"] = str(details[0])
             trial = call(function, details[1], gradient)
         elif request == "halt":

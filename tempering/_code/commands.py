@@ -1,12 +1,13 @@
 """Trials that are runs of a program."""
 
 import json
+import re
 import time
 
-from tempering._code.arguments import fill_command
+from tempering._code.arguments import fill_command, with_whole_numbers
 from tempering._code.job_folder import JobFolder
 from tempering._code.orders import POLL_SECONDS, TrialOrder, TrialReport
-from tempering._code.process import Process
+from tempering._code.process import KEPT_BYTES, Process
 from tempering._code.readings import Readings
 from tempering._spec import Spec
 
@@ -47,8 +48,11 @@ class Command:
         objective = self._spec.objective
         assert objective.command
         self._readings = Readings(objective.metric)
+        declared = self._spec.parameters
         self._process = self._job_folder.start(
-            fill_command(objective.command, self._spec.parameters, order.parameters),
+            fill_command(
+                objective.command, declared, with_whole_numbers(declared, order.parameters)
+            ),
             {
                 "TEMPERING_PARAMETERS": json.dumps(order.parameters),
                 "TEMPERING_TRIAL": str(order.number),
@@ -58,22 +62,31 @@ class Command:
 
     def _conclude(self, process: Process) -> TrialReport:
         report = self.halt()
-        report.intermediate, report.value = self._readings.take(), self._readings.last
-        metric = self._spec.objective.metric
-        if report.value is None and metric:
-            # Logging libraries write to standard error.
-            logged = Readings(metric)
-            logged.feed(report.stderr.encode() + b"\n")
-            report.value = logged.last
+        readings, metric = self._readings, self._spec.objective.metric
+        report.intermediate = readings.take()
+        if metric and not readings.count:
+            readings = _logged(metric, report.stderr) or readings
+        report.value = readings.last
         if not process.started:
             report.error = process.describe_end()
             report.unusable = "{" not in (self._spec.objective.command or [""])[0]
         elif not process.succeeded:
             report.error = _quoting(f"the command {process.describe_end()}", report)
+        elif readings.unreadable:
+            report.error = f"the command's last value is not one number: {readings.unreadable}"
         elif report.value is None:
             wanted = f"{metric}=<number>" if metric else "line that is only a number"
             report.error = _quoting(f"the command printed no {wanted}", report)
         return report
+
+
+def _logged(metric: str, stderr: str) -> Readings | None:
+    """Read the metric from the end of standard error, where logging libraries write."""
+    readings, kept = Readings(metric), stderr.encode()
+    # A first line that was cut short could turn `val_loss` into `loss`.
+    readings.feed(re.sub(rb"^\S*", b"", kept) if len(kept) >= KEPT_BYTES else kept)
+    readings.feed(b"")
+    return readings if readings.count or readings.unreadable else None
 
 
 def _quoting(cause: str, report: TrialReport) -> str:

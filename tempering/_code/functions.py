@@ -2,6 +2,8 @@
 
 import contextlib
 import json
+import math
+import os
 import pickle
 import socket
 import sys
@@ -29,19 +31,30 @@ class DirectFunction:
     def __init__(self, spec: Spec, function: Callable[..., Any]) -> None:
         self._spec, self._function = spec, function
         self._trial: Generator[calling.Message, None, None] | None = None
+        self._folder = os.getcwd()
 
     def advance(self, order: TrialOrder | None) -> TrialReport:
         if order:
             keywords = _keywords(self._spec, order)
             self._trial = calling.call(self._function, keywords, self._spec.objective.gradient)
         assert self._trial
-        return TrialReport(**next(self._trial))
+        report = TrialReport(**next(self._trial))
+        if report.ended:
+            self._return_to_folder()
+        return report
+
+    def _return_to_folder(self) -> None:
+        """Threads share one working folder, so a change is undone only where there is one."""
+        if self._spec.parallel == 1:
+            with contextlib.suppress(OSError):
+                os.chdir(self._folder)
 
     def halt(self) -> TrialReport:
         # A generator that fails as it closes has been stopped all the same.
         with contextlib.suppress(Exception):
             if self._trial:
                 self._trial.close()
+        self._return_to_folder()
         return TrialReport(ended=True)
 
     def close(self) -> None:
@@ -49,7 +62,7 @@ class DirectFunction:
 
 
 class ChildFunction:
-    """Calls in a child process, which is kept between trials so that imports are paid for once."""
+    """Calls in a child process, which is kept while trials succeed, so that it imports once."""
 
     def __init__(self, spec: Spec, source: str | bytes, job_folder: JobFolder) -> None:
         """`source` is a reference such as `train.py:loss`, or a pickled function."""
@@ -152,10 +165,12 @@ class ChildFunction:
         if not (process := self._process):
             return report
         self._drain()
-        out_of_memory = "memory" in (report.error or "").lower()
-        untidy = report.value is None and process.has_children()
-        if force or report.unusable or out_of_memory or untidy or process.ended:
+        # A failure may have left the process broken for good, as a fault on a GPU does.
+        failed = report.error or (report.value is not None and not math.isfinite(report.value))
+        if force:
             self._discard()
+        elif failed or process.ended or (report.value is None and process.has_children()):
+            self.close()
         report.stdout, stderr = process.take_output()
         report.stderr = stderr + report.stderr
         return report

@@ -37,10 +37,11 @@ def main(lifeline: int, command: list[str]) -> None:
 
 def _run(lifeline: int, command: list[str]) -> str:
     _raise_oom_score()
-    ignored_by_python = (signal.SIGPIPE, signal.SIGXFSZ)
+    # Python ignores the first two. Ray's workers block SIGINT, and a shell's `&` ignores it.
+    restored = (signal.SIGPIPE, signal.SIGXFSZ, signal.SIGINT, signal.SIGQUIT, signal.SIGTERM)
     try:
         program = os.posix_spawnp(
-            command[0], command, os.environ, setpgroup=0, setsigdef=ignored_by_python
+            command[0], command, os.environ, setpgroup=0, setsigdef=restored, setsigmask=()
         )
     except OSError as error:
         return f"cannot start {command[0]!r}: {error.strerror}"

@@ -1,18 +1,18 @@
 """Running a job's trials on this node, one after another."""
 
 import math
+import sys
 import time
 import weakref
 from collections.abc import Callable, Mapping
 from typing import Any
-
-import cloudpickle
 
 from tempering._code.calling import failure, import_function
 from tempering._code.commands import Command
 from tempering._code.functions import ChildFunction, DirectFunction
 from tempering._code.job_folder import JobFolder
 from tempering._code.orders import TrialOrder, TrialReport
+from tempering._code.pickling import pickle_function
 from tempering._spec import Spec, SpecError
 
 # A function's imports do not count towards its `timeout`, or slow ones would fail every trial. They
@@ -26,10 +26,14 @@ class TrialRunner:
     def __init__(
         self,
         spec: Spec,
-        function: Callable[..., Any] | None = None,
+        function: Callable[..., Any] | bytes | None = None,
         environment: Mapping[str, str] | None = None,
     ) -> None:
-        pickled = None if function is None else _pickled(function)
+        """`function` may be one that `pickle_function` has already pickled."""
+        if sys.platform == "win32":
+            cause = "trials in child processes are not supported on Windows; use WSL, or give"
+            raise SpecError("objective", f"{cause} `solve` a function and no `timeout`")
+        pickled = pickle_function(function) if callable(function) else function
         self._timeout = spec.objective.timeout or math.inf
         self._job_folder = JobFolder(spec, environment)
         self._code: Command | ChildFunction
@@ -93,11 +97,3 @@ def load_function(spec: Spec) -> Callable[..., Any]:
 
     weakref.finalize(loaded, job_folder.close)
     return loaded
-
-
-def _pickled(function: Callable[..., Any]) -> bytes:
-    try:
-        return bytes(cloudpickle.dumps(function))
-    except Exception as error:
-        cause = f"it must be copied to another process, for a timeout or for Ray, but: {error}"
-        raise SpecError("function", cause) from error

@@ -2,6 +2,7 @@
 
 import zlib
 from contextlib import suppress
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -47,10 +48,15 @@ def is_compiled(spec: Spec | None = None) -> bool:
 def compile_kernels(spec: Spec | None = None) -> None:
     """Compile or load the moves of a spec, or all moves, by running a small job with each."""
     for move in _moves(spec):
-        brief = {"seed": 0, "method": {"rungs": [{"move": move.name}]}, "stop": {"steps": 2}}
-        small = load_spec(_SMALL_JOBS[move.needs] | brief)
-        loop = open_loop(small, move.name)
-        loop.run(LocalEngine(small), lambda *_: True)
-        loop.result()
-        with suppress(OSError):
-            _mark(move).touch()
+        _load(move)
+
+
+@cache
+def _load(move: Move) -> None:
+    brief = {"seed": 0, "method": {"rungs": [{"move": move.name}]}, "stop": {"steps": 2}}
+    small = load_spec(_SMALL_JOBS[move.needs] | brief)
+    loop = open_loop(small, move.name)
+    loop.run(LocalEngine(small), lambda *_: True)
+    loop.result()
+    with suppress(OSError):
+        _mark(move).touch()

@@ -2,6 +2,7 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any
 
 from tempering._execution.algorithms import open_runner
@@ -25,7 +26,18 @@ class LocalEngine:
 
     def advance(self, orders: list[Order]) -> list[Report]:
         threaded = self._threads > 1 and self._last_work > _WORTH_THREADS
-        reports = list((self._pool.map if threaded else map)(self._runner.advance, orders))
+        running = [self._pool.submit(self._runner.advance, o) for o in orders if threaded]
+        reports: list[Report] = []
+        try:
+            for number, order in enumerate(orders):
+                reports.append(
+                    running[number].result() if threaded else self._runner.advance(order)
+                )
+        except KeyboardInterrupt as interruption:
+            self.halt()
+            reports += [call.result() for call in running[len(reports) :]]
+            reports += [Report(order.replica, halted=True) for order in orders[len(reports) :]]
+            reports[0] = replace(reports[0], interruption=interruption)
         self._last_work = sum(report.work for report in reports)
         return reports
 

@@ -1,53 +1,121 @@
-"""Standard errors of a fit, from its Jacobian at the best point."""
+"""The standard errors of a fit, and the reasons why they are missing or may mislead."""
+
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from tempering._formulas import call
+from tempering._fitting.cancellation import off_centre_columns, size_of_terms
+from tempering._fitting.covariance import spreads
+from tempering._formulas import call, compile_constraints
 from tempering._model.losses import LOSSES
 from tempering._model.native import Floats
 from tempering._objectives import compile_objective
-from tempering._spec import Objective, Spec
+from tempering._spec import Spec
 from tempering._spec.space import Space
 
-# A direction along which the model changes by less than this share is taken not to change it.
-_SINGULAR = 1e-12
 # Past this many entries the Jacobian takes too much memory, and past this many columns too long.
 _MOST_ENTRIES, _MOST_COLUMNS = 200_000_000, 2_000
+# An inequality is active if it is this near to zero, as a share of the size of its terms.
+_ACTIVE = 1e-8
+# A fit is exact if its residuals are this small beside its terms.
+_EXACT = 1e-10
+# The descents solve the normal equations, which keep only a few digits past this condition number.
+_ILL_CONDITIONED = 1e6
+# This turns the median size of normal residuals into their standard deviation.
+_MEDIAN_TO_DEVIATION = 1.4826
 
 
-def standard_errors(spec: Spec, space: Space, inputs: Floats, free: np.ndarray) -> Floats | None:
-    """NaN for an input that is not free or not determined. The noise is read from the residuals."""
+@dataclass
+class Uncertainty:
+    errors: Floats | None = None
+    """An entry is NaN if its input is not free, or if it cannot be given."""
+    undetermined: np.ndarray | None = None
+    """These are the free inputs that the data leave uncertain by more than their whole range."""
+    warnings: list[str] = field(default_factory=list)
+
+
+def uncertainty(spec: Spec, space: Space, inputs: Floats, free: np.ndarray) -> Uncertainty:
+    """The noise is read from the residuals, and only the `free` inputs count as fitted."""
+    if not free.any():
+        return Uncertainty()
+    if spec.objective.l1:
+        return Uncertainty(warnings=[_missing("the `l1` penalty biases the estimates")])
     native = compile_objective(spec)
-    if not 0 < free.sum() <= _MOST_COLUMNS or native.rows * space.size > _MOST_ENTRIES:
-        return None
+    if free.sum() > _MOST_COLUMNS or native.rows * space.size > _MOST_ENTRIES:
+        limit = f"{_MOST_COLUMNS:,} parameters, or {_MOST_ENTRIES:,} rows times parameters"
+        return Uncertainty(warnings=[_missing(f"the fit has more than {limit}")])
     residuals, jacobian = call(native, inputs, jacobian=True)
     assert jacobian is not None
-    errors = np.full(space.size, np.nan)
     with np.errstate(all="ignore"):
-        lengths = np.sqrt(np.einsum("ij,ij->j", jacobian, jacobian))
-        used = free & (lengths > 0) & np.isfinite(lengths)
-        if not used.any():
-            return errors
-        spreads, rank = _spreads(jacobian, used, lengths[used])
-        if residuals.size > rank:
-            errors[used] = _noise(spec.objective, residuals, residuals.size - rank) * spreads
-    return errors
+        normals, pressed = _active_constraints(spec, space, inputs, free)
+        spread = spreads(jacobian, free, normals)
+        exact = np.linalg.norm(residuals) <= _EXACT * size_of_terms(jacobian, inputs)
+        noise, warnings = _noise(spec, residuals, spread.rank, bool(exact))
+        errors = noise * spread.values
+    undetermined = free & (np.isnan(spread.values) | (errors > space.box.most - space.box.least))
+    if pressed:
+        errors[spread.values == 0] = np.nan
+        warnings.append(
+            "The best lies on the limit of an inequality constraint. The standard errors take it "
+            "for an equality, and are null for a parameter that it fixes."
+        )
+    if spread.condition > _ILL_CONDITIONED or undetermined.any():
+        warnings += _advice_to_centre(spec)
+    return Uncertainty(errors, undetermined, warnings)
 
 
-def _spreads(jacobian: Floats, used: np.ndarray, lengths: Floats) -> tuple[Floats, int]:
-    """The roots of the diagonal of (J'J)^-1, without forming J'J, and the rank of J."""
-    triangle, chunk = np.zeros((lengths.size, lengths.size)), 4096 + 4 * lengths.size
-    for first in range(0, len(jacobian), chunk):
-        rows = jacobian[first : first + chunk, used] / lengths
-        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, rows]), mode="r"))
-    _, singular, directions = np.linalg.svd(triangle)
-    seen = singular > _SINGULAR * singular[0]
-    spreads = np.linalg.norm(directions[seen] / singular[seen, None], axis=0) / lengths
-    spreads[np.linalg.norm(directions[~seen], axis=0) > 1e-6] = np.nan
-    return spreads, int(seen.sum())
+def _missing(reason: str) -> str:
+    return f"There are no standard errors, because {reason}."
 
 
-def _noise(objective: Objective, residuals: Floats, freedom: int) -> float:
-    """For a loss with slope p, the root of sum(p^2) / freedom, over the mean of p's own slope."""
-    slopes, bend = LOSSES[objective.loss].influence(residuals, objective.loss_scale)
-    return float(np.sqrt(slopes @ slopes / freedom) / bend) if 0 < bend < np.inf else np.nan
+def _active_constraints(
+    spec: Spec, space: Space, inputs: Floats, free: np.ndarray
+) -> tuple[Floats, bool]:
+    """The gradients of the constraints that bind, and whether an inequality is among them."""
+    native = compile_constraints(spec)
+    if native is None:
+        return np.zeros((0, space.size)), False
+    excesses, gradients = call(native, inputs, jacobian=True)
+    assert gradients is not None
+    gradients = np.where(free & np.isfinite(gradients), gradients, 0.0)
+    least_sizes = np.minimum(1e-3 * (space.box.most - space.box.least), 1.0)
+    sizes = np.abs(gradients) @ (np.abs(inputs) + least_sizes)
+    equal = np.isin(np.arange(native.rows), native.equalities)
+    pressed = ~equal & (excesses >= -_ACTIVE * sizes) & (sizes > 0)
+    return gradients[equal | pressed], bool(pressed.any())
+
+
+def _noise(spec: Spec, residuals: Floats, fitted: int, exact: bool) -> tuple[float, list[str]]:
+    name, scale = spec.objective.loss, spec.objective.loss_scale
+    loss, freedom = LOSSES[name], residuals.size - fitted
+    counts = f"{residuals.size:,} rows for {fitted:,} fitted parameter{'s' * (fitted != 1)}"
+    if freedom < 1:
+        return np.nan, [_missing(f"no row is left over to measure the noise by: {counts}")]
+    if exact:
+        return LOSSES["squares"].noise(residuals, scale, fitted), []
+    deviation = _MEDIAN_TO_DEVIATION * np.median(np.sort(np.abs(residuals))[fitted:])
+    if scale < loss.least_scale * deviation:
+        reason = (
+            f"the {name} loss takes most rows for outliers: `loss_scale` is {scale:.3g}, and the "
+            f"noise is about {deviation:.3g}. Set `loss_scale` to "
+            f"{loss.advised_scale * deviation:.3g}"
+        )
+        return np.nan, [_missing(reason)]
+    noise = loss.noise(residuals, scale, fitted)
+    if not noise > _EXACT * np.abs(residuals).max():
+        reason = f"the {name} loss cannot measure the noise from so few rows off the curve"
+        return np.nan, [_missing(f"{reason}: {counts}")]
+    if freedom < loss.enough_freedom:
+        doubt = "so two of them cover the truth less often than 9 times in 10"
+        return noise, [f"The standard errors rest on only {counts}, {doubt}."]
+    return noise, []
+
+
+def _advice_to_centre(spec: Spec) -> list[str]:
+    return [
+        f"The column {name!r} lies far from zero beside its spread, so the fit and its standard "
+        f"errors may have lost their accuracy. Centre it: write "
+        f"({name if name.isidentifier() else f'`{name}`'} {'-' if centre > 0 else '+'} "
+        f"{abs(centre):.12g}) in its place."
+        for name, centre in off_centre_columns(spec).items()
+    ]

@@ -15,6 +15,7 @@ from tempering._formulas.graph import Graph, GraphNode
 from tempering._formulas.indexing import make_slice, subscript
 from tempering._formulas.syntax import Step, parse
 from tempering._model.errors import SpecError, suggestion
+from tempering._spec.choices import choice_key
 from tempering._spec.model import Choice, Parameter, Spec
 
 BUILT_IN = {"pi": math.pi, "e": math.e, "inf": math.inf, "True": 1.0, "False": 0.0}
@@ -88,13 +89,14 @@ class Names:
         for step in steps:
             first = len(stack) - step.operands
             try:
-                stack[first:] = [self._step(step, stack[first:])]
+                stack[first:] = [self.apply(step, stack[first:])]
             except FormulaError as error:
                 error.position = step.position
                 raise
         return stack
 
-    def _step(self, step: Step, args: list[Any]) -> Any:
+    def apply(self, step: Step, args: list[Any]) -> Any:
+        """What one step makes of its operands."""
         if step.kind == "literal":
             return self.graph.constant(step.value) if isinstance(step.value, float) else step.value
         if step.kind == "name":
@@ -151,8 +153,8 @@ class Names:
             left, right = right, left
         if not isinstance(left, Labels) or sign not in ("==", "!="):
             return compare(self.graph, sign, _number(left), _number(right))
-        if isinstance(right, GraphNode) and right.value is not None and not right.shape:
-            right = float(right.value)
+        if isinstance(right, GraphNode) and right.value is not None:
+            right = right.value.tolist()
         if right not in left.choices:
             nearest = suggestion(right, map(str, left.choices)) if isinstance(right, str) else ""
             raise FormulaError(f"{left.name!r} is compared with none of its choices{nearest}")
@@ -189,8 +191,8 @@ class Names:
     def _is_among(self, name: str, values: list[Choice]) -> GraphNode:
         given, choices = self._input(name), self.spec.parameters[name].choices
         if choices is not None:
-            wanted = set(values)
-            return self._table(given, [choice in wanted for choice in choices])
+            wanted = set(map(choice_key, values))
+            return self._table(given, [choice_key(choice) in wanted for choice in choices])
         matches = self.graph.apply("==", given, self.graph.constant(values))
         return self.graph.reduce("add", matches, [0])
 

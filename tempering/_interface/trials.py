@@ -7,8 +7,10 @@ from tempering._code import (
     TrialRunner,
     TrialRunnerProtocol,
     local_runner,
+    pickle_function,
 )
 from tempering._trials import Trial, TrialSearch, run_trials, trials_csv, with_earlier_job
+from tempering._trials.driver import local_warnings
 from tempering._trials.limits import DEFAULT_TRIALS
 from tempering._trials.record import TrialState
 
@@ -23,6 +25,8 @@ __all__ = [
     "TrialSearch",
     "TrialState",
     "local_runner",
+    "local_warnings",
+    "pickle_function",
     "run_trials",
     "trials_csv",
     "with_earlier_job",

@@ -80,7 +80,8 @@ def _linearize(constraints: Constraints, position: Floats, row: int, offset: int
             derivative = 0.0
         size += abs(derivative * constraints.inputs[j])
         derivative *= slope(domain, constraints.inputs, j)
-        size += abs(derivative) * domain.scale[j] * 1e-3
+        # Terms may all be zero, so the box counts too, but a wide one must not loosen an equality.
+        size += abs(derivative) * min(domain.scale[j] * 1e-3, 1.0)
         constraints.planes.normals[row, j] = derivative * domain.scale[j]
         constraints.lattice[row, j] = derivative if domain.step[j] > 0 else 0.0
     constraints.sizes[row] = size

@@ -9,6 +9,9 @@ from tempering._kernels.random import uniform
 from tempering._kernels.record import Flags, Integers, Record, Words
 from tempering._model.native import Floats
 
+# A draw by magnitude reaches from the box's width to its reciprocal, and at least this far down.
+_LEAST_DECADES = 6.0
+
 
 class Domain(Record):
     low: Floats
@@ -96,6 +99,21 @@ def draw(domain: Domain, j: int, stream: Words) -> float:
     if domain.log[j]:
         return clip(domain, j, least * (((domain.most[j] + step) / least) ** share - 1) // step)
     return clip(domain, j, math.floor(share * (domain.width[j] + 1)) + 0.0)
+
+
+@part
+def _is_narrow(domain: Domain, j: int) -> bool:
+    return bool(domain.low[j] > 1e-3 * domain.width[j] or domain.high[j] < -1e-3 * domain.width[j])
+
+
+@part
+def draw_magnitude(domain: Domain, j: int, stream: Words) -> float:
+    """Like `draw`, but a range that reaches zero is drawn evenly in its orders of magnitude."""
+    drawn = draw(domain, j, stream)
+    if domain.scale[j] == 0 or domain.log[j] or _is_narrow(domain, j):
+        return drawn
+    decades = max(2 * math.log10(domain.width[j]), _LEAST_DECADES)
+    return clip(domain, j, drawn * 10 ** (-decades * uniform(stream)))
 
 
 @reduction

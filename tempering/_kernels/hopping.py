@@ -8,7 +8,7 @@ from tempering._kernels.algebra import copy
 from tempering._kernels.descent import BOTTOM, HOME, SUSPENDED, Descent, has_stalled
 from tempering._kernels.domain import distance, draw
 from tempering._kernels.jit import kernel, part
-from tempering._kernels.kicks import kick
+from tempering._kernels.kicks import kick, leave_plateau
 from tempering._kernels.marquardt import descend_marquardt
 from tempering._kernels.minima import arrive, ties
 from tempering._kernels.problem import SQUARES, Problem, spent
@@ -122,6 +122,7 @@ def _leave(problem: Problem, walker: Walker, memory: Hopping, descent: Descent) 
     if walker.value == math.inf:
         for j in range(descent.point.size):
             descent.point[j] = draw(problem.domain, j, walker.stream)
+        leave_plateau(problem, walker, descent.point)
     elif walker.settled:
         memory.kind = choose(memory.repertoire, walker, memory.patience >= 0)
         size = memory.repertoire.sizes[memory.kind] * log_uniform(walker.stream, 0.7, 1.4)

@@ -25,6 +25,11 @@ class _Locator(InTreeCacheLocator):  # type: ignore[misc]
     def get_cache_path(self) -> str:
         return str(kernel_folder())
 
+    def ensure_cache_path(self) -> None:
+        # Numba would refuse a folder that it cannot write to, although it can be read.
+        with suppress(OSError):
+            kernel_folder().mkdir(parents=True, exist_ok=True)
+
 
 class _Files(CompileResultCacheImpl):  # type: ignore[misc]
     _locator_classes = (_Locator,)
@@ -36,13 +41,24 @@ class _Cache(FunctionCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> Any:
         # Numba would first import all that it can compile, which takes 0.3 s in every actor.
         rtsys.initialize(context)
-        return self._load_overload(signature, context)
+        try:
+            return self._load_overload(signature, context)
+        except Exception:
+            # A damaged file can raise anything as it is unpickled. The kernel is compiled again.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        # A full or read-only cache only means that the next process compiles too.
+        with suppress(Exception):
+            self._save_overload(signature, compiled)
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    with suppress(RuntimeError):  # The cache's folder is not writable: compile in every process.
+    with suppress(RuntimeError):  # The kernel has no source file: compile it in every process.
         compiled._cache = _Cache(function)
     return cast(F, compiled)
 

@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from tempering._kernels.algebra import copy, fill
-from tempering._kernels.domain import Domain, clip, draw, reflect
+from tempering._kernels.domain import Domain, clip, draw, draw_magnitude, reflect
 from tempering._kernels.jit import part
-from tempering._kernels.problem import GRADIENT, VALUE, Problem, evaluate
+from tempering._kernels.problem import CURVATURE, GRADIENT, VALUE, Problem, evaluate
 from tempering._kernels.random import below, fill_normal, log_uniform, uniform
 from tempering._kernels.record import Words
 from tempering._kernels.smoothing import follow_trend
@@ -27,6 +27,8 @@ _TIME_STEP = 0.5
 _FRICTION = 0.02
 # Evaluations that pick the row to reseat, and its place. More choose better, and cost more.
 _SHAKES, _RANDOM_PLACES, _NEAR_PLACES = 6, 30, 10
+# A parameter is on a plateau if doubling it would change a fit's value by less than this share.
+_FLAT = 1e-12
 
 
 @part
@@ -75,6 +77,22 @@ def _rescale(domain: Domain, walker: Walker, point: Floats) -> None:
                 point[j] = reflect(domain, j, point[j] * math.exp(spread * noise[j]))
             else:
                 point[j] = draw(domain, j, stream)
+
+
+@part
+def leave_plateau(problem: Problem, walker: Walker, point: Floats) -> None:
+    """Give a new order of magnitude to each parameter of a fit that has no effect at a point.
+
+    A box that is far too wide is nearly all plateau, where a descent finds no slope. Parameters
+    that have an effect are left alone, because tiny values, as of a period, can fit mere noise.
+    """
+    if problem.curvature.size == 0:
+        return
+    value = evaluate(problem, point, np.int64(CURVATURE))
+    for j in range(point.size):
+        effect = problem.curvature[j, j] * point[j] ** 2
+        if problem.domain.scale[j] > 0 and point[j] != 0 and not effect > _FLAT * value:
+            point[j] = draw_magnitude(problem.domain, j, walker.stream)
 
 
 @part
@@ -181,6 +199,7 @@ def kick(
         _change_rows(domain, walker, point, size if kind == NUDGE else math.inf)
     elif kind == RESCALE:
         _rescale(domain, walker, point)
+        leave_plateau(problem, walker, point)
     elif kind in (DIFFERENCE, CROSS):
         _borrow(domain, walker, point, kind == DIFFERENCE)
     elif kind == TREND:

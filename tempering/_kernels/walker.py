@@ -68,6 +68,22 @@ def may_step(problem: Problem, walker: Walker) -> bool:
 
 
 @part
+def count_out_round(problem: Problem, walker: Walker, with_gradient: bool) -> None:
+    """Turn the work that a sampler's round allows into a number of steps, before it takes any.
+
+    A proposal outside the box costs less than others. A round that ended on the work spent would
+    therefore end more often in the middle, and bias the positions that are exchanged.
+    """
+    size, cost = walker.position.size, problem.value_cost
+    if with_gradient:
+        cost = problem.cost if problem.has_gradient else cost * (1 + problem.domain.continuous)
+    cost += 20 + 5 * size + problem.constraints.cost * (problem.constraints.count > 0)
+    steps = math.ceil(min(problem.allowed_work / cost, 1e18))
+    walker.allowed_steps = min(walker.allowed_steps, steps)
+    problem.allowed_work = math.inf
+
+
+@part
 def move_to(walker: Walker, position: Floats, value: float) -> None:
     copy(position, walker.position)
     walker.value = value

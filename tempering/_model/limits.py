@@ -22,7 +22,7 @@ DATA_CELLS = 20_000_000
 NONZEROS = 1_000
 """The columns that a linear fit may choose. A round begins with work of its square."""
 MIXED_INTEGER_ENTRIES = 50_000
-"""Rows times nonzeros under `l0_dual`, a step of which cannot be interrupted."""
+"""Rows times nonzeros under `l0_dual`, whose solver finishes its step even after a halt."""
 
 DIMENSIONS = 100_000
 """The numbers in all parameters together."""

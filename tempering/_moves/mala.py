@@ -2,13 +2,15 @@
 
 import math
 
+import numpy as np
+
 from tempering._kernels.descent import Descent
 from tempering._kernels.jit import kernel
 from tempering._kernels.langevin import begin, log_ratio, longest_step, propose
 from tempering._kernels.problem import Problem, evaluate_with_gradient
 from tempering._kernels.random import uniform
 from tempering._kernels.tuning import Pace, chance, step_size, tune
-from tempering._kernels.walker import Walker, may_step, move_with_gradient
+from tempering._kernels.walker import Walker, count_out_round, may_step, move_with_gradient
 
 # The rate at which this move mixes fastest in many dimensions.
 _ACCEPTANCE = 0.574
@@ -21,6 +23,7 @@ def remember(problem: Problem) -> Pace:
 @kernel
 def advance(problem: Problem, walker: Walker, pace: Pace, descent: Descent) -> None:
     begin(problem, walker, pace)
+    count_out_round(problem, walker, np.bool_(True))
     while may_step(problem, walker):
         inside = propose(problem, walker, step_size(walker, pace))
         value = evaluate_with_gradient(problem, walker.proposal) if inside else math.inf

@@ -15,7 +15,7 @@ from tempering._kernels.jit import kernel, part
 from tempering._kernels.problem import VALUE, Problem, evaluate_feasible
 from tempering._kernels.random import below, fill_normal, log_uniform, uniform
 from tempering._kernels.tuning import Pace, chance, reach, step_size, tune
-from tempering._kernels.walker import Walker, may_step, move_to
+from tempering._kernels.walker import Walker, count_out_round, may_step, move_to
 
 # Between the rates at which a walk mixes fastest in one dimension and in many.
 _ACCEPTANCE = 0.3
@@ -46,6 +46,7 @@ def _propose(problem: Problem, walker: Walker, step: float, chosen: int) -> bool
 
 @kernel
 def advance(problem: Problem, walker: Walker, pace: Pace, descent: Descent) -> None:
+    count_out_round(problem, walker, np.bool_(False))
     while may_step(problem, walker):
         chosen, value = below(walker.stream, walker.position.size), math.inf
         inside = _propose(problem, walker, step_size(walker, pace), chosen)

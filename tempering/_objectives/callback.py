@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tempering._code.values import is_plain, real_value
 from tempering._model.native import Floats
 from tempering._spec.space import Space
 
@@ -52,7 +53,8 @@ class Callback:
                     if self._returns_gradient:
                         values[0] = self._differentiate(problem)  # type: ignore[call-overload]
                     else:
-                        values[0] = _number(value(inputs.copy()))  # type: ignore[call-overload]
+                        found = value(inputs.copy())
+                        values[0] = found if isinstance(found, float) else real_value(found)  # type: ignore[call-overload]
                     if clock() > self.deadline:
                         problem.stopped = True
             except GeneratorExit:
@@ -72,18 +74,18 @@ class Callback:
         else:
             value = function.value(inputs.copy())
             if not problem.objective.differentiating:
-                return _number(value)
+                return real_value(value)
             gradient = function.gradient(inputs.copy())
         problem.objective.jacobian[:, 0] = self._flatten(gradient)
-        return _number(value)
+        return real_value(value)
 
     def _flatten(self, gradient: Any) -> Floats:
         if isinstance(gradient, dict):
             flat = np.zeros(self._space.size)
             for name, part in gradient.items():
-                flat[self._space.slices[name]] = np.ravel(part)
+                flat[self._space.slices[name]] = _slopes(part)
             return flat
-        flat = np.ravel(gradient)
+        flat = _slopes(gradient)
         if flat.size != self._space.size:
             raise ValueError(f"the gradient has {flat.size} numbers, not {self._space.size}")
         return flat
@@ -93,9 +95,8 @@ class Callback:
         return VectorFunction(lambda inputs: function(**arguments(inputs)), None)
 
 
-def _number(value: Any) -> float:
-    if isinstance(value, float):
-        return value
-    if value is None or isinstance(value, str | tuple) or np.size(value) != 1:
-        raise TypeError(f"the function returned {value!r:.60}, not one number")
-    return float(value.item() if isinstance(value, np.ndarray) else value)
+def _slopes(gradient: Any) -> Floats:
+    flat = np.ravel(gradient)
+    if not is_plain(flat):
+        raise TypeError("the gradient has masked or complex elements")
+    return flat

@@ -28,7 +28,7 @@ def _check_command(spec: Spec, command: list[str]) -> None:
         if "\0" in argument:
             raise SpecError("objective.command", "an argument cannot hold a null character")
         # Braces deeper inside an argument, or far from any name, may be another language's own.
-        bare = re.fullmatch(r"(?:[\w.+-]+=)?\{(\w{1,100})\}", argument)
+        bare = re.fullmatch(r"(?:[\w.+-]+=)?\{\*?(\w{1,100})(?:\?-.*)?\}", argument)
         if bare and bare[1] not in spec.parameters:
             for near in difflib.get_close_matches(bare[1], spec.parameters, 1, 0.7):
                 cause = f"{{{bare[1]}}} is not a parameter; did you mean {{{near}}}?"

@@ -2,20 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-
-from tempering._fitting.uncertainty import standard_errors
-from tempering._kernels.minima import MOST_TIES, listed, ties_with_best
+from tempering._kernels.minima import listed
 from tempering._loading import spec_warnings
 from tempering._model.native import Floats
 from tempering._model.result import Minimum, Point, Result, StopReason, Violation
 from tempering._optimize.state import SearchState
-from tempering._optimize.stopping import evidence
-
-# In widths of the box: how near a bound is on it, and how far apart equal minima must lie.
-_ON_BOUND = 1e-9
-_APART = 0.01
-_MOST_NAMED = 5
 
 
 def best_point(state: SearchState) -> Point:
@@ -78,7 +69,9 @@ def _minima(state: SearchState) -> list[Minimum]:
 
 def _explain_failure(state: SearchState, result: Result) -> None:
     progress = state.progress
-    if progress.evaluations > 0:
+    if state.undefined_rows:
+        result.error = state.undefined_rows
+    elif progress.evaluations > 0:
         cause = (
             f"The first exception was {progress.exception}"
             if progress.exception
@@ -94,55 +87,3 @@ def _explain_failure(state: SearchState, result: Result) -> None:
         )
     else:
         result.error = "No point met the constraints: they were not finite anywhere."
-
-
-def judge(state: SearchState, result: Result) -> None:
-    """Add standard errors, warnings and the evidence of convergence to a result."""
-    best, space = state.progress.best, state.space
-    assert best is not None and result.best is not None
-    box = space.box
-    width, active = box.high - box.low, np.zeros(space.size, bool)
-    for name in result.best.parameters:
-        active[space.slices[name]] = True
-    ranged = active & (width > 0) & ~box.choice
-    # A bound of zero is passed only by a value that is small beside the box and its own size.
-    gap = np.minimum(best.position - box.low, box.high - best.position)
-    if names := _named(
-        state, ranged & (gap <= _ON_BOUND * width) & ((box.step == 0) | (width > 1))
-    ):
-        result.warnings.append(f"The best lies on a bound of {names}; a wider box may hold better.")
-    # A penalty biases the estimates, so that standard errors would mislead.
-    if state.is_fit and not state.spec.objective.l1:
-        errors = standard_errors(
-            state.spec, space, best.inputs, active & (width > 0) & (box.step == 0)
-        )
-        if errors is not None:
-            result.standard_errors = space.by_name(errors, result.best.parameters)
-            loose = ranged & (box.step == 0) & ~(errors <= box.most - box.least)
-            if names := _named(state, loose):
-                result.warnings.append(f"The data do not determine {names} within the box.")
-    elif names := _named(state, active & (_spread_of_ties(state) > _APART * width)):
-        result.warnings.append(
-            f"The objective does not determine {names}: {MOST_TIES} or more different points share "
-            f"the best value."
-        )
-    if result.stop_reason == "converged":
-        result.evidence = evidence(state.progress, state.fresh_hits())
-
-
-def _spread_of_ties(state: SearchState) -> Floats:
-    table = state.minima
-    tied = ties_with_best(table, state.progress.best_value) if table.count else 0
-    return (
-        np.ptp(table.positions[:tied], axis=0) if tied >= MOST_TIES else np.zeros(state.space.size)
-    )
-
-
-def _named(state: SearchState, chosen: np.ndarray) -> str:
-    """The chosen coordinates in words; a whole array goes by its own name."""
-    space, labels = state.space, []
-    for name, part in space.slices.items():
-        inside = np.flatnonzero(chosen[part]) + part.start
-        labels += [name] if chosen[part].all() else [space.label(int(j)) for j in inside]
-    more = f" and {len(labels) - _MOST_NAMED:,} more" if len(labels) > _MOST_NAMED else ""
-    return ", ".join(labels[:_MOST_NAMED]) + more

@@ -49,7 +49,8 @@ def _chance(state: SearchState, cold: Place, warm: Place, colder: float, warmer:
         inputs = state.space.inputs(np.array([cold.position, warm.position]))
         if np.linalg.norm(inputs, axis=1).max() > method.radius:
             return 0.0
-    if state.logarithmic:
+    # Against a descent only the order matters, and `threshold` is in the user's units.
+    if state.logarithmic and 0 not in (colder, warmer):
         values = math.log(max(cold.value, 1e-320)), math.log(max(warm.value, 1e-320))
     if state.reevaluator:
         variance = batch_variance(cold, warm) + 2 * state.reevaluator.variance

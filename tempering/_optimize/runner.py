@@ -16,6 +16,7 @@ class BoxRunner:
             function = load(spec)
         self.evaluator = Evaluator(spec, function)
         self._workspaces: dict[int, ThreadWorkspace] = {}
+        self._halted = False
 
     def advance(self, order: Order) -> Report:
         if order.work == 0 or order.evaluations == 0:
@@ -23,8 +24,14 @@ class BoxRunner:
         thread = threading.get_ident()
         if thread not in self._workspaces:
             self._workspaces[thread] = ThreadWorkspace(self.evaluator)
-        return self._workspaces[thread].advance(order)
+        if self._halted:
+            return Report(order.replica, halted=True)
+        report = self._workspaces[thread].advance(order)
+        if report.interruption:
+            self.halt()
+        return report
 
     def halt(self) -> None:
+        self._halted = True
         for workspace in list(self._workspaces.values()):
             workspace.problem.halted = True

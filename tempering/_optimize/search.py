@@ -8,7 +8,7 @@ from tempering._kernels.minima import merge, no_minima
 from tempering._ladder.rungs import RungConfig
 from tempering._ladder.temperatures import natural_temperature
 from tempering._model.result import Point, Result, StopReason
-from tempering._optimize import answer, checkpoint
+from tempering._optimize import answer, checkpoint, doubts
 from tempering._optimize.exchange import exchange, hand_best_to_descent
 from tempering._optimize.planning import next_orders
 from tempering._optimize.state import SearchState
@@ -69,7 +69,7 @@ class Optimization:
             if report.minima is not None:
                 self._reported_minima.load(report.minima)
                 merge(state.minima, state.domain, self._reported_minima)
-        state.progress.add(reports, state.observed)
+        state.progress.add(reports, state.rounding_scale())
         state.collector.note(state, orders, reports)
 
     def exchange(self) -> None:
@@ -118,7 +118,7 @@ class Optimization:
 
     def judge(self, result: Result) -> None:
         """Add to a finished job's result what says how far it can be trusted."""
-        answer.judge(self.state, result)
+        doubts.judge(self.state, result)
 
     def save(self) -> dict[str, Any]:
         return checkpoint.save(self.state)
@@ -127,7 +127,7 @@ class Optimization:
         checkpoint.restore(self.state, saved)
 
     def _credit_moves(self, orders: list[Order], reports: list[Report]) -> None:
-        done, polish = [], self.progress.polish(self.state.observed)
+        done, polish = [], self.progress.polish(self.state.rounding_scale())
         for order, report in zip(orders, reports, strict=True):
             gain = order.best_value - report.best.value if report.best else 0.0
             lucky = order.sample is not None and order.sample.rows == 0

@@ -1,18 +1,30 @@
 """The state that the coordinator keeps of a search for the lowest value."""
 
+from functools import cached_property
+
 import numpy as np
 
+from tempering._fitting.cancellation import off_centre_columns, size_of_terms
+from tempering._fitting.undefined_rows import never_defined
+from tempering._formulas import call
 from tempering._kernels.domain import domain_of
 from tempering._kernels.minima import no_minima, ties_with_best
 from tempering._ladder.diagnostics import DiagnosticsCollector
 from tempering._ladder.rungs import RungConfig
 from tempering._ladder.state import LadderState
 from tempering._ladder.temperatures import tuned_rungs
-from tempering._objectives import is_fit, offers
+from tempering._model.native import Native
+from tempering._objectives import compile_objective, data_rows, is_fit, offers
 from tempering._optimize.ladder import tempers_logarithm
 from tempering._optimize.mix import Mix
 from tempering._optimize.reevaluation import reevaluator_for
+from tempering._rounds.orders import Found
 from tempering._spec import Spec
+
+# A gain counts if it is some 50 rounding errors of the data, or about one of terms that cancel.
+_ROUNDED_SHARE = 0.03
+# The terms of a fit are measured in each round that gains, unless its Jacobian is larger than this.
+_MOST_ENTRIES = 1_000_000
 
 
 class SearchState(LadderState):
@@ -27,6 +39,32 @@ class SearchState(LadderState):
         self.tuned = tuned_rungs(ladder)
         self.reevaluator = reevaluator_for(spec, ladder, self.space.size)
         self.collector = DiagnosticsCollector(self, self.offers.calls_python, has_paths)
+        self._terms: tuple[Found | None, float] = None, 0.0
+
+    def rounding_scale(self) -> float | None:
+        """The size of the numbers whose rounding errors are in a fit's residuals at its best."""
+        best = self.progress.best
+        if not (best and self.observed is not None and self._may_cancel):
+            return self.observed
+        if self._terms[0] is not best:
+            _, jacobian = call(self._native, best.inputs, jacobian=True)
+            assert jacobian is not None
+            self._terms = best, size_of_terms(jacobian, best.inputs)
+        return max(self.observed, _ROUNDED_SHARE * self._terms[1])
+
+    @cached_property
+    def _native(self) -> Native:
+        return compile_objective(self.spec)
+
+    @cached_property
+    def _may_cancel(self) -> bool:
+        small = data_rows(self.spec) * self.space.size <= _MOST_ENTRIES
+        return small and bool(off_centre_columns(self.spec))
+
+    @cached_property
+    def undefined_rows(self) -> str | None:
+        """Why every evaluation fails, if some rows of the data are to blame."""
+        return never_defined(self.spec, self.space) if self.offers.rows else None
 
     def evaluations_for_moves(self) -> int:
         reevaluator = self.reevaluator

@@ -15,6 +15,8 @@ _CONFIRMATIONS = 10
 _STALENESS = 2
 # A job with no good value fails after this much work, or this many failed calls of a function.
 _HOPELESS_WORK, _HOPELESS_CALLS = 5e8, 1_000
+# It fails after this many failed evaluations if the same rows of the data spoil them all.
+_FAILURES_BEFORE_BLAME = 1_000
 
 
 def stop_reason(state: SearchState, size: int) -> StopReason | None:
@@ -29,7 +31,9 @@ def stop_reason(state: SearchState, size: int) -> StopReason | None:
     reason = next((reason for reason, reached in limits.items() if reached), None)
     if progress.best is None:
         called_enough = state.offers.calls_python and progress.failures >= _HOPELESS_CALLS
-        return "error" if reason or called_enough or progress.work >= _HOPELESS_WORK else None
+        hopeless = called_enough or progress.work >= _HOPELESS_WORK
+        blamed = progress.failures >= _FAILURES_BEFORE_BLAME and state.undefined_rows
+        return "error" if reason or hopeless or blamed else None
     if stop.evaluations is stop.steps is stop.seconds is stop.target is None:
         return "converged" if _has_converged(state, size) else None
     return reason

@@ -58,7 +58,7 @@ class ThreadWorkspace:
         )
         if self.callback and (interruption := self.callback.interruption):
             self.callback.interruption = None
-            raise interruption
+            return replace(report, interruption=interruption)
         return report
 
     def _move(self, order: Order) -> Report:
@@ -148,7 +148,7 @@ class ThreadWorkspace:
 
     def _set_limits(self, order: Order) -> None:
         problem, constraints, sample = self.problem, self.problem.constraints, order.sample
-        problem.halted = problem.stopped = False
+        problem.stopped = False
         problem.evaluations = problem.failures = problem.trail.count = 0
         problem.work = constraints.work = 0.0
         problem.allowed_work, problem.allowed_evaluations = order.work, order.evaluations

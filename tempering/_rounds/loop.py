@@ -49,7 +49,7 @@ class OrderRunner(Protocol):
     def advance(self, order: Order) -> Report: ...
 
     def halt(self) -> None:
-        """From another thread: end each running `advance` at its next evaluation."""
+        """From another thread: end running orders at their next evaluation, and drop later ones."""
 
 
 class RoundEngine(Protocol):
@@ -81,6 +81,11 @@ class RoundLoop:
             orders = algorithm.plan()
             reports = engine.advance(orders)
             progress.seconds = time.monotonic() - began
+            if interruption := next((r.interruption for r in reports if r.interruption), None):
+                # The job ends here, so it keeps the exact values of its unfinished round.
+                pairs = zip(orders, reports, strict=True)
+                progress.add([report for order, report in pairs if not order.sample], None)
+                raise interruption
             if not any(report.halted for report in reports):
                 algorithm.absorb(orders, reports)
                 algorithm.exchange()

@@ -127,6 +127,8 @@ class Report:
     least_violating: Found | None = None
     exception: str | None = None
     halted: bool = False
+    interruption: BaseException | None = None
+    """What halted the order, such as Ctrl-C, if that is to be raised in the caller."""
     accepted: int | None = None
     """The steps that moved the replica."""
     path: Floats | None = None

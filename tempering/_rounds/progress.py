@@ -35,7 +35,7 @@ class Progress:
         return self.best.value if self.best else math.inf
 
     def polish(self, observed: float | None) -> float:
-        """The size of a gain that does not count. `observed` is as `observed_size` gives it."""
+        """The size of a gain that does not count. `observed` is the size of a fit's numbers."""
         if self.best is None:
             return 0.0
         value = self.best.value

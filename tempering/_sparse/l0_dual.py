@@ -12,7 +12,11 @@ those columns join S.
 
 import math
 import warnings
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import asdict, dataclass
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -45,6 +49,9 @@ _SOLVER_OPTIONS = {
 }
 # Nominal nanoseconds for the mixed-integer solver: to start, and for each entry of A_S.
 _SOLVER_WORK, _ENTRY_WORK = 5e6, 1e5
+_POLL_SECONDS = 0.05
+
+T = TypeVar("T")
 
 
 @dataclass
@@ -68,7 +75,9 @@ def advance(chain: SupportChain) -> None:
             break
         chain.steps += 1
         prices = bundle.proposal()
-        primal, worth = _maximiser(design, relaxation, prices)
+        if not (found := _unless_halted(chain, partial(_maximiser, design, relaxation, prices))):
+            break
+        primal, worth = found
         slope = np.einsum("j,jk->k", primal, design.columns) - design.fitted
         fell = bundle.learn(prices, (slope * prices).sum() - np.count_nonzero(primal), slope)
         largest = _largest(primal, worth, tableau.chosen.size)
@@ -83,6 +92,17 @@ def advance(chain: SupportChain) -> None:
         tableau.work += _SOLVER_WORK + _ENTRY_WORK * entries + fit_work(design, largest.size)
     chain.support = chain.best_support = relaxation.support
     chain.memory = {"relaxation": asdict(relaxation), "bundle": asdict(bundle)}
+
+
+def _unless_halted(chain: SupportChain, solve: Callable[[], T]) -> T | None:
+    """The solver cannot be interrupted, so it runs in a thread that a halt leaves behind."""
+    threads = ThreadPoolExecutor(1, "l0_dual")
+    call = threads.submit(solve)
+    threads.shutdown(wait=False)
+    while not wait([call], _POLL_SECONDS).done:
+        if chain.tableau.halted:
+            return None
+    return call.result()
 
 
 def _recall(chain: SupportChain) -> tuple[Relaxation, Bundle]:

@@ -27,11 +27,14 @@ class SparseRunner:
     def __init__(self, spec: Spec, function: None = None) -> None:
         self.spec, self.design = spec, design_of(spec)
         self._tableaus: dict[int, Tableau] = {}
+        self._halted = False
 
     def advance(self, order: Order) -> Report:
         replica = order.replica
         if order.work == 0 or order.evaluations == 0:
             return Report(replica)
+        if self._halted:
+            return Report(replica, halted=True)
         # Finding a start takes one evaluation, and so does each step.
         starting = int(replica.place.value == math.inf)
         chain = self._chain(order, min(order.steps, order.evaluations - starting))
@@ -55,7 +58,7 @@ class SparseRunner:
         )
 
     def halt(self) -> None:
-        """End each running `advance` at its next step."""
+        self._halted = True
         for tableau in list(self._tableaus.values()):
             tableau.halted = True
 
@@ -93,7 +96,7 @@ class SparseRunner:
         support = np.flatnonzero(sizes > 0)
         if support.size > tableau.chosen.size:
             support = support[np.argsort(-(sizes / self.design.scales)[support], kind="stable")]
-        tableau.halted = False
+        tableau.halted |= self._halted
         rebuild(tableau, support)
         return tableau
 

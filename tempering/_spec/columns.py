@@ -94,7 +94,7 @@ def _column(name: str, cells: Any) -> Any:
     mask = getattr(cells, "mask", False) if isinstance(cells, np.ndarray) else False
     if values.dtype.kind in REAL_KINDS:
         return packed(np.where(mask, np.nan, values) if np.any(mask) else values)
-    others = values.tolist() if values.dtype.kind == "O" else values.astype(str).tolist()
+    others = list(values) if values.dtype.kind == "O" else [*map(str, values.astype(str))]
     masked = np.broadcast_to(mask, values.shape)
     return _from_cells([None if out else cell for cell, out in zip(others, masked, strict=True)])
 

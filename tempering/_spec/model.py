@@ -15,6 +15,7 @@ from pydantic import (
 from pydantic.fields import FieldInfo
 
 from tempering._model import limits
+from tempering._spec.choices import Choice as Choice
 from tempering._spec.columns import ColumnNames, Data
 from tempering._spec.method import NAMED_METHODS
 from tempering._spec.method import Method as Method
@@ -22,7 +23,6 @@ from tempering._spec.method import Rung as Rung
 from tempering._spec.section import Section
 from tempering._spec.trial_fields import Files, Resources, WarmStart
 
-Choice = bool | int | float | str | None
 # Counts must fit the store's and the kernels' 64-bit integers, with room to add to them.
 LARGEST_COUNT = 2**62
 LARGEST_SEED = 2**63 - 1

@@ -10,6 +10,7 @@ import numpy as np
 from tempering._model import limits
 from tempering._model.errors import SpecError, suggestion
 from tempering._model.native import Floats
+from tempering._spec.choices import choice_key
 from tempering._spec.model import Parameter
 
 # Beyond this, floats skip whole numbers.
@@ -64,24 +65,25 @@ def _check_choices(field: str, parameter: Parameter) -> None:
             raise SpecError(f"{field}.{name}", "does not go with `choices`")
     seen = set()
     for number, choice in enumerate(parameter.choices or []):
-        if isinstance(choice, int) and abs(choice) >= 2**64:
-            raise SpecError(f"{field}.choices[{number}]", "is too large; write it as text")
-        if isinstance(choice, str) and choice.encode(errors="replace").decode() != choice:
-            raise SpecError(f"{field}.choices[{number}]", "should be valid Unicode")
-        if _identity(choice) in seen:
+        _check_choice(f"{field}.choices[{number}]", choice)
+        if choice_key(choice) in seen:
             raise SpecError(f"{field}.choices", f"{choice!r} is listed twice")
-        seen.add(_identity(choice))
+        seen.add(choice_key(choice))
 
 
-def _identity(choice: Any) -> tuple[Any, bool]:
-    """`True` and `1` are different choices."""
-    return choice, isinstance(choice, bool)
+def _check_choice(field: str, choice: Any) -> None:
+    if isinstance(choice, int) and abs(choice) >= 2**64:
+        raise SpecError(field, "is too large; write it as text")
+    if isinstance(choice, str) and choice.encode(errors="replace").decode() != choice:
+        raise SpecError(field, "should be valid Unicode")
+    for item in choice if isinstance(choice, list) else ():
+        _check_choice(field, item)
 
 
 def check_value(field: str, parameter: Parameter, value: Any) -> None:
     """Refuse a value that the parameter cannot take. One number may stand for a whole array."""
     if parameter.choices is not None:
-        if _identity(value) not in map(_identity, parameter.choices):
+        if choice_key(value) not in map(choice_key, parameter.choices):
             texts = [choice for choice in parameter.choices if isinstance(choice, str)]
             nearest = suggestion(value, texts) if isinstance(value, str) else ""
             raise SpecError(field, f"is not one of the parameter's choices{nearest}")
@@ -130,8 +132,8 @@ def _check_condition(
         raise SpecError(field, "should not be empty")
     if parent.choices is None:
         _check_numbers(field, parent, finite_array(field, values))
-    elif unknown := set(map(_identity, values)) - set(map(_identity, parent.choices)):
-        number = next(n for n, value in enumerate(values) if _identity(value) in unknown)
+    elif unknown := set(map(choice_key, values)) - set(map(choice_key, parent.choices)):
+        number = next(n for n, value in enumerate(values) if choice_key(value) in unknown)
         check_value(f"{field}[{number}]", parent, values[number])
 
 

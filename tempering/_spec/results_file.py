@@ -1,10 +1,13 @@
 """Files of results: the columns that an export writes, and reading one back for a warm start."""
 
+import ast
 import json
 import math
+from contextlib import suppress
 from typing import Any
 
 from tempering._model.errors import SpecError
+from tempering._spec.choices import choice_key
 from tempering._spec.formats import parse_spec
 from tempering._spec.model import Choice, Parameter, Spec, add_warnings
 from tempering._spec.trial_fields import EarlierResult
@@ -120,13 +123,9 @@ def _choices(cell: str, choices: list[Choice], separator: str) -> list[Choice]:
     word = "null" if word in ("none", "") else word
     literal = _literal(word if separator == COMMA else word.replace(COMMA, "."))
     texts = [c for c in choices if isinstance(c, str) and cell in (inert(c), c)]
-    others = [
-        c
-        for c in choices
-        if not isinstance(c, str)
-        and c == literal
-        and isinstance(c, bool) == isinstance(literal, bool)
-    ]
+    # A list keeps its commas and the case of its texts. Python writes it with other quotes.
+    key = choice_key(_list_literal(cell) if word.startswith(("[", "(")) else literal)
+    others = [c for c in choices if not isinstance(c, str) and choice_key(c) == key]
     loose = [c for c in choices if isinstance(c, str) and c.strip().lower() == cell.strip().lower()]
     return [*texts, *others] or [*loose]
 
@@ -136,3 +135,9 @@ def _literal(cell: str) -> Any:
         return json.loads(cell, parse_constant=str)
     except (ValueError, RecursionError):
         return cell
+
+
+def _list_literal(cell: str) -> Any:
+    with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+        return ast.literal_eval(cell.strip())
+    return _literal(cell)

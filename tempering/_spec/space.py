@@ -5,6 +5,7 @@ integer or a choice as its index. *Inputs* are what a formula reads: the numbers
 index for a choice. *Parameters* are what users see: a dictionary without the inactive ones.
 """
 
+import copy
 import functools
 import math
 from collections.abc import Iterable, Mapping
@@ -15,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tempering._model.native import Floats
+from tempering._spec.choices import choice_index, choice_key
 from tempering._spec.model import Parameter
 
 
@@ -74,7 +76,8 @@ class Space:
             if declared.shape:
                 found[name] = part.astype(declared.type).reshape(declared.shape)
             elif declared.choices is not None:
-                found[name] = declared.choices[int(part[0])]
+                choice = declared.choices[int(part[0])]
+                found[name] = copy.deepcopy(choice) if isinstance(choice, list) else choice
             else:
                 found[name] = int(part[0]) if declared.type == "int" else float(part[0])
         if not self._conditional:
@@ -115,14 +118,9 @@ class Space:
 
     def _active(self, name: str, found: Mapping[str, Any]) -> bool:
         return all(
-            found[parent] in values and self._active(parent, found)
+            choice_key(found[parent]) in map(choice_key, values) and self._active(parent, found)
             for parent, values in self.declared[name].when.items()
         )
-
-
-def choice_index(choices: list[Any], value: Any) -> int:
-    """Like `list.index`, except that `True` and `1` are different choices."""
-    return [(c, isinstance(c, bool)) for c in choices].index((value, isinstance(value, bool)))
 
 
 def _box(parameter: Parameter, first: int) -> Box:

@@ -90,7 +90,10 @@ def _explained(error: ErrorDetails) -> SpecError:
     if kind == "value_error":
         return SpecError(field_name(place), str(context["error"]))
     if place[:1] == ("parameters",) and place[-1] == "bool" and len(place) > 3:
-        return SpecError(field_name(place[:-1]), "should be text, a finite number, true or false")
+        return SpecError(
+            field_name(place[:-1]),
+            "should be text, a finite number, true, false or a list of those",
+        )
     if kind == "too_long":
         cause = f"has {context['actual_length']} entries; the limit is {context['max_length']:,}"
         return SpecError(field_name(place), cause)

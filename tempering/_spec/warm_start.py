@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from tempering._model.errors import SpecError, suggestion
+from tempering._spec.choices import choice_key
 from tempering._spec.model import Parameter, Spec
 from tempering._spec.parameters import check_value
 from tempering._spec.results_file import FIELD, read_results
@@ -33,7 +34,10 @@ def misfit(declared: Mapping[str, Parameter], point: Mapping[str, Any]) -> str |
 
     def is_active(name: str) -> bool:
         conditions = declared[name].when.items()
-        return all(point.get(other) in values and is_active(other) for other, values in conditions)
+        return all(
+            choice_key(point.get(other)) in map(choice_key, values) and is_active(other)
+            for other, values in conditions
+        )
 
     for name, parameter in declared.items():
         try:

@@ -14,7 +14,7 @@ from tempering._tables.cells import (
 )
 from tempering._tables.headings import BRACKETED_UNIT, Headings
 from tempering._tables.numbers import is_text
-from tempering._tables.preview import Line, Preview
+from tempering._tables.preview import Preview, SplitLine
 
 ALIGNED = re.compile(r"\s{2,}|\t")
 WORD_WITH_UNIT = re.compile(rf"\S+(?:\s(?:{BRACKETED_UNIT})(?!\S))?")
@@ -26,7 +26,7 @@ class Header(NamedTuple):
     separator: str
     headings: list[str]
     """There is a heading for each cell of a row. It is empty for a column that has no name."""
-    below: list[Line]
+    below: list[SplitLine]
     is_as_written: bool = True
     """Whether the line was cut at the rows' own separator, with nothing added or taken away."""
     doubt: str = ""

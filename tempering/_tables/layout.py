@@ -9,7 +9,7 @@ from tempering._tables.errors import TableError
 from tempering._tables.header import Header, read_header
 from tempering._tables.headings import UNIT, folded
 from tempering._tables.numbers import is_number, is_text
-from tempering._tables.preview import JUDGED_CELLS, Line, Preview, begins_regularly
+from tempering._tables.preview import JUDGED_CELLS, Preview, SplitLine, begins_regularly
 from tempering._tables.table import left_out, quoted
 
 LETTER = re.compile(r"[^\W\d_eE]|(?<![\d.])[eE]")
@@ -121,7 +121,7 @@ def named_layout(preview: Preview, names: Sequence[str]) -> Layout:
     if not starts:
         raise TableError("it has no row with a number")
 
-    def merit(start: tuple[str, list[Line]]) -> tuple[float, ...]:
+    def merit(start: tuple[str, list[SplitLine]]) -> tuple[float, ...]:
         rows = start[1]
         numbers = sum(sum(row.numeric) for row in rows)
         words = sum(is_text(cell) for row in rows for cell in row.cells[:JUDGED_CELLS])
@@ -143,7 +143,7 @@ def named_layout(preview: Preview, names: Sequence[str]) -> Layout:
     return Layout(separator, first.number - 1, list(names), left_out(skipped, reason))
 
 
-def _first_rows(preview: Preview, separator: str) -> list[Line]:
+def _first_rows(preview: Preview, separator: str) -> list[SplitLine]:
     """Return the first few rows, past any title that holds a number."""
     for line in preview.rows(separator):
         rows = preview.rows_below(line.number - 1, separator)
@@ -153,5 +153,5 @@ def _first_rows(preview: Preview, separator: str) -> list[Line]:
     return []
 
 
-def _has_width(line: Line, width: int) -> bool:
+def _has_width(line: SplitLine, width: int) -> bool:
     return filled_width(line.cells) <= width <= len(line.cells)

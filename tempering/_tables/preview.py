@@ -19,7 +19,7 @@ JUDGED_CELLS = 64
 DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[\t;,]*\n', re.IGNORECASE)
 
 
-class Line(NamedTuple):
+class SplitLine(NamedTuple):
     number: int
     """The number of the line in the file, counted from 1."""
     cells: list[str]
@@ -41,9 +41,9 @@ class Preview:
         """The lines that hold anything, by their numbers."""
         if not self.texts:
             raise TableError("it is empty")
-        self._lines: dict[tuple[int, str], Line] = {}
+        self._lines: dict[tuple[int, str], SplitLine] = {}
 
-    def line(self, number: int, separator: str) -> Line:
+    def line(self, number: int, separator: str) -> SplitLine:
         """Return a line's cells, without a remark that follows a number."""
         if (number, separator) not in self._lines:
             text = self.texts[number]
@@ -52,18 +52,18 @@ class Preview:
                 before = split_line(text[: remark.start()], separator)
                 cells = before if before and is_number(before[-1]) else cells
             numeric = [is_number(cell) for cell in cells[:JUDGED_CELLS]]
-            self._lines[number, separator] = Line(number, cells, numeric)
+            self._lines[number, separator] = SplitLine(number, cells, numeric)
         return self._lines[number, separator]
 
     def is_comment(self, number: int, separator: str) -> bool:
         cells = self.line(number, separator).cells
         return bool(cells and comment_sign(cells[0]))
 
-    def rows_below(self, number: int, separator: str) -> list[Line]:
+    def rows_below(self, number: int, separator: str) -> list[SplitLine]:
         """Return the next few lines that hold a number and are not comments."""
         return list(islice(self.rows(separator, number), JUDGED_ROWS))
 
-    def rows(self, separator: str, after: int = 0) -> Iterator[Line]:
+    def rows(self, separator: str, after: int = 0) -> Iterator[SplitLine]:
         for number in self.texts:
             if number > after and any((line := self.line(number, separator)).numeric):
                 # A sign that is joined to a label, as in `#12`, may be part of that label.
@@ -72,7 +72,7 @@ class Preview:
                     yield line
 
 
-def begins_regularly(rows: list[Line]) -> bool:
+def begins_regularly(rows: list[SplitLine]) -> bool:
     """Whether the first row has no word where most of the others have a number, as `Run 7` has."""
     first, others = rows[0], rows[1:]
     for place, cell in enumerate(first.cells[:JUDGED_CELLS]):

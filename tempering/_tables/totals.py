@@ -24,7 +24,8 @@ LONGEST_LABEL = 80
 # A labelled row is a sum or a mean if it is this close to one. A wider tolerance allows for
 # coarser rounding in the file, and mistakes more measurements for summaries.
 ROUNDING = 0.03
-# An unlabelled row is suspected only if it is the sum of this many rows, since 1 + 2 = 3 is common.
+# An unlabelled row is suspected if it is the sum of this many rows. Two are enough unless the rows
+# are evenly spaced, because 1 + 2 = 3 is common.
 FEWEST_TERMS = 3
 
 
@@ -90,8 +91,13 @@ def unlabelled_total_warnings(columns: Iterable[Floats], last_row: int) -> list[
     with np.errstate(all="ignore"):
         is_total = all(
             np.isclose(column[-1], column[:-1].sum(), rtol=1e-6, atol=0)
-            and np.count_nonzero(column[:-1]) >= FEWEST_TERMS
+            and _has_enough_terms(column[:-1])
             for column in columns
         )
     warning = "Kept in the data, though it is the sum of the rows above and may be a total"
     return [f"{warning}: row {last_row}"] if is_total else []
+
+
+def _has_enough_terms(column: Floats) -> bool:
+    terms = column[column != 0]
+    return terms.size >= FEWEST_TERMS or (terms.size == 2 and terms[1] != 2 * terms[0])

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from tempering._code import RunnerLost, TrialOrder, TrialReport, TrialRunnerProtocol, local_runner
 from tempering._code.orders import POLL_SECONDS
+from tempering._model.interruption import interruptible
 from tempering._model.result import Improvement, Result
 from tempering._objectives import offers
 from tempering._spec import Spec, SpecError
@@ -62,14 +63,23 @@ def solve_locally(
 
     if offers(spec).asked:
         raise SpecError("objective.external", "workers ask a server for trials: submit it to one")
-    search = TrialSearch(spec, job_id)
-    with contextlib.ExitStack() as stack:
+    search = TrialSearch(spec, job_id, warnings=local_warnings(spec))
+    with interruptible(search.result), contextlib.ExitStack() as stack:
         runners = [
             stack.enter_context(contextlib.closing(local_runner(spec, function)))
             for _ in range(spec.parallel)
         ]
         run_trials(search, runners, watcher)
     return search.result()
+
+
+def local_warnings(spec: Spec) -> list[str]:
+    """Say what the spec asks for that only the Ray engine does."""
+    warning = (
+        "objective.resources.gpus is not reserved on the local engine, where every trial sees all "
+        "the GPUs of this machine; use the Ray engine to share them out"
+    )
+    return [warning] if spec.objective.resources.gpus else []
 
 
 class PendingCall(NamedTuple):

@@ -72,7 +72,7 @@ class FailureRecord:
                 f"the last {len(self._run)} trials failed, even at a point that had worked before. "
                 f"Mend the cause and resume the job; {self._latest()}"
             )
-        return self._first and f"no trial gave a finite value; {self._earliest()}"
+        return f"no trial gave a finite value; {self._earliest()}" if self._first else None
 
     def warnings(self, ended: bool) -> list[str]:
         found = [self._earliest()] if self._first else []

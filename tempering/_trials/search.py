@@ -27,9 +27,15 @@ class TrialSearch:
     """The stored trials are the checkpoint of the search. Its clock starts when it is made."""
 
     def __init__(
-        self, spec: Spec, job_id: str, trials: Iterable[Trial] = (), seconds: float = 0.0
+        self,
+        spec: Spec,
+        job_id: str,
+        trials: Iterable[Trial] = (),
+        seconds: float = 0.0,
+        warnings: Iterable[str] = (),
     ) -> None:
         self.spec, self._id = spec, job_id
+        self._warnings = [*spec_warnings(spec), *warnings]
         self._began = time.monotonic() - seconds
         self._ranking = Ranking(spec)
         self._domain = TrialDomain(spec.parameters)
@@ -213,7 +219,7 @@ class TrialSearch:
             failed_evaluations=self._failures.count,
             seconds=self.seconds,
             error=self._cause_of_failure() if failed else None,
-            warnings=[*spec_warnings(self.spec), *self._start.warnings, *failures],
+            warnings=[*self._warnings, *self._start.warnings, *failures],
             least_violating=feasibility.least_violating()
             if feasibility and failed and not self._best()
             else None,
@@ -273,7 +279,7 @@ class TrialSearch:
         trial = self._change(trial, seconds=max(0.0, time.time() - trial.started), **fields)
         before = self._best()
         self._learn(trial)
-        if (best := self._best()) and best != before:
+        if (best := self._best()) and repr(best) != repr(before):
             self._improvement = Improvement(
                 **dict(best), evaluations=self.evaluations, seconds=self.seconds
             )

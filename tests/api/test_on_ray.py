@@ -65,7 +65,7 @@ def test_killing_the_server_the_coordinator_and_replicas_changes_no_bit(ray_serv
     assert outcome.faults == []
     assert outcome.losses_noticed > 0
     assert outcome.most_redone <= MOST_REDONE_SECONDS
-    assert outcome.trials_redone <= outcome.trials_struck
+    assert outcome.trials_redone <= outcome.trials_interrupted
 
 
 def test_sigterm_with_streams_open_checkpoints_and_leaves_no_process(ray_server, endless):

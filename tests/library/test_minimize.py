@@ -99,3 +99,18 @@ def test_ctrl_c_is_never_lost(delay):
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(tempering.SpecError, match=message):
         tempering.minimize(np.sum, **arguments)
+
+
+def test_a_search_that_a_callback_ends_has_succeeded():
+    assert tempering.minimize(optimize.rosen, BOX, callback=lambda x: True).success
+
+
+def test_scipy_s_older_callbacks_work():
+    seen = []
+    for callback in (
+        lambda x, convergence: seen.append(convergence) or True,
+        lambda x, *, convergence: seen.append(convergence) or True,
+        lambda x, f, context: seen.append(f - optimize.rosen(x) + context) or True,
+    ):
+        tempering.minimize(optimize.rosen, BOX, callback=callback)
+    assert seen == [0, 0, 0]

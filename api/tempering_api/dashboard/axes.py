@@ -70,4 +70,6 @@ def _order(choice: Any) -> tuple[int, Any]:
     """Sort numbers by size, then text, then the rest. `True` and `1` are different choices."""
     if isinstance(choice, str):
         return 1, choice
+    if isinstance(choice, list):
+        return 3, tuple(map(_order, choice))
     return (2, str(choice)) if choice is None or isinstance(choice, bool) else (0, choice)

@@ -23,8 +23,6 @@ from tempering_workers.environment import ORIGINALS, SECRETS
 REACH_SECONDS = 10.0
 # Ray adds 70 characters to this path for its sockets, and a socket's path is limited to about 100.
 LONGEST_TEMP_PATH = 12
-# Ray sets these in its workers. The first would limit a user's training run to one core.
-SET_BY_RAY = ("OMP_NUM_THREADS", "PYTHONBREAKPOINT")
 # Without this Ray looks for its address by routing toward a public DNS server, and listens there.
 ON_LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 ALWAYS = {
@@ -41,11 +39,18 @@ ALWAYS = {
 
 class DriverProcess:
     def __init__(self, settings: DriverSettings) -> None:
+        if sys.platform == "win32":
+            raise ClusterError("the Ray engine is not supported on Windows: use WSL, or threads")
         changed = {}
         if settings.address not in (None, "auto"):
             own, head = _route(str(settings.address))
             settings = settings._replace(own_address=None if own == head else own)
             changed = ON_LOOPBACK if ipaddress.ip_address(head).is_loopback else {}
+            if sys.platform == "darwin" and not changed:
+                raise ClusterError(
+                    "Ray does not support macOS as a node of a cluster: run `tempering serve` on "
+                    "a Linux node, and send jobs to it with `tempering submit`"
+                )
         short = len(tempfile.gettempdir()) <= LONGEST_TEMP_PATH
         self._folder = Path(tempfile.mkdtemp(prefix="tempering-", dir=None if short else "/tmp"))
         if settings.address is None:
@@ -120,7 +125,7 @@ def _environment(changed: dict[str, str], settings: DriverSettings) -> dict[str,
     inherited = {name: value for name, value in os.environ.items() if name not in withheld}
     # Actors on this machine import whatever the caller can, such as the module of its objective.
     changed = ALWAYS | changed | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
-    originals = {name: inherited.get(name) for name in (*changed, *SET_BY_RAY)}
+    originals = {name: inherited.get(name) for name in changed}
     return inherited | changed | {ORIGINALS: json.dumps(originals)}
 
 

@@ -74,6 +74,7 @@ class ActorTrialRunners:
         self._job_actors = job_actors
         self._runners: dict[PooledActor, ActorTrialRunner] = {}
         self._reconcile_at = 0.0
+        self.warnings: list[str] = []
 
     def ready(self) -> list[TrialRunnerProtocol]:
         job_actors, runners = self._job_actors, self._runners

@@ -27,7 +27,7 @@ def test_each_kind_of_function_gives_its_value(make_spec, run, body, settings, v
 
 @pytest.mark.parametrize(
     ("body", "cause"),
-    [("pass", "gave None"), ("return '1'", "gave '1'"), ("return 1, 2", "gradient = true")],
+    [("pass", "got None"), ("return '1'", "got '1'"), ("return 1, 2", "gradient = true")],
 )
 def test_what_is_not_a_number_fails_with_what_it_was(make_spec, run, body, cause):
     assert cause in run(make_spec("python", f"def loss(x): {body}"), {"x": 0})[0].error

@@ -99,14 +99,15 @@ def test_code_inherits_the_environment_but_no_token(make_spec, run, monkeypatch,
     assert [(report.value, report.error) for report in reports] == [(0, None), (1, None)]
 
 
-def test_a_function_keeps_its_process_until_it_crashes(make_spec, run):
+def test_a_function_keeps_its_process_until_it_fails(make_spec, run):
     source = """
     def loss(x):
         if x == 1:
             raise ValueError
         return os._exit(0) if x == 2 else os.getpid()
     """
-    first, _, same, _, other = run(
-        make_spec("python", source), *({"x": x} for x in (0, 1, 0, 2, 0))
+    first, same, _, second, _, third = run(
+        make_spec("python", source), *({"x": x} for x in (0, 0, 1, 0, 2, 0))
     )
-    assert first.value == same.value != other.value != os.getpid()
+    assert first.value == same.value
+    assert len({first.value, second.value, third.value, os.getpid()}) == 4

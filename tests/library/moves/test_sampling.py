@@ -1,5 +1,7 @@
 """Ladders of samplers against exact moments."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -78,3 +80,22 @@ def test_a_walk_over_integers_is_exact():
     n = coldest_path(rungs, "n", {"n": {"low": 0, "high": 6, "type": "int"}}, 4000)
     exact = np.average(np.arange(7), weights=np.exp(-np.arange(7) / 2))
     assert standard_errors_off(n, exact) < 4
+
+
+@pytest.mark.parametrize("move", ["walk", "mala"])
+def test_where_a_round_ends_does_not_depend_on_the_state(move):
+    spec = {
+        "seed": 5,
+        "parameters": {"x": {"low": 0, "high": 1}},
+        "objective": {"expression": "0*x"},
+        "method": {"rungs": [{"move": move, "temperature": 1, "step": 0.5}]},
+        "stop": {"seconds": 1000},
+    }
+    spec, ends = load_spec(spec), []
+    search, engine = open_loop(spec, "test"), LocalEngine(spec)
+    (order,) = search.algorithm.plan()
+    for _ in range(12_000):
+        (report,) = engine.advance([replace(order, work=2000.0)])
+        order = replace(order, replica=report.replica)
+        ends.append(report.replica.place.position[0])
+    assert np.var(ends) == pytest.approx(1 / 12, abs=0.003)

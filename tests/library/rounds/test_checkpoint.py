@@ -77,8 +77,10 @@ def test_a_halted_round_leaves_no_trace():
             engine.halt()
         return ripples(x)
 
-    engine, search = LocalEngine(spec, halting), open_loop(spec, "job")
-    search.run(engine, lambda *_: True)
+    search = open_loop(spec, "job")
+    for halts_at in (5, 700, None):
+        engine = LocalEngine(spec, halting)
+        search.run(engine, lambda *_, at=halts_at: len(calls) != at)
     assert len(calls) > 3000
     assert outcome(search) == outcome(finish(spec, ripples))
 

@@ -1,0 +1,42 @@
+"""The one conversion of what a user's code returns, yields or tells into a number.
+
+A trial's child process loads this file by its path, so it imports only the standard library.
+"""
+
+import math
+import numbers
+from typing import Any
+
+
+def real_value(given: Any) -> float:
+    """Return the one real number that `given` holds, or raise a TypeError that says what it is.
+
+    The number may be NaN or infinite. Arrays and tensors of one element count as that element.
+    """
+    if isinstance(given, float):
+        return float(given)
+    try:
+        return _converted(given)
+    except OverflowError:
+        return math.inf if given > 0 else -math.inf
+    except (TypeError, ValueError, RuntimeError):
+        hint = "; for (value, gradient) set gradient = true" if isinstance(given, tuple) else ""
+        raise TypeError(f"got {given!r:.80} where one real number was expected{hint}") from None
+
+
+def _converted(given: Any) -> float:
+    if not is_plain(given):
+        raise TypeError
+    item = given.item() if hasattr(given, "item") else given
+    is_complex = isinstance(item, numbers.Complex) and not isinstance(item, numbers.Real)
+    if is_complex or isinstance(item, str | bytes | bytearray) or not is_plain(item):
+        raise TypeError
+    return float(item)
+
+
+def is_plain(array: Any) -> bool:
+    """Whether no element is masked, complex or a date, which `float` would all take for reals."""
+    mask = getattr(array, "mask", None)
+    if hasattr(mask, "any") and mask.any():  # type: ignore[union-attr]
+        return False
+    return getattr(getattr(array, "dtype", None), "kind", "f") not in ("c", "m", "M")

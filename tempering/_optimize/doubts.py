@@ -1,0 +1,87 @@
+"""What a finished search says of how far its best can be trusted."""
+
+import numpy as np
+
+from tempering._fitting.uncertainty import uncertainty
+from tempering._fitting.undefined_rows import undefined_beside
+from tempering._formulas import call
+from tempering._kernels.minima import MOST_TIES, ties_with_best
+from tempering._model.native import Floats
+from tempering._model.result import Result
+from tempering._objectives import compile_objective
+from tempering._optimize.state import SearchState
+from tempering._optimize.stopping import evidence
+
+# In widths of the box: how near a bound is on it, and how far apart equal minima must lie.
+_ON_BOUND = 1e-9
+_APART = 0.01
+_MOST_NAMED = 5
+
+
+def judge(state: SearchState, result: Result) -> None:
+    """Add standard errors, warnings and the evidence of convergence to a result."""
+    best, space = state.progress.best, state.space
+    assert best is not None and result.best is not None
+    box = space.box
+    width, active = box.high - box.low, np.zeros(space.size, bool)
+    for name in result.best.parameters:
+        active[space.slices[name]] = True
+    errors, warnings = None, []
+    if state.is_fit:
+        found = uncertainty(state.spec, space, best.inputs, active & (width > 0) & (box.step == 0))
+        if (errors := found.errors) is not None:
+            result.standard_errors = space.by_name(errors, result.best.parameters)
+        if found.undetermined is not None and (names := _named(state, found.undetermined)):
+            warnings.append(f"The data do not determine {names} within the box.")
+        warnings += found.warnings
+    if errors is None and (
+        names := _named(state, active & (_spread_of_ties(state) > _APART * width))
+    ):
+        warnings.append(
+            f"The objective does not determine {names}: {MOST_TIES} or more different points share "
+            f"the best value."
+        )
+    if names := _named(state, active & _on_bound(state, errors)):
+        result.warnings.append(f"The best lies on a bound of {names}; a wider box may hold better.")
+    result.warnings += warnings
+    if state.offers.rows:
+        result.warnings += undefined_beside(state.spec, space, best.position)
+    if result.stop_reason == "converged":
+        result.evidence = evidence(state.progress, state.fresh_hits())
+
+
+def _on_bound(state: SearchState, errors: Floats | None) -> np.ndarray:
+    """A coordinate that is merely small beside its box is not on a bound, if that can be told."""
+    best, box = state.progress.best, state.space.box
+    assert best is not None
+    width = box.high - box.low
+    gap = np.minimum(best.position - box.low, box.high - best.position)
+    near = (width > 0) & ~box.choice & (gap <= _ON_BOUND * width) & ((box.step == 0) | (width > 1))
+    bounds = np.where(best.inputs - box.least < box.most - best.inputs, box.least, box.most)
+    if errors is not None:
+        return np.asarray(near & ~((gap > 0) & (np.abs(best.inputs - bounds) > 2 * errors)))
+    offers = state.offers
+    if (near & (gap > 0)).any() and offers.gradient and not (offers.calls_python or offers.rows):
+        native = compile_objective(state.spec)
+        at_bounds = state.sign * call(native, np.where(near, bounds, best.inputs))[0][0]
+        if best.value + _ON_BOUND * abs(best.value) < at_bounds < np.inf:
+            return np.asarray(near & (gap == 0))
+    return np.asarray(near)
+
+
+def _spread_of_ties(state: SearchState) -> Floats:
+    table = state.minima
+    tied = ties_with_best(table, state.progress.best_value) if table.count else 0
+    return (
+        np.ptp(table.positions[:tied], axis=0) if tied >= MOST_TIES else np.zeros(state.space.size)
+    )
+
+
+def _named(state: SearchState, chosen: np.ndarray) -> str:
+    """The chosen coordinates in words; a whole array goes by its own name."""
+    space, labels = state.space, []
+    for name, part in space.slices.items():
+        inside = np.flatnonzero(chosen[part]) + part.start
+        labels += [name] if chosen[part].all() else [space.label(int(j)) for j in inside]
+    more = f" and {len(labels) - _MOST_NAMED:,} more" if len(labels) > _MOST_NAMED else ""
+    return ", ".join(labels[:_MOST_NAMED]) + more
