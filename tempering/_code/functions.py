@@ -177,7 +177,8 @@ class ChildFunction:
 
 
 def _keywords(spec: Spec, order: TrialOrder) -> dict[str, Any]:
+    declared = spec.parameters
     return {
-        name: np.array(value) if spec.parameters[name].shape else value
+        name: value if declared[name].permutation or not declared[name].shape else np.array(value)
         for name, value in order.parameters.items()
     }

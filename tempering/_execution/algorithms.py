@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
+from tempering._discrete.structure import discrete_ladder, structure_of
 from tempering._ladder.rungs import RungConfig
 from tempering._objectives import offers
 from tempering._optimize.ladder import box_ladder
@@ -29,6 +30,12 @@ ALGORITHMS = [
         ladder=sparse_ladder,
         algorithm="tempering._sparse.search:SparseSearch",
         runner="tempering._sparse.runner:SparseRunner",
+    ),
+    Registration(
+        suits=lambda spec: structure_of(spec) is not None,
+        ladder=discrete_ladder,
+        algorithm="tempering._discrete.search:DiscreteSearch",
+        runner="tempering._discrete.runner:DiscreteRunner",
     ),
     Registration(
         suits=lambda spec: True,

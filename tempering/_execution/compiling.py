@@ -25,11 +25,21 @@ _SMALL_JOBS: dict[str, dict[str, Any]] = {
     "columns": {"objective": {"linear": "y", "nonzeros": 1, "data": _SMALL_TABLE}},
 }
 """A job that a move can run, by what the move needs."""
+_BITS, _ORDERING = {"low": 0, "high": 1, "type": "int", "shape": 24}, {"permutation": 8}
+_CHOOSING_JOBS = {
+    "spins": (_BITS, "sum(x)", []),
+    "circuit": (_BITS, "max(x)", []),
+    "assignment": (_ORDERING, "x[0]", []),
+    "tour": (_ORDERING, "sum(abs(diff(x)))", []),
+    "reorder": ({"permutation": 3}, "x[0]", []),
+    "sqp": ({"low": 0, "high": 1}, "x", ["x >= 0.5"]),
+}
+"""A parameter, a formula and constraints that choose each move that a spec cannot list."""
 
 
 def _moves(spec: Spec | None) -> list[Move]:
     if spec is None:
-        return [move for _, move in sorted(MOVES.items()) if move.needs != "columns"]
+        return [move for _, move in sorted(MOVES.items()) if move.needs in ("box", "rows")]
     return [MOVES[name] for name in sorted({m for rung in ladder_of(spec) for m in rung.moves})]
 
 
@@ -53,8 +63,13 @@ def compile_kernels(spec: Spec | None = None) -> None:
 
 @cache
 def _load(move: Move) -> None:
-    brief = {"seed": 0, "method": {"rungs": [{"move": move.name}]}, "stop": {"steps": 2}}
-    small = load_spec(_SMALL_JOBS[move.needs] | brief)
+    if move.can_be_listed:
+        job = _SMALL_JOBS[move.needs] | {"method": {"rungs": [{"move": move.name}]}}
+    else:
+        parameter, formula, constraints = _CHOOSING_JOBS[move.name]
+        job = {"parameters": {"x": parameter}, "objective": {"expression": formula}}
+        job["constraints"] = constraints
+    small = load_spec(job | {"seed": 0, "stop": {"steps": 2}})
     loop = open_loop(small, move.name)
     loop.run(LocalEngine(small), lambda *_: True)
     loop.result()

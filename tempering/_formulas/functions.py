@@ -179,6 +179,14 @@ def diff(graph: Graph, x: GraphNode) -> GraphNode:
     return graph.apply("subtract", later, earlier)
 
 
+def roll(graph: Graph, x: GraphNode, shift: GraphNode, axis: GraphNode | None = None) -> GraphNode:
+    if len(axes := _axes(x, axis)) != 1:
+        raise ShapeError("roll takes a vector, or an array and one axis")
+    graph.reserve(extent := x.shape[axes[0]])
+    places = np.roll(np.arange(extent), whole_number(shift, "the shift of roll"))
+    return graph.take(x, graph.constant(places), axes[0])
+
+
 def length(graph: Graph, x: GraphNode) -> GraphNode:
     if not x.shape:
         raise ShapeError("a single number has no length")
@@ -215,7 +223,7 @@ FUNCTIONS: dict[str, Function] = {
     "array": lambda graph, x: x,
     "len": length,
     **{f.__name__: f for f in (power, square, sign, mod, clip, mean, var, norm)},
-    **{f.__name__: f for f in (dot, pdist, diff, arange)},
+    **{f.__name__: f for f in (dot, pdist, diff, roll, arange)},
 }
 SYNONYMS: dict[Any, str] = {
     **{OPERATIONS[op].libm: op for op in FUNCTIONS if op in OPERATIONS and OPERATIONS[op].libm},

@@ -31,6 +31,8 @@ class GraphNode:
     """If the last axis runs over the pairs of some points, how many points there are."""
     by_row: bool = False
     """Whether it reads a column of data as one number, that of the row at hand."""
+    ordering: int = 0
+    """If its elements are those of a permutation, the length of that."""
 
 
 class Walk(NamedTuple):
@@ -109,7 +111,9 @@ class Graph:
             corner = array[starts]
             return np.lib.stride_tricks.as_strided(corner, shape, strides, writeable=False)
 
-        return self.node("view", shape, (source,), tuple(walks), fold)
+        node = self.node("view", shape, (source,), tuple(walks), fold)
+        node.ordering = source.ordering
+        return node
 
     def transpose(self, source: GraphNode) -> GraphNode:
         axes = reversed(range(len(source.shape)))
@@ -118,9 +122,21 @@ class Graph:
     def take(self, source: GraphNode, places: GraphNode, axis: int) -> GraphNode:
         """The elements at some constant places along an axis."""
         shape = source.shape[:axis] + places.shape + source.shape[axis + 1 :]
-        return self.node(
+        node = self.node(
             "take", shape, (source, places), axis, lambda a, at: a.take(at.astype(np.intp), axis)
         )
+        node.ordering = source.ordering
+        return node
+
+    def gather(
+        self, table: GraphNode, shape: Shape, indices: Sequence[tuple[GraphNode, int]]
+    ) -> GraphNode:
+        """The elements of a constant at places that permutations choose.
+
+        Each axis of the table has an index, and the axis of the result at which that index begins.
+        """
+        nodes, starts = zip(*indices, strict=True)
+        return self.node("gather", shape, (table, *nodes), starts)
 
     def stack(self, *items: GraphNode) -> GraphNode:
         shape = (len(items), *broadcast(items))

@@ -1,11 +1,11 @@
-"""Subscripts: constant indices, slices, `None`, `...` and constant arrays of indices."""
+"""Subscripts: constant indices, slices, `None`, `...`, arrays of indices and permutations."""
 
 from typing import Any
 
 import numpy as np
 
 from tempering._formulas.errors import FormulaError, ShapeError
-from tempering._formulas.graph import Graph, GraphNode, Walk
+from tempering._formulas.graph import Graph, GraphNode, Walk, broadcast
 
 WHOLE = slice(None)
 # Beyond this, floats skip whole numbers.
@@ -35,6 +35,8 @@ def make_slice(*bounds: Any) -> slice:
 
 
 def subscript(graph: Graph, source: GraphNode, *keys: Any) -> GraphNode:
+    if any(isinstance(key, GraphNode) and key.ordering for key in keys):
+        return _by_permutation(graph, source, _one_for_each_axis(source, keys))
     shape: list[int] = []
     walks: list[Walk] = []
     taken = None
@@ -56,6 +58,39 @@ def subscript(graph: Graph, source: GraphNode, *keys: Any) -> GraphNode:
         shape.append(len(span))
     view = graph.view(source, tuple(shape), walks)
     return graph.take(view, *taken) if taken else view
+
+
+def _by_permutation(graph: Graph, source: GraphNode, keys: list[Any]) -> GraphNode:
+    """As in NumPy, neighbouring indices are broadcast together: `D[tour, roll(tour, -1)]`."""
+    at = [axis for axis, key in enumerate(keys) if isinstance(key, GraphNode)]
+    if at[-1] - at[0] >= len(at):
+        raise FormulaError("indices that go with a permutation must be next to it in the subscript")
+    if source.value is not None:
+        table = subscript(graph, source, *(WHOLE if a in at else k for a, k in enumerate(keys)))
+        indices = [(graph.constant(np.arange(n)), axis) for axis, n in enumerate(table.shape)]
+        shape, untouched = table.shape, set(range(len(table.shape)))
+    elif source.op == "gather" and all(k == WHOLE for a, k in enumerate(keys) if a not in at):
+        table, shape = source.args[0], source.shape
+        indices = list(zip(source.args[1:], source.detail, strict=True))
+        untouched = set(range(len(shape)))
+        for node, start in indices:
+            if node.value is None or not np.array_equal(node.value, np.arange(node.value.size)):
+                untouched -= set(range(start, start + len(node.shape)))
+    else:
+        untouched = set()
+    if not untouched.issuperset(at):
+        raise FormulaError("a permutation may index only constants and columns, as in B[p][:, p]")
+    joint = broadcast([keys[axis] for axis in at])
+    for number, (node, start) in enumerate(indices):
+        if start in at and node.shape:
+            key = keys[start]
+            if key.ordering > shape[start]:
+                raise FormulaError(f"index {key.ordering - 1} is outside 0 to {shape[start] - 1}")
+            key = key if key.ordering else graph.constant(_places(key, shape[start]))
+            indices[number] = key, at[0] + len(joint) - len(key.shape)
+        elif start > at[-1]:
+            indices[number] = node, start + len(joint) - len(at)
+    return graph.gather(table, (*shape[: at[0]], *joint, *shape[at[-1] + 1 :]), indices)
 
 
 def _one_for_each_axis(source: GraphNode, keys: tuple[Any, ...]) -> list[Any]:

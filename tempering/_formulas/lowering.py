@@ -76,6 +76,7 @@ class Lowering:
         special = {
             "view": self.view,
             "take": self.take,
+            "gather": self.gather,
             "stack": self.stack,
             "reduce": self.reduction,
             "pairs": self.pair_square,
@@ -137,6 +138,17 @@ class Lowering:
         first, last = node.detail, node.detail + len(places.shape)
         taken = self.pool.entry(self.data_address(places, place[first:last]))
         return self.element(source, (*place[:first], taken, *place[last:]), loops)
+
+    def gather(self, node: GraphNode, place: Place, loops: Loops) -> Recursive[Term]:
+        table, *indices = node.args
+        address = self.pool.number(0)
+        for index, start, extent in zip(indices, node.detail, table.shape, strict=True):
+            entry = yield self.broadcast(index, place[: start + len(index.shape)], loops)
+            address = address * extent + entry
+        first = self.table((table, *range(len(table.shape))), lambda: table.value)
+        term = self.pool.term("lookup", (address,), (first, math.prod(table.shape)))
+        term.strided = term.loops
+        return term
 
     def stack(self, node: GraphNode, place: Place, loops: Loops) -> Recursive[Term]:
         if not place[0].parts:

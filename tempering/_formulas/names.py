@@ -164,15 +164,17 @@ class Names:
     def _parameter(self, name: str, parameter: Parameter) -> GraphNode | Labels:
         choices = parameter.choices
         if choices is None:
-            return self._unless_inactive(name, self._input(name), parameter.low)
+            return self._unless_inactive(name, self._input(name), parameter.low or 0.0)
         numbers = [choice for choice in choices if isinstance(choice, int | float)]
         if len(numbers) < len(choices):
             return Labels(name, choices, self._unless_inactive(name, self._input(name), 0))
         return self._unless_inactive(name, self._table(self._input(name), numbers), min(numbers))
 
     def _input(self, name: str) -> GraphNode:
-        shape = tuple(self.spec.parameters[name].shape)
-        return self.graph.node("input", shape, (), self.offsets[name])
+        parameter = self.spec.parameters[name]
+        node = self.graph.node("input", tuple(parameter.shape), (), self.offsets[name])
+        node.ordering = parameter.permutation or 0
+        return node
 
     def _table(self, place: GraphNode, values: list[Any]) -> GraphNode:
         return self.graph.node("lookup", (), (place,), tuple(map(float, values)))

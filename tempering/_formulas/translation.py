@@ -44,18 +44,32 @@ def check_one_a_row(what: str, node: GraphNode, rows: int) -> None:
 
 def constraints_program(spec: Spec) -> Program:
     names = Names(spec, Graph())
-    nodes: list[GraphNode] = []
-    zeros: list[range] = []
-    rows = 0
-    for number, text in enumerate(spec.constraints):
-        with located(f"constraints[{number}]", text):
-            for node, equal in _excesses(names, parse(text)):
-                nodes.append(node)
-                first, rows = rows, rows + math.prod(node.shape)
-                zeros += [range(first, rows)] * equal
+    excesses, zeros, rows = constraint_nodes(names), [], 0
+    for node, equal in excesses:
+        first, rows = rows, rows + math.prod(node.shape)
+        zeros += [range(first, rows)] * equal
     with located("constraints", ""):
-        made = program.comparisons(names.graph, nodes, names.dimensions)
+        made = program.comparisons(names.graph, [node for node, _ in excesses], names.dimensions)
     return made._replace(equalities=tuple(row for span in zeros for row in span))
+
+
+def constraint_nodes(names: Names) -> list[tuple[GraphNode, bool]]:
+    """The arrays that must not be above zero, each with whether it must be zero."""
+    found: list[tuple[GraphNode, bool]] = []
+    for number, text in enumerate(names.spec.constraints):
+        with located(f"constraints[{number}]", text):
+            found += _excesses(names, parse(text))
+    return found
+
+
+def constraint_of_each_row(spec: Spec) -> list[int]:
+    names = Names(spec, Graph())
+    return [
+        number
+        for number, text in enumerate(spec.constraints)
+        for node, _ in _excesses(names, parse(text))
+        for _ in range(math.prod(node.shape))
+    ]
 
 
 def _excesses(names: Names, steps: list[Step]) -> Iterator[tuple[GraphNode, bool]]:

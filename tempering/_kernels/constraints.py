@@ -20,6 +20,8 @@ from tempering._model.native import Floats, Native
 _EQUAL = 1e-12
 _INSIDE = 1e-15
 _TOUCHING = 1e-9
+# Where constraints leave no room at all, any may be missed by this share, and at most by this much.
+_LENIENT, _MOST_LENIENT = 1e-8, 1e-8
 # More Newton steps repair harder points, and waste more on hopeless ones.
 _REPAIRS = 40
 # Before those, this many aim at the surface itself and not at any feasible point.
@@ -45,6 +47,7 @@ class Constraints(Record):
     sizes: Floats
     shift: Floats
     cost: float
+    lenient: bool = False
     work: float = 0.0
     least_violation: float = math.inf
     least_violating: Floats
@@ -97,6 +100,8 @@ def _violation(constraints: Constraints, row: int) -> float:
     value = float(constraints.values[row])
     if math.isnan(value):
         return math.inf
+    if constraints.lenient and abs(value) <= min(_LENIENT * constraints.sizes[row], _MOST_LENIENT):
+        return 0.0
     if constraints.equality[row] or (_is_followed(constraints, row) and value < 0):
         return abs(value) if abs(value) > _EQUAL * constraints.sizes[row] else 0.0
     return max(value, 0.0)

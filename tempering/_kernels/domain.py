@@ -11,6 +11,8 @@ from tempering._model.native import Floats
 
 # A draw by magnitude reaches from the box's width to its reciprocal, and at least this far down.
 _LEAST_DECADES = 6.0
+# Without a bound, a draw lies this many factors of e beyond its unit on average.
+_OPEN_SPREAD = 2.0
 
 
 class Domain(Record):
@@ -25,6 +27,9 @@ class Domain(Record):
     log: Flags
     choice: Flags
     row: Integers
+    unit: Floats
+    centre: Floats
+    ordering: Integers
     width: Floats
     scale: Floats
     """The width of a continuous coordinate. It is 0 for the others, which descents leave alone."""
@@ -43,9 +48,30 @@ def domain_of(box: dict[str, np.ndarray]) -> Domain:
         scale=scale,
         per_width=1 / np.where(width > 0, width, np.inf),
         continuous=int(np.count_nonzero(scale)),
-        direct=not (box["step"].any() or box["log"].any()),
+        direct=not (box["step"].any() or box["log"].any() or box["unit"].any()),
         **box,
     )
+
+
+@part
+def _rank(keys: Floats, ranks: Floats) -> None:
+    """Rank whole keys from 0 to their count less 1, and equal keys by their order."""
+    count = keys.size
+    # Each entry first counts the keys of its value, and then becomes the next rank for that value,
+    # in its upper digits. Its lower digits take the answer, so that no other memory is needed.
+    for j in range(count):
+        ranks[j] = 0.0
+    for j in range(count):
+        ranks[int(keys[j])] += count
+    below = 0.0
+    for j in range(count):
+        ranks[j], below = below, below + ranks[j]
+    for j in range(count):
+        rank = int(ranks[int(keys[j])]) // count
+        ranks[int(keys[j])] += count
+        ranks[j] += rank
+    for j in range(count):
+        ranks[j] = int(ranks[j]) % count
 
 
 @part
@@ -60,7 +86,23 @@ def decode(domain: Domain, position: Floats, inputs: Floats) -> None:
             value = (domain.origin[j] + domain.stride[j] * value) / domain.divisor[j]
         elif domain.log[j]:
             value = math.exp(value)
+        elif domain.unit[j] > 0:
+            value = domain.centre[j] + domain.unit[j] * math.sinh(value)
         inputs[j] = min(max(value, domain.least[j]), domain.most[j])
+    for j in range(position.size):
+        count = domain.ordering[j]
+        if count > 0:
+            _rank(position[j : j + count], inputs[j : j + count])
+
+
+@part
+def encode(domain: Domain, j: int, value: float) -> float:
+    """The coordinate of an input. It is not rounded to a step."""
+    if domain.step[j] > 0:
+        return float((value - domain.least[j]) / domain.step[j])
+    if domain.unit[j] > 0:
+        return math.asinh((value - domain.centre[j]) / domain.unit[j])
+    return math.log(value) if domain.log[j] else value
 
 
 @part
@@ -68,6 +110,8 @@ def slope(domain: Domain, inputs: Floats, j: int) -> float:
     """The derivative of an input by its coordinate."""
     if domain.step[j] > 0:
         return float(domain.step[j])
+    if domain.unit[j] > 0:
+        return math.hypot(domain.unit[j], inputs[j] - domain.centre[j])
     return float(inputs[j]) if domain.log[j] else 1.0
 
 
@@ -93,6 +137,12 @@ def reflect(domain: Domain, j: int, coordinate: float) -> float:
 def draw(domain: Domain, j: int, stream: Words) -> float:
     """A coordinate at random, evenly on its own scale."""
     share, step = uniform(stream), domain.step[j]
+    if domain.unit[j] > 0:
+        away = domain.unit[j] * math.sinh(-_OPEN_SPREAD * math.log(share))
+        below, above = domain.least[j] < domain.centre[j], domain.most[j] > domain.centre[j]
+        if below and (not above or uniform(stream) < 0.5):
+            away = -away
+        return clip(domain, j, encode(domain, j, domain.centre[j] + away))
     if step == 0:
         return clip(domain, j, domain.low[j] + share * domain.width[j])
     least = domain.least[j]
@@ -112,7 +162,8 @@ def draw_magnitude(domain: Domain, j: int, stream: Words) -> float:
     drawn = draw(domain, j, stream)
     if domain.scale[j] == 0 or domain.log[j] or _is_narrow(domain, j):
         return drawn
-    decades = max(2 * math.log10(domain.width[j]), _LEAST_DECADES)
+    span = domain.most[j] - domain.least[j]
+    decades = max(math.log10(span) * (1 if domain.unit[j] > 0 else 2), _LEAST_DECADES)
     return clip(domain, j, drawn * 10 ** (-decades * uniform(stream)))
 
 

@@ -131,9 +131,15 @@ def _penalty(problem: Problem, order: int) -> float:
 
 
 @part
+def _is_centred(domain: Domain, j: int) -> bool:
+    """Whether a continuous coordinate is zero where its input is."""
+    return bool(domain.scale[j] > 0 and not domain.log[j] and domain.centre[j] == 0)
+
+
+@part
 def kink(problem: Problem, j: int) -> float:
     """The weight of the penalty on a coordinate that can slide through zero, and else 0."""
-    return problem.l1 if problem.domain.scale[j] > 0 and not problem.domain.log[j] else 0.0
+    return problem.l1 if _is_centred(problem.domain, j) else 0.0
 
 
 @part

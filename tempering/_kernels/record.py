@@ -22,6 +22,9 @@ from tempering._model.native import Floats
 Integers = NDArray[np.int64]
 Words = NDArray[np.uint64]
 Flags = NDArray[np.bool_]
+Singles = NDArray[np.float32]
+Indices = NDArray[np.int32]
+Table = np.ndarray[tuple[int, int], np.dtype[np.int32]]
 Matrix = np.ndarray[tuple[int, int], np.dtype[np.float64]]
 
 _TYPES = {
@@ -31,6 +34,9 @@ _TYPES = {
     Floats: types.float64[::1],
     Integers: types.int64[::1],
     Words: types.uint64[::1],
+    Singles: types.float32[::1],
+    Indices: types.int32[::1],
+    Table: types.int32[:, ::1],
     Flags: types.boolean[::1],
     Matrix: types.float64[:, ::1],
 }

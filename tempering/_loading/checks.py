@@ -6,7 +6,7 @@ from tempering._model.losses import LOSSES
 from tempering._objectives import KINDS, ObjectiveKind, formulas
 from tempering._objectives.kind import FUNCTION_ARGUMENT, selected_kinds
 from tempering._spec.model import Objective, Spec
-from tempering._spec.parameters import check_parameters, finite_array
+from tempering._spec.parameters import check_parameters, finite_array, missing_bounds
 
 
 def check_fields(spec: Spec, function_given: bool) -> None:
@@ -17,6 +17,8 @@ def check_fields(spec: Spec, function_given: bool) -> None:
     kind.check(spec)
     _check_objective(spec, kind)
     _check_names(spec)
+    if (missing := missing_bounds(spec.parameters)) and kind.offers(spec).trials:
+        raise SpecError(missing[0], "is required for trials, unless there are `choices`")
     length = 0
     for field, text in formulas(spec):
         if (length := length + len(text)) > limits.FORMULA_LENGTH:

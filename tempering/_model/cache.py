@@ -8,7 +8,12 @@ from importlib.metadata import version
 from pathlib import Path
 
 # The files whose functions are compiled into the kernels of other files.
-_SHARED_PARTS = ("_kernels/*.py", "_model/losses.py", "_sparse/design.py", "_sparse/tableau.py")
+_SHARED_PARTS = (
+    "_kernels/*.py",
+    "_model/losses.py",
+    *(f"_sparse/{name}.py" for name in ("design", "tableau")),
+    *(f"_discrete/{name}.py" for name in ("gates", "ladder", "vectors")),
+)
 
 
 def cache_folder() -> Path:

@@ -46,7 +46,7 @@ class Move:
     settings: tuple[str, ...]
     """The fields that its rung may set beside `move` and `start`."""
     temperature: Temperature
-    needs: Literal["box", "rows", "columns"] = "box"
+    needs: Literal["box", "rows", "columns", "ordering", "constraints", "structure"] = "box"
     """What the objective must offer. A move that needs rows draws a batch of them at each step."""
     at_zero: str | None = None
     """If it needs a temperature above 0, the move that it would be without one."""
@@ -54,6 +54,8 @@ class Move:
     """Whether it ends descents in local minima, and adds those to the job's list."""
     polishes: bool = False
     """Whether it begins by descending from a position that it is handed."""
+    finds_start: bool = False
+    """Whether it searches for a feasible point itself, and so runs before there is one."""
     reads_peers: bool = False
     """Whether it proposes steps from the positions of other replicas."""
     memory_fields: Callable[[Settings, float], Settings] = _unchanged
@@ -63,11 +65,20 @@ class Move:
     most_entries: int | None = None
     """A limit on the rows times the chosen columns of a linear fit."""
 
+    @property
+    def can_be_listed(self) -> bool:
+        """The other moves are chosen by the form of the problem, and never by a spec."""
+        return self.needs in ("box", "rows", "columns")
+
     def kernel(self) -> Any:
         return importlib.import_module(self.module)
 
 
 MOVES: dict[str, Move] = {}
+
+
+def listable_moves() -> list[str]:
+    return [name for name, move in MOVES.items() if move.can_be_listed]
 
 
 def register_move(move: Move) -> None:
@@ -124,6 +135,8 @@ _built_in(
 )
 _built_in("annealed", "step max_step floor noise epoch", _SCHEDULED, memory_fields=_annealed_fields)
 _built_in("proximal", "step tolerance patience radius decrease", _ZERO, lists_minima=True)
+_built_in("reorder", "", _SCHEDULED, needs="ordering")
+_built_in("sqp", "", _BY_ACCEPTANCE, needs="constraints", lists_minima=True, finds_start=True)
 _built_in("support", "temperature", _BY_EXCHANGE, "_sparse", needs="columns")
 _built_in(
     "l0_dual",
@@ -133,3 +146,5 @@ _built_in(
     needs="columns",
     most_entries=limits.MIXED_INTEGER_ENTRIES,
 )
+for _model in ("spins", "assignment", "tour", "circuit"):
+    _built_in(_model, "", _BY_ACCEPTANCE, "_discrete", needs="structure")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tempering._code.values import is_plain, real_value
-from tempering._model.native import Floats
+from tempering._model.native import Floats, Native
 from tempering._spec.space import Space
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ class VectorFunction:
     """An objective that takes all inputs as one array, as SciPy's do."""
 
     def __init__(self, value: Callable[[Floats], Any], gradient: Callable[[Floats], Any] | None):
+    constraints: Native | None = None
         self.value, self.gradient = value, gradient
 
 

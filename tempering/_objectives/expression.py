@@ -4,7 +4,7 @@ import math
 
 from tempering._formulas import program
 from tempering._formulas.errors import FormulaError
-from tempering._formulas.graph import Graph
+from tempering._formulas.graph import Graph, GraphNode
 from tempering._formulas.names import Names, located
 from tempering._formulas.syntax import parse
 from tempering._objectives.formulas import FORMULA_FIELDS
@@ -12,8 +12,8 @@ from tempering._objectives.kind import ObjectiveKind, Offers
 from tempering._spec.model import Spec
 
 
-def _program(spec: Spec) -> program.Program:
-    names, text = Names(spec, Graph()), str(spec.objective.expression)
+def _value(names: Names) -> GraphNode:
+    text = str(names.spec.objective.expression)
     with located("objective.expression", text):
         (node,) = names.numbers(parse(text))
         if math.prod(node.shape) > 1:
@@ -21,7 +21,12 @@ def _program(spec: Spec) -> program.Program:
                 f"gives an array of shape {list(node.shape)}, not one number; "
                 "reduce it, for example with sum(...)"
             )
-        node = names.graph.reduce("add", node, range(len(node.shape)))
+        return names.graph.reduce("add", node, range(len(node.shape)))
+
+
+def _program(spec: Spec) -> program.Program:
+    node = _value(names := Names(spec, Graph()))
+    with located("objective.expression", str(spec.objective.expression)):
         return program.single_value(names.graph, node, names.dimensions)
 
 
@@ -30,4 +35,5 @@ KIND = ObjectiveKind(
     offers=lambda spec: Offers(gradient=True),
     takes=FORMULA_FIELDS,
     program=_program,
+    graph=_value,
 )

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from tempering._formulas.graph import GraphNode
+from tempering._formulas.names import Names
 from tempering._formulas.program import Program
 from tempering._spec.model import Spec, add_objective_field
 from tempering._spec.sources import Sources
@@ -53,6 +55,8 @@ class ObjectiveKind:
     """Completes the spec once its data are read, for example with the content of its code."""
     program: Callable[[Spec], Program] | None = None
     """The evaluator of a kind whose field holds a formula."""
+    graph: Callable[[Names], GraphNode] | None = None
+    """The value as one node of a graph, from which the cost of a single change is worked out."""
     function: Callable[[Spec], Callable[..., Any]] | None = None
     """The evaluator of a kind that moves call as a Python function of the parameters."""
     annotation: Any = None

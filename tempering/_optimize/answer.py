@@ -1,12 +1,21 @@
 """From the state of a search to a result that people can judge."""
 
+from textwrap import shorten
 from typing import Any
 
+import numpy as np
+
+from tempering._formulas import call, compile_constraints
+from tempering._formulas.translation import constraint_of_each_row
 from tempering._kernels.minima import listed
 from tempering._loading import spec_warnings
 from tempering._model.native import Floats
 from tempering._model.result import Minimum, Point, Result, StopReason, Violation
 from tempering._optimize.state import SearchState
+from tempering._rounds.orders import Found
+from tempering._spec import Spec
+
+_MOST_NAMED = 5
 
 
 def best_point(state: SearchState) -> Point:
@@ -83,7 +92,22 @@ def _explain_failure(state: SearchState, result: Result) -> None:
         result.least_violating = Violation(violation=nearest.value, parameters=parameters)
         result.error = (
             f"No point met the constraints. The least violating one, which is not a solution, "
-            f"misses them by {nearest.value:.6g}."
+            f"misses them by {nearest.value:.6g}.{_failed_constraints(state.spec, nearest)}"
         )
     else:
         result.error = "No point met the constraints: they were not finite anywhere."
+
+
+def _failed_constraints(spec: Spec, nearest: Found) -> str:
+    if (native := compile_constraints(spec)) is None:
+        return ""
+    excesses, equal = call(native, nearest.inputs)[0], list(native.equalities)
+    excesses[equal] = np.abs(excesses[equal])
+    misses = np.bincount(constraint_of_each_row(spec), np.maximum(excesses, 0))
+    worst = [n for n in np.argsort(-misses, kind="stable") if misses[n] > 1e-9 * nearest.value]
+    named = [
+        f"constraints[{n}] ({shorten(spec.constraints[n], 60, placeholder='...')}) by {misses[n]:.3g}"
+        for n in worst[:_MOST_NAMED]
+    ]
+    more = f" and {len(worst) - _MOST_NAMED:,} more" if len(worst) > _MOST_NAMED else ""
+    return f" It fails {', '.join(named)}{more}." if named else ""

@@ -15,7 +15,7 @@ from tempering._optimize.state import SearchState
 from tempering._rounds.orders import Found, Place, Replica
 from tempering._rounds.progress import Progress
 
-MOVES_VERSION = 3
+MOVES_VERSION = 4
 """Raise this with any change to a move's memory or to the default ladder."""
 
 

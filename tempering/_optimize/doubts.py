@@ -16,6 +16,8 @@ from tempering._optimize.stopping import evidence
 _ON_BOUND = 1e-9
 _APART = 0.01
 _MOST_NAMED = 5
+# A parameter with no bound is tried this many times further out, and so many parameters at most.
+_FAR, _MOST_PROBED = 1e3, 1000
 
 
 def judge(state: SearchState, result: Result) -> None:
@@ -26,6 +28,9 @@ def judge(state: SearchState, result: Result) -> None:
     width, active = box.high - box.low, np.zeros(space.size, bool)
     for name in result.best.parameters:
         active[space.slices[name]] = True
+    ordered = np.zeros(space.size, bool)
+    for part in space.orderings:
+        ordered[part] = True
     errors, warnings = None, []
     if state.is_fit:
         found = uncertainty(state.spec, space, best.inputs, active & (width > 0) & (box.step == 0))
@@ -35,19 +40,50 @@ def judge(state: SearchState, result: Result) -> None:
             warnings.append(f"The data do not determine {names} within the box.")
         warnings += found.warnings
     if errors is None and (
-        names := _named(state, active & (_spread_of_ties(state) > _APART * width))
+        names := _named(state, active & ~ordered & (_spread_of_ties(state) > _APART * width))
     ):
         warnings.append(
             f"The objective does not determine {names}: {MOST_TIES} or more different points share "
             f"the best value."
         )
-    if names := _named(state, active & _on_bound(state, errors)):
+    runaway = active & _runaway(state, errors)
+    if names := _named(state, runaway):
+        result.warnings.append(
+            f"The best runs away in {names}: it is no worse much further out, so there may be no "
+            f"minimum. Give bounds, or a `start` of the right size."
+        )
+    if names := _named(state, active & ~runaway & ~ordered & _on_bound(state, errors)):
         result.warnings.append(f"The best lies on a bound of {names}; a wider box may hold better.")
     result.warnings += warnings
     if state.offers.rows:
         result.warnings += undefined_beside(state.spec, space, best.position)
     if result.stop_reason == "converged":
         result.evidence = evidence(state.progress, state.fresh_hits())
+
+
+def _runaway(state: SearchState, errors: Floats | None) -> np.ndarray:
+    """The coordinates that lack a bound, and that the search has taken far toward it."""
+    best, box, offers = state.progress.best, state.space.box, state.offers
+    assert best is not None
+    away = best.inputs - box.centre
+    reach = np.where(away > 0, box.most - box.centre, box.centre - box.least)
+    unbounded = np.zeros(away.size, bool)
+    for name, part in state.space.slices.items():
+        declared = state.spec.parameters[name]
+        unbounded[part] = np.where(away[part] > 0, declared.high is None, declared.low is None)
+    unbounded &= (box.unit > 0) & (np.abs(away) > box.unit)
+    found = unbounded & (np.abs(away) > 0.5 * reach)
+    if errors is not None:
+        return np.asarray(
+            found | unbounded & (np.abs(away) > _FAR * box.unit) & ~(errors < abs(away))
+        )
+    if offers.gradient and not (offers.calls_python or offers.rows or state.spec.constraints):
+        native = compile_objective(state.spec)
+        for j in np.flatnonzero(unbounded & ~found)[:_MOST_PROBED]:
+            further = best.inputs.copy()
+            further[j] += _FAR * away[j]
+            found[j] = state.sign * call(native, further)[0][0] <= best.value
+    return np.asarray(found)
 
 
 def _on_bound(state: SearchState, errors: Floats | None) -> np.ndarray:

@@ -14,7 +14,7 @@ from tempering._kernels.trail import no_trail
 from tempering._model.losses import LOSSES
 from tempering._model.native import CALL_COST, Native
 from tempering._objectives import compile_objective, is_fit, offers
-from tempering._objectives.callback import Callback
+from tempering._objectives.callback import Callback, VectorFunction
 from tempering._optimize.ladder import draws_batches, tempers_logarithm
 from tempering._spec import Spec
 from tempering._spec.space import Space
@@ -31,6 +31,8 @@ class Evaluator:
         batches = draws_batches(spec, self.space.size)
         self.objective = compile_objective(spec, batches=batches) if function is None else None
         self.constraints = compile_constraints(spec)
+        if isinstance(function, VectorFunction):
+            self.constraints = function.constraints
 
     def for_thread(self) -> tuple[Problem, Callback | None]:
         """New buffers to evaluate in and, for a Python function, the callback that serves them."""

@@ -8,6 +8,7 @@ from tempering._moves import MOVES, Temperature
 from tempering._objectives import data_rows, is_fit, offers
 from tempering._optimize.default_ladder import acceptance_of, default_rung
 from tempering._spec import Rung, Spec
+from tempering._spec.parameters import dimensions
 
 # A batch that is left out is this share of the rows, within these bounds. Smaller steps faster, and
 # leaves more noise in gradients and exchanges.
@@ -20,6 +21,8 @@ LEAST_SAVING = 8
 _FEWEST_FOR_SAMPLES = 1000
 # The share of the coldest rung's work that `proximal` starts with, beside a hop's 0.5.
 _PROXIMAL_SHARE = 0.3
+# `sqp` solves dense systems, so it takes only so many variables. The other moves keep this share.
+_MOST_FOR_SQP, _BESIDE_SQP = 300, 0.2
 
 
 def tempers_logarithm(spec: Spec) -> bool:
@@ -47,11 +50,33 @@ def box_ladder(spec: Spec) -> list[RungConfig]:
     ladder = [default_rung(index, width, offers(spec).gradient) for index in range(width)]
     if spec.objective.noisy:
         ladder = _through_noise(ladder, spec)
+    else:
+        ladder = [_suited(rung, index, spec) for index, rung in enumerate(ladder)]
     if spec.objective.l1 and "hop" in ladder[0].moves:
         # Hops do the kicking, and this only settles which coordinates are zero.
         moves = ladder[0].moves | {"proximal": _PROXIMAL_SHARE}
         ladder[0] = replace(ladder[0], moves=moves, fields={"proximal": {"radius": 0.0}})
     return ladder
+
+
+def takes_sqp(spec: Spec) -> bool:
+    offered, parameters = offers(spec), spec.parameters
+    smooth = offered.gradient and not (offered.calls_python or offered.rows or spec.objective.l1)
+    ordered = any(parameter.permutation for parameter in parameters.values())
+    small = dimensions(parameters) <= _MOST_FOR_SQP
+    return bool(spec.constraints) and smooth and small and not ordered
+
+
+def _suited(rung: RungConfig, index: int, spec: Spec) -> RungConfig:
+    """Orderings and constraints have moves of their own, which come before the usual ones."""
+    moves, ordered = rung.moves, [bool(p.permutation) for p in spec.parameters.values()]
+    if any(ordered):
+        moves = {"reorder": max(moves.values())} | ({} if all(ordered) else moves)
+    elif takes_sqp(spec):
+        # The usual moves need no slopes, so one rung in four keeps them for rough constraints.
+        kept = moves if index % 4 == min(2, ladder_width(spec) - 1) else {}
+        moves = {"sqp": 1.0} | {name: _BESIDE_SQP * share for name, share in kept.items()}
+    return replace(rung, moves=moves)
 
 
 def _through_noise(ladder: list[RungConfig], spec: Spec) -> list[RungConfig]:

@@ -1,5 +1,7 @@
 """When a job ends. Apart from `stop.seconds`, nothing here depends on the clock."""
 
+import math
+
 from tempering._model.result import StopReason
 from tempering._optimize.state import SearchState
 from tempering._rounds.progress import Progress
@@ -15,6 +17,8 @@ _CONFIRMATIONS = 10
 _STALENESS = 2
 # A job with no good value fails after this much work, or this many failed calls of a function.
 _HOPELESS_WORK, _HOPELESS_CALLS = 5e8, 1_000
+# One with no feasible point fails after this much, or this much for each evaluation that it has.
+_INFEASIBLE_WORK, _WORK_OF_A_TRY = 3e9, 1e3
 # It fails after this many failed evaluations if the same rows of the data spoil them all.
 _FAILURES_BEFORE_BLAME = 1_000
 
@@ -31,12 +35,23 @@ def stop_reason(state: SearchState, size: int) -> StopReason | None:
     reason = next((reason for reason, reached in limits.items() if reached), None)
     if progress.best is None:
         called_enough = state.offers.calls_python and progress.failures >= _HOPELESS_CALLS
-        hopeless = called_enough or progress.work >= _HOPELESS_WORK
+        hopeless = called_enough or progress.work >= _patience_for_a_start(state)
         blamed = progress.failures >= _FAILURES_BEFORE_BLAME and state.undefined_rows
         return "error" if reason or hopeless or blamed else None
     if stop.evaluations is stop.steps is stop.seconds is stop.target is None:
         return "converged" if _has_converged(state, size) else None
     return reason
+
+
+def _patience_for_a_start(state: SearchState) -> float:
+    """A feasible point may be hard to find, so the search for one gets the job's whole budget."""
+    stop = state.spec.stop
+    if not state.spec.constraints:
+        return _HOPELESS_WORK
+    if stop.seconds is not None:
+        return math.inf
+    # Testing a constraint is no evaluation, so another limit might never be reached.
+    return max(_INFEASIBLE_WORK, _WORK_OF_A_TRY * (stop.evaluations or 0))
 
 
 def _has_converged(state: SearchState, size: int) -> bool:

@@ -66,11 +66,12 @@ class ThreadWorkspace:
         place, sample = order.replica.place, order.sample
         move, memory = self._memory(order)
         surveyed: list[float] = []
-        if walker.value == math.inf:
+        finds_start = MOVES[order.move].finds_start
+        if walker.value == math.inf and not finds_start:
             values = np.zeros(order.survey if place.value == math.inf else 1)
             found = find_start(problem, walker, place.position.copy(), values)
             surveyed = values[:found].tolist()
-        if walker.value < math.inf and not math.isnan(walker.temperature):
+        if (walker.value < math.inf or finds_start) and not math.isnan(walker.temperature):
             move.advance(problem, walker, memory, self.descent)
         if walker.value < math.inf:
             gradient = walker.gradient.copy() if walker.knows_gradient else None

@@ -9,6 +9,7 @@ from pydantic_core import PydanticKnownError
 
 from tempering._model import limits
 from tempering._moves import MOVES
+from tempering._moves.registry import listable_moves
 from tempering._spec.section import Section
 
 NAMED_METHODS = {"gdxld": ("gd", "ld"), "sgdxsgld": ("sgd", "sgld")}
@@ -22,7 +23,7 @@ class Rung(Section):
 
     move: str = Field(
         description="The rule that advances the position.",
-        json_schema_extra=lambda schema: schema.update(enum=list(MOVES)),
+        json_schema_extra=lambda schema: schema.update(enum=listable_moves()),
     )
     step: float | None = Field(None, gt=0, description="The step size, in your own units.")
     temperature: float | None = Field(None, ge=0, description="In the objective's units.")
@@ -65,9 +66,9 @@ class Rung(Section):
     @field_validator("move", mode="before")
     @classmethod
     def _registered(cls, given: Any) -> Any:
-        if isinstance(given, str) and given in MOVES:
+        if isinstance(given, str) and given in listable_moves():
             return given
-        *others, last = map(repr, MOVES)
+        *others, last = map(repr, listable_moves())
         raise PydanticKnownError("literal_error", {"expected": f"{', '.join(others)} or {last}"})
 
     @field_validator("*")

@@ -34,7 +34,7 @@ SheetName = Annotated[str, BeforeValidator(lambda g: str(g) if type(g) is int el
 
 
 class Parameter(Section):
-    """One unknown: a number or an array of numbers between bounds, or one of some choices."""
+    """One unknown: a number or an array of numbers, one of some choices, or an ordering."""
 
     low: float | None = Field(None, description="The least value, itself included.")
     high: float | None = Field(None, description="The greatest value, itself included.")
@@ -59,6 +59,21 @@ class Parameter(Section):
         default_factory=dict,
         description="It is active only while each named parameter has one of the listed values.",
     )
+    permutation: int | None = Field(
+        None, ge=1, le=limits.DIMENSIONS, description="Makes it an ordering of 0 to this less 1."
+    )
+
+    @model_validator(mode="after")
+    def _permutation_is_an_array(self) -> "Parameter":
+        """An ordering is stored and shown as the array of whole numbers that it is."""
+        if count := self.permutation:
+            implied = {"low": 0.0, "high": count - 1.0, "shape": [count], "type": "int"}
+            for name in ("choices", "step", "scale", *implied):
+                if self.is_set(name) and getattr(self, name) != implied.get(name):
+                    raise ValueError(f"`{name}` does not go with `permutation`")
+            for name, value in implied.items():
+                setattr(self, name, value)
+        return self
 
 
 class Objective(Section):

@@ -23,6 +23,16 @@ def dimensions(parameters: Mapping[str, Parameter]) -> int:
     return sum(math.prod(parameter.shape) for parameter in parameters.values())
 
 
+def missing_bounds(parameters: Mapping[str, Parameter]) -> list[str]:
+    """The fields of the bounds that are left out."""
+    return [
+        f"parameters.{name}.{bound}"
+        for name, parameter in parameters.items()
+        for bound in ("low", "high")
+        if parameter.choices is None and getattr(parameter, bound) is None
+    ]
+
+
 def check_parameters(parameters: Mapping[str, Parameter]) -> None:
     if (count := dimensions(parameters)) > limits.DIMENSIONS:
         raise SpecError("parameters", f"{count:,} dimensions; the limit is {limits.DIMENSIONS:,}")
@@ -42,20 +52,23 @@ def check_parameters(parameters: Mapping[str, Parameter]) -> None:
 def _check_bounds(field: str, parameter: Parameter) -> None:
     low, high, step = parameter.low, parameter.high, parameter.step
     if low is None or high is None:
-        missing = "low" if low is None else "high"
-        raise SpecError(f"{field}.{missing}", "is required, unless there are `choices`")
-    if low > high:
+        if step and low is None:
+            raise SpecError(f"{field}.low", "is required with `step`, which counts from it")
+        if parameter.scale == "log":
+            cause = 'is required with scale = "log"; an open range is searched by magnitude anyway'
+            raise SpecError(f"{field}.{'low' if low is None else 'high'}", cause)
+    elif low > high:
         raise SpecError(field, f"low ({low:g}) is above high ({high:g})")
-    if math.isinf(high - low):
+    elif math.isinf(high - low):
         raise SpecError(field, "high - low is too large to be a number")
-    if parameter.scale == "log" and low <= 0:
+    elif parameter.scale == "log" and low <= 0:
         raise SpecError(f"{field}.low", f'should be above 0 with scale = "log", not {low:g}')
     if parameter.type == "int":
         for name, value in (("low", low), ("high", high), ("step", step or 1.0)):
-            if not value.is_integer() or abs(value) > LARGEST_WHOLE:
+            if value is not None and (not value.is_integer() or abs(value) > LARGEST_WHOLE):
                 cause = f'should be a whole number within 2**53 with type = "int", not {value:g}'
                 raise SpecError(f"{field}.{name}", cause)
-    if step and (high - low) / step > 2 * LARGEST_WHOLE:
+    if step and low is not None and high is not None and (high - low) / step > 2 * LARGEST_WHOLE:
         raise SpecError(f"{field}.step", "is too small to count the values between the bounds")
 
 
@@ -96,11 +109,14 @@ def check_value(field: str, parameter: Parameter, value: Any) -> None:
 
 
 def _check_numbers(field: str, parameter: Parameter, numbers: Floats) -> None:
-    low, high = parameter.low, parameter.high
-    assert low is not None and high is not None
+    low = -math.inf if parameter.low is None else parameter.low
+    high = math.inf if parameter.high is None else parameter.high
+    if (count := parameter.permutation) and sorted(numbers.flat) != list(range(count)):
+        raise SpecError(field, f"should hold each of 0 to {count - 1} once")
     if (outside := numbers[(numbers < low) | (numbers > high)]).size:
         raise SpecError(field, f"{outside[0]:.15g} is outside the bounds, {low:g} to {high:g}")
     if step := parameter.step or float(parameter.type == "int"):
+        low = parameter.low or 0.0
         steps = (numbers - low) / step
         if (between := numbers[np.abs(steps - np.rint(steps)) > STEP_TOLERANCE]).size:
             raise SpecError(field, f"{between[0]:g} is not among {low:g}, {low + step:g}, ...")

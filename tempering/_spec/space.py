@@ -1,8 +1,12 @@
 """The parameters of a spec as one vector of coordinates.
 
 A *position* is what moves work on: a real parameter as it is, a log-scaled one as its logarithm, an
-integer or a choice as its index. *Inputs* are what a formula reads: the numbers themselves, and the
-index for a choice. *Parameters* are what users see: a dictionary without the inactive ones.
+integer or a choice as its index. A real with a missing bound is the inverse hyperbolic sine of its
+distance from the other bound, or from zero, which is linear nearby and logarithmic far away. An
+ordering is a key for each element, whose rank is the element's value.
+
+*Inputs* are what a formula reads: the numbers themselves, and the index for a choice. *Parameters*
+are what users see: a dictionary without the inactive ones.
 """
 
 import copy
@@ -18,6 +22,9 @@ from numpy.typing import NDArray
 from tempering._model.native import Floats
 from tempering._spec.choices import choice_index, choice_key
 from tempering._spec.model import Parameter
+
+# In place of a missing bound, a real goes this many times its unit, and an integer this many steps.
+FARTHEST_REAL, FARTHEST_STEPS = 1e12, 1e6
 
 
 class Box(NamedTuple):
@@ -40,6 +47,12 @@ class Box(NamedTuple):
     choice: NDArray[np.bool_]
     row: NDArray[np.int64]
     """The first coordinate of the same row of a matrix; elsewhere the coordinate itself."""
+    unit: Floats
+    """Where a bound is missing, the size of a typical distance from `centre`; elsewhere 0."""
+    centre: Floats
+    """There, the input nearest to zero. A real's input is `centre + unit * sinh(position)`."""
+    ordering: NDArray[np.int64]
+    """The length of the ordering that begins at this coordinate; elsewhere 0."""
 
 
 class Space:
@@ -54,6 +67,16 @@ class Space:
             self.slices[name] = slice(self.size, self.size + boxes[-1].low.size)
             self.size = self.slices[name].stop
         self.box = Box._make(np.concatenate(column) for column in zip(*boxes, strict=True))
+        self.orderings = [self.slices[name] for name, p in parameters.items() if p.permutation]
+        self._open = np.flatnonzero((self.box.unit > 0) & (self.box.step == 0))
+
+    def ranked(self, position: Floats) -> Floats:
+        """Replace the keys of each ordering by their ranks, in place. Ties go by their order."""
+        for part in self.orderings:
+            keys = position[..., part]
+            ranks = keys.argsort(kind="stable").argsort()
+            position[..., part] = np.where(np.isnan(keys), np.nan, ranks)
+        return position
 
     def inputs(self, position: Floats) -> Floats:
         """The inputs at a position, or at each row of an array of positions."""
@@ -61,7 +84,9 @@ class Space:
         stepped = (box.origin + box.stride * np.rint(position)) / box.divisor
         inputs = np.where(box.step > 0, stepped, position)
         np.exp(inputs, out=inputs, where=box.log & (box.step == 0))
-        return np.clip(inputs, box.least, box.most)
+        if (at := self._open).size:
+            inputs[..., at] = box.centre[at] + box.unit[at] * np.sinh(position[..., at])
+        return self.ranked(np.clip(inputs, box.least, box.most))
 
     def parameters(self, inputs: Floats) -> dict[str, Any]:
         """The active parameters, as plain numbers, nested lists and choices."""
@@ -73,7 +98,9 @@ class Space:
         found: dict[str, Any] = {}
         for name, declared in self.declared.items():
             part = inputs[self.slices[name]]
-            if declared.shape:
+            if declared.permutation:
+                found[name] = part.astype(int).tolist()
+            elif declared.shape:
                 found[name] = part.astype(declared.type).reshape(declared.shape)
             elif declared.choices is not None:
                 choice = declared.choices[int(part[0])]
@@ -100,6 +127,8 @@ class Space:
                 inputs[self.slices[name]] = np.broadcast_to(value, declared.shape).ravel()
         box, stepped = self.box, self.box.step > 0
         np.log(inputs, out=inputs, where=box.log & ~stepped)
+        at = self._open
+        inputs[at] = np.arcsinh((inputs[at] - box.centre[at]) / box.unit[at])
         inputs[stepped] = np.rint((inputs - box.least)[stepped] / box.step[stepped])
         return np.clip(inputs, box.low, box.high)
 
@@ -125,17 +154,20 @@ class Space:
 
 def _box(parameter: Parameter, first: int) -> Box:
     log = parameter.scale == "log"
+    step, unit, centre = parameter.step or float(parameter.type == "int"), 0.0, 0.0
     if parameter.choices is not None:
         least, most, step = 0.0, len(parameter.choices) - 1.0, 1.0
-    else:
-        assert parameter.low is not None and parameter.high is not None
+    elif parameter.low is not None and parameter.high is not None:
         least, most = parameter.low, parameter.high
-        step = parameter.step or float(parameter.type == "int")
+    else:
+        least, most, unit, centre = _open_range(parameter, step)
     origin, stride, divisor = 0.0, 0.0, 1.0
     if step:
         steps, origin, stride, divisor = _lattice(least, most, step)
         low, high = 0.0, float(steps)
         most = min(most, (origin + stride * high) / divisor)
+    elif unit:
+        low, high = math.asinh((least - centre) / unit), math.asinh((most - centre) / unit)
     else:
         low, high = (math.log(least), math.log(most)) if log else (least, most)
     size = math.prod(parameter.shape)
@@ -143,7 +175,25 @@ def _box(parameter: Parameter, first: int) -> Box:
     choice = parameter.choices is not None
     same = (low, high, least, most, step, origin, stride, divisor, log, choice)
     rows = first + np.arange(size) // width * width
-    return Box._make([*(np.full(size, value) for value in same), rows])
+    ordering = (parameter.permutation or 0) * (np.arange(size) == 0)
+    units, centres = np.full(size, unit), np.full(size, centre)
+    return Box._make([*(np.full(size, value) for value in same), rows, units, centres, ordering])
+
+
+def _open_range(parameter: Parameter, step: float) -> tuple[float, float, float, float]:
+    """The least and greatest input of a parameter with a missing bound, its unit and its centre."""
+    low = -math.inf if parameter.low is None else parameter.low
+    high = math.inf if parameter.high is None else parameter.high
+    centre = min(max(0.0, low), high)
+    start = centre if parameter.start is None else np.asarray(parameter.start, float)
+    unit = float(np.max(np.abs(start - centre))) or abs(centre) or 1.0
+    if step:
+        unit = max(unit, step)
+        reach = min(step * FARTHEST_STEPS + 1000 * math.ceil(unit), 2.0**52)
+    else:
+        reach = min(FARTHEST_REAL * max(unit, 1.0), 1e300, 1e300 * unit)
+    least, most = (centre - reach if math.isinf(low) else low), min(high, centre + reach)
+    return least, most, unit, centre
 
 
 @functools.lru_cache(maxsize=1024)

@@ -22,6 +22,9 @@ class TrialDomain:
         self.size = self.space.size
         self.stepped = box.step > 0
         self.free = box.high > box.low
+        self.ordered = np.zeros(self.size, bool)
+        for part in self.space.orderings:
+            self.ordered[part] = True
         self.finite = not np.any(self.free & ~self.stepped)
         self._log_steps = self.stepped & box.log
         # Each step owns the half-step on either side of it, so the ends are drawn like the rest.
@@ -64,7 +67,11 @@ class TrialDomain:
 
     def nearest(self, positions: Floats) -> Floats:
         rounded = np.where(self.stepped, np.rint(positions), positions)
-        return np.clip(rounded, self.box.low, self.box.high) + 0.0  # no negative zero
+        clipped = np.clip(rounded, self.box.low, self.box.high) + 0.0  # no negative zero
+        if not self.space.orderings:
+            return clipped
+        # The keys are ranked before they are rounded, which would tie many of them.
+        return np.where(self.ordered, self.space.ranked(np.array(positions, float)), clipped)
 
     def draw(self, random: np.random.Generator, count: int) -> Floats:
         """Uniform positions, with every coordinate still present."""
@@ -95,10 +102,17 @@ class TrialDomain:
     def grid(self) -> Iterator[Floats]:
         """Yield every distinct point once, in lexical order and skipping inactive coordinates."""
         order: NDArray[np.int64] = np.r_[tuple(self.space.slices[name] for name in self._order)]
-        position = self.box.low.copy()
+        position, high = self.box.low.copy(), self.box.high.copy()
+        # An ordering is counted in its Lehmer code: each digit picks one of the elements left.
+        for part in self.space.orderings:
+            high[part] = np.arange(part.stop - part.start)[::-1]
         while True:
-            yield (point := self.masked(position[None])[0])
-            can_rise = np.flatnonzero((self.stepped & (point < self.box.high))[order])
+            point = self.masked(position[None])[0]
+            can_rise = np.flatnonzero((self.stepped & (point < high))[order])
+            for part in self.space.orderings:
+                left = list(range(part.stop - part.start))
+                point[part] = 0 * point[part] + [left.pop(int(digit)) for digit in position[part]]
+            yield point
             if not can_rise.size:
                 return
             position[order[can_rise[-1]]] += 1

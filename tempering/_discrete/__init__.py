@@ -1,0 +1,5 @@
+"""The search of a formula whose parameters are all discrete, at the cost of each single change.
+
+`structure` finds the cheapest model of the formula: `spins`, a `tour`, an `assignment` or a general
+`circuit`. Every replica is a whole `ladder` of such states, which exchange after each sweep.
+"""
