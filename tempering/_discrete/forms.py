@@ -57,6 +57,8 @@ def polynomial(parts: Sum, size: int, sign: float) -> Polynomial:
     ends, weights = map(np.concatenate, zip(*pairs, strict=True))
     matrix = coo_array((weights, tuple(ends.T)), (size + 1, size + 1)).tocsr()
     matrix = (matrix + matrix.T)[:size].tocsr()
+    # Terms that cancel, such as the linear ones of a cut, leave rounding errors.
+    matrix.data[np.abs(matrix.data) <= 1e-14 * np.abs(weights).max(initial=0)] = 0
     matrix.eliminate_zeros()
     odd = np.diff(matrix.indptr) % 2 == 1
     at = matrix.indptr[1:][odd]

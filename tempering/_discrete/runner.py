@@ -76,7 +76,7 @@ class DiscreteRunner:
             failures=sum(found.value == math.inf and not missed for found, missed in valued),
             best=best if best.value < order.best_value else None,
             least_violating=Found(violation, nearest.position, nearest.inputs)
-            if 0 < violation < math.inf
+            if violation < math.inf == order.best_value
             else None,
             halted=ladder.halted,
         )

@@ -47,7 +47,8 @@ class Terms:
         """The terms of an array that is made of some of this one's elements."""
         if self.owners is None:
             return self.rows(elements, None)
-        return self.rows(*nodes.matching(self.owners, elements))
+        chosen, owners = nodes.matching(self.owners, elements)
+        return self.rows(chosen, None if np.array_equal(owners, np.arange(elements.size)) else owners)
 
     def owned(self) -> Integers:
         return np.arange(self.weights.size) if self.owners is None else self.owners
@@ -125,8 +126,8 @@ class Tabulation:
 
     def _reduced(self, node: GraphNode) -> Sum:
         source, steps, op = self._done[node.args[0]], nodes.slices(node), node.detail[0]
-        if len(steps) <= _SHORT_AXIS and all(terms.owners is None for terms in source):
-            parts = [_at(source, step) for step in steps]
+        parts = [_at(source, step) for step in steps] if len(steps) <= _SHORT_AXIS else []
+        if parts and all(terms.owners is None for part in parts for terms in part):
             if op != "add":
                 return reduce(lambda a, b: self._operation(op, node, [a, b]), parts)
             alike: dict[bytes, Sum] = {}
@@ -200,7 +201,8 @@ class Tabulation:
 
 
 def _at(parts: Sum, elements: Integers) -> Sum:
-    return [terms.at(elements) for terms in parts]
+    found = [terms.at(elements) for terms in parts]
+    return [terms for terms in found if terms.weights.size] or found
 
 
 def _index(columns: list[Integers], column: Integers) -> int:

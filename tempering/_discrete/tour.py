@@ -68,8 +68,9 @@ class Model:
         tours.cities[:, :count], tours.cities[:, count:] = states[:, self._places], count
         _advance(tours, ladder)
         for state, cities in zip([*states, ladder.best], [*tours.cities, tours.best], strict=True):
-            # The last city is always put at the end, where that of an open tour is left out.
-            state[self._places] = np.roll(cities, -1 - cities.argmax())[:count]
+            # The city that stands for an open tour's ends is turned to the end, and left out.
+            turn = -1 - cities.argmax() if cities.size > count else 0
+            state[self._places] = np.roll(cities, turn)[:count]
 
 
 @part

@@ -37,6 +37,8 @@ class Relaxation(Record):
     high: Floats
     value: float = math.inf
     violation: float = math.inf
+    converged: bool = False
+    """Whether the last descent ended at a minimum, and was not given up."""
     program: Quadratic
     free: Indices
     scales: Floats
@@ -71,12 +73,15 @@ def _evaluate(problem: Problem, relaxation: Relaxation, point: Floats, slopes: b
         return math.inf
     objective, rows, program = problem.objective, problem.constraints.function, relaxation.program
     objective.differentiating = rows.differentiating = slopes
-    call(objective, point, np.int64(0))
-    problem.evaluations += 1
+    # Until the job has a feasible point, that is all that a descent looks for.
+    sign = problem.sign if problem.best_value < math.inf else 0.0
+    if sign != 0:
+        call(objective, point, np.int64(0))
+        problem.evaluations += 1
     problem.work += problem.cost + problem.constraints.cost * (0.5 if slopes else 0.1)
-    value, count = problem.sign * objective.values[0], 0
+    value, count = sign * objective.values[0] if sign != 0 else 0.0, 0
     for j in range(program.size if slopes else 0):
-        slope = problem.sign * objective.jacobian[relaxation.free[j], 0] * relaxation.scales[j]
+        slope = sign * objective.jacobian[relaxation.free[j], 0] * relaxation.scales[j]
         program.gradient[j] = slope * relaxation.value_scale if math.isfinite(slope) else 0.0
     for first in range(0, rows.rows, rows.block):
         for offset in range(call(rows, point, first)):
@@ -224,6 +229,7 @@ def _pass(problem: Problem, relaxation: Relaxation, tolerance: float) -> bool:
         if before <= min(FEASIBLE, 10 * tolerance) and gain <= tolerance * (
             1e-2 + abs(relaxation.value * relaxation.value_scale)
         ):
+            relaxation.converged = True
             return True
         fill(relaxation.turn, 0.0)
         _add_lagrangian_slope(relaxation, -1.0)
@@ -256,12 +262,14 @@ def _pass(problem: Problem, relaxation: Relaxation, tolerance: float) -> bool:
 def descend_relaxation(problem: Problem, relaxation: Relaxation, tolerance: float) -> None:
     """Descend from `point` until less than this share of the value is left to gain."""
     for _ in range(_PASSES):
+        relaxation.converged = False
         if not _rescale(problem, relaxation):
             relaxation.value = relaxation.violation = math.inf
             return
         _measure(relaxation)
         first_scale = abs(relaxation.value) + 1 / relaxation.value_scale
         if relaxation.program.size == 0:
+            relaxation.converged = True
             return
         ended = _pass(problem, relaxation, tolerance)
         # A descent from far above has lost its resolution by the time that it ends.

@@ -26,6 +26,8 @@ _WIDE = 0.2
 # A larger population sees through more ripples, and takes longer to close in.
 _FIRST_GROWTH = 3.0
 _GROWTH = 2.0
+# Past this many coordinates the covariance takes so long to learn that the first run is smaller.
+_MANY_COORDINATES = 13
 _MOST_POPULATION = 256
 # A run ends once its values differ by less than this share of their height above the best.
 _HOPELESS = 0.02
@@ -109,7 +111,8 @@ def _centre(problem: Problem, walker: Walker, cloud: Cloud) -> None:
 @part
 def _start_run(problem: Problem, walker: Walker, cloud: Cloud, local: bool) -> None:
     n = cloud.mean.size
-    growth = 1.0 if local else _FIRST_GROWTH * _GROWTH ** (cloud.runs % 8)
+    first = max(_FIRST_GROWTH * min(_MANY_COORDINATES / n, 1.0) ** 2, 1.0)
+    growth = 1.0 if local else first * _GROWTH ** (cloud.runs % 8)
     cloud.population = int(min((4 + 3 * math.log(n + 1)) * growth, _MOST_POPULATION))
     cloud.size = log_uniform(walker.stream, 0.003, 0.1) if local else _WIDE
     cloud.runs, cloud.generation, cloud.stale, cloud.middle = cloud.runs + 1, 0, 0, math.inf

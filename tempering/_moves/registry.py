@@ -56,6 +56,8 @@ class Move:
     """Whether it begins by descending from a position that it is handed."""
     finds_start: bool = False
     """Whether it searches for a feasible point itself, and so runs before there is one."""
+    comes_late: bool = False
+    """Whether it pays only in a long search, so that in a mix it waits for the others' turn."""
     reads_peers: bool = False
     """Whether it proposes steps from the positions of other replicas."""
     memory_fields: Callable[[Settings, float], Settings] = _unchanged
@@ -118,6 +120,7 @@ _built_in("hop", "temperature", _BY_ACCEPTANCE, lists_minima=True, polishes=True
 _built_in("dive", "temperature", _BY_ACCEPTANCE, lists_minima=True)
 _built_in("sweep", "temperature", _BY_ACCEPTANCE)
 _built_in("evolve", "temperature", _BY_ACCEPTANCE)
+_built_in("differential", "temperature", _BY_ACCEPTANCE, comes_late=True)
 _built_in("sgd", "step batch", _ZERO, needs="rows")
 _built_in("sgld", "step temperature batch", _BY_EXCHANGE, needs="rows", at_zero="sgd")
 _built_in(

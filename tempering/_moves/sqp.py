@@ -204,7 +204,8 @@ def _conclude(problem: Problem, walker: Walker, memory: Branching, descent: Desc
     domain, relaxation, position = problem.domain, memory.relaxation, descent.point
     slack = 10 * _LOOSE * abs(relaxation.value)
     _to_position(domain, relaxation, position)
-    if relaxation.value < problem.best_value - 1e-11 * abs(relaxation.value):
+    is_minimum = problem.best_value < math.inf and relaxation.converged
+    if relaxation.value <= problem.best_value + slack:
         copy(relaxation.low, descent.home)
         copy(relaxation.high, descent.trial)
         decode(domain, position, problem.inputs)
@@ -224,7 +225,7 @@ def _conclude(problem: Problem, walker: Walker, memory: Branching, descent: Desc
         problem.constraints.lenient = False
     if value == math.inf:
         return
-    index = arrive(descent.minima, domain, position, value, slack)
+    index = arrive(descent.minima, domain, position, value, slack) if is_minimum else -1
     if index >= 0:
         descent.minima.hits[index] += memory.is_fresh or abs(value - walker.value) > slack
         descent.minima.fresh_hits[index] += memory.is_fresh and ties(
@@ -232,7 +233,7 @@ def _conclude(problem: Problem, walker: Walker, memory: Branching, descent: Desc
         )
     if value <= memory.ceiling:
         move_to(walker, position, value)
-        walker.settled, memory.ceiling = True, value - slack
+        walker.settled, memory.ceiling = is_minimum, value - slack
 
 
 @part
@@ -253,7 +254,7 @@ def advance(problem: Problem, walker: Walker, memory: Branching, descent: Descen
         memory.nodes_left -= 1
         descend_relaxation(problem, relaxation, _LOOSE)
         met = relaxation.violation <= 1000 * FEASIBLE and relaxation.value < math.inf
-        if met:
+        if met and problem.best_value < math.inf:
             _note_rise(walker, memory)
         if met and relaxation.value < memory.ceiling and _branch(domain, walker, memory):
             continue

@@ -5,6 +5,7 @@ import math
 import time
 import traceback
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,12 +18,13 @@ if TYPE_CHECKING:
     from tempering._kernels.problem import Problem
 
 
+@dataclass
 class VectorFunction:
     """An objective that takes all inputs as one array, as SciPy's do."""
 
-    def __init__(self, value: Callable[[Floats], Any], gradient: Callable[[Floats], Any] | None):
+    value: Callable[[Floats], Any]
+    gradient: Callable[[Floats], Any] | None
     constraints: Native | None = None
-        self.value, self.gradient = value, gradient
 
 
 class Callback:

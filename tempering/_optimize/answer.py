@@ -77,17 +77,17 @@ def _minima(state: SearchState) -> list[Minimum]:
 
 
 def _explain_failure(state: SearchState, result: Result) -> None:
-    progress = state.progress
+    progress, nearest = state.progress, state.progress.least_violating
     if state.undefined_rows:
         result.error = state.undefined_rows
-    elif progress.evaluations > 0:
+    elif progress.evaluations > 0 and not (nearest and nearest.value > 0):
         cause = (
             f"The first exception was {progress.exception}"
             if progress.exception
             else "Check the bounds."
         )
         result.error = f"No value was finite in {progress.evaluations:,} evaluations. {cause}"
-    elif nearest := progress.least_violating:
+    elif nearest:
         parameters = state.space.parameters(nearest.inputs)
         result.least_violating = Violation(violation=nearest.value, parameters=parameters)
         result.error = (

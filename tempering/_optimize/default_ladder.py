@@ -17,7 +17,7 @@ def default_rung(index: int, width: int, gradient: bool) -> RungConfig:
     fresh = 0 if width < 3 else 1 + width // 16
     tempered = width - 1 - fresh
     if index > tempered:
-        return RungConfig({"dive": 1.0}, temperature=math.inf)
+        return RungConfig({"dive": 1.0} | ({} if gradient else {"differential": 60.0}), math.inf)
     if index == 0 and width > 1:
         mix = {"hop": 0.5, "dive": 1.0, "evolve": 0.1, "sweep": 0.05}
         return RungConfig(mix if gradient else {"hop": 0.3, "evolve": 0.5, "sweep": 0.5})

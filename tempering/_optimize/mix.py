@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 
 from tempering._ladder.rungs import RungConfig
+from tempering._moves import MOVES
 
 # A move that makes all the progress gets this many times its usual share. More speeds up a long
 # descent, and starves the moves that might find a better basin.
 _FAVOUR = 12.0
 # How much of its credit a move keeps from one of its rounds to the next.
 _MEMORY = 0.6
+# A move that comes late grows to its full share between these evaluations for each coordinate.
+_LATE_FROM, _LATE_UNTIL = 2000, 4000
 
 
 class Mix:
@@ -19,18 +22,21 @@ class Mix:
         self.credits = [dict.fromkeys(moves, 0.0) for moves in self._priors]
         self.owed = [dict.fromkeys(moves, 0.0) for moves in self._priors]
 
-    def plan(self, work: float) -> list[tuple[str, float]]:
-        """A move and its work for each rung, given the work of an average one."""
+    def plan(self, work: float, age: float) -> list[tuple[str, float]]:
+        """A move and its work for each rung, given the work of an average one.
+
+        `age` is the job's evaluations for each coordinate.
+        """
         plan = []
-        for owed, grants in zip(self.owed, self._grants(work), strict=True):
+        for owed, grants in zip(self.owed, self._grants(work, age), strict=True):
             move = max(owed, key=lambda move: owed[move] + grants[move])
             plan.append((move, work if self._even else max(owed[move] + grants[move], 0.0)))
         return plan
 
-    def settle(self, work: float, done: Sequence[tuple[str, float, float]]) -> None:
+    def settle(self, work: float, age: float, done: Sequence[tuple[str, float, float]]) -> None:
         """Take note of each rung's move, the work that it did, and how far it lowered the best."""
         top = max(gain for _, _, gain in done)
-        for rung, grants in enumerate(self._grants(work)):
+        for rung, grants in enumerate(self._grants(work, age)):
             move, spent, gain = done[rung]
             for name, grant in grants.items():
                 self.owed[rung][name] += grant
@@ -39,9 +45,14 @@ class Mix:
                 share = (gain / top) ** 0.5 if top > 0 else 0.0
                 self.credits[rung][move] += (1 - _MEMORY) * (share - self.credits[rung][move])
 
-    def _grants(self, work: float) -> list[dict[str, float]]:
+    def _grants(self, work: float, age: float) -> list[dict[str, float]]:
+        late = min(max((age - _LATE_FROM) / (_LATE_UNTIL - _LATE_FROM), 0.0), 1.0)
         weights = [
-            {move: prior * (1 + _FAVOUR * credits[move]) for move, prior in priors.items()}
+            {
+                move: prior * (late if MOVES[move].comes_late and len(priors) > 1 else 1)
+                * (1 + _FAVOUR * credits[move])
+                for move, prior in priors.items()
+            }
             for priors, credits in zip(self._priors, self.credits, strict=True)
         ]
         totals = [sum(rung.values()) for rung in weights]

@@ -50,7 +50,7 @@ def next_orders(state: SearchState, work: float) -> list[Order]:
 
 
 def _plan(state: SearchState, work: float, goal: int) -> list[tuple[str, float]]:
-    plan = state.mix.plan(work)
+    plan = state.mix.plan(work, state.age)
     if state.reevaluator and not state.replicas[0].place.settled:
         # The point that a re-evaluation has handed over is yet to be polished.
         polishing = (move for move in state.ladder[0].moves if MOVES[move].polishes)

@@ -133,4 +133,4 @@ class Optimization:
             lucky = order.sample is not None and order.sample.rows == 0
             counts = polish < gain < math.inf and not lucky
             done.append((order.move, report.work, gain if counts else 0.0))
-        self.state.mix.settle(self._work, done)
+        self.state.mix.settle(self._work, self.state.age, done)

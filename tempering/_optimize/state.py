@@ -41,6 +41,11 @@ class SearchState(LadderState):
         self.collector = DiagnosticsCollector(self, self.offers.calls_python, has_paths)
         self._terms: tuple[Found | None, float] = None, 0.0
 
+    @property
+    def age(self) -> float:
+        """The evaluations so far for each coordinate."""
+        return self.progress.evaluations / self.space.size
+
     def rounding_scale(self) -> float | None:
         """The size of the numbers whose rounding errors are in a fit's residuals at its best."""
         best = self.progress.best

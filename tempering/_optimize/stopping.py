@@ -13,6 +13,8 @@ _PATIENCE, _PATIENCE_WITH_GRADIENT, _PATIENCE_WITHOUT = 20_000, 1_000, 3_000
 _LEAST_WORK, _MOST_WORK = 1e8, 6e10
 # If this many random starts all ended at the best, a tenth of the wait is enough.
 _CONFIRMATIONS = 10
+# If fewer than two did, the wait for a function is this many times as long.
+_UNCONFIRMED = 3
 # The wait is also this many times what it took to get to the best.
 _STALENESS = 2
 # A job with no good value fails after this much work, or this many failed calls of a function.
@@ -65,6 +67,8 @@ def _has_converged(state: SearchState, size: int) -> bool:
     eagerness = 10 if state.fresh_hits() >= _CONFIRMATIONS else 1
     if state.offers.calls_python:
         patience = _PATIENCE_WITH_GRADIENT if state.offers.gradient else _PATIENCE_WITHOUT
+        # Until a second search agrees with the best, other funnels get longer to show themselves.
+        patience *= 1 if state.fresh_hits() >= 2 else _UNCONFIRMED
         return stale * eagerness >= patience * size or stale_work >= _MOST_WORK
     patient = stale * eagerness >= _PATIENCE * size and stale_work >= _LEAST_WORK
     return patient or stale_work * eagerness >= _MOST_WORK

@@ -79,7 +79,7 @@ class TrialDomain:
 
     def masked(self, positions: Floats) -> Floats:
         """Complete positions, without the coordinates that their `when` leaves inactive."""
-        positions = positions.copy()
+        positions = self.space.ranked(positions.copy())
         for part, parent, allowed in self._conditions:
             positions[~(positions[:, parent, None] == allowed).any(axis=1), part] = np.nan
         return positions
@@ -108,6 +108,7 @@ class TrialDomain:
             high[part] = np.arange(part.stop - part.start)[::-1]
         while True:
             point = self.masked(position[None])[0]
+            point[self.ordered] = 0 * point[self.ordered] + position[self.ordered]
             can_rise = np.flatnonzero((self.stepped & (point < high))[order])
             for part in self.space.orderings:
                 left = list(range(part.stop - part.start))

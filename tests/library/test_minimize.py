@@ -1,4 +1,6 @@
 import os
+
+import os
 import signal
 import threading
 
@@ -87,7 +89,7 @@ def test_ctrl_c_is_never_lost(delay):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"bounds": [(0, None)]}, r"bounds\[0\]: must be finite"),
+        ({"bounds": [(1, 0)]}, r"bounds\[0\]: must have low <= high"),
         ({"bounds": [(0, 1), (2, 1)]}, r"bounds\[1\]"),
         ({"bounds": (0, 1)}, "bounds: must be a"),
         ({"bounds": None}, "bounds: must be a"),
@@ -114,3 +116,41 @@ def test_scipy_s_older_callbacks_work():
     ):
         tempering.minimize(optimize.rosen, BOX, callback=callback)
     assert seen == [0, 0, 0]
+
+
+def test_constraints_and_integrality_are_those_of_differential_evolution():
+    limits = [
+        optimize.LinearConstraint([[1, 1, 0]], -np.inf, 3.5),
+        optimize.NonlinearConstraint(lambda x: x[0] * x[2], 3, 3),
+        optimize.Bounds([0, 0, 0], [np.inf, np.inf, 4]),
+    ]
+    found = tempering.minimize(
+        lambda x: ((x - [2.2, 2.6, 1]) ** 2).sum(),
+        [(-0.5, 5.5), (0, None), (-5, 5)],
+        constraints=limits,
+        integrality=[True, False, False],
+        evaluations=1500,
+        seed=0,
+    )
+    assert found.x == pytest.approx([2, 1.5, 1.5]) and found.maxcv < 1e-9
+
+
+def test_a_constraint_that_nothing_meets_or_that_raises_is_no_success():
+    never = optimize.NonlinearConstraint(lambda x: x @ x, -np.inf, -1)
+    found = tempering.minimize(optimize.rosen, BOX, constraints=never, seed=0)
+    assert not found.success and found.maxcv >= 1
+    broken = optimize.NonlinearConstraint(lambda x: 1 / int(not x.any()), 0, 2)
+    with pytest.raises(ZeroDivisionError):
+        tempering.minimize(optimize.rosen, [(-1, 1)] * 2, constraints=broken)
+
+
+def value_in_another_process(x, caller):
+    return optimize.rosen(x) if os.getpid() != caller else np.nan
+
+
+def test_workers_change_where_a_function_runs_and_not_the_result():
+    given = {"bounds": BOX, "evaluations": 300, "seed": 0}
+    alone = tempering.minimize(optimize.rosen, **given).fun
+    assert tempering.minimize(optimize.rosen, workers=map, **given).fun == alone
+    found = tempering.minimize(value_in_another_process, args=(os.getpid(),), workers=2, **given)
+    assert found.fun == alone
