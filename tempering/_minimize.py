@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import partial
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -96,7 +95,7 @@ def _bound(
 def _worker_count(workers: Any) -> int:
     if callable(workers):
         return DEFAULT_WIDTH
-    if not isinstance(workers, Integral) or not (workers > 0 or workers == -1):
+    if not isinstance(workers, int | np.integer) or not (workers > 0 or workers == -1):
         raise SpecError("workers", "must be a number of processes, -1 for all, or a map function")
     return int(workers) if workers > 0 else os.cpu_count() or 1
 

@@ -47,11 +47,11 @@ def theirs(peer: Any, problem: Any, size: int, seed: int) -> float:
     )
 
 
-def score(solve: Solver, size: int, instances: list[int]) -> float:
-    """The share of the targets that are reached."""
+def score(solve: Solver, size: int, instances: list[int]) -> list[float]:
+    """The share of the targets that are reached, for each function."""
     problems = [ioh.get_problem(f, i, size) for f in range(1, 25) for i in instances]
     gaps = [solve(p, size, seed) - p.optimum.y for seed, p in enumerate(problems)]
-    return float(np.mean([gap <= _TARGETS for gap in gaps]))
+    return list(np.reshape([gap <= _TARGETS for gap in gaps], (24, -1)).mean(axis=1))
 
 
 def own_cost(size: int) -> float:
@@ -83,9 +83,13 @@ def main(parser: argparse.ArgumentParser) -> None:
     # Scores depend on counts of evaluations alone, so they may share the machine.
     with ProcessPoolExecutor() as pool:
         scores = {
-            name: [pool.submit(score, solve, size, arguments.instances) for size in (5, 10)]
+            name: [pool.submit(score, solve, size, arguments.instances) for size in (5, 10, 20)]
             for name, solve in solvers.items()
         }
-    rows = [[name, *(share.result() for share in shares)] for name, shares in scores.items()]
-    rows.append(["our own cost, microseconds an evaluation", own_cost(5), own_cost(10)])
-    print_table("BBOB: the share of targets reached", ["", "5-D", "10-D"], rows)
+    rows: list[list[object]] = []
+    for name, shares in scores.items():
+        ill_conditioned = ", ".join(f"{shares[-1].result()[f - 1]:.2f}" for f in (6, 7, 10))
+        rows.append([name, *(float(mean(share.result())) for share in shares), ill_conditioned])
+    rows.append(["our own cost, microseconds an evaluation", *map(own_cost, (5, 10, 20)), ""])
+    header = ["", "5-D", "10-D", "20-D", "functions 6, 7 and 10 in 20-D"]
+    print_table("BBOB: the share of targets reached", header, rows)

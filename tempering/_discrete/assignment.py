@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from tempering._discrete.forms import Assignment
+from tempering._discrete.forms import QuadraticAssignment
 from tempering._discrete.ladder import (
     Ladder,
     begin_sweep,
@@ -44,8 +44,8 @@ class Layers(Record):
     states: Table
 
 
-class Model:
-    def __init__(self, form: Assignment, space: Space) -> None:
+class AssignmentModel:
+    def __init__(self, form: QuadraticAssignment, space: Space) -> None:
         size, layers = space.size, []
         for flow, distance in zip(form.flows, form.distances, strict=True):
             if np.array_equal(distance, distance.T):
@@ -69,6 +69,9 @@ class Model:
     def advance(self, ladder: Ladder, states: Table) -> None:
         self._layers.states = states
         _advance(self._layers, ladder)
+
+
+MODEL = AssignmentModel
 
 
 @part

@@ -65,7 +65,7 @@ class States(Record):
     least_violation: float = math.inf
 
 
-class Model:
+class CircuitModel:
     def __init__(self, form: Circuit, space: Space) -> None:
         size, (rows, variables) = space.size, form.groups.T
         orderings, by_variable = np.full(size, -1), np.argsort(variables, kind="stable")
@@ -95,6 +95,9 @@ class Model:
     def advance(self, ladder: Ladder, states: Table) -> None:
         self._states.states, self._states.least_violation = states, math.inf
         _advance(self._states, ladder)
+
+
+MODEL = CircuitModel
 
 
 @part

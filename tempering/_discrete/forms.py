@@ -28,7 +28,7 @@ class Polynomial(NamedTuple):
     coefficients: Floats
 
 
-class Assignment(NamedTuple):
+class QuadraticAssignment(NamedTuple):
     """The sum of `linear[i, p[i]]`, and of `flows[k, i, j] * distances[k, p[i], p[j]]`."""
 
     linear: Floats
@@ -87,7 +87,7 @@ def _monomials(parts: Sum, size: int) -> list[tuple[Integers, Floats]]:
             expansion = np.stack([(high + low) / 2, (high - low) / 2], axis)
         noise = 1e-14 * np.abs(terms.tables).max(tuple(range(1, terms.arity + 1)), initial=0)
         for used in list(itertools.product((0, 1), repeat=terms.arity))[1:]:
-            coefficients = expansion[(slice(None), *used)]
+            coefficients = np.moveaxis(expansion, 0, -1)[used]
             weights = terms.weights * (coefficients * (abs(coefficients) > noise))[terms.kinds]
             if not weights.any():
                 continue
@@ -116,8 +116,10 @@ def _by_spin(
     return starts, turned[order, 1:], np.tile(weights, width)[order]
 
 
-def ordering_form(parts: Sum, size: int, sign: float) -> Assignment | Tour:
-    linear, flows, distances = np.zeros((size, size)), [], []
+def ordering_form(parts: Sum, size: int, sign: float) -> QuadraticAssignment | Tour:
+    linear = np.zeros((size, size))
+    flows: list[Floats] = []
+    distances: list[Floats] = []
     for terms in parts:
         weights = sign * terms.weights
         if terms.arity == 1:
@@ -133,7 +135,7 @@ def ordering_form(parts: Sum, size: int, sign: float) -> Assignment | Tour:
     if size > _LARGEST_ASSIGNMENT:
         raise Unsuited
     shape = (len(flows), size, size)
-    return Assignment(linear, np.reshape(flows, shape), np.reshape(distances, shape))
+    return QuadraticAssignment(linear, np.reshape(flows, shape), np.reshape(distances, shape))
 
 
 def _hollow(matrix: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""What the runner needs of a model. Each model's module has a class `Model` of this form."""
+"""What the runner needs of a model. Each model's module names such a class as `MODEL`."""
 
 from typing import NamedTuple, Protocol
 

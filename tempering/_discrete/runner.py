@@ -90,7 +90,7 @@ class DiscreteRunner:
     def _workspace(self) -> tuple[DiscreteModel, Ladder]:
         if (thread := threading.get_ident()) not in self._workspaces:
             move, form = self._structure
-            model = MOVES[move].kernel().Model(form, self._space)
+            model = MOVES[move].kernel().MODEL(form, self._space)
             lanes, proposals, scale, cold_rate, hot_rate, span = model.traits
             self._workspaces[thread] = (
                 model,

@@ -1,5 +1,7 @@
 """The search of a discrete job, whose replicas are whole ladders."""
 
+import numpy as np
+
 from tempering._ladder.rungs import RungConfig
 from tempering._model.result import Diagnostics, ExchangeRate, Result, RungStatus, StopReason
 from tempering._optimize.search import Optimization
@@ -45,7 +47,7 @@ class DiscreteSearch(Optimization):
         if not ladders:
             return Diagnostics(rounds=self.progress.rounds)
         sweeps, accepted, attempts, trades, round_trips = (
-            sum(ladder[name] for ladder in ladders)
+            np.sum([ladder[name] for ladder in ladders], axis=0)
             for name in ("sweeps", "accepted", "attempts", "trades", "round_trips")
         )
         first, place = ladders[0], self.state.replicas[0].place

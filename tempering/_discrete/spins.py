@@ -45,13 +45,13 @@ class Spins(Record):
     cost: float
 
 
-class Model:
+class SpinsModel:
     def __init__(self, form: Polynomial, space: Space) -> None:
         size = space.size
         spare = np.ones((size + 2) * WIDTH, np.float32)
         first = -spare.ctypes.data // spare.itemsize % WIDTH
         self._spins = Spins(
-            **form._replace(  # type: ignore[arg-type]
+            **form._replace(
                 neighbours=form.neighbours * WIDTH, factors=form.factors * WIDTH
             )._asdict(),
             signs=spare[first : first + (size + 1) * WIDTH],
@@ -59,7 +59,7 @@ class Model:
             cost=4.0 * size + 0.8 * (form.couplings.size + form.factors.size),
         )
         squares = np.square(form.couplings).sum() + np.square(form.coefficients).sum()
-        coupled = max(np.count_nonzero(np.diff(form.starts) + np.diff(form.product_starts)), 1)
+        coupled = int(np.count_nonzero(np.diff(form.starts) + np.diff(form.product_starts))) or 1
         scale, span = math.sqrt(squares / coupled) or 1.0, min(math.sqrt(SPANNED / coupled), 1.0)
         self.traits = Traits(WIDTH, size, scale, COLD * coupled, HOT * coupled, span)
 
@@ -68,6 +68,9 @@ class Model:
         signs[:] = 2 * states.T - 1
         _advance(self._spins, ladder)
         states[:] = signs.T > 0
+
+
+MODEL = SpinsModel
 
 
 @part

@@ -7,7 +7,13 @@ from weakref import finalize
 
 import numpy as np
 
-from tempering._discrete.forms import Assignment, Polynomial, Tour, ordering_form, polynomial
+from tempering._discrete.forms import (
+    Polynomial,
+    QuadraticAssignment,
+    Tour,
+    ordering_form,
+    polynomial,
+)
 from tempering._discrete.nodes import Unsuited
 from tempering._discrete.terms import Tabulation
 from tempering._discrete.wiring import Circuit, Wiring
@@ -24,13 +30,13 @@ from tempering._spec.space import Space
 
 # A job with fewer points than 2 to this power is left to the usual ladder, which lists its minima.
 _FEWEST_BITS = 20
-# A variable with more values than this behaves more like a real, which that ladder also does better.
+# A variable with more values than this is more like a real, and is left to that ladder too.
 _MOST_VALUES = 256
 # A term may read so many spins.
 _MOST_SPINS = 8
 
-Form = Polynomial | Tour | Assignment | Circuit
-_MOVES = {Polynomial: "spins", Tour: "tour", Assignment: "assignment", Circuit: "circuit"}
+Form = Polynomial | Tour | QuadraticAssignment | Circuit
+_MOVES = {Polynomial: "spins", Tour: "tour", QuadraticAssignment: "assignment", Circuit: "circuit"}
 
 
 class Structure(NamedTuple):

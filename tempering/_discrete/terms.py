@@ -48,7 +48,9 @@ class Terms:
         if self.owners is None:
             return self.rows(elements, None)
         chosen, owners = nodes.matching(self.owners, elements)
-        return self.rows(chosen, None if np.array_equal(owners, np.arange(elements.size)) else owners)
+        return self.rows(
+            chosen, None if np.array_equal(owners, np.arange(elements.size)) else owners
+        )
 
     def owned(self) -> Integers:
         return np.arange(self.weights.size) if self.owners is None else self.owners
@@ -152,8 +154,8 @@ class Tabulation:
             return parts[0]
         if all(np.array_equal(terms.weights, parts[0].weights) for terms in parts):
             plain = [replace(terms, weights=np.ones(terms.weights.size)) for terms in parts]
-            return replace(self._table(lambda *v: sum(v), plain), weights=parts[0].weights)
-        return self._table(lambda *values: sum(values), parts)
+            return replace(self._table(_total, plain), weights=parts[0].weights)
+        return self._table(_total, parts)
 
     def _applied(self, function: Callable[..., Floats], args: list[Sum]) -> Sum:
         return [self._table(function, [self._joined(arg) for arg in args])]
@@ -200,6 +202,10 @@ class Tabulation:
         return Terms(variables, np.ones(count), kinds, tables)
 
 
+def _total(*values: Floats) -> Floats:
+    return reduce(np.add, values)
+
+
 def _at(parts: Sum, elements: Integers) -> Sum:
     found = [terms.at(elements) for terms in parts]
     return [terms for terms in found if terms.weights.size] or found
@@ -225,7 +231,7 @@ def _packed(parts: Sum) -> Sum:
     for arity in sorted({terms.arity for terms in parts}):
         group = [terms for terms in parts if terms.arity == arity]
         firsts = np.cumsum([0, *(len(terms.tables) for terms in group)])
-        columns = (
+        columns: tuple[list[np.ndarray], ...] = (
             [terms.variables for terms in group],
             [terms.weights for terms in group],
             [terms.kinds + first for terms, first in zip(group, firsts, strict=False)],

@@ -45,7 +45,7 @@ class Tours(Record):
     best: Indices
 
 
-class Model:
+class TourModel:
     def __init__(self, form: Tour, space: Space) -> None:
         distances, size = form.distances, len(form.distances)
         apart = distances + np.diag(np.full(size, np.inf))
@@ -71,6 +71,9 @@ class Model:
             # The city that stands for an open tour's ends is turned to the end, and left out.
             turn = -1 - cities.argmax() if cities.size > count else 0
             state[self._places] = np.roll(cities, turn)[:count]
+
+
+MODEL = TourModel
 
 
 @part

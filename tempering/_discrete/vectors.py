@@ -10,7 +10,7 @@ WIDTH = 16
 _STORED = ir.VectorType(ir.FloatType(), WIDTH)
 
 
-class _VectorType(types.Type):  # type: ignore[misc]
+class _VectorType(types.Type):
     def __init__(self) -> None:
         super().__init__("vector")
 

@@ -20,7 +20,7 @@ _NONE, _SEVERAL = -1, -2
 
 
 class Circuit(NamedTuple):
-    """The first gates are the variables, and the next is always 1. A wire scales what it carries."""
+    """The first gates are the variables, and the next is always 1. Wires scale their values."""
 
     operations: Integers
     levels: Integers
@@ -58,7 +58,8 @@ def _single(sources: Integers, scales: Floats | None = None) -> _Wires:
 
 
 def _together(parts: Sequence[_Wires]) -> _Wires:
-    return _Wires(*(np.concatenate([part[field] for part in parts]) for field in range(3)))
+    owners, sources, scales, _ = zip(*parts, strict=True)
+    return _Wires(np.concatenate(owners), np.concatenate(sources), np.concatenate(scales))
 
 
 class Wiring:

@@ -26,17 +26,25 @@ from tempering._model.native import Floats
 _PASSES, _STEPS = 4, 30
 # A pass ends early once a variable has outgrown its scale by this factor.
 _OUTGROWN = 100.0
+# What is left to gain is taken to be at most this many times what the next step promises.
+_CAUTION = 20.0
+# At a minimum the Lagrangian's slope is below this share of the objective's first slope.
+_STATIONARY = 3e-3
 _FIRST_PENALTY, _LAST_PENALTY = 1e2, 1e6
 FEASIBLE = 1e-9
 """A constraint is met within this, in units of its steepest scaled slope."""
 
 
-class Relaxation(Record):
+class RelaxedProblem(Record):
     point: Floats
     low: Floats
     high: Floats
     value: float = math.inf
     violation: float = math.inf
+    ceiling: float = math.inf
+    """A descent that cannot get below this is given up."""
+    reads_objective: bool = False
+    """Until the constraints have once been met, that is all that a descent tries to do."""
     converged: bool = False
     """Whether the last descent ended at a minimum, and was not given up."""
     program: Quadratic
@@ -53,10 +61,10 @@ class Relaxation(Record):
     bent: Floats
 
 
-def relaxation_for(problem: Problem) -> Relaxation:
+def relaxation_for(problem: Problem) -> RelaxedProblem:
     size, count = problem.inputs.size, problem.constraints.count
     vectors = ("point", "low", "high", "scales", "trial", "turn", "bent")
-    return Relaxation(
+    return RelaxedProblem(
         program=quadratic_for(size, problem.constraints.equality),
         free=np.zeros(size, np.int32),
         row_scales=np.zeros(count),
@@ -66,15 +74,14 @@ def relaxation_for(problem: Problem) -> Relaxation:
 
 
 @part
-def _evaluate(problem: Problem, relaxation: Relaxation, point: Floats, slopes: bool) -> float:
+def _evaluate(problem: Problem, relaxation: RelaxedProblem, point: Floats, slopes: bool) -> float:
     """Leave the scaled excesses, and if asked the slopes, in the program. Returns the value."""
     # One evaluation is kept for the point that a descent ends at.
     if problem.halted or problem.evaluations + 1 >= problem.allowed_evaluations:
         return math.inf
     objective, rows, program = problem.objective, problem.constraints.function, relaxation.program
     objective.differentiating = rows.differentiating = slopes
-    # Until the job has a feasible point, that is all that a descent looks for.
-    sign = problem.sign if problem.best_value < math.inf else 0.0
+    sign = problem.sign if relaxation.reads_objective else 0.0
     if sign != 0:
         call(objective, point, np.int64(0))
         problem.evaluations += 1
@@ -107,7 +114,7 @@ def _miss(program: Quadratic, row: int, excess: float) -> float:
 
 
 @part
-def _merit(relaxation: Relaxation, value: float) -> float:
+def _merit(relaxation: RelaxedProblem, value: float) -> float:
     program, merit = relaxation.program, value * relaxation.value_scale
     for row in range(program.excesses.size):
         merit += relaxation.merits[row] * _miss(program, row, program.excesses[row])
@@ -115,7 +122,7 @@ def _merit(relaxation: Relaxation, value: float) -> float:
 
 
 @part
-def _rescale(problem: Problem, relaxation: Relaxation) -> bool:
+def _rescale(problem: Problem, relaxation: RelaxedProblem) -> bool:
     program, point, size = relaxation.program, relaxation.point, 0
     for j in range(point.size):
         point[j] = min(max(point[j], relaxation.low[j]), relaxation.high[j])
@@ -144,7 +151,7 @@ def _rescale(problem: Problem, relaxation: Relaxation) -> bool:
 
 
 @part
-def _add_lagrangian_slope(relaxation: Relaxation, factor: float) -> None:
+def _add_lagrangian_slope(relaxation: RelaxedProblem, factor: float) -> None:
     program = relaxation.program
     for j in range(program.size):
         relaxation.turn[j] += factor * program.gradient[j]
@@ -153,7 +160,7 @@ def _add_lagrangian_slope(relaxation: Relaxation, factor: float) -> None:
 
 
 @part
-def _learn_curvature(relaxation: Relaxation, share: float) -> None:
+def _learn_curvature(relaxation: RelaxedProblem, share: float) -> None:
     """Powell's damped BFGS update, which stays positive definite."""
     program, turn, bent = relaxation.program, relaxation.turn, relaxation.bent
     step = program.step[: program.size]
@@ -174,7 +181,7 @@ def _learn_curvature(relaxation: Relaxation, share: float) -> None:
 
 
 @part
-def _plan(relaxation: Relaxation, radius: float) -> float:
+def _plan(relaxation: RelaxedProblem, radius: float) -> float:
     """Solve for a step. Returns the gain in merit that it promises."""
     program, point = relaxation.program, relaxation.point
     for j in range(program.size):
@@ -192,7 +199,7 @@ def _plan(relaxation: Relaxation, radius: float) -> float:
 
 
 @part
-def _search_line(problem: Problem, relaxation: Relaxation, gain: float) -> float:
+def _search_line(problem: Problem, relaxation: RelaxedProblem, gain: float) -> float:
     """Returns the share of the step that leads to `trial`, or 0 if none lowers the merit."""
     program, trial, share = relaxation.program, relaxation.trial, 1.0
     merit = _merit(relaxation, relaxation.value)
@@ -211,25 +218,39 @@ def _search_line(problem: Problem, relaxation: Relaxation, gain: float) -> float
 
 
 @part
-def _measure(relaxation: Relaxation) -> None:
+def _measure(relaxation: RelaxedProblem) -> None:
     program, relaxation.violation = relaxation.program, 0.0
     for row in range(program.excesses.size):
         relaxation.violation = max(relaxation.violation, _miss(program, row, program.excesses[row]))
 
 
 @part
-def _pass(problem: Problem, relaxation: Relaxation, tolerance: float) -> bool:
+def _is_stationary(relaxation: RelaxedProblem, radius: float) -> bool:
+    """A step may also promise little because the curvature or the radius holds it back."""
+    program = relaxation.program
+    step, pull = program.step[: program.size], 0.0
+    for j in range(step.size):
+        pull = max(pull, abs(dot(step, program.hessian[j])))
+    return bool(pull < _STATIONARY and largest(step) < 0.9 * radius)
+
+
+@part
+def _pass(problem: Problem, relaxation: RelaxedProblem, tolerance: float) -> bool:
     """Returns whether the descent has ended, at a minimum or where it cannot become feasible."""
     program, radius, stalls = relaxation.program, 1.0, 0
     program.penalty = _FIRST_PENALTY
-    for _ in range(_STEPS + program.size):
+    for step in range(_STEPS + program.size):
         program.work, before = 0.0, relaxation.violation
         gain = _plan(relaxation, radius)
         problem.work += program.work
         if before <= min(FEASIBLE, 10 * tolerance) and gain <= tolerance * (
             1e-2 + abs(relaxation.value * relaxation.value_scale)
         ):
-            relaxation.converged = True
+            relaxation.converged = _is_stationary(relaxation, radius)
+            return relaxation.converged
+        left = _CAUTION * gain / relaxation.value_scale
+        beaten = step > 2 and before < 1e-5 and relaxation.value - left > relaxation.ceiling
+        if beaten and _is_stationary(relaxation, radius):
             return True
         fill(relaxation.turn, 0.0)
         _add_lagrangian_slope(relaxation, -1.0)
@@ -259,7 +280,7 @@ def _pass(problem: Problem, relaxation: Relaxation, tolerance: float) -> bool:
 
 
 @part
-def descend_relaxation(problem: Problem, relaxation: Relaxation, tolerance: float) -> None:
+def descend_relaxation(problem: Problem, relaxation: RelaxedProblem, tolerance: float) -> None:
     """Descend from `point` until less than this share of the value is left to gain."""
     for _ in range(_PASSES):
         relaxation.converged = False
@@ -273,5 +294,7 @@ def descend_relaxation(problem: Problem, relaxation: Relaxation, tolerance: floa
             return
         ended = _pass(problem, relaxation, tolerance)
         # A descent from far above has lost its resolution by the time that it ends.
-        if ended and not abs(relaxation.value) < 1e-3 * first_scale:
+        if ended and not (
+            relaxation.reads_objective and abs(relaxation.value) < 1e-2 * first_scale
+        ):
             return

@@ -207,8 +207,12 @@ def evaluate(problem: Problem, position: Floats, order: int) -> float:
     for j in range(position.size if problem.l1 > 0 else 0):
         if abs(position[j]) < _NEARLY_ZERO * problem.domain.scale[j] and kink(problem, j) > 0:
             position[j] = min(max(0.0, problem.domain.low[j]), problem.domain.high[j])
-    if problem.constraints.count > 0 and not repair(problem.constraints, position):
-        return math.inf
+    if problem.constraints.count > 0:
+        # Repairs may cost far more than evaluations, so none is begun once the round is overdue.
+        overdue = spent(problem) >= problem.overdue_work
+        constraints = problem.constraints
+        if not (feasible(constraints, position) if overdue else repair(constraints, position)):
+            return math.inf
     return evaluate_feasible(problem, position, order)
 
 

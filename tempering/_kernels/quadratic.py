@@ -14,7 +14,7 @@ from tempering._model.native import Floats
 
 _ITERATIONS = 40
 # The method ends when its duality gap is this share of the gain, or is this small outright.
-_GAP_SHARE, _LEAST_GAP = 1e-6, 1e-14
+_GAP_SHARE, _LEAST_GAP = 1e-3, 1e-14
 
 
 class Quadratic(Record):

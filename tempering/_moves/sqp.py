@@ -13,12 +13,12 @@ import numpy as np
 from tempering._kernels.algebra import copy
 from tempering._kernels.constrained_descent import (
     FEASIBLE,
-    Relaxation,
+    RelaxedProblem,
     descend_relaxation,
     relaxation_for,
 )
 from tempering._kernels.constraints import feasible
-from tempering._kernels.descent import Descent
+from tempering._kernels.descent import Descent, has_stalled
 from tempering._kernels.domain import Domain, clip, decode, draw, draw_magnitude, encode
 from tempering._kernels.jit import kernel, part
 from tempering._kernels.minima import arrive, ties
@@ -29,7 +29,7 @@ from tempering._kernels.walker import Walker, may_step, move_to
 from tempering._model.native import Floats
 
 # This share of the hops starts from a random point.
-_RESTARTS = 0.1
+_RESTARTS = 0.05
 # A hop makes at most so many descents, and so many more for each whole number that it frees.
 _NODES, _NODES_PER_INTEGER = 4, 3
 _LOOSE, _TIGHT = 1e-7, 1e-13
@@ -39,7 +39,7 @@ _VARIABLE, _LOW, _HIGH, _SPLIT, _SIDE, _BOUND = range(6)
 
 
 class Branching(Record):
-    relaxation: Relaxation
+    relaxation: RelaxedProblem
     branches: Matrix
     """For each depth: the variable, its bounds before, where it splits, the side still to try
     (-1, 1 or 0), and the value before the split."""
@@ -54,6 +54,7 @@ class Branching(Record):
         kept = {name: getattr(self.relaxation, name).copy() for name in ("point", "low", "high")}
         others = ("depth", "nodes_left", "ceiling", "is_fresh", "usual_rise")
         fields = {name: getattr(self, name) for name in others}
+        kept["reads_objective"] = self.relaxation.reads_objective
         return fields | {"relaxation": kept, "branches": self.branches.copy()}
 
 
@@ -114,8 +115,8 @@ def _begin_hop(problem: Problem, walker: Walker, memory: Branching) -> None:
     walker.settled = walker.value < math.inf
     decode(domain, position, relaxation.point)
     freed = 0.0 if polishing else 1.0 if memory.is_fresh else log_uniform(stream, 0.15, 1.3)
-    if memory.is_fresh and uniform(stream) < 0.2:
-        freed = uniform(stream)
+    if uniform(stream) < 0.25 and not polishing:
+        freed = uniform(stream) * memory.is_fresh
     memory.depth, memory.nodes_left = 0, _NODES
     for j in range(size):
         relaxation.low[j], relaxation.high[j] = domain.least[j], domain.most[j]
@@ -162,7 +163,7 @@ def _branch(domain: Domain, walker: Walker, memory: Branching) -> bool:
                 chosen, most, place = j, score, at
     if chosen < 0 or memory.depth == memory.branches.shape[0]:
         return False
-    side = 1.0 if place - math.floor(place) > 0.1 + 0.6 * uniform(walker.stream) else -1.0
+    side = 1.0 if place - math.floor(place) > 0.8 * uniform(walker.stream) - 0.1 else -1.0
     branch = memory.branches[memory.depth]
     branch[_VARIABLE], branch[_SIDE], branch[_BOUND] = chosen, -side, relaxation.value
     branch[_LOW], branch[_HIGH] = relaxation.low[chosen], relaxation.high[chosen]
@@ -187,7 +188,7 @@ def _backtrack(domain: Domain, memory: Branching) -> None:
 
 
 @part
-def _to_position(domain: Domain, relaxation: Relaxation, position: Floats) -> None:
+def _to_position(domain: Domain, relaxation: RelaxedProblem, position: Floats) -> None:
     for j in range(position.size):
         value = relaxation.point[j]
         for bound in (domain.least[j], domain.most[j]):
@@ -204,7 +205,7 @@ def _conclude(problem: Problem, walker: Walker, memory: Branching, descent: Desc
     domain, relaxation, position = problem.domain, memory.relaxation, descent.point
     slack = 10 * _LOOSE * abs(relaxation.value)
     _to_position(domain, relaxation, position)
-    is_minimum = problem.best_value < math.inf and relaxation.converged
+    is_minimum = relaxation.converged
     if relaxation.value <= problem.best_value + slack:
         copy(relaxation.low, descent.home)
         copy(relaxation.high, descent.trial)
@@ -225,6 +226,8 @@ def _conclude(problem: Problem, walker: Walker, memory: Branching, descent: Desc
         problem.constraints.lenient = False
     if value == math.inf:
         return
+    descent.value, descent.slack = value, slack
+    is_minimum = is_minimum and not has_stalled(problem, descent)
     index = arrive(descent.minima, domain, position, value, slack) if is_minimum else -1
     if index >= 0:
         descent.minima.hits[index] += memory.is_fresh or abs(value - walker.value) > slack
@@ -233,7 +236,7 @@ def _conclude(problem: Problem, walker: Walker, memory: Branching, descent: Desc
         )
     if value <= memory.ceiling:
         move_to(walker, position, value)
-        walker.settled, memory.ceiling = is_minimum, value - slack
+        walker.settled, memory.ceiling = True, value - slack
 
 
 @part
@@ -252,9 +255,17 @@ def advance(problem: Problem, walker: Walker, memory: Branching, descent: Descen
         if memory.nodes_left <= 0:
             _begin_hop(problem, walker, memory)
         memory.nodes_left -= 1
+        relaxation.ceiling = (
+            math.inf if domain.continuous == walker.position.size else memory.ceiling
+        )
+        relaxation.reads_objective |= problem.best_value < math.inf
         descend_relaxation(problem, relaxation, _LOOSE)
         met = relaxation.violation <= 1000 * FEASIBLE and relaxation.value < math.inf
-        if met and problem.best_value < math.inf:
+        if met and not relaxation.reads_objective:
+            relaxation.reads_objective = True
+            memory.nodes_left += 1
+            continue
+        if met:
             _note_rise(walker, memory)
         if met and relaxation.value < memory.ceiling and _branch(domain, walker, memory):
             continue

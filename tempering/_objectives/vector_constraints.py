@@ -69,7 +69,7 @@ class VectorConstraints:
 
 
 def _array(address: int, count: int) -> Floats:
-    return np.frombuffer((ctypes.c_double * count).from_address(address))
+    return np.ctypeslib.as_array((ctypes.c_double * count).from_address(address))
 
 
 def _function(field: str, constraint: Any) -> Callable[[Floats], Any]:

@@ -106,7 +106,7 @@ def _failed_constraints(spec: Spec, nearest: Found) -> str:
     misses = np.bincount(constraint_of_each_row(spec), np.maximum(excesses, 0))
     worst = [n for n in np.argsort(-misses, kind="stable") if misses[n] > 1e-9 * nearest.value]
     named = [
-        f"constraints[{n}] ({shorten(spec.constraints[n], 60, placeholder='...')}) by {misses[n]:.3g}"
+        f"constraints[{n}] ({shorten(spec.constraints[n], 60)}) by {misses[n]:.3g}"
         for n in worst[:_MOST_NAMED]
     ]
     more = f" and {len(worst) - _MOST_NAMED:,} more" if len(worst) > _MOST_NAMED else ""

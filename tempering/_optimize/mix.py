@@ -49,7 +49,8 @@ class Mix:
         late = min(max((age - _LATE_FROM) / (_LATE_UNTIL - _LATE_FROM), 0.0), 1.0)
         weights = [
             {
-                move: prior * (late if MOVES[move].comes_late and len(priors) > 1 else 1)
+                move: prior
+                * (late if MOVES[move].comes_late and len(priors) > 1 else 1)
                 * (1 + _FAVOUR * credits[move])
                 for move, prior in priors.items()
             }

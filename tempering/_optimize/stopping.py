@@ -15,6 +15,8 @@ _LEAST_WORK, _MOST_WORK = 1e8, 6e10
 _CONFIRMATIONS = 10
 # If fewer than two did, the wait for a function is this many times as long.
 _UNCONFIRMED = 3
+# In few dimensions, a function with no gradient gets this many calls, for fresh populations.
+_LEAST_CALLS = 15_000
 # The wait is also this many times what it took to get to the best.
 _STALENESS = 2
 # A job with no good value fails after this much work, or this many failed calls of a function.
@@ -69,7 +71,8 @@ def _has_converged(state: SearchState, size: int) -> bool:
         patience = _PATIENCE_WITH_GRADIENT if state.offers.gradient else _PATIENCE_WITHOUT
         # Until a second search agrees with the best, other funnels get longer to show themselves.
         patience *= 1 if state.fresh_hits() >= 2 else _UNCONFIRMED
-        return stale * eagerness >= patience * size or stale_work >= _MOST_WORK
+        calls = max(patience * size, 0 if state.offers.gradient else _LEAST_CALLS)
+        return stale * eagerness >= calls or stale_work >= _MOST_WORK
     patient = stale * eagerness >= _PATIENCE * size and stale_work >= _LEAST_WORK
     return patient or stale_work * eagerness >= _MOST_WORK
 

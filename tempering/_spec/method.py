@@ -23,7 +23,7 @@ class Rung(Section):
 
     move: str = Field(
         description="The rule that advances the position.",
-        json_schema_extra=lambda schema: schema.update(enum=listable_moves()),
+        json_schema_extra=lambda schema: schema.update(enum=[*listable_moves()]),
     )
     step: float | None = Field(None, gt=0, description="The step size, in your own units.")
     temperature: float | None = Field(None, ge=0, description="In the objective's units.")

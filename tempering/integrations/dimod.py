@@ -10,7 +10,7 @@ from tempering._solve import solve
 __all__ = ["TemperingSampler"]
 
 
-class TemperingSampler(dimod.Sampler):  # type: ignore[misc]
+class TemperingSampler(dimod.Sampler):
     """Finds the lowest energy of a model. `sample_ising` and `sample_qubo` work too."""
 
     @property

@@ -1,6 +1,4 @@
 import os
-
-import os
 import signal
 import threading
 
@@ -154,3 +152,12 @@ def test_workers_change_where_a_function_runs_and_not_the_result():
     assert tempering.minimize(optimize.rosen, workers=map, **given).fun == alone
     found = tempering.minimize(value_in_another_process, args=(os.getpid(),), workers=2, **given)
     assert found.fun == alone
+
+
+def test_the_default_stop_waits_for_other_funnels():
+    def wide_valley_and_narrow_well(point):
+        x, y = point
+        return optimize.rosen([x, y]) - 900 * np.exp(-12 * ((x - 1.2) ** 2 + (y + 0.9) ** 2))
+
+    for seed in range(3):
+        assert tempering.minimize(wide_valley_and_narrow_well, [(-2, 2)] * 2, seed=seed).fun < -100

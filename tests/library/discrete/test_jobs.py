@@ -26,8 +26,16 @@ JOBS = {
 
 def job(name, **fields):
     parameters, formula, constraints = JOBS[name]
-    objective = {"expression": formula, "constants": {"J": J.tolist(), "H": H.tolist(), "D": D.tolist()}}
-    return {"seed": 1, "parameters": parameters, "objective": objective, "constraints": constraints} | fields
+    objective = {
+        "expression": formula,
+        "constants": {"J": J.tolist(), "H": H.tolist(), "D": D.tolist()},
+    }
+    return {
+        "seed": 1,
+        "parameters": parameters,
+        "objective": objective,
+        "constraints": constraints,
+    } | fields
 
 
 def values_of(name, x):

@@ -25,7 +25,7 @@ def refusal(**fields):
         *[({"low": bad, "high": 1}, ".low", "finite") for bad in (math.nan, "NaN", -math.inf)],
         ({"low": True, "high": 2}, ".low", "not true or false"),
         ({"low": 2, "high": 1}, "", "low (2) is above high (1)"),
-        ({"low": 0}, ".high", "is required"),
+        ({"low": 1, "scale": "log"}, ".high", "is required"),
         ({"low": 0, "hihg": 1}, ".hihg", "did you mean 'high'"),
         (UNIT | {"scale": "log"}, ".low", "above 0"),
         (UNIT | {"scale": "logarithmic"}, ".scale", "'linear' or 'log'"),

@@ -165,7 +165,7 @@ def test_the_best_meets_the_constraints(rung):
     assert best.value < 1.2
 
 
-@pytest.mark.parametrize("move", MOVES)
+@pytest.mark.parametrize("move", [name for name in MOVES if MOVES[name].can_be_listed])
 def test_a_setting_that_the_move_does_not_use_is_refused_by_name(move):
     values = {"cutoff": "median", "quantile": 0.5, "restart": True, "gradient": True}
     for name in set(Rung.model_fields) - {"move", "start", *MOVES[move].settings}:

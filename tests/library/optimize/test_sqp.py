@@ -14,7 +14,10 @@ DRAW = np.random.default_rng(0)
 COSTS, PRICES = DRAW.uniform(1, 9, (2, 10))
 SUPPLY = {
     "seed": 0,
-    "parameters": {"x": {"low": 0, "shape": 10}, "on": {"low": 0, "high": 1, "type": "int", "shape": 10}},
+    "parameters": {
+        "x": {"low": 0, "shape": 10},
+        "on": {"low": 0, "high": 1, "type": "int", "shape": 10},
+    },
     "objective": {
         "expression": "c @ on + p @ x**2",
         "constants": {"c": COSTS.tolist(), "p": PRICES.tolist()},

@@ -1,0 +1,1 @@
+"""Spin glasses, cuts and orderings."""
