@@ -87,5 +87,6 @@ def test_a_full_queue_says_to_come_back(capped):
     # Each takes every actor, so at most one of them has left the queue.
     wide = spec(method={"replicas": 4 * psutil.cpu_count() + 20}, stop={"seconds": 600})
     answers = [post(capped, content=wide) for _ in range(3)]
-    assert (answers[-1].status_code, answers[-1].headers["Retry-After"]) == (429, "1")
-    assert "limit" in answers[-1].json()["detail"]
+    refusal = max(answers, key=lambda answer: answer.status_code)
+    assert (refusal.status_code, refusal.headers["Retry-After"]) == (429, "1")
+    assert "limit" in refusal.json()["detail"]

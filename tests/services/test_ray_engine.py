@@ -99,6 +99,18 @@ def test_a_pause_a_lost_replica_and_a_lost_coordinator_keep_the_bits(service):
     assert service.health().lost_actors == 2
 
 
+def test_a_discrete_job_keeps_its_bits_on_ray_when_a_replica_is_lost(service):
+    spec = {
+        "seed": 1,
+        "parameters": {"s": {"low": -1, "high": 1, "step": 2, "shape": 900}},
+        "objective": {"expression": "sum(sin(arange(900))*s*(roll(s, 1) + roll(s, 30)))"},
+        "stop": {"evaluations": 10**9},
+    }
+    job_id = searching(service, service.submit(spec).id)
+    actors("ReplicaActor")[0].kill()
+    assert bits(finished(service, job_id)) == bits(tempering.solve(spec))
+
+
 def test_sixteen_replicas_each_have_an_actor_and_a_wider_ladder_shares_them(service):
     for replicas in (16, 21):
         spec = rugged(200_000, method={"replicas": replicas})
