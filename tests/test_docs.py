@@ -54,6 +54,8 @@ def test_specs_run(text, tmp_path):
     assert tempering.solve(tmp_path / "spec.toml").state == "succeeded"
 
 
-@pytest.mark.parametrize(("name", "least"), [("can", 553.581045), ("charges", 49.165253), ("cut", 118), ("tour", 36)])
+@pytest.mark.parametrize(
+    ("name", "least"), [("can", 553.581045), ("charges", 49.165253), ("cut", 118), ("tour", 36)]
+)
 def test_the_examples_reach_the_values_that_they_state(name, least):
     assert tempering.solve(ROOT / "examples" / f"{name}.toml").best.value == pytest.approx(least)
