@@ -106,7 +106,7 @@ def test_a_discrete_job_keeps_its_bits_on_ray_when_a_replica_is_lost(service):
         "objective": {"expression": "sum(sin(arange(900))*s*(roll(s, 1) + roll(s, 30)))"},
         "stop": {"evaluations": 10**9},
     }
-    job_id = searching(service, service.submit(spec).id)
+    job_id = searching(service, service.submit(load_spec(spec)).id)
     actors("ReplicaActor")[0].kill()
     assert bits(finished(service, job_id)) == bits(tempering.solve(spec))
 
