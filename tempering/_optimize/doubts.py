@@ -28,9 +28,6 @@ def judge(state: SearchState, result: Result) -> None:
     width, active = box.high - box.low, np.zeros(space.size, bool)
     for name in result.best.parameters:
         active[space.slices[name]] = True
-    ordered = np.zeros(space.size, bool)
-    for part in space.orderings:
-        ordered[part] = True
     errors, warnings = None, []
     if state.is_fit:
         found = uncertainty(state.spec, space, best.inputs, active & (width > 0) & (box.step == 0))
@@ -40,7 +37,7 @@ def judge(state: SearchState, result: Result) -> None:
             warnings.append(f"The data do not determine {names} within the box.")
         warnings += found.warnings
     if errors is None and (
-        names := _named(state, active & ~ordered & (_spread_of_ties(state) > _APART * width))
+        names := _named(state, active & ~space.ordered & (_spread_of_ties(state) > _APART * width))
     ):
         warnings.append(
             f"The objective does not determine {names}: {MOST_TIES} or more different points share "
@@ -52,7 +49,7 @@ def judge(state: SearchState, result: Result) -> None:
             f"The best runs away in {names}: it is no worse much further out, so there may be no "
             f"minimum. Give bounds, or a `start` of the right size."
         )
-    if names := _named(state, active & ~runaway & ~ordered & _on_bound(state, errors)):
+    if names := _named(state, active & ~runaway & ~space.ordered & _on_bound(state, errors)):
         result.warnings.append(f"The best lies on a bound of {names}; a wider box may hold better.")
     result.warnings += warnings
     if state.offers.rows:

@@ -68,6 +68,10 @@ class Space:
             self.size = self.slices[name].stop
         self.box = Box._make(np.concatenate(column) for column in zip(*boxes, strict=True))
         self.orderings = [self.slices[name] for name, p in parameters.items() if p.permutation]
+        self.ordered = np.zeros(self.size, bool)
+        """Whether each coordinate belongs to an ordering."""
+        for part in self.orderings:
+            self.ordered[part] = True
         self._open = np.flatnonzero((self.box.unit > 0) & (self.box.step == 0))
 
     def ranked(self, position: Floats) -> Floats:

@@ -22,9 +22,6 @@ class TrialDomain:
         self.size = self.space.size
         self.stepped = box.step > 0
         self.free = box.high > box.low
-        self.ordered = np.zeros(self.size, bool)
-        for part in self.space.orderings:
-            self.ordered[part] = True
         self.finite = not np.any(self.free & ~self.stepped)
         self._log_steps = self.stepped & box.log
         # Each step owns the half-step on either side of it, so the ends are drawn like the rest.
@@ -71,7 +68,7 @@ class TrialDomain:
         if not self.space.orderings:
             return clipped
         # The keys are ranked before they are rounded, which would tie many of them.
-        return np.where(self.ordered, self.space.ranked(np.array(positions, float)), clipped)
+        return np.where(self.space.ordered, self.space.ranked(np.array(positions, float)), clipped)
 
     def draw(self, random: np.random.Generator, count: int) -> Floats:
         """Uniform positions, with every coordinate still present."""
@@ -102,13 +99,14 @@ class TrialDomain:
     def grid(self) -> Iterator[Floats]:
         """Yield every distinct point once, in lexical order and skipping inactive coordinates."""
         order: NDArray[np.int64] = np.r_[tuple(self.space.slices[name] for name in self._order)]
-        position, high = self.box.low.copy(), self.box.high.copy()
+        position, high, ordered = self.box.low.copy(), self.box.high.copy(), self.space.ordered
         # An ordering is counted in its Lehmer code: each digit picks one of the elements left.
         for part in self.space.orderings:
             high[part] = np.arange(part.stop - part.start)[::-1]
         while True:
             point = self.masked(position[None])[0]
-            point[self.ordered] = 0 * point[self.ordered] + position[self.ordered]
+            # Adding to zero times the point keeps the NaN of an inactive ordering.
+            point[ordered] = 0 * point[ordered] + position[ordered]
             can_rise = np.flatnonzero((self.stepped & (point < high))[order])
             for part in self.space.orderings:
                 left = list(range(part.stop - part.start))
