@@ -64,10 +64,7 @@ class SpinsModel:
         self.traits = Traits(WIDTH, size, scale, COLD * coupled, HOT * coupled, span)
 
     def advance(self, ladder: Ladder, states: Table) -> None:
-        signs = self._spins.signs[:-WIDTH].reshape(-1, WIDTH)
-        signs[:] = 2 * states.T - 1
-        _advance(self._spins, ladder)
-        states[:] = signs.T > 0
+        _advance(self._spins, ladder, states)
 
 
 MODEL = SpinsModel
@@ -131,7 +128,10 @@ def _sweep(spins: Spins, ladder: Ladder, count: int) -> None:
 
 
 @kernel
-def _advance(spins: Spins, ladder: Ladder) -> None:
+def _advance(spins: Spins, ladder: Ladder, states: Table) -> None:
+    for j in range(ladder.best.size):
+        for lane in range(WIDTH):
+            spins.signs[j * WIDTH + lane] = 2 * states[lane, j] - 1
     renew_exponentials(ladder)
     _set_values(spins, ladder)
     while begin_sweep(ladder):
@@ -139,12 +139,16 @@ def _advance(spins: Spins, ladder: Ladder) -> None:
             spins.lanes[lane] = ladder.tuning.temperatures[lane]
         _sweep(spins, ladder, ladder.granted)
         ladder.work += spins.cost
-        lowest = -1
+        # Far from the cold end nearly every sweep is a record, and none is worth copying.
+        lowest, is_cold = -1, ladder.place < ladder.span
         for lane in range(WIDTH):
             ladder.values[lane] += spins.lanes[WIDTH + lane]
             ladder.uphill[lane] = spins.lanes[2 * WIDTH + lane]
-            if ladder.values[lane] < ladder.lowest:
+            if is_cold and ladder.values[lane] < ladder.lowest:
                 lowest, ladder.lowest = lane, ladder.values[lane]
         for j in range(ladder.best.size if lowest >= 0 else 0):
             ladder.best[j] = spins.signs[j * WIDTH + lowest] > 0
         end_sweep(ladder)
+    for j in range(ladder.best.size):
+        for lane in range(WIDTH):
+            states[lane, j] = spins.signs[j * WIDTH + lane] > 0

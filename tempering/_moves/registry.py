@@ -58,6 +58,8 @@ class Move:
     """Whether it searches for a feasible point itself, and so runs before there is one."""
     comes_late: bool = False
     """Whether it pays only in a long search, so that in a mix it waits for the others' turn."""
+    crawls: bool = False
+    """Whether it is good at reaching other basins, and gains only slowly within one."""
     reads_peers: bool = False
     """Whether it proposes steps from the positions of other replicas."""
     memory_fields: Callable[[Settings, float], Settings] = _unchanged
@@ -118,7 +120,7 @@ _built_in("mala", "step temperature", _BY_EXCHANGE, at_zero="gd")
 _built_in("walk", "step temperature", _BY_EXCHANGE)
 _built_in("hop", "temperature", _BY_ACCEPTANCE, lists_minima=True, polishes=True, reads_peers=True)
 _built_in("dive", "temperature", _BY_ACCEPTANCE, lists_minima=True)
-_built_in("sweep", "temperature", _BY_ACCEPTANCE)
+_built_in("sweep", "temperature", _BY_ACCEPTANCE, crawls=True)
 _built_in("evolve", "temperature", _BY_ACCEPTANCE)
 _built_in("differential", "temperature", _BY_ACCEPTANCE, comes_late=True)
 _built_in("sgd", "step batch", _ZERO, needs="rows")

@@ -1,6 +1,7 @@
 """Which move each rung makes in a round, and how much work: more for those that lower the best."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from tempering._ladder.rungs import RungConfig
 from tempering._moves import MOVES
@@ -12,6 +13,19 @@ _FAVOUR = 12.0
 _MEMORY = 0.6
 # A move that comes late grows to its full share between these evaluations for each coordinate.
 _LATE_FROM, _LATE_UNTIL = 2000, 4000
+# A move that crawls gets this share of the credit for a gain within its basin. Down a tilted valley
+# it gains a little in every round, and full credit would starve the moves that learn the tilt.
+_CRAWLING = 0.1
+
+
+class WorkDone(NamedTuple):
+    """What a rung did in a round."""
+
+    move: str
+    work: float
+    gain: float
+    """How far it lowered the best."""
+    crawled: bool
 
 
 class Mix:
@@ -33,16 +47,15 @@ class Mix:
             plan.append((move, work if self._even else max(owed[move] + grants[move], 0.0)))
         return plan
 
-    def settle(self, work: float, age: float, done: Sequence[tuple[str, float, float]]) -> None:
-        """Take note of each rung's move, the work that it did, and how far it lowered the best."""
-        top = max(gain for _, _, gain in done)
+    def settle(self, work: float, age: float, done: Sequence[WorkDone]) -> None:
+        top = max(each.gain for each in done)
         for rung, grants in enumerate(self._grants(work, age)):
-            move, spent, gain = done[rung]
+            move, spent, gain, crawled = done[rung]
             for name, grant in grants.items():
                 self.owed[rung][name] += grant
             self.owed[rung][move] -= work if self._even else spent
             if spent > 0:
-                share = (gain / top) ** 0.5 if top > 0 else 0.0
+                share = (gain / top) ** 0.5 * (_CRAWLING if crawled else 1) if top > 0 else 0.0
                 self.credits[rung][move] += (1 - _MEMORY) * (share - self.credits[rung][move])
 
     def _grants(self, work: float, age: float) -> list[dict[str, float]]:

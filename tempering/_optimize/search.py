@@ -8,8 +8,10 @@ from tempering._kernels.minima import merge, no_minima
 from tempering._ladder.rungs import RungConfig
 from tempering._ladder.temperatures import natural_temperature
 from tempering._model.result import Point, Result, StopReason
+from tempering._moves import MOVES
 from tempering._optimize import answer, checkpoint, doubts
 from tempering._optimize.exchange import exchange, hand_best_to_descent
+from tempering._optimize.mix import WorkDone
 from tempering._optimize.planning import next_orders
 from tempering._optimize.state import SearchState
 from tempering._optimize.stopping import stop_reason
@@ -21,6 +23,8 @@ from tempering._spec import Spec
 # A minibatch sampler that is alone, and was given no temperature, has cooled by half after so many
 # steps. No colder rung polishes for it, and its estimates are too rough to pick out its best point.
 _COOLING_STEPS = 100
+# A step of less than this share of the box, in every coordinate, is taken to stay in its basin.
+_NEAR = 0.03
 
 
 class Optimization:
@@ -132,5 +136,11 @@ class Optimization:
             gain = order.best_value - report.best.value if report.best else 0.0
             lucky = order.sample is not None and order.sample.rows == 0
             counts = polish < gain < math.inf and not lucky
-            done.append((order.move, report.work, gain if counts else 0.0))
+            crawled = counts and MOVES[order.move].crawls and self._stayed_near(order, report)
+            done.append(WorkDone(order.move, report.work, gain if counts else 0.0, crawled))
         self.state.mix.settle(self._work, self.state.age, done)
+
+    def _stayed_near(self, order: Order, report: Report) -> bool:
+        assert report.best
+        moved = abs(report.best.position - order.replica.place.position)
+        return bool((moved * self.state.domain.per_width).max() < _NEAR)
