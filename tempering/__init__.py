@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from tempering._code.current_trial import trial_folder
 from tempering._minimize import minimize
 from tempering._model.result import Result
 from tempering._solve import solve
@@ -11,7 +12,16 @@ from tempering._spec import Spec, SpecError
 if TYPE_CHECKING:
     from tempering._client import Client, ServerError
 
-__all__ = ["Client", "Result", "ServerError", "Spec", "SpecError", "minimize", "solve"]
+__all__ = [
+    "Client",
+    "Result",
+    "ServerError",
+    "Spec",
+    "SpecError",
+    "minimize",
+    "solve",
+    "trial_folder",
+]
 
 
 def __getattr__(name: str) -> object:

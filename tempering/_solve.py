@@ -4,12 +4,14 @@ import os
 import uuid
 from collections.abc import Callable, Mapping
 from contextlib import closing
+from pathlib import Path
 from typing import Any, Literal
 
 from tempering._execution.algorithms import open_loop
 from tempering._execution.compiling import compile_kernels
 from tempering._execution.local import LocalEngine
 from tempering._loading import load_spec, seeded
+from tempering._model.attachments import HeldAttachments
 from tempering._model.interruption import interruptible
 from tempering._model.result import Improvement, Result
 from tempering._objectives import is_trials
@@ -23,23 +25,27 @@ def solve(
     function: Callable[..., Any] | None = None,
     engine: Literal["local", "ray"] = "local",
     on_best: Callable[[Improvement], object] | None = None,
+    state: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Run a job to its end and return its result, also if it failed.
 
     `spec` is a dictionary, a `Spec` or the path of a file. With `function`, the objective is
     `function(**parameters)`. `on_best` is told of each new best. A bad spec raises `SpecError`.
-    Ctrl-C raises `KeyboardInterrupt`, with the result so far as its `result`.
+    Ctrl-C raises `KeyboardInterrupt`, with the result so far as its `result`. With `state`, the job
+    is kept in that folder, and the same call carries it on after an interruption or a crash.
     """
     if engine not in ("local", "ray"):
         raise ValueError(f"engine: must be 'local' or 'ray', not {engine!r}")
     if function is not None and not callable(function):
         raise TypeError(f"function: must be callable, not {type(function).__name__}")
-    checked = seeded(load_spec(spec, function_given=function is not None))
+    checked = load_spec(spec, function_given=function is not None)
     job_id = uuid.uuid4().hex[:12]
-    if engine == "ray":
-        from tempering_services.engine import solve_on_ray
+    if engine == "ray" or state is not None:
+        from tempering_services.engine import solve_with_store
 
-        return solve_on_ray(checked, job_id, function, on_best)
+        folder = None if state is None else Path(state)
+        return solve_with_store(checked, job_id, engine, folder, function, on_best)
+    checked = seeded(checked)
     if is_trials(checked):
         from tempering._trials import solve_locally
 
@@ -58,4 +64,4 @@ def search_locally(spec: Spec, job_id: str, function: Any, watcher: Watcher) -> 
     loop = open_loop(spec, job_id)
     with interruptible(loop.result), closing(LocalEngine(spec, function)) as engine:
         loop.run(engine, watcher)
-    return loop.result()
+    return loop.result()._with(HeldAttachments())

@@ -18,6 +18,7 @@ from tempering._interface import load_spec
 from tempering_api.terminal.exits import FAILED, INTERRUPTED, SUCCEEDED
 from tempering_api.terminal.progress import ProgressDisplay
 from tempering_api.terminal.results import describe, tabulate
+from tempering_api.terminal.text import columns, counted
 
 if TYPE_CHECKING:
     from tempering._interface.client import Client, Job
@@ -76,6 +77,9 @@ def run(
     state: Annotated[
         Path | None, Option(metavar="DIR", help="Keep the job here, to carry on if interrupted.")
     ] = None,
+    files: Annotated[
+        Path | None, Option(metavar="DIR", help="Save trials' kept files, in a folder for each.")
+    ] = None,
 ) -> None:
     """Run a job here, and print its result."""
     from tempering_services import Interrupted, run_job
@@ -93,7 +97,9 @@ def run(
                 on_progress=progress.show,
             )
     except Interrupted as interruption:
+        _save_kept_files(interruption.result, files, state)
         _finish(interruption.result, as_json, INTERRUPTED)
+    _save_kept_files(result, files, state)
     _finish(result, as_json)
 
 
@@ -225,6 +231,56 @@ def export(
         sys.stdout.buffer.write(content.encode())
     if next(job.trials(), None) is None:
         print("This job has no trials. `tempering show` prints its result.", file=sys.stderr)
+
+
+@app.command(rich_help_panel=CLIENT)
+def logs(
+    id: JobId,
+    trial: Annotated[int | None, Argument(min=0, help="By default, the latest to start.")] = None,
+    follow: Annotated[bool, Option("--follow", "-f", help="Go on until it ends.")] = False,
+    url: Url = DEFAULT_URL,
+) -> None:
+    """Print what a trial has printed."""
+    from tempering_api.terminal.logs import print_output
+
+    job = _client(url).job(id)
+    if trial is None:
+        trial = max(((each.started, each.number) for each in job.trials()), default=(0, 0))[1]
+    print_output(job, trial, follow)
+
+
+@app.command(rich_help_panel=CLIENT)
+def files(
+    id: JobId,
+    trial: Annotated[int | None, Argument(min=0, help="By default, the best.")] = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="DIR", help="Save them in this folder.")
+    ] = None,
+    url: Url = DEFAULT_URL,
+) -> None:
+    """List or save the kept files of a trial."""
+    job = _client(url).job(id)
+    result = job.status()
+    if trial is None and (not result.best or (trial := result.best.trial) is None):
+        raise typer.BadParameter("this job has no best trial", param_hint="TRIAL")
+    if not (sizes := job.files(trial)):
+        print(f"Trial {trial} has no kept files.", file=sys.stderr)
+    elif output:
+        print(*result.save_files(output, trial), sep="\n")
+    else:
+        print(*columns([[name, f"{size:,}"] for name, size in sizes.items()]), sep="\n")
+
+
+def _save_kept_files(result: Result, folder: Path | None, state: Path | None) -> None:
+    """Without a state folder, files that were not asked for would be lost, so they are saved."""
+    numbers = [t.number for t in result.trials() if any(result._attachments.files(t.number))]
+    if numbers and (folder or not state):
+        folder = folder or Path(f"tempering-{result.id}")
+        for number in numbers:
+            result.save_files(folder / str(number), number)
+        print(f"The files of {counted(len(numbers), 'trial')} are in {folder}", file=sys.stderr)
+    elif numbers:
+        print(f"Trials' files are kept in {state}; add --files DIR to copy them", file=sys.stderr)
 
 
 def _load(path: Path, seed: int | None) -> Spec:

@@ -58,13 +58,16 @@ def timed(page: Any, act: Callable[[], object], selector: str) -> float:
 
 
 def measure(page: Any, address: str, values: np.ndarray) -> list[float]:
-    drawn = "main:has(td button):has(.dots.leading)"
-    first = timed(page, lambda: page.goto(address), drawn)
+    drawn = "main:has(td button):has(.multiples .point)"
+    began = time.perf_counter()
+    listed = timed(page, lambda: page.goto(address), "td button")
+    timed(page, lambda: None, drawn)
+    first = time.perf_counter() - began
     again = [timed(page, page.reload, drawn) for _ in range(REPEATS)]
     sort = page.get_by_role("button", name="Value")
     tops = [(values.argmin(), values.argmax())[turn % 2] for turn in range(REPEATS)]
     sorts = [timed(page, sort.click, f'tr:first-child[data-key="{top}"]') for top in tops]
-    return [first, statistics.median(again), statistics.median(sorts)]
+    return [listed, first, statistics.median(again), statistics.median(sorts)]
 
 
 def main() -> None:
@@ -80,7 +83,7 @@ def main() -> None:
                 measure(browser.new_page(), f"{server.url}/#/jobs/{job}", values)
                 for job, values in jobs
             )
-    what = ("open it, the first time", "open it again", "sort it")
+    what = ("its table, the first time", "its charts too", "open it again", "sort it")
     print_table(
         "Seconds until the dashboard shows a job's trials",
         ["", *(f"{size:,} trials" for size in SIZES), "ratio"],

@@ -24,8 +24,6 @@ SPACE = {
     "kernel": {"choices": ["linear", "poly", "rbf"]},
 }
 WORKERS = 8
-# Two medians of the same work differ by this much on a shared machine.
-TIMING_NOISE = 1.15
 
 
 def loss(rate, depth, kernel, **others):
@@ -54,17 +52,23 @@ def milliseconds(step, count):
     return np.array(times)
 
 
-def our_step(points):
+def two_values(**point):
+    return {"loss": loss(**point), "size": point["depth"] * (2 - point["x0"] - point["x1"])}
+
+
+def our_step(points, objectives=1):
+    direction = dict.fromkeys(["loss", "size"][:objectives], "minimize")
     fields = {"seed": 0, "parameters": SPACE, "stop": {"evaluations": 10**6}}
+    fields |= {"direction": direction, "objective": {"external": True, "outputs": ["size"]}}
     stored = [
-        Trial(number=number, state="succeeded", parameters=point, value=loss(**point))
+        Trial(number=number, state="succeeded", parameters=point, values=two_values(**point))
         for number, point in enumerate(points)
     ]
-    search = TrialSearch(load_spec(fields | {"objective": {"external": True}}), "job", stored)
+    search = TrialSearch(load_spec(fields), "job", stored)
 
     def step():
         trial = search.ask()
-        search.tell(trial.number, loss(**trial.parameters))
+        search.tell(trial.number, two_values(**trial.parameters))
         search.result()
 
     return step
@@ -79,23 +83,14 @@ def peer_step(searcher, points):
 
 
 def report_proposals():
-    rows, limits = [], {100: 50.0, 1000: 200.0, 5000: 200.0}
+    rows = []
     for count in (100, 1000, 5000, 50_000):
-        points = earlier_points(count - 10)
-        ours = milliseconds(our_step(points), 20 if count == 100 else 100)
+        points, steps = earlier_points(count - 10), 20 if count == 100 else 100
+        ours = [np.median(milliseconds(our_step(points, n), steps)) for n in (1, 2)]
         tpe = np.median(milliseconds(peer_step("Optuna TPE", points), 3))
-        gp = (
-            np.median(milliseconds(peer_step("Optuna GP", points), 5))
-            if count == 100
-            else "not run"
-        )
-        median, limit = np.median(ours), limits.get(count) or TIMING_NOISE * rows[-1][1]
-        rows.append(
-            [count, median, ours.max(), tpe, gp, median / tpe, limit, verdict(median < limit)]
-        )
-    header = ["trial", "ours", "our slowest", "TPE", "GP", "ours / TPE", "limit", ""]
+        rows.append([count, *ours, tpe, ours[0] / tpe, verdict(ours[1] < 50)])
+    header = ["trial", "ours", "ours, two objectives", "TPE", "ours / TPE", "under 50"]
     print_table("Median milliseconds to propose a trial and take its result", header, rows)
-    print(f"\nThe limit at 50,000 is {TIMING_NOISE} times our figure at 5,000, for timing noise.")
 
 
 def sleeper(log):
@@ -137,7 +132,7 @@ def report_workers(trials):
 def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quick", action="store_true", help="only the cost of a proposal")
     quick = parser.parse_args().quick
-    use_one_thread(with_torch=True)
+    use_one_thread(with_torch=False)
     report_proposals()
     if not quick:
         report_workers(trials=100)

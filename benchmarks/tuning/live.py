@@ -1,5 +1,9 @@
-"""Two scikit-learn searches with continuous and conditional parameters, beside Optuna's TPE."""
+"""Two scikit-learn searches with continuous and conditional parameters, beside Optuna's TPE.
 
+Each searcher gets the same steps of training: as many as 50 whole trials take.
+"""
+
+import contextlib
 import functools
 
 import numpy as np
@@ -8,13 +12,13 @@ from sklearn.ensemble import GradientBoostingRegressor
 from sklearn.model_selection import train_test_split
 from sklearn.neural_network import MLPClassifier
 
-from benchmarks.report import print_table, verdict
-from benchmarks.tuning.searches import run_all, run_flags, search
+from benchmarks.report import print_table
+from benchmarks.tuning.searches import chosen, run_all, run_flags, search
 
 TRIALS = 50
 STEPS = 12
 TREES_A_STEP = 4
-SEARCHERS = ("Optuna TPE", "Tempering", "Tempering, early stopping")
+SEARCHERS = ("Optuna TPE", "Optuna TPE, Hyperband", "Tempering", "Tempering, early stopping")
 
 NETWORK = {
     "units": {"low": 8, "high": 64, "type": "int", "scale": "log"},
@@ -62,6 +66,10 @@ def boosting(sampling, **settings):
 TASKS = {"network on digits": (NETWORK, network), "boosting on diabetes": (BOOSTING, boosting)}
 
 
+class TrainingSpent(BaseException):
+    """Neither searcher takes this for the failure of a trial."""
+
+
 def progress(searcher, task, seed):
     """The best score of a fully trained model after each step of training."""
     parameters, train = TASKS[task]
@@ -70,35 +78,32 @@ def progress(searcher, task, seed):
     def loss(**point):
         for step, value in enumerate(train(**point), 1):
             bests.append(min(bests[-1], value) if step == STEPS else bests[-1])
+            if len(bests) > TRIALS * STEPS:
+                raise TrainingSpent
             yield value
 
-    search(searcher, parameters, loss, TRIALS, seed)
+    with contextlib.suppress(TrainingSpent):
+        search(searcher, parameters, loss, TRIALS * STEPS, seed)
     return [float(best) for best in bests[1:]]
 
 
 def report(task, curves):
     """`curves` holds, for each searcher, the progress of each seed."""
-    whole = TRIALS * STEPS
-    rows, means = [], {}
+    whole, rows = TRIALS * STEPS, []
+    goal = next(iter(curves.values()))[:, -1].mean()
     for searcher, seeds in curves.items():
-        padded = np.array([np.pad(curve, (0, whole - len(curve)), "edge") for curve in seeds])
-        means[searcher] = padded.mean(axis=0)
-        score = f"{means[searcher][-1]:.4f} ± {padded[:, -1].std() / len(seeds) ** 0.5:.4f}"
-        reached = np.flatnonzero(means[searcher] <= means[SEARCHERS[0]][-1])
-        share = (reached[0] + 1) / whole if reached.size else "never"
-        rows.append([searcher, score, np.mean([len(curve) for curve in seeds]) / whole, share])
-    rows[0].append("")
-    rows[1].append(f"at least as good: {verdict(rows[1][3] != 'never')}")
-    rows[2].append(f"with half: {verdict(rows[2][3] != 'never' and rows[2][3] <= 0.5)}")
-    header = ["", "mean best loss", "training done", "training to reach TPE's loss", "target"]
-    print_table(f"{task}, {TRIALS} trials, {len(seeds)} seeds", header, rows)
+        marks = [seeds[:, steps - 1] for steps in (whole // 3, whole // 2, whole)]
+        scores = [f"{each.mean():.4f} ± {each.std() / len(seeds) ** 0.5:.4f}" for each in marks]
+        reached = np.flatnonzero(seeds.mean(axis=0) <= goal + 1e-12)
+        rows.append([searcher, *scores, (reached[0] + 1) / whole if reached.size else "never"])
+    header = ["", "a third of the training", "half", "all", "training to reach the first's loss"]
+    print_table(f"{task}: the mean best loss of {len(seeds)} seeds", header, rows)
 
 
 def main(parser):
     flags = run_flags(parser)
-    seeds = range(flags.seeds)
-    found = run_all(
-        progress, [(s, task, seed) for s in SEARCHERS for task in TASKS for seed in seeds], flags
-    )
+    seeds, searchers = range(flags.seeds), chosen(SEARCHERS, flags)
+    runs = [(s, task, seed) for s in searchers for task in TASKS for seed in seeds]
+    found = run_all(progress, runs, flags)
     for task in TASKS:
-        report(task, {s: [found[s, task, seed] for seed in seeds] for s in SEARCHERS})
+        report(task, {s: np.array([found[s, task, seed] for seed in seeds]) for s in searchers})

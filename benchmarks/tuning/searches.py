@@ -1,9 +1,11 @@
 """The same search by Tempering and by Optuna's samplers, and running many of them on two cores."""
 
 import functools
+import importlib.util
 import json
 import math
 import multiprocessing
+import re
 import time
 import warnings
 from collections.abc import Generator
@@ -14,29 +16,60 @@ import optuna
 from threadpoolctl import threadpool_limits
 
 import tempering
+from tempering.integrations.optuna import TemperingSampler
 
-SAMPLERS = {"Optuna TPE": optuna.samplers.TPESampler, "Optuna GP": optuna.samplers.GPSampler}
+ADAPTER = "Tempering in Optuna"
+PEERS = {
+    "Optuna TPE": optuna.samplers.TPESampler,
+    "Optuna TPE, Hyperband": optuna.samplers.TPESampler,
+    "Optuna GP": optuna.samplers.GPSampler,
+    "Optuna NSGA-II": optuna.samplers.NSGAIISampler,
+    "Optuna NSGA-II of 20": functools.partial(optuna.samplers.NSGAIISampler, population_size=20),
+}
+SAMPLERS = PEERS | {ADAPTER: TemperingSampler}
 
 
-def search(searcher, parameters, loss, trials, seed):
-    """Run `trials` trials of `loss`, which records its own values. Optuna prunes none."""
+def search(searcher, parameters, loss, trials, seed, **fields):
+    """Run `trials` trials of `loss`, which records its own values. `fields` go into our spec.
+
+    With a `direction` among them, the values are named, and one called `excess` is a constraint.
+    """
     if searcher not in SAMPLERS:
         spec = {"seed": seed, "parameters": parameters, "stop": {"evaluations": trials}}
-        objective = {"early_stopping": "early stopping" in searcher}
-        result = tempering.solve(spec | {"objective": objective}, function=loss)
+        objective = {"early_stopping": "early stopping" in searcher, **fields.pop("objective", {})}
+        result = tempering.solve(spec | fields | {"objective": objective}, function=loss)
         assert not result.failed_evaluations, result.warnings
         return
 
-    def last_value(trial):
+    def objective(trial):
         value = loss(**suggest(trial, parameters))
-        return list(value)[-1] if isinstance(value, Generator) else value
+        if isinstance(value, Generator):
+            return last_value(trial, value)
+        if isinstance(value, dict) and "excess" in value:
+            trial.set_constraint("excess", value["excess"])
+        return [value[name] for name in fields["direction"]] if isinstance(value, dict) else value
 
-    new_study(searcher, seed).optimize(last_value, n_trials=trials)
+    new_study(searcher, seed, len(fields.get("direction", "1"))).optimize(objective, trials)
 
 
-def new_study(searcher, seed):
+def last_value(trial, curve):
+    for step, value in enumerate(curve, 1):
+        trial.report(value, step)
+        if trial.should_prune():
+            raise optuna.TrialPruned
+    return value
+
+
+def new_study(searcher, seed, objectives=1):
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    return optuna.create_study(sampler=SAMPLERS[searcher](seed=seed))
+    pruner = optuna.pruners.HyperbandPruner if "Hyperband" in searcher else optuna.pruners.NopPruner
+    return optuna.create_study(
+        # Hyperband deals trials to its brackets by the study's name.
+        study_name=f"seed {seed}",
+        sampler=SAMPLERS[searcher](seed=seed),
+        pruner=pruner(),
+        directions=["minimize"] * objectives,
+    )
 
 
 def suggest(trial, parameters):
@@ -64,7 +97,12 @@ def run_flags(parser):
     parser.add_argument(
         "--seconds", type=float, default=math.inf, help="start no run after this time"
     )
+    parser.add_argument("--only", help="run only the searchers whose names match this pattern")
     return parser.parse_args()
+
+
+def chosen(searchers, flags):
+    return [name for name in searchers if re.search(flags.only or "", name)]
 
 
 def run_all(function, runs, flags):
@@ -82,7 +120,7 @@ def run_all(function, runs, flags):
 def load_or_run(function, folder, deadline, run):
     """A peer's saved figures, or those of a new run, or None if the deadline has passed."""
     saved = None
-    if folder and run[0] in SAMPLERS:
+    if folder and run[0] in PEERS:
         saved = folder / f"optuna-{optuna.__version__}" / ("-".join(map(str, run)) + ".json")
         if saved.exists():
             return json.loads(saved.read_text())
@@ -100,8 +138,6 @@ def load_or_run(function, folder, deadline, run):
 @functools.cache
 def use_one_thread(with_torch):
     warnings.simplefilter("ignore")
-    if with_torch:
-        import torch
-
-        torch.set_num_threads(1)
+    if with_torch and importlib.util.find_spec("torch"):
+        importlib.import_module("torch").set_num_threads(1)
     threadpool_limits(1)

@@ -1,14 +1,17 @@
 """Finds the user's own source files that a job's code depends on, without running any of it."""
 
 import ast
+import functools
 import hashlib
+import inspect
 import re
 import site
 import sys
 import sysconfig
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 from tempering import Spec
 
@@ -23,6 +26,21 @@ def code_digest(spec: Spec) -> str:
     """Return a digest that changes when the job's code, or source that it loads, is edited."""
     contents = sorted(hashlib.sha256(text).digest() for text in _sources(spec).values())
     return hashlib.sha256(b"".join(contents)).hexdigest()
+
+
+def function_digest(function: Callable[..., Any]) -> str:
+    """Return a digest of a function's own source. What it calls or captures is not included."""
+    while isinstance(function, functools.partial):
+        function = function.func
+    defined = function if inspect.isroutine(function) else type(function)
+    try:
+        text = inspect.getsource(defined)
+    except (OSError, TypeError):
+        # A function that was typed at a prompt has only its compiled form.
+        code = getattr(defined, "__code__", None)
+        constants = [c for c in getattr(code, "co_consts", ()) if isinstance(c, int | float | str)]
+        text = repr((defined.__qualname__, code and (code.co_code, code.co_names), constants))
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()
 
 
 def _sources(spec: Spec) -> dict[Path, bytes]:

@@ -1,7 +1,9 @@
 """Opens an engine by its name. Ray is imported only for the Ray engine."""
 
+import logging
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, Literal
 
 from tempering import Result, Spec
@@ -40,13 +42,15 @@ def open_engine(
     return open_ray(actor_limit, address, keep_warm=only is None, grows=grows)
 
 
-def solve_on_ray(
+def solve_with_store(
     spec: Spec,
     job_id: str,
+    engine: EngineName,
+    state: Path | None,
     function: Callable[..., Any] | None = None,
     on_best: Callable[[Improvement], object] | None = None,
 ) -> Result:
-    """Run a job on Ray. `tempering.solve` calls this for `engine="ray"`."""
+    """Run a job. `tempering.solve` calls this for `engine="ray"`, and for a `state` folder."""
     from tempering_services.foreground import run_job
 
     def warn_of_waits(job: Result) -> None:
@@ -57,7 +61,9 @@ def solve_on_ray(
     warned: set[str] = set()
     return run_job(
         spec,
-        engine="ray",
+        engine=engine,
+        state=state,
+        on_status=logging.getLogger("tempering").warning if state else None,
         function=function,
         job_id=job_id,
         on_best=on_best,

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from tempering import Result
 from tempering._interface.trials import Trial, TrialSearch
-from tempering_services.errors import Conflict, NotFound, NoTrialNow, ServiceError
+from tempering_services.errors import Conflict, NoTrialNow, ServiceError
 from tempering_services.journal import Journal
 from tempering_services.logs import log_job
 from tempering_services.protocol import JobUpdate
@@ -67,11 +67,8 @@ class AskTellJobs:
     def answer(self, job_id: str, number: int, action: Callable[[TrialSearch], Trial]) -> Trial:
         """Record a worker's result for a trial, even if the job has since paused or ended."""
         self._job(job_id)
-        found = self._journal.store.trials(job_id, after=number - 1, limit=1)
-        if not found or found[0].number != number:
-            raise NotFound(f"job {job_id} has no trial {number}")
-        if found[0].state not in ("running", "queued"):
-            return found[0]
+        if (trial := self._journal.store.trial(job_id, number)).state not in ("running", "queued"):
+            return trial
         return self._apply(job_id, action)
 
     def _job(self, job_id: str) -> Result:
@@ -101,6 +98,7 @@ class AskTellJobs:
 
     def _record(self, job: Result, search: TrialSearch, always: bool) -> None:
         changed, improvement = search.take_changes(), search.take_improvement()
+        search.take_folder_updates()
         if job.state in FINISHED:
             self._journal.record(job, JobUpdate(job, trials=changed))
             return

@@ -9,6 +9,7 @@ from typing import Any
 
 from tempering import Result, Spec, SpecError
 from tempering._interface import Improvement, offers
+from tempering._interface.trials import HeldAttachments
 from tempering_services.admission import admit, kind_of
 from tempering_services.engine import EngineName, open_engine
 from tempering_services.errors import Interrupted
@@ -48,15 +49,15 @@ def run_job(
     with closing(Store(state)) as store:
         journal = Journal(store)
         if state:
-            entry = find_or_add(journal, spec, job_id or new_id(), say)
+            entry = find_or_add(journal, spec, job_id or new_id(), say, function)
         else:
             entry = journal.add(job_id or new_id(), admit(spec, store), None, "")
         job = entry.result
         if job.state == "succeeded":
             say(f"This job has already ended in {state}; showing its result")
-            if offers(spec).runs_code:
+            if offers(spec).runs_code or function:
                 say("If its data or installed packages have changed since, use another folder")
-            return job
+            return _with_attachments(store, job)
         if job.evaluations:
             say(f"Carrying on from {job.evaluations:,} evaluations")
         spec = admit(spec, store)
@@ -68,8 +69,13 @@ def run_job(
         except KeyboardInterrupt:
             job = store.entry(job.id).result
             if job.state not in FINISHED:
-                raise Interrupted(journal.change(job, "paused" if state else "cancelled")) from None
-        return store.entry(job.id).result
+                job = journal.change(job, "paused" if state else "cancelled")
+                raise Interrupted(_with_attachments(store, job)) from None
+        return _with_attachments(store, store.entry(job.id).result)
+
+
+def _with_attachments(store: Store, job: Result) -> Result:
+    return job._with(HeldAttachments(store.trials(job.id), store.files.folders(job.id)))
 
 
 def _follow(

@@ -52,11 +52,19 @@ class Journal:
             NewEvent("best", best.evaluations, best.model_dump_json())
             for best in update.improvements
         ]
+        if [p.trial for p in result.front] != [p.trial for p in before.front]:
+            events.append(_front_event(result))
         if _shows_progress(before, result):
             events.append(_progress_event(result))
         if result.state != before.state:
             events.append(_state_event(result))
-        self.store.update(result, events, checkpoint=update.checkpoint, trials=update.trials)
+        self.store.update(
+            result,
+            events,
+            checkpoint=update.checkpoint,
+            trials=update.trials,
+            folders=update.folders,
+        )
         self.count("evaluations", max(result.evaluations - before.evaluations, 0))
         if result.state != before.state:
             _log_state(result)
@@ -126,6 +134,11 @@ def _progress_event(result: Result) -> NewEvent:
     fields = _fields(result, "evaluations", "failed_evaluations", "seconds", "warnings")
     fields["value"] = result.best.value if result.best else None
     return NewEvent("progress", result.evaluations, json.dumps(fields, separators=(",", ":")))
+
+
+def _front_event(result: Result) -> NewEvent:
+    data = result.model_dump_json(include={"front", "evaluations", "seconds"})
+    return NewEvent("front", result.evaluations, data)
 
 
 def _state_event(result: Result) -> NewEvent:

@@ -2,7 +2,7 @@
 
 from contextlib import closing
 
-from tempering._interface.trials import TrialRunnerProtocol, local_runner, local_warnings
+from tempering._interface.trials import TrialRunnerProtocol, local_warnings, open_trial_runner
 from tempering_services.cluster.view import Cluster, this_machine
 from tempering_services.protocol import Assignment, Attempt, Publish
 from tempering_services.rounds import RoundUpdates
@@ -50,7 +50,7 @@ class LocalTrialRunners:
     def __init__(self, assignment: Assignment) -> None:
         self.warnings = local_warnings(assignment.spec)
         self._runners = [
-            local_runner(assignment.spec, assignment.function) for _ in range(assignment.width)
+            open_trial_runner(assignment.spec, assignment.function) for _ in range(assignment.width)
         ]
 
     def ready(self) -> list[TrialRunnerProtocol]:

@@ -14,7 +14,7 @@ from tempering import Result, Spec
 from tempering._interface import Improvement
 
 if TYPE_CHECKING:
-    from tempering._interface.trials import Trial
+    from tempering._interface.trials import FolderContent, FolderUpdates, Trial
     from tempering_services.cluster.view import Cluster
 
 Kind = Literal["rounds", "trials", "external"]
@@ -49,6 +49,8 @@ class Assignment(NamedTuple):
     trials: Sequence[Trial] = ()
     seconds: float = 0.0
     stored: Result | None = None
+    folders: dict[int, FolderContent] | None = None
+    """What the unfinished trials had saved."""
 
 
 class JobUpdate(NamedTuple):
@@ -59,6 +61,7 @@ class JobUpdate(NamedTuple):
     checkpoint: bytes | None = None
     trials: Sequence[Trial] = ()
     lost_actors: int = 0
+    folders: FolderUpdates | None = None
 
 
 Publish = Callable[[JobUpdate], None]

@@ -4,13 +4,14 @@ A run's key is `run:`, the digest of the spec that began it and, if it runs the 
 digest of that code. The first release stored no digest of code.
 """
 
+from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tempering import Spec
 from tempering._interface import Stop, offers
 from tempering_services.admission import admit
-from tempering_services.dependencies import code_digest
+from tempering_services.dependencies import code_digest, function_digest
 from tempering_services.journal import Journal, digest_of
 from tempering_services.protocol import OnStatus
 from tempering_services.store import FINISHED, Entry, Store
@@ -26,10 +27,16 @@ class EarlierRun(NamedTuple):
     code: str | None
 
 
-def find_or_add(journal: Journal, spec: Spec, job_id: str, say: OnStatus) -> Entry:
+def find_or_add(
+    journal: Journal,
+    spec: Spec,
+    job_id: str,
+    say: OnStatus,
+    function: Callable[..., Any] | None = None,
+) -> Entry:
     """Return the job to carry on, with the spec's limits, or else a new job."""
     digest = digest_of(spec)
-    code = code_digest(spec) if offers(spec).runs_code else None
+    code = code_digest(spec) if offers(spec).runs_code else function and function_digest(function)
     if earlier := _choose(_earlier_runs(journal.store, spec), spec, digest, code, say):
         job = earlier.result
         if job.best or job.state not in FINISHED:

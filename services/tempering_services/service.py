@@ -23,7 +23,7 @@ from tempering_services.scheduler import Scheduler
 from tempering_services.store import FINISHED, Entry, EventPage, Store
 
 if TYPE_CHECKING:
-    from tempering._interface.trials import Trial
+    from tempering._interface.trials import Given, Trial, TrialSearch
 
 # This is enough for four default ladders or one of 16 replicas, in about 3 GB. A larger machine
 # gets more.
@@ -211,24 +211,48 @@ class Service:
     def trials(self, job_id: str, after: int = -1, limit: int = 1000) -> list[Trial]:
         return self._store.trials(job_id, after, limit)
 
+    def trial(self, job_id: str, number: int) -> Trial:
+        return self._store.trial(job_id, number)
+
+    def files(self, job_id: str, number: int) -> list[tuple[str, int]]:
+        """Return the name and the size of each kept file of a trial."""
+        self.trial(job_id, number)
+        return self._store.files.sizes(job_id, number)
+
+    def file(self, job_id: str, number: int, name: str) -> bytes:
+        self.trial(job_id, number)
+        return self._store.files.content(job_id, number, name)
+
+    def folder_sizes(self, job_id: str) -> list[tuple[int, int, int]]:
+        """Return the number of each trial that has kept files, their count and their bytes."""
+        return self._store.files.totals(job_id)
+
     def ask(self, job_id: str) -> Trial:
         with self._lock(job_id):
             return self._ask_tell.ask(job_id)
 
     def tell(
-        self, job_id: str, number: int, value: float | None = None, error: str | None = None
+        self, job_id: str, number: int, value: Given | None = None, error: str | None = None
     ) -> Trial:
-        with self._lock(job_id):
-            return self._ask_tell.answer(
-                job_id, number, lambda search: search.tell(number, value, error)
-            )
+        """End a trial. One that lacks a value is refused, so that it can be told again."""
 
-    def report(self, job_id: str, number: int, value: float, step: int | None = None) -> Trial:
-        """Record an intermediate value. A worker should stop if its trial is now `stopped`."""
+        def end(search: TrialSearch) -> Trial:
+            if error is None:
+                search.check_names(value, final=True)
+            return search.tell(number, value, error)
+
         with self._lock(job_id):
-            return self._ask_tell.answer(
-                job_id, number, lambda search: search.report(number, value, step)
-            )
+            return self._ask_tell.answer(job_id, number, end)
+
+    def report(self, job_id: str, number: int, value: Given, step: int | None = None) -> Trial:
+        """Record an intermediate value. A worker should stop if its trial is now `stopped`."""
+
+        def add(search: TrialSearch) -> Trial:
+            search.check_names(value, final=False)
+            return search.report(number, value, step)
+
+        with self._lock(job_id):
+            return self._ask_tell.answer(job_id, number, add)
 
     def cluster(self) -> Cluster:
         if self._engine is None:

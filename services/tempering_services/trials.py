@@ -51,6 +51,7 @@ class TrialsAttempt:
                 assignment.trials,
                 assignment.seconds,
                 self._runners.warnings,
+                assignment.folders,
             )
             self._ready[:] = self._runners.ready()
             run_trials(search, self._ready, self._on_progress)
@@ -76,5 +77,6 @@ class TrialsAttempt:
         # The job counts as running until all of its running trials have ended.
         result = result.model_copy(update={"state": "running", "stop_reason": None, "error": None})
         improvements = [improvement] if improvement else []
-        self._publish(JobUpdate(result, improvements, None, changed, self._runners.count_losses()))
+        losses, folders = self._runners.count_losses(), search.take_folder_updates()
+        self._publish(JobUpdate(result, improvements, None, changed, losses, folders))
         self._update_due = time.monotonic() + IDLE_UPDATE_SECONDS

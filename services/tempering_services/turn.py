@@ -118,7 +118,8 @@ class Turn:
         self._reserves = kind == "trials" and bool(resources.cpus or resources.gpus)
         trials = store.trials(self.id) if kind == "trials" else ()
         progress = store.checkpoint(self.id), trials, result.seconds, self._stored
-        return Assignment(self.id, kind, spec, width, function, *progress)
+        folders = store.files.folders(self.id, unfinished=True)
+        return Assignment(self.id, kind, spec, width, function, *progress, folders)
 
     def _choose_width(self) -> int:
         """Choose the number of replicas and store it, so later nodes cannot change the result."""

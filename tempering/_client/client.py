@@ -15,11 +15,13 @@ import httpx
 from httpx_sse import EventSource
 
 from tempering._client.connection import Connection, ServerError
-from tempering._code.values import real_value
+from tempering._code.values import real_value, real_values
 from tempering._loading import load_spec
+from tempering._model.attachments import Attachments
+from tempering._model.folders import is_plain_name
 from tempering._model.result import FINISHED, Diagnostics, Result, State
+from tempering._model.trial import Trial
 from tempering._spec import Spec
-from tempering._trials import Trial
 
 # How often a job is looked at while waiting for it: promptness against load on the server.
 POLL_SECONDS = 0.25
@@ -27,10 +29,12 @@ POLL_SECONDS = 0.25
 # The end of an error says most, and this much of it always fits in a request.
 ERROR_LENGTH = 20_000
 
+Told = float | Mapping[str, float]
+
 
 @dataclass(frozen=True)
 class Event:
-    """One message of a job's stream. `kind` is "best", "progress" or "state"."""
+    """One message of a job's stream. `kind` is "best", "front", "progress" or "state"."""
 
     id: int
     kind: str
@@ -149,6 +153,23 @@ class Job:
         """The job's trials, by number."""
         return map(Trial.model_validate, self._connection.pages(self._path + "/trials", "trials"))
 
+    def trial(self, number: int) -> Trial:
+        """One trial. While it runs, it has the end of what it has printed."""
+        answer = self._connection.request("GET", self._trial_path(number))
+        return Trial.model_validate_json(answer.content)
+
+    def files(self, trial: Trial | int) -> dict[str, int]:
+        """The size of each kept file of a trial, by its name."""
+        listed = self._connection.request("GET", self._trial_path(trial) + "/files").json()
+        return {file["name"]: file["size"] for file in listed["files"]}
+
+    def file(self, trial: Trial | int, name: str) -> bytes:
+        """The content of one kept file."""
+        if not is_plain_name(name):
+            raise ServerError(f"there is no kept file {name!r}", httpx.codes.NOT_FOUND)
+        path = f"{self._trial_path(trial)}/files/{quote(name)}"
+        return self._connection.request("GET", path).content
+
     def trials_csv(self) -> str:
         """The job's trials as CSV text."""
         return self._connection.request("GET", self._path + "/trials?format=csv").text
@@ -169,41 +190,73 @@ class Job:
                     raise
             time.sleep(POLL_SECONDS)
 
-    def report(self, trial: Trial | int, value: float, step: int | None = None) -> bool:
+    def report(self, trial: Trial | int, value: Told, step: int | None = None) -> bool:
         """Give an intermediate value, the `step`th from 0. False means: drop this trial."""
         try:
-            value = real_value(value)
+            body = _values_body(value)
         except TypeError:
-            value = math.nan
-        told = self._update(trial, "/intermediate", {"value": _strict(value), "step": step})
-        return told.state == "running"
+            body = _values_body(math.nan)
+        return self._update(trial, "/intermediate", body | {"step": step}).state == "running"
 
     def tell(
-        self, trial: Trial | int, value: float | None = None, *, error: object | None = None
+        self,
+        trial: Trial | int,
+        value: Told | None = None,
+        *,
+        values: Mapping[str, float] | None = None,
+        error: object | None = None,
     ) -> Trial:
-        """Give a trial its value, or say why it has none. Telling twice changes nothing."""
+        """Give a trial its value or named values, or say why it has none. Only the first counts."""
+        if value is not None and values is not None:
+            raise TypeError("values: give one `value`, or `values` by name, not both")
         try:
-            value = None if value is None else real_value(value)
+            body = _values_body(value if values is None else values)
         except TypeError as refusal:
             error = refusal if error is None else error
         if error is not None:
             return self._update(trial, "", {"error": (str(error) or repr(error))[-ERROR_LENGTH:]})
-        return self._update(trial, "", {"value": None if value is None else _strict(value)})
+        return self._update(trial, "", body)
+
+    def _trial_path(self, trial: Trial | int) -> str:
+        number = trial.number if isinstance(trial, Trial) else operator.index(trial)
+        return f"{self._path}/trials/{number}"
 
     def _update(self, trial: Trial | int, action: str, body: dict[str, Any]) -> Trial:
-        number = trial.number if isinstance(trial, Trial) else operator.index(trial)
-        path = f"{self._path}/trials/{number}{action}"
+        path = self._trial_path(trial) + action
         answer = self._connection.request("POST", path, content=_as_json(body))
         return Trial.model_validate_json(answer.content)
 
     def _call(self, method: str, action: str, **options: Any) -> Result:
         answer = self._connection.request(method, self._path + action, **options)
-        return Result.model_validate_json(answer.content)
+        return Result.model_validate_json(answer.content)._with(ServerAttachments(self))
 
 
-def _strict(value: float) -> float | str:
+class ServerAttachments(Attachments):
+    """They are fetched when they are asked for, so a pickled result has none."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+
+    def trials(self) -> Iterator[Trial]:
+        return self._job.trials()
+
+    def files(self, trial: int) -> Iterator[tuple[str, bytes]]:
+        return ((name, self._job.file(trial, name)) for name in self._job.files(trial))
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Attachments, ()
+
+
+def _values_body(told: Told | None) -> dict[str, Any]:
+    given = None if told is None else real_values(told)
+    if isinstance(given, dict):
+        return {"values": {name: _strict(value) for name, value in given.items()}}
+    return {"value": _strict(given)}
+
+
+def _strict(value: float | None) -> float | str | None:
     """Strict JSON has no NaN or infinity, so those travel as text."""
-    return float(value) if math.isfinite(value) else str(float(value))
+    return value if value is None or math.isfinite(value) else str(value)
 
 
 def _as_json(body: Mapping[str, Any]) -> str:

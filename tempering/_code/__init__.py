@@ -2,7 +2,7 @@
 
 from tempering._code.orders import RunnerLost, TrialOrder, TrialReport, TrialRunnerProtocol
 from tempering._code.pickling import pickle_function
-from tempering._code.runner import TrialRunner, load_function, local_runner
+from tempering._code.runner import TrialRunner, load_function, open_trial_runner
 
 __all__ = [
     "RunnerLost",
@@ -11,6 +11,6 @@ __all__ = [
     "TrialRunner",
     "TrialRunnerProtocol",
     "load_function",
-    "local_runner",
+    "open_trial_runner",
     "pickle_function",
 ]

@@ -22,9 +22,9 @@ from types import ModuleType
 from typing import Any
 
 if __package__:
-    from tempering._code.values import real_value
+    from tempering._code.values import real_values
 else:
-    real_value = runpy.run_path(str(Path(__file__).with_name("values.py")))["real_value"]
+    real_values = runpy.run_path(str(Path(__file__).with_name("values.py")))["real_values"]
 
 # An exception's message may hold a whole array; its traceback is kept apart from this.
 MESSAGE_CHARACTERS = 1000
@@ -97,13 +97,13 @@ def _search_first(folder: Path) -> None:
 
 
 def call(
-    function: Callable[..., Any], parameters: Mapping[str, Any], gradient: bool
+    function: Callable[..., Any], parameters: Mapping[str, Any], gradient: bool, last: Any = None
 ) -> Generator[Message, None, None]:
     """Call the function, and yield a message for each intermediate value and for the end."""
     try:
         returned = function(**parameters)
         if isinstance(returned, Generator):
-            value = yield from _follow(returned, gradient)
+            value = yield from _follow(returned, gradient, last)
         else:
             value = _number(returned, gradient)
     except (Exception, SystemExit) as error:
@@ -112,26 +112,28 @@ def call(
         yield {"ended": True, "value": value}
 
 
-def _follow(training: Generator[Any, None, Any], gradient: bool) -> Generator[Message, None, float]:
-    last = None
+def _follow(
+    training: Generator[Any, None, Any], gradient: bool, last: Any
+) -> Generator[Message, None, Any]:
     try:
         while True:
             last = _number(next(training), gradient)
             yield {"intermediate": [last]}
     except StopIteration as end:
-        return _number(last, False) if end.value is None else _number(end.value, gradient)
+        value = _number(last, False) if end.value is None else _number(end.value, gradient)
+        return last | value if isinstance(last, dict) and isinstance(value, dict) else value
     finally:
         training.close()
 
 
-def _number(returned: Any, gradient: bool) -> float:
+def _number(returned: Any, gradient: bool) -> Any:
     if gradient and isinstance(returned, tuple | list) and len(returned) == 2:
         returned = returned[0]
-    return real_value(returned)
+    return real_values(returned)
 
 
 def failure(error: BaseException) -> Message:
-    frames, own_files = error.__traceback__, (__file__, real_value.__code__.co_filename)
+    frames, own_files = error.__traceback__, (__file__, real_values.__code__.co_filename)
     while frames and frames.tb_frame.f_code.co_filename in own_files:
         frames = frames.tb_next
     trace = "".join(traceback.format_exception(type(error), error, frames))
@@ -168,8 +170,9 @@ def serve(channel: socket.socket) -> None:
         request, *details = pickle.load(requests)
         if request == "start":
             os.chdir(folder)
-            os.environ["TEMPERING_TRIAL"] = str(details[0])
-            trial = call(function, details[1], gradient)
+            variables, parameters, last = details
+            os.environ.update(variables)
+            trial = call(function, parameters, gradient, last)
         elif request == "halt":
             trial.close()
         answer(next(trial, {"ended": True}))

@@ -1,14 +1,14 @@
 """Trials that are runs of a program."""
 
 import json
-import re
 import time
 
 from tempering._code.arguments import fill_command, with_whole_numbers
+from tempering._code.current_trial import trial_variables
 from tempering._code.job_folder import JobFolder
+from tempering._code.named_readings import NamedReadings
 from tempering._code.orders import POLL_SECONDS, TrialOrder, TrialReport
-from tempering._code.process import KEPT_BYTES, Process
-from tempering._code.readings import Readings
+from tempering._code.process import Process
 from tempering._spec import Spec
 
 # The cause of a failure quotes this much of standard error. The trial's record keeps more.
@@ -31,13 +31,13 @@ class Command:
             self._process.read(deadline - time.monotonic())
         if self._process.ended:
             return self._conclude(self._process)
-        return TrialReport(intermediate=self._readings.take())
+        return self._process.streams.add_news(TrialReport(intermediate=self._readings.take()))
 
     def halt(self) -> TrialReport:
         report = TrialReport(ended=True)
         if self._process:
             self._process.close()
-            report.stdout, report.stderr = self._process.take_output()
+            self._process.streams.finish(report)
             self._process = None
         return report
 
@@ -47,46 +47,35 @@ class Command:
     def _start(self, order: TrialOrder) -> None:
         objective = self._spec.objective
         assert objective.command
-        self._readings = Readings(objective.metric)
+        self._readings, self._last = NamedReadings(self._spec), order.last
         declared = self._spec.parameters
         self._process = self._job_folder.start(
             fill_command(
                 objective.command, declared, with_whole_numbers(declared, order.parameters)
             ),
-            {
-                "TEMPERING_PARAMETERS": json.dumps(order.parameters),
-                "TEMPERING_TRIAL": str(order.number),
-            },
+            {"TEMPERING_PARAMETERS": json.dumps(order.parameters), **trial_variables(order)},
             on_stdout=self._readings.feed,
         )
 
     def _conclude(self, process: Process) -> TrialReport:
         report = self.halt()
-        readings, metric = self._readings, self._spec.objective.metric
+        readings, metric = self._readings, self._readings.metric
         report.intermediate = readings.take()
-        if metric and not readings.count:
-            readings = _logged(metric, report.stderr) or readings
-        report.value = readings.last
+        readings.fall_back_on(report.stderr)
+        report.value, unreadable = readings.last(), readings.first.unreadable
+        if report.value is None and not unreadable:
+            report.value = self._last
         if not process.started:
             report.error = process.describe_end()
             report.unusable = "{" not in (self._spec.objective.command or [""])[0]
         elif not process.succeeded:
             report.error = _quoting(f"the command {process.describe_end()}", report)
-        elif readings.unreadable:
-            report.error = f"the command's last value is not one number: {readings.unreadable}"
+        elif unreadable:
+            report.error = f"the command's last value is not one number: {unreadable}"
         elif report.value is None:
             wanted = f"{metric}=<number>" if metric else "line that is only a number"
             report.error = _quoting(f"the command printed no {wanted}", report)
         return report
-
-
-def _logged(metric: str, stderr: str) -> Readings | None:
-    """Read the metric from the end of standard error, where logging libraries write."""
-    readings, kept = Readings(metric), stderr.encode()
-    # A first line that was cut short could turn `val_loss` into `loss`.
-    readings.feed(re.sub(rb"^\S*", b"", kept) if len(kept) >= KEPT_BYTES else kept)
-    readings.feed(b"")
-    return readings if readings.count or readings.unreadable else None
 
 
 def _quoting(cause: str, report: TrialReport) -> str:

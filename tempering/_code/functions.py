@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import math
 import os
 import pickle
 import socket
@@ -14,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from tempering._code import calling
+from tempering._code.current_trial import inside_trial, trial_variables
 from tempering._code.job_folder import JobFolder
 from tempering._code.orders import POLL_SECONDS, TrialOrder, TrialReport
 from tempering._code.process import Process
@@ -31,14 +31,16 @@ class DirectFunction:
     def __init__(self, spec: Spec, function: Callable[..., Any]) -> None:
         self._spec, self._function = spec, function
         self._trial: Generator[calling.Message, None, None] | None = None
-        self._folder = os.getcwd()
+        self._folder, self._output = os.getcwd(), ""
 
     def advance(self, order: TrialOrder | None) -> TrialReport:
         if order:
             keywords = _keywords(self._spec, order)
-            self._trial = calling.call(self._function, keywords, self._spec.objective.gradient)
+            gradient, self._output = self._spec.objective.gradient, order.folder
+            self._trial = calling.call(self._function, keywords, gradient, order.last)
         assert self._trial
-        report = TrialReport(**next(self._trial))
+        with inside_trial(self._output, alone=self._spec.parallel == 1):
+            report = TrialReport(**next(self._trial))
         if report.ended:
             self._return_to_folder()
         return report
@@ -51,7 +53,7 @@ class DirectFunction:
 
     def halt(self) -> TrialReport:
         # A generator that fails as it closes has been stopped all the same.
-        with contextlib.suppress(Exception):
+        with contextlib.suppress(Exception), inside_trial(self._output, self._spec.parallel == 1):
             if self._trial:
                 self._trial.close()
         self._return_to_folder()
@@ -76,12 +78,13 @@ class ChildFunction:
     def advance(self, order: TrialOrder | None) -> TrialReport:
         if order:
             self._ensure_process()
-            self._request("start", order.number, _keywords(self._spec, order))
+            self._request("start", trial_variables(order), _keywords(self._spec, order), order.last)
         elif self._at_yield:
             self._request("carry on")
         report = self._await_answer(POLL_SECONDS) or TrialReport()
         self._at_yield = bool(report.intermediate)
-        return self._finish(report) if report.ended else report
+        assert self._process
+        return self._finish(report) if report.ended else self._process.streams.add_news(report)
 
     def halt(self) -> TrialReport:
         closed = None
@@ -166,14 +169,13 @@ class ChildFunction:
             return report
         self._drain()
         # A failure may have left the process broken for good, as a fault on a GPU does.
-        failed = report.error or (report.value is not None and not math.isfinite(report.value))
+        given = report.value.values() if isinstance(report.value, dict) else [report.value]
+        failed = report.error or not np.isfinite([v for v in given if v is not None]).all()
         if force:
             self._discard()
         elif failed or process.ended or (report.value is None and process.has_children()):
             self.close()
-        report.stdout, stderr = process.take_output()
-        report.stderr = stderr + report.stderr
-        return report
+        return process.streams.finish(report)
 
 
 def _keywords(spec: Spec, order: TrialOrder) -> dict[str, Any]:

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import psutil
 
-# A trial keeps this much of each stream. A long traceback fits, and a store stays small.
-KEPT_BYTES = 4000
+from tempering._code.streams import Streams
+
 CHUNK_BYTES = 1 << 16
 # A process stuck in the kernel cannot be killed; the job goes on without waiting for it.
 ENDING_SECONDS = 5.0
@@ -45,11 +45,11 @@ class Process:
                 start_new_session=True,
             )
         assert self._guard.stdout and self._guard.stderr
-        self._stdout, self._stderr, self._status = bytearray(), bytearray(), bytearray()
+        self.streams, self._status, self._on_stdout = Streams(), bytearray(), on_stdout
         self.ended = False
         self._selector = selectors.DefaultSelector()
-        self.listen(self._guard.stdout.fileno(), _keeping(self._stdout, on_stdout))
-        self.listen(self._guard.stderr.fileno(), _keeping(self._stderr, None))
+        self.listen(self._guard.stdout.fileno(), self._take_stdout)
+        self.listen(self._guard.stderr.fileno(), lambda chunk: self.streams.stderr.feed(chunk))
         self.listen(self._lifeline.fileno(), self._status.extend)
 
     def listen(self, descriptor: int, listener: Listener) -> None:
@@ -73,12 +73,10 @@ class Process:
     def _guards_gone(self) -> bool:
         return self._lifeline.fileno() not in self._selector.get_map()
 
-    def take_output(self) -> tuple[str, str]:
-        """The ends of standard output and standard error since the last call."""
-        output = self._stdout.decode(errors="replace"), self._stderr.decode(errors="replace")
-        self._stdout.clear()
-        self._stderr.clear()
-        return output
+    def _take_stdout(self, chunk: bytes) -> None:
+        self.streams.stdout.feed(chunk)
+        if self._on_stdout:
+            self._on_stdout(chunk)
 
     def has_children(self) -> bool:
         """Whether anything runs beside the inner guard and the program itself."""
@@ -118,13 +116,3 @@ class Process:
         for opened in (self._selector, self._lifeline, self._guard.stdout, self._guard.stderr):
             if opened:
                 opened.close()
-
-
-def _keeping(end: bytearray, listener: Listener | None) -> Listener:
-    def keep(chunk: bytes) -> None:
-        end.extend(chunk)
-        del end[:-KEPT_BYTES]
-        if listener:
-            listener(chunk)
-
-    return keep

@@ -5,6 +5,7 @@ import sys
 import time
 import weakref
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from tempering._code.calling import failure, import_function
@@ -12,6 +13,7 @@ from tempering._code.commands import Command
 from tempering._code.functions import ChildFunction, DirectFunction
 from tempering._code.job_folder import JobFolder
 from tempering._code.orders import TrialOrder, TrialReport
+from tempering._code.output_folder import OutputFolder
 from tempering._code.pickling import pickle_function
 from tempering._spec import Spec, SpecError
 
@@ -75,11 +77,45 @@ class TrialRunner:
         self._job_folder.close()
 
 
-def local_runner(spec: Spec, function: Callable[..., Any] | None) -> TrialRunner | DirectFunction:
-    """A function object is called in this process, unless a timeout needs one that can be ended."""
-    if function is not None and spec.objective.timeout is None:
-        return DirectFunction(spec, function)
-    return TrialRunner(spec, function)
+class RunnerWithFolders:
+    """Gives each trial a folder, and reports its changes with each value."""
+
+    def __init__(self, runner: TrialRunner | DirectFunction, spec: Spec) -> None:
+        self._runner, self._keeps_all = runner, spec.objective.keep == "all"
+        self._folder: OutputFolder | None = None
+
+    def advance(self, order: TrialOrder | None) -> TrialReport:
+        if order:
+            try:
+                self._folder = OutputFolder(order.files)
+            except OSError as error:
+                return TrialReport(ended=True, error=f"its folder could not be made: {error}")
+            order = replace(order, files={}, folder=self._folder.path)
+        report = self._runner.advance(order)
+        return self._with_files(report, wanted=bool(report.ended or report.intermediate))
+
+    def halt(self) -> TrialReport:
+        return self._with_files(self._runner.halt(), wanted=self._keeps_all)
+
+    def close(self) -> None:
+        self._runner.close()
+        self._with_files(TrialReport(ended=True), wanted=False)
+
+    def _with_files(self, report: TrialReport, wanted: bool) -> TrialReport:
+        if folder := self._folder:
+            if wanted:
+                report.files, report.warnings = folder.changes(), folder.warnings()
+            if report.ended:
+                self._folder = None
+                folder.close()
+        return report
+
+
+def open_trial_runner(spec: Spec, function: Callable[..., Any] | bytes | None) -> RunnerWithFolders:
+    """A function object is called in this process, unless it is pickled or has a timeout."""
+    if callable(function) and spec.objective.timeout is None:
+        return RunnerWithFolders(DirectFunction(spec, function), spec)
+    return RunnerWithFolders(TrialRunner(spec, function), spec)
 
 
 def load_function(spec: Spec) -> Callable[..., Any]:

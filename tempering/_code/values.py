@@ -5,6 +5,7 @@ A trial's child process loads this file by its path, so it imports only the stan
 
 import math
 import numbers
+from collections.abc import Mapping
 from typing import Any
 
 
@@ -22,6 +23,20 @@ def real_value(given: Any) -> float:
     except (TypeError, ValueError, RuntimeError):
         hint = "; for (value, gradient) set gradient = true" if isinstance(given, tuple) else ""
         raise TypeError(f"got {given!r:.80} where one real number was expected{hint}") from None
+
+
+def real_values(given: Any) -> float | dict[str, float | None]:
+    """The same, or for a dictionary the number under each name, with None for anything else."""
+    if not isinstance(given, Mapping):
+        return real_value(given)
+    found: dict[str, float | None] = {}
+    for name, value in given.items():
+        printable = str(name).encode(errors="replace").decode()
+        try:
+            found[printable] = real_value(value)
+        except TypeError:
+            found[printable] = None
+    return found
 
 
 def _converted(given: Any) -> float:

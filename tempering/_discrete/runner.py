@@ -151,6 +151,5 @@ class DiscreteRunner:
     def _violation(self, inputs: Floats) -> float:
         if self._constraints is None:
             return 0.0
-        excesses, equal = call(self._constraints, inputs)[0], list(self._constraints.equalities)
-        excesses[equal] = np.abs(excesses[equal])
+        excesses = self._constraints.unsigned(call(self._constraints, inputs)[0])
         return float(np.where(np.isnan(excesses), np.inf, excesses * (excesses > _ROUNDING)).sum())

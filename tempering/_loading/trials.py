@@ -8,7 +8,7 @@ from tempering._spec.parameters import dimensions
 from tempering._spec.sources import Sources
 from tempering._spec.warm_start import load_warm_start
 
-_TRIAL_FIELDS = ("timeout", "resources", "early_stopping")
+_TRIAL_FIELDS = ("timeout", "resources", "early_stopping", "outputs", "keep")
 
 
 def load_trial_fields(spec: Spec, sources: Sources) -> None:
@@ -16,6 +16,9 @@ def load_trial_fields(spec: Spec, sources: Sources) -> None:
     if is_trials(spec):
         _check_search(spec)
         load_warm_start(spec, sources)
+    elif isinstance(spec.direction, dict):
+        cause = 'names values, which only trials give; write "minimize" or "maximize"'
+        raise SpecError("direction", cause)
     elif spec.is_set("warm_start"):
         raise SpecError("warm_start", "is for trials; give the parameters a `start` instead")
     elif name := next(filter(spec.objective.is_set, _TRIAL_FIELDS), None):
@@ -23,6 +26,11 @@ def load_trial_fields(spec: Spec, sources: Sources) -> None:
 
 
 def _check_search(spec: Spec) -> None:
+    metric, outputs = spec.objective.metric, spec.objective.outputs
+    if isinstance(spec.direction, dict) and metric not in (None, *list(spec.direction)[:1]):
+        raise SpecError("objective.metric", "is not needed where `direction` names the values")
+    if len({*outputs}) < len(outputs):
+        raise SpecError("objective.outputs", "lists a name twice")
     if spec.method.rungs:
         cause = "trials have a ladder of their own; listed rungs need a formula or `cheap = true`"
         raise SpecError("method.rungs", cause)

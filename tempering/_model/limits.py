@@ -38,6 +38,11 @@ TRIAL_DIMENSIONS = 2000
 INTERMEDIATE_VALUES = 1000
 """Those of one trial that are kept and judged. Its value is its last, however many came before."""
 NAME_LENGTH = 200
+OBJECTIVES = 4
+OUTPUTS = 64
+FOLDER_BYTES = 256 * 2**20
+"""What is kept of one trial's folder, which passes through memory on its way to the store."""
+FOLDER_FILES = 1000
 
 FORMULA_LENGTH = 200_000
 """The characters in all the formulas of a spec together."""

@@ -50,3 +50,9 @@ class Native:
     """The twin for batches, if it was asked for. It shares the data, scratch space and block."""
     owner: object = None
     """Keeps the machine code alive."""
+
+    def unsigned(self, rows: Floats) -> Floats:
+        """Rows of constraints without the equalities' signs, so that any miss is above zero."""
+        rows, equal = np.array(rows), list(self.equalities)
+        rows[equal] = np.abs(rows[equal])
+        return rows

@@ -1,8 +1,15 @@
 """What a job reports, while it runs and when it ends. Values are in the user's sign."""
 
-from typing import Any, Literal
+import os
+from pathlib import Path
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field, PrivateAttr
+
+from tempering._model.attachments import Attachments
+from tempering._model.finite import Finite
+from tempering._model.folders import write_files
+from tempering._model.trial import Trial
 
 State = Literal["queued", "running", "paused", "succeeded", "failed", "cancelled"]
 FINISHED = ("succeeded", "failed", "cancelled")
@@ -11,16 +18,21 @@ StopReason = Literal[
 ]
 
 
-class Finite(BaseModel):
-    """A record that is always strict JSON."""
-
-    model_config = ConfigDict(allow_inf_nan=False)
-
-
 class Point(Finite):
     """Parameters, and the objective's value there."""
 
     value: float
+    parameters: dict[str, Any]
+    trial: int | None = Field(
+        None, exclude_if=lambda number: number is None, description="Only in a job of trials."
+    )
+
+
+class FrontPoint(Finite):
+    """A trial that meets the constraints, and that no other beats in every direction."""
+
+    trial: int
+    values: dict[str, float]
     parameters: dict[str, Any]
 
 
@@ -111,9 +123,27 @@ class Result(Finite):
     seconds: float = 0.0
     error: str | None = None
     minima: list[Minimum] = []
+    front: list[FrontPoint] = Field(
+        [], description="If `direction` names its values: best first in the first of them."
+    )
     standard_errors: dict[str, Any] | None = None
     warnings: list[str] = []
     evidence: str | None = None
     least_violating: Violation | None = None
     replicas: int | None = None
     diagnostics: Diagnostics | None = Field(None, repr=False)
+    _attachments: Attachments = PrivateAttr(Attachments())
+
+    def trials(self) -> list[Trial]:
+        """The job's trials, by number."""
+        return list(self._attachments.trials())
+
+    def save_files(self, folder: str | os.PathLike[str], trial: int | None = None) -> list[Path]:
+        """Copy the kept files of a trial, by default the best, into a folder. Returns the paths."""
+        if trial is None and (not self.best or (trial := self.best.trial) is None):
+            raise LookupError("trial: this job has no best trial")
+        return write_files(self._attachments.files(trial), folder)
+
+    def _with(self, attachments: Attachments) -> Self:
+        self._attachments = attachments
+        return self

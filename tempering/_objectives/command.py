@@ -38,6 +38,6 @@ def _check_command(spec: Spec, command: list[str]) -> None:
 KIND = ObjectiveKind(
     name="command",
     offers=lambda spec: Offers(trials=True, runs_code=True),
-    takes=("metric", "timeout", "early_stopping", "resources", "files"),
+    takes=("metric", "timeout", "early_stopping", "resources", "files", "outputs", "keep"),
     load=_load,
 )

@@ -5,5 +5,5 @@ from tempering._objectives.kind import ObjectiveKind, Offers
 KIND = ObjectiveKind(
     name="external",
     offers=lambda spec: Offers(trials=True, asked=True),
-    takes=("timeout", "early_stopping"),
+    takes=("timeout", "early_stopping", "outputs"),
 )

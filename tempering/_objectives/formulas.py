@@ -10,6 +10,7 @@ from tempering._formulas.syntax import parse
 from tempering._formulas.translation import constraints_program
 from tempering._model.native import Native
 from tempering._objectives.kind import kind_of
+from tempering._objectives.output_constraints import with_outputs
 from tempering._spec.model import Spec
 
 FORMULA_FIELDS = ("data", "columns", "sheet", "decimal", "l1")
@@ -49,7 +50,7 @@ def check_formulas(spec: Spec) -> None:
             program(spec).check_cost()
     if spec.constraints:
         with located("constraints", ""):
-            constraints_program(spec).check_cost()
+            constraints_program(with_outputs(spec)).check_cost()
 
 
 def compile_objective(spec: Spec, batches: bool = False) -> Native:

@@ -12,7 +12,8 @@ from tempering._spec.model import Spec
 from tempering._spec.sources import Sources
 
 _FIELD = "objective.python"
-_FUNCTION_FIELDS = ("l1", "gradient", "cheap", "timeout", "early_stopping", "resources")
+_TRIAL_FIELDS = ("timeout", "early_stopping", "resources", "outputs", "keep")
+_FUNCTION_FIELDS = ("l1", "gradient", "cheap", *_TRIAL_FIELDS)
 
 
 def _offers(spec: Spec) -> Offers:

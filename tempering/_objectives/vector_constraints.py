@@ -49,8 +49,7 @@ class VectorConstraints:
         return np.asarray(self._signs * (outputs[self._outputs] - self._limits))
 
     def violation(self, x: Floats) -> float:
-        excesses, equal = self.excesses(x), list(self.native.equalities)
-        excesses[equal] = np.abs(excesses[equal])
+        excesses = self.native.unsigned(self.excesses(x))
         return float(excesses.max(initial=0))
 
     def _serve(

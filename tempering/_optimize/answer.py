@@ -101,8 +101,7 @@ def _explain_failure(state: SearchState, result: Result) -> None:
 def _failed_constraints(spec: Spec, nearest: Found) -> str:
     if (native := compile_constraints(spec)) is None:
         return ""
-    excesses, equal = call(native, nearest.inputs)[0], list(native.equalities)
-    excesses[equal] = np.abs(excesses[equal])
+    excesses = native.unsigned(call(native, nearest.inputs)[0])
     misses = np.bincount(constraint_of_each_row(spec), np.maximum(excesses, 0))
     worst = [n for n in np.argsort(-misses, kind="stable") if misses[n] > 1e-9 * nearest.value]
     named = [

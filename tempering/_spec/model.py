@@ -21,7 +21,7 @@ from tempering._spec.method import NAMED_METHODS
 from tempering._spec.method import Method as Method
 from tempering._spec.method import Rung as Rung
 from tempering._spec.section import Section
-from tempering._spec.trial_fields import Files, Resources, WarmStart
+from tempering._spec.trial_fields import Directions, Files, Keep, Resources, ValueName, WarmStart
 
 # Counts must fit the store's and the kernels' 64-bit integers, with room to add to them.
 LARGEST_COUNT = 2**62
@@ -124,6 +124,10 @@ class Objective(Section):
     files: Files = Field([], description="What the code needs on every node: paths, or contents.")
     resources: Resources = Resources()
     early_stopping: bool = Field(True, description="Stop trials whose intermediate values lag.")
+    outputs: Annotated[list[ValueName], OneOrMore] = Field(
+        [], max_length=limits.OUTPUTS, description="Further named values that a trial gives."
+    )
+    keep: Keep = Field(3, description='How many of the best trials keep their files, or "all".')
 
     @property
     def table(self) -> "dict[str, array[float]]":
@@ -149,8 +153,8 @@ class Spec(Section):
     seed: int | None = Field(
         None, ge=0, le=LARGEST_SEED, description="One is drawn and recorded if it is absent."
     )
-    direction: Literal["minimize", "maximize"] = Field(
-        "minimize", description="Values are shown in your own sign either way."
+    direction: Directions = Field(
+        "minimize", description="One direction or, for trials, one for each named value."
     )
     parallel: int = Field(1, ge=1, le=limits.PARALLEL, description="Trials at once.")
     constraints: Annotated[list[str], OneOrMore] = Field(

@@ -11,6 +11,7 @@ from tempering._spec.choices import choice_key
 from tempering._spec.formats import parse_spec
 from tempering._spec.model import Choice, Parameter, Spec, add_warnings
 from tempering._spec.trial_fields import EarlierResult
+from tempering._spec.value_names import declared_names, directions
 from tempering._tables import Table, TableError, folded, read_table
 from tempering._tables.numbers import COMMA, read_numbers
 from tempering._tables.text import decode
@@ -19,6 +20,7 @@ from tempering._tables.workbook import is_archive
 FIELD = "warm_start.results"
 FIELDS_BEFORE = ("number", "state", "value")
 FIELDS_AFTER = ("seconds", "intermediate", "error")
+FEASIBLE = "feasible"
 # A spreadsheet runs a cell that begins with one of these. The apostrophe is the guard itself.
 FORMULA_STARTS = ("=", "+", "-", "@", "'", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 # These are our words and Optuna's for a trial whose value is not a final one.
@@ -34,6 +36,12 @@ def inert(text: str) -> str:
 def column_name(parameter: str) -> str:
     """Return a parameter's heading, which is its name unless a trial's own field has that."""
     return f"params_{parameter}" if folded(parameter) in FIELDS_BEFORE + FIELDS_AFTER else parameter
+
+
+def value_column(spec: Spec, name: str) -> str:
+    """Return a named value's heading, which is its name unless another column has that."""
+    taken = {*FIELDS_BEFORE, *FIELDS_AFTER, FEASIBLE, *map(folded, spec.parameters)}
+    return f"values_{name}" if folded(name) in taken else name
 
 
 def read_results(name: str, content: bytes, spec: Spec) -> list[EarlierResult]:
@@ -54,25 +62,33 @@ def _from_json(content: bytes) -> list[EarlierResult]:
     found = parse_spec(content, "json")
     try:
         return [
-            EarlierResult(parameters=trial["parameters"], value=trial["value"])
+            EarlierResult(
+                parameters=trial["parameters"],
+                value=trial.get("value"),
+                values=trial.get("values") or {},
+            )
             for trial in (found["trials"] if isinstance(found, dict) else found)
-            if trial["value"] is not None
+            if trial.get("values") or trial["value"] is not None
         ]
-    except (KeyError, TypeError, ValueError):
+    except (AttributeError, KeyError, TypeError, ValueError):
         raise TableError("it should list trials, each with `parameters` and a `value`") from None
 
 
 def _from_table(file_name: str, content: bytes, spec: Spec) -> list[EarlierResult]:
-    value_names = ["value", *filter(None, [spec.objective.metric])]
+    value_names = _value_headings(spec)
     names = {n: [f"params_{n}", inert(column_name(n)), column_name(n)] for n in spec.parameters}
-    wanted = ["state", *value_names, *(name for alike in names.values() for name in alike)]
-    table = read_table(content, wanted, only=True)
-    if (value := _heading(table, value_names)) is None:
-        raise TableError(f"it has no column 'value', only {', '.join(table.header[:20])}")
+    wanted = [name for alike in (*value_names.values(), *names.values()) for name in alike]
+    table = read_table(content, ["state", *wanted], only=True)
+    valued = {n: heading for n in value_names if (heading := _heading(table, value_names[n]))}
+    for name in directions(spec):
+        if name not in valued:
+            missing, header = value_names[name][0], ", ".join(table.header[:20])
+            raise TableError(f"it has no column {missing!r}, only {header}")
     headings = {n: heading for n in names if (heading := _heading(table, names[n]))}
     plain = [headings[n] for n, p in spec.parameters.items() if n in headings and _is_number(p)]
     cells = {heading: table.columns[heading] for heading in plain}
-    cells[value] = ["" if "inf" in cell.lower() else cell for cell in table.columns[value]]
+    for heading in valued.values():
+        cells[heading] = ["" if "inf" in cell.lower() else cell for cell in table.columns[heading]]
     numbers, guesses = read_numbers(cells, table.rows, None, table.separator)
     add_warnings(spec, *(f"{file_name}: {warning}" for warning in (*table.warnings, *guesses)))
     columns = {
@@ -82,16 +98,30 @@ def _from_table(file_name: str, content: bytes, spec: Spec) -> list[EarlierResul
         for name, heading in headings.items()
     }
     states = table.columns.get(_heading(table, ["state"]) or "", [""] * len(table.rows))
-    return [
-        EarlierResult(
-            parameters={
-                n: column[row] for n, column in columns.items() if column[row] is not _MISSING
-            },
-            value=number,
-        )
-        for row, number in enumerate(numbers[value].tolist())
-        if not math.isnan(number) and folded(states[row]) not in UNFINISHED
-    ]
+    results, first = [], next(iter(directions(spec)))
+    for row, cells_of_row in enumerate(
+        zip(*(numbers[h].tolist() for h in valued.values()), strict=True)
+    ):
+        values = {n: x for n, x in zip(valued, cells_of_row, strict=True) if not math.isnan(x)}
+        if values.keys() >= directions(spec).keys() and folded(states[row]) not in UNFINISHED:
+            given = {n: column[row] for n, column in columns.items() if column[row] is not _MISSING}
+            named = values if declared_names(spec) else {}
+            results.append(EarlierResult(parameters=given, value=values[first], values=named))
+    return results
+
+
+def _value_headings(spec: Spec) -> dict[str, list[str]]:
+    """The headings that each value may have: ours, and then those of Optuna's tables."""
+    found = {
+        name: [inert(value_column(spec, name)), f"values_{name}", f"user_attrs_{name}"]
+        for name in declared_names(spec)
+    }
+    first, *others = directions(spec)
+    for number, name in enumerate([first, *others] if others else []):
+        found[name].append(f"values_{number}")
+    if not others:
+        found[first] = found[first] + ["value"] if first in found else ["value", first]
+    return found
 
 
 def _heading(table: Table, names: list[str]) -> str | None:

@@ -1,9 +1,10 @@
 """The tables of a spec that only code and trials use."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, TypeAdapter, WrapValidator
+from pydantic import Field, TypeAdapter, WrapValidator, model_validator
 
+from tempering._model import limits
 from tempering._spec.section import Section
 
 EARLIER_RESULTS = 200_000
@@ -24,6 +25,14 @@ class Binary(Section):
 
 Content = Annotated[str | Binary, _one_of(dict, Binary, str)]
 Files = Annotated[dict[str, Content] | list[str], _one_of(dict, dict[str, Content], list[str])]
+Direction = Literal["minimize", "maximize"]
+ValueName = Annotated[str, Field(min_length=1, max_length=limits.NAME_LENGTH)]
+_Directions = Annotated[
+    dict[ValueName, Direction], Field(min_length=1, max_length=limits.OBJECTIVES)
+]
+Directions = Annotated[Direction | _Directions, _one_of(dict, _Directions, Direction)]
+_Count = Annotated[int, Field(ge=0, le=2**31, strict=True)]
+Keep = Annotated[_Count | Literal["all"], _one_of(str, Literal["all"], _Count)]
 
 
 class Resources(Section):
@@ -34,10 +43,17 @@ class Resources(Section):
 
 
 class EarlierResult(Section):
-    """A point and its value, from before this job."""
+    """A point and its value or its named values, from before this job."""
 
     parameters: dict[str, Any]
-    value: float
+    value: float | None = None
+    values: dict[str, float] = Field({}, description="Its objectives and outputs, by name.")
+
+    @model_validator(mode="after")
+    def _has_a_value(self) -> "EarlierResult":
+        if self.value is None and not self.values:
+            raise ValueError("needs a `value`, or `values` by name")
+        return self
 
 
 class WarmStart(Section):

@@ -9,7 +9,8 @@ from tempering._spec.model import Parameter, Spec
 from tempering._spec.parameters import check_value
 from tempering._spec.results_file import FIELD, read_results
 from tempering._spec.sources import Sources
-from tempering._spec.trial_fields import EARLIER_RESULTS
+from tempering._spec.trial_fields import EARLIER_RESULTS, EarlierResult
+from tempering._spec.value_names import by_name, directions
 
 
 def load_warm_start(spec: Spec, sources: Sources) -> None:
@@ -27,6 +28,13 @@ def load_warm_start(spec: Spec, sources: Sources) -> None:
     if warm.results and all(misfit(declared, result.parameters) for result in warm.results):
         cause = misfit(declared, warm.results[0].parameters)
         raise SpecError(FIELD, f"none fits the parameters; in the first, {cause}")
+    if warm.results and all(missing_objective(spec, result) for result in warm.results):
+        raise SpecError(FIELD, f"none has the value {missing_objective(spec, warm.results[0])!r}")
+
+
+def missing_objective(spec: Spec, result: EarlierResult) -> str | None:
+    values = by_name(spec, result.value, result.values)
+    return next((name for name in directions(spec) if name not in values), None)
 
 
 def misfit(declared: Mapping[str, Parameter], point: Mapping[str, Any]) -> str | None:

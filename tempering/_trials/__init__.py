@@ -1,8 +1,8 @@
 """Searches whose evaluations are costly enough to be chosen and stored one by one."""
 
+from tempering._model.trial import Trial
 from tempering._trials.driver import run_trials, solve_locally
 from tempering._trials.export import trials_csv
-from tempering._trials.record import Trial
 from tempering._trials.search import TrialSearch
 from tempering._trials.warm_start import with_earlier_job
 

@@ -1,18 +1,28 @@
 """The loop that keeps a job's runners busy, on either engine."""
 
 import contextlib
-import copy
+import functools
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any, NamedTuple
 
-from tempering._code import RunnerLost, TrialOrder, TrialReport, TrialRunnerProtocol, local_runner
+from tempering._code import (
+    RunnerLost,
+    TrialOrder,
+    TrialReport,
+    TrialRunnerProtocol,
+    open_trial_runner,
+)
 from tempering._code.orders import POLL_SECONDS
+from tempering._model.attachments import HeldAttachments
+from tempering._model.folders import FolderContent
 from tempering._model.interruption import interruptible
 from tempering._model.result import Improvement, Result
+from tempering._model.trial import Trial
 from tempering._objectives import offers
 from tempering._spec import Spec, SpecError
+from tempering._trials.kept_folders import apply_updates
 from tempering._trials.search import TrialSearch
 from tempering._trials.threads import TrialThreads
 
@@ -40,8 +50,8 @@ def run_trials(
             if not watcher(search, search.take_improvement()):
                 break
             if idle and trial:
-                # The function may change a list that it is given.
-                running.start(idle, TrialOrder(trial.number, copy.deepcopy(trial.parameters)))
+                running.start(idle, search.order(trial))
+            running.carry_on()
         interrupted = False
     finally:
         running.halt(urgently=interrupted)
@@ -55,8 +65,15 @@ def solve_locally(
     function: Callable[..., Any] | None = None,
     on_best: Callable[[Improvement], object] | None = None,
 ) -> Result:
+    trials: dict[int, Trial] = {}
+    folders: dict[int, FolderContent] = {}
+
+    def result() -> Result:
+        return search.result()._with(HeldAttachments(trials.values(), folders))
+
     def watcher(search: TrialSearch, improvement: Improvement | None) -> bool:
-        search.take_changes()
+        trials.update((trial.number, trial) for trial in search.take_changes())
+        apply_updates(folders, search.take_folder_updates())
         if improvement and on_best:
             on_best(improvement)
         return True
@@ -64,13 +81,13 @@ def solve_locally(
     if offers(spec).asked:
         raise SpecError("objective.external", "workers ask a server for trials: submit it to one")
     search = TrialSearch(spec, job_id, warnings=local_warnings(spec))
-    with interruptible(search.result), contextlib.ExitStack() as stack:
+    with interruptible(result), contextlib.ExitStack() as stack:
         runners = [
-            stack.enter_context(contextlib.closing(local_runner(spec, function)))
+            stack.enter_context(contextlib.closing(open_trial_runner(spec, function)))
             for _ in range(spec.parallel)
         ]
         run_trials(search, runners, watcher)
-    return search.result()
+    return result()
 
 
 def local_warnings(spec: Spec) -> list[str]:
@@ -93,6 +110,7 @@ class RunningTrials:
     def __init__(self, search: TrialSearch) -> None:
         self._search = search
         self._calls: dict[TrialRunnerProtocol, PendingCall] = {}
+        self._reported: dict[TrialRunnerProtocol, Callable[[], None]] = {}
         # Without parallel trials the function runs on the caller's thread, where Ctrl-C reaches it.
         parallel = search.spec.parallel
         self._threads = TrialThreads(parallel) if parallel > 1 else None
@@ -104,6 +122,11 @@ class RunningTrials:
 
     def start(self, runner: TrialRunnerProtocol, order: TrialOrder) -> None:
         self._call(runner, order.number, runner.advance, order)
+
+    def carry_on(self) -> None:
+        """Let trials go on past the values that they reported, now that those are stored."""
+        while self._reported:
+            self._reported.popitem()[1]()
 
     def follow(self) -> None:
         """Wait a moment for reports, and act on them until one ends a trial."""
@@ -122,17 +145,16 @@ class RunningTrials:
         except RunnerLost as lost:
             search.take_back(number, f"its worker was lost ({lost})")
             return True
+        search.take_output(number, report)
         # Each value is judged in turn, so that it does not matter how they were batched.
         stopped = any(search.report(number, v).state != "running" for v in report.intermediate)
         if report.ended:
             search.tell(number, report.value, report.error)
-            search.keep_output(number, report.stdout, report.stderr)
             if report.unusable:
                 search.note_unusable()
-        elif stopped:
-            self._call(runner, number, runner.halt)
         else:
-            self._call(runner, number, runner.advance, None)
+            action = (runner.halt,) if stopped else (runner.advance, None)
+            self._reported[runner] = functools.partial(self._call, runner, number, *action)
         return report.ended
 
     def _call(
@@ -158,7 +180,7 @@ class RunningTrials:
         """
         if not self._threads:
             self._take_last_reports()
-            list(map(_halt, self._calls))
+            list(map(_halt, [*self._calls, *self._reported]))
             return
         with contextlib.closing(self._threads):
             reports = [call.report for call in self._calls.values()]
@@ -167,7 +189,9 @@ class RunningTrials:
                 wait(reports, GRACE_SECONDS)
             self._take_last_reports()
             idle = [runner for runner, call in self._calls.items() if call.report.done()]
-            for halting in [self._threads.submit(_halt, runner) for runner in idle]:
+            for halting in [
+                self._threads.submit(_halt, runner) for runner in [*idle, *self._reported]
+            ]:
                 halting.result()
 
     def _take_last_reports(self) -> None:

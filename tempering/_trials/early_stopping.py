@@ -1,28 +1,21 @@
-"""Stopping a trial whose intermediate values lag behind those of the best finished trials.
+"""Stopping a trial that is unlikely to become the best, or to join the front.
 
-This is also called pruning. A trial is compared with the leaders, which are the best finished
-trials. So if the best results came from slow starts, slow starts are not stopped.
+This is also called pruning. The trial's curves are extended to their ends, and it is stopped if
+even a hopeful reading of those is beaten by a finished trial.
 """
 
-import itertools
 import math
-import statistics
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
 
-# This many trials run to their end before any is stopped.
-UNSTOPPED_TRIALS = 5
-# A trial is compared with the slowest of this many leaders. More leaders stop fewer trials.
-LEADERS = 2
-# A trial lags if it is behind where that leader was after this share of the steps.
-PACE = 0.8
-# No trial is stopped before this share of the leaders' steps, where curves still cross most.
-GRACE = 0.1
-# Intermediate values are trusted at a step only where they put this share of pairs of finished
-# trials in their final order. A program may well print numbers that predict nothing.
-AGREEMENT = 0.65
-# That agreement is judged on the leaders and this many other finished trials.
-REFERENCE_TRIALS = 12
+from tempering._model.trial import Trial
+from tempering._trials.curves import CurveModel, Forecast
+from tempering._trials.outcomes import Losses, Ranking
+from tempering._trials.pareto import ParetoFront
+
+# A curve is hoped to end so many deviations better than its forecast. More stops fewer trials.
+HOPE = 1.0
+# No trial is stopped before this share of the longest curve's steps, which may all be a warm-up.
+GRACE = 0.05
 # A trial has diverged after this many values in a row that are not finite. One may be a glitch.
 DIVERGED_STEPS = 2
 # A trial that has given nothing but NaN gets this many steps, since a metric may need a warm-up.
@@ -47,49 +40,59 @@ def divergence(intermediate: Sequence[float | None], latest: float | None) -> st
     )
 
 
-class FinishedCurve(NamedTuple):
-    loss: float
-    curve: Sequence[float]
-
-    def at(self, steps: int) -> float:
-        return self.curve[min(steps, len(self.curve)) - 1]
-
-
 class EarlyStopping:
-    """Compares curves of losses, as `Ranking` gives them."""
+    def __init__(self, ranking: Ranking) -> None:
+        self._ranking = ranking
+        self._models = {name: CurveModel() for name in ranking.required}
+        self._front = ParetoFront[None](len(ranking.signs))
+        self._longest = 0
 
-    def __init__(self) -> None:
-        self._leaders: list[FinishedCurve] = []
-        self._references: list[FinishedCurve] = []
+    def add_finished(self, trial: Trial, losses: Losses) -> None:
+        if len(trial.intermediate) > 1:
+            self._longest = max(self._longest, len(trial.intermediate))
+            values = self._ranking.values_of(trial)
+            for name, model in self._models.items():
+                model.add(self._curve(trial, name), values[name])
+        if trial.feasible:
+            self._front.add(losses.objectives, None)
 
-    def add_finished(self, loss: float, curve: Sequence[float]) -> None:
-        if len(curve) > 1:
-            ranked = sorted([*self._leaders, FinishedCurve(loss, curve)], key=lambda f: f.loss)
-            self._leaders = ranked[:LEADERS]
-            self._references = [*self._references, *ranked[LEADERS:]][:REFERENCE_TRIALS]
-
-    def lags(self, curve: Sequence[float]) -> bool:
-        if len(self._leaders) + len(self._references) < UNSTOPPED_TRIALS:
+    def lags(self, trial: Trial, hope: Callable[[], Losses | None]) -> bool:
+        """`hope` gives what the trial's parameters promise, for objectives that have no curve."""
+        if len(trial.intermediate) < GRACE * self._longest:
             return False
-        steps, lengths = len(curve), [len(leader.curve) for leader in self._leaders]
-        if not GRACE * min(lengths) <= steps < max(lengths):
-            return False
-        # Its best recent loss is compared with the leaders' worst, so that noise stops nothing.
-        since = math.ceil(PACE * steps) - 1
-        pace = max(max(f.curve[since:steps], default=f.loss) for f in self._leaders)
-        return min(curve[since:]) > max(pace, self._leaders[0].loss) and self._is_predictive(steps)
-
-    def _is_predictive(self, steps: int) -> bool:
-        pairs = itertools.combinations([*self._leaders, *self._references], 2)
-        agree = [
-            (a.loss < b.loss) == (a.at(steps) < b.at(steps))
-            for a, b in pairs
-            if a.loss != b.loss and a.at(steps) != b.at(steps)
+        forecasts, signs = self._forecasts(trial), self._ranking.signs
+        hoped = [
+            sign * forecasts[name].end - HOPE * forecasts[name].deviation
+            if name in forecasts
+            else math.inf
+            for name, sign in signs.items()
         ]
-        return bool(agree) and statistics.fmean(agree) >= AGREEMENT
+        if self._ranking.first not in forecasts or not self._front.beats(hoped):
+            return False
+        if math.inf not in hoped:
+            return True
+        promised = hope()
+        return promised is not None and self._front.beats(
+            [b if a == math.inf else a for a, b in zip(hoped, promised.objectives, strict=True)]
+        )
 
-    def estimate(self, curve: Sequence[float]) -> float:
-        """Where a stopped trial might have ended: as far behind the leaders as it was."""
-        gains = [leader.loss - leader.at(len(curve)) for leader in self._leaders]
-        gain = statistics.median([gain for gain in gains if math.isfinite(gain)] or [0.0])
-        return max([curve[-1] + gain, *(leader.loss for leader in self._leaders)])
+    def estimate(self, trial: Trial) -> Losses:
+        """Where a stopped trial might have ended. It never counts as better than the best."""
+        ranking = self._ranking
+        ends = {name: forecast.end for name, forecast in self._forecasts(trial).items()}
+        latest = next((v for v in reversed(trial.intermediate) if v is not None), None)
+        if latest is None:
+            return ranking.failure
+        losses = ranking.losses(trial.parameters, {ranking.first: latest} | ends)
+        best = self._front.losses[0, 0] if self._front.members else -math.inf
+        first = max(losses.objectives[0], math.nextafter(best, math.inf))
+        return losses._replace(objectives=(first, *losses.objectives[1:]))
+
+    def _forecasts(self, trial: Trial) -> dict[str, Forecast]:
+        made = {n: model.forecast(self._curve(trial, n)) for n, model in self._models.items()}
+        return {name: forecast for name, forecast in made.items() if forecast}
+
+    def _curve(self, trial: Trial, name: str) -> list[float]:
+        is_first = name == self._ranking.first
+        values = trial.intermediate if is_first else trial.intermediate_values.get(name, [])
+        return [math.nan if value is None else value for value in values]

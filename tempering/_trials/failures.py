@@ -8,7 +8,7 @@ well, the run is an outage: the job stops, and its failures say nothing about th
 import math
 from collections.abc import Iterable
 
-from tempering._trials.record import Trial
+from tempering._model.trial import Trial
 
 # A job gives up when this many trials have failed and none has succeeded, and a shorter run of
 # failures is never suspect. Fewer would give up on objectives that fail in most of their space.

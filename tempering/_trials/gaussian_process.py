@@ -114,15 +114,19 @@ class GaussianProcess:
         return self._level + projected @ self._whitened, np.sqrt(np.maximum(variance, 1e-12))
 
     def expected_improvement(self, features: Floats, bar: float) -> Floats:
-        mean, deviation = self.predict(features)
-        z = (bar - mean) / deviation
-        return deviation * (z * ndtr(z) + np.exp(-0.5 * z * z) / math.sqrt(2 * math.pi))
+        return expected_shortfall(*self.predict(features), bar)
 
     def _covariance(self, features: Floats) -> Floats:
         lengths, signal, additive, _ = self._settings
         apart = distances(features / lengths, self._scaled)
         matern = signal * np.exp(-apart) * (1 + apart * (1 + apart / 3))
         return matern + additive * _waves(features) @ self._waves.T
+
+
+def expected_shortfall(mean: Floats, deviation: Floats, bar: float | Floats) -> Floats:
+    """How far below the bar a normal number lies on average, counting 0 where it is above."""
+    z = (bar - mean) / deviation
+    return deviation * (z * ndtr(z) + np.exp(-0.5 * z * z) / math.sqrt(2 * math.pi))
 
 
 def _waves(features: Floats) -> Floats:

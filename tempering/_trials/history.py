@@ -46,4 +46,4 @@ class History:
         return self._order[:count]
 
     def has_contrast(self) -> bool:
-        return self._ordered[0] < self._ordered[-1]
+        return bool(self._ordered) and self._ordered[0] < self._ordered[-1]

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from tempering._trials.outcomes import Ranking, TrialOutcome
+from tempering._model.trial import Trial
+from tempering._trials.outcomes import Ranking, TrialValues
 
 # One trial in so many is a repeat: more make the best surer, and leave fewer trials to search with.
 REPEAT_EVERY = 6
@@ -12,6 +13,8 @@ REPEAT_EVERY = 6
 CLOSING_SHARE = 0.12
 # Only this many points, those with the best means, compete for repeats.
 CONTENDERS = 32
+# So many of them keep their folders, since a poor repeat of the best makes another the best.
+LEADERS = 4
 # One repeat in so many goes to the best point, so that it cannot stay the best by luck.
 BEST_REPEAT_EVERY = 5
 # A noisy point has reached the target only as a mean of this many trials.
@@ -25,17 +28,19 @@ class PointAverage:
     """The mean of the outcomes at one point."""
 
     parameters: dict[str, Any]
-    mean: TrialOutcome = field(default_factory=lambda: TrialOutcome({}))
+    mean: TrialValues = field(default_factory=dict)
     count: int = 0
+    trial: int = 0
+    """The latest there."""
     handed_out: int = 0
+    feasible: bool = True
+    """Whether every trial there met the constraints."""
 
-    def add(self, outcome: TrialOutcome) -> None:
-        self.count += 1
-        means = dict(self.mean.values)
-        for name, value in outcome.values.items():
-            before = means.get(name, 0.0)
-            means[name] = before + (value - before) / self.count
-        self.mean = TrialOutcome(means)
+    def add(self, trial: Trial, values: TrialValues) -> None:
+        self.count, self.trial = self.count + 1, trial.number
+        self.feasible &= trial.feasible
+        before = {name: self.mean.get(name, 0.0) for name in values}
+        self.mean = {n: before[n] + (value - before[n]) / self.count for n, value in values.items()}
 
 
 class Incumbent:
@@ -44,13 +49,21 @@ class Incumbent:
     def __init__(self, ranking: Ranking) -> None:
         self._ranking = ranking
         self.best: PointAverage | None = None
+        self._lowest = [math.inf]
 
     def begin(self, parameters: dict[str, Any]) -> None:
         pass
 
-    def add(self, parameters: dict[str, Any], outcome: TrialOutcome) -> None:
-        if self.best is None or self._ranking.loss(outcome) < self._loss(self.best):
-            self.best = PointAverage(parameters, outcome, count=1)
+    def add(self, trial: Trial, values: TrialValues) -> None:
+        """The later directions break ties, so that the best is on the front."""
+        losses = [sign * values[name] for name, sign in self._ranking.signs.items()]
+        if trial.feasible and losses < self._lowest:
+            self.best = PointAverage(trial.parameters, values, 1, trial.number)
+            self._lowest = losses
+
+    def leaders(self) -> list[int]:
+        """The trials that are the best, or that may become it without being run again."""
+        return [self.best.trial] if self.best else []
 
     def meets_target(self) -> bool:
         return self.best is not None and self._ranking.meets_target(self.best.mean)
@@ -77,18 +90,25 @@ class NoisyIncumbent(Incumbent):
     def begin(self, parameters: dict[str, Any]) -> None:
         self._averages.setdefault(repr(parameters), PointAverage(parameters)).handed_out += 1
 
-    def add(self, parameters: dict[str, Any], outcome: TrialOutcome) -> None:
-        average = self._averages[repr(parameters)]
-        loss, before = self._ranking.loss(outcome), self._loss(average)
-        average.add(outcome)
+    def add(self, trial: Trial, values: TrialValues) -> None:
+        average = self._averages[repr(trial.parameters)]
+        loss, before = self._ranking.loss(values), self._loss(average)
+        average.add(trial, values)
         if average.count > 1:
             self._squares += (loss - before) * (loss - self._loss(average))
             self._repeats += 1
         others = [other for other in self._contenders if other is not average]
-        ranked = sorted([*others, average], key=lambda t: (t is not self.best, self._loss(t)))
+        others += [average] * average.feasible
+        ranked = sorted(others, key=lambda t: (t is not self.best, self._loss(t)))
         self._contenders = ranked[:CONTENDERS]
         # A single value may be luck, so it is the best only until some point has been repeated.
-        self.best = min(ranked, key=lambda t: (t.count < 2, self._loss(t) + self._margin(t.count)))
+        self.best = min(ranked, key=self._standing, default=None)
+
+    def leaders(self) -> list[int]:
+        return [each.trial for each in sorted(self._contenders, key=self._standing)[:LEADERS]]
+
+    def _standing(self, average: PointAverage) -> tuple[bool, float]:
+        return average.count < 2, self._loss(average) + self._margin(average.count)
 
     def meets_target(self) -> bool:
         confirmed = self.best is not None and self.best.count >= REPEATS_FOR_TARGET

@@ -14,6 +14,7 @@ import numpy as np
 
 from tempering._model.native import Floats
 from tempering._model.result import Diagnostics
+from tempering._objectives.output_constraints import split_constraints
 from tempering._spec import Spec
 from tempering._trials.branches import Branch, neglected_branch
 from tempering._trials.domain import TrialDomain
@@ -21,7 +22,7 @@ from tempering._trials.feasibility import Feasibility
 from tempering._trials.history import History
 from tempering._trials.ladder import TrialLadder
 from tempering._trials.opening import opening_point
-from tempering._trials.outcomes import Ranking
+from tempering._trials.outcomes import Losses, Ranking
 from tempering._trials.variations import vary
 
 if TYPE_CHECKING:
@@ -48,12 +49,15 @@ _LINEAR_ALGEBRA = threading.Lock()
 
 
 class Proposer:
+    """For one objective. `FrontProposer` overrides the members that concern its ladder."""
+
     def __init__(self, spec: Spec, domain: TrialDomain) -> None:
         assert spec.seed is not None
         self._seed, self._domain = spec.seed, domain
         self._history = History(domain.size)
         self.ladder = TrialLadder(spec.method, self._history)
-        self.feasibility = Feasibility(spec, domain) if spec.constraints else None
+        constrained, _ = split_constraints(spec)
+        self.feasibility = Feasibility(constrained, domain) if constrained.constraints else None
         self._tried: set[bytes] = set()
         self._pending: dict[int, Floats] = {}
         self._grid = domain.grid()
@@ -72,22 +76,30 @@ class Proposer:
         self._tried.add(self._domain.key(position))
         self._pending[number] = position
 
-    def end(self, number: int, rung: int | None, loss: float) -> None:
-        result = self._history.add(self._pending.pop(number), loss)
+    def end(self, number: int, rung: int | None, losses: Losses, is_estimate: bool) -> None:
+        result = self._history.add(self._pending.pop(number), losses.objectives[0])
         if rung is None:
             self.ladder.adopt(result)
         else:
             self.ladder.offer(rung, result, self.random(number, purpose=1))
 
-    def learn(self, position: Floats, loss: float) -> None:
+    def learn(self, position: Floats, losses: Losses) -> None:
         """Take in a result from before this job."""
         self._tried.add(self._domain.key(position))
-        self._history.add(position, loss)
+        self._history.add(position, losses.objectives[0])
+
+    def forget(self, number: int) -> None:
+        """Cease to expect a result for a trial."""
+        self._pending.pop(number, None)
+
+    def hope(self, number: int) -> Losses | None:
+        """The lowest losses that a running trial may plausibly reach, if its curve cannot tell."""
+        return None
 
     def propose(self, number: int) -> tuple[Floats, int | None] | None:
         """An untried feasible position and the rung whose turn it is, or None if there is none."""
         random = self.random(number)
-        with _one_thread():
+        with one_thread():
             if not self._informed():
                 position, rung = self._open(random), None
             else:
@@ -101,7 +113,7 @@ class Proposer:
         """Which of some tried points could most plausibly be the best, by its neighbours too."""
         if not self._informed():
             return 0
-        with _one_thread():
+        with one_thread():
             mean, deviation = self._model(1).forecast(positions, self.random(number))
         return int(np.argmin(mean - deviation))
 
@@ -110,15 +122,15 @@ class Proposer:
         return self._domain.finite and not self.feasibility and self._untried_on_grid() is None
 
     def diagnostics(self, ranking: Ranking) -> Diagnostics:
-        def describe(result: int) -> dict[str, Any]:
-            loss, position = self._history.losses[result], self._history.positions[result]
-            shown = self._domain.size <= SHOWN_COORDINATES
-            return {
-                "value": ranking.value_at(float(loss)),
-                "position": self._domain.parameters(position) if shown else None,
-            }
+        return self.ladder.diagnostics(functools.partial(self._describe, ranking))
 
-        return self.ladder.diagnostics(describe)
+    def _describe(self, ranking: Ranking, result: int) -> dict[str, Any]:
+        loss, position = self._history.losses[result], self._history.positions[result]
+        shown = self._domain.size <= SHOWN_COORDINATES
+        return {
+            "value": ranking.value_at(float(loss)),
+            "position": self._domain.parameters(position) if shown else None,
+        }
 
     def _informed(self) -> bool:
         """A model can tell nothing from a plateau, nor from failures alone."""
@@ -132,18 +144,26 @@ class Proposer:
 
     def _take_turn(self, rung: int, random: np.random.Generator) -> Floats | None:
         domain, heat, pending = self._domain, self.ladder.heat(rung), list(self._pending.values())
-        origin = self._history.positions[self.ladder.held(rung)]
+        origins = self._origins(rung, random)
+        origin = origins[0]
         if heat == 1 and (branch := neglected_branch(domain, self._history, pending)):
             found = self._explore(branch, origin, random)
             if found is not None:
                 return found
-        candidates = self._allowed(vary(domain, np.tile(origin, (VARIATIONS, 1)), heat, random))
+        candidates = self._allowed(vary(domain, origins, heat, random))
         if not len(candidates):
             candidates = self._allowed(domain.masked(domain.draw(random, VARIATIONS)))
         if not len(candidates):
             return None
-        merit = self._model(heat).merit(origin, pending, random, local=False)
+        merit = self._merit(heat, origin, random)
         return self._best_candidate(candidates, merit, self._allowed, random)
+
+    def _origins(self, rung: int, random: np.random.Generator) -> Floats:
+        """The point that each of a rung's candidates is a variation of."""
+        return np.tile(self._history.positions[self.ladder.held(rung)], (VARIATIONS, 1))
+
+    def _merit(self, heat: float, origin: Floats, random: np.random.Generator) -> Rule:
+        return self._model(heat).merit(origin, [*self._pending.values()], random, local=False)
 
     def _explore(self, branch: Branch, held: Floats, random: np.random.Generator) -> Floats | None:
         """Try to beat a branch's own best, from there or from what the rung has found elsewhere."""
@@ -204,7 +224,7 @@ class Proposer:
 
 
 @contextlib.contextmanager
-def _one_thread() -> Iterator[None]:
+def one_thread() -> Iterator[None]:
     """The bits of a matrix product depend on the threads, whose number is the whole process's."""
     with _LINEAR_ALGEBRA, _thread_pools().limit(limits=1, user_api="blas"):
         yield

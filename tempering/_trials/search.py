@@ -1,25 +1,29 @@
 """A job made of trials: hands them out, takes their results, and decides when to stop."""
 
+import copy
+import itertools
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
+from tempering._code.orders import Given, TrialOrder, TrialReport
 from tempering._loading import spec_warnings
+from tempering._model.folders import FolderContent
 from tempering._model.limits import INTERMEDIATE_VALUES
-from tempering._model.result import Diagnostics, Improvement, Point, Result, StopReason
+from tempering._model.result import Diagnostics, Improvement, Result, StopReason, Violation
+from tempering._model.trial import Trial
 from tempering._objectives import offers
-from tempering._spec import Spec
-from tempering._trials.domain import TrialDomain
-from tempering._trials.early_stopping import EarlyStopping, divergence
+from tempering._spec import Spec, SpecError
+from tempering._trials.adviser import Adviser
+from tempering._trials.early_stopping import divergence
 from tempering._trials.failures import FailureRecord, outage_trials
-from tempering._trials.incumbent import Incumbent, NoisyIncumbent
+from tempering._trials.kept_folders import FolderUpdates, KeptFolders
 from tempering._trials.limits import ATTEMPTS, DEFAULT_EXPIRY_SECONDS, trial_budget
-from tempering._trials.outcomes import Ranking, TrialOutcome
-from tempering._trials.proposer import Proposer
-from tempering._trials.record import Trial
+from tempering._trials.standings import Standings
+from tempering._trials.steps import last_step, resumed_at, with_step
 from tempering._trials.warm_start import StartingPoints
 
 
@@ -33,16 +37,19 @@ class TrialSearch:
         trials: Iterable[Trial] = (),
         seconds: float = 0.0,
         warnings: Iterable[str] = (),
+        folders: Mapping[int, FolderContent] | None = None,
     ) -> None:
+        """`folders` has what the unfinished trials had saved."""
         self.spec, self._id = spec, job_id
         self._warnings = [*spec_warnings(spec), *warnings]
         self._began = time.monotonic() - seconds
-        self._ranking = Ranking(spec)
-        self._domain = TrialDomain(spec.parameters)
-        self._proposer = Proposer(spec, self._domain)
-        self._start = StartingPoints(spec, self._domain, self._proposer, self._ranking)
-        self._incumbent = (NoisyIncumbent if spec.objective.noisy else Incumbent)(self._ranking)
-        self._early_stopping = EarlyStopping()
+        self._adviser = adviser = Adviser(spec)
+        self._ranking, self._proposer = adviser.ranking, adviser.proposer
+        self._start = StartingPoints(spec, adviser.domain, self._proposer, self._ranking)
+        self._standings = Standings(spec, self._ranking)
+        self._incumbent = self._standings.incumbent
+        self._folders = KeptFolders(spec.objective.keep, folders or {})
+        self._resuming: set[int] = set()
         self._budget, self._budget_reason = trial_budget(spec, self._proposer.ladder.width)
         self._trials: dict[int, Trial] = {}
         self._open: dict[int, Trial] = {}
@@ -108,15 +115,33 @@ class TrialSearch:
         ):
             return None
         if queued := next((t for t in self._open.values() if t.state == "queued"), None):
-            again = {"intermediate": [], "started": time.time(), "attempts": queued.attempts + 1}
-            return self._change(queued, state="running", **again)
+            return self._hand_out_again(queued)
         if (choice := self._choose(self._next_number)) is None:
             return None
         parameters, rung = choice
-        number, now = self._next_number, time.time()
         return self._enter(
-            Trial(number=number, state="running", parameters=parameters, rung=rung, started=now)
+            Trial(number=self._next_number, parameters=parameters, rung=rung, **self._started())
         )
+
+    def order(self, trial: Trial) -> TrialOrder:
+        """What a runner needs to run a trial that has been handed out."""
+        # The function may change a list that it is given.
+        parameters, files = copy.deepcopy(trial.parameters), self._folders.saved(trial.number)
+        return TrialOrder(trial.number, parameters, files, last_step(trial, self._ranking))
+
+    def _started(self) -> dict[str, Any]:
+        taken = {trial.worker for trial in self._open.values() if trial.state == "running"}
+        worker = next(place for place in itertools.count() if place not in taken)
+        return {"state": "running", "started": time.time(), "worker": worker}
+
+    def _hand_out_again(self, trial: Trial) -> Trial:
+        """A trial that saved files keeps its intermediate values, since it may carry on."""
+        again = self._started() | {"attempts": trial.attempts + 1}
+        if self._folders.saved(trial.number):
+            self._resuming.add(trial.number)
+        else:
+            again |= {"intermediate": [], "intermediate_values": {}}
+        return self._change(trial, stdout="", stderr="", printed=(0, 0), **again)
 
     def _choose(self, number: int) -> tuple[dict[str, Any], int | None] | None:
         if self._incumbent.best and self._failures.is_control_due(self._open.values()):
@@ -126,48 +151,78 @@ class TrialSearch:
         contenders = self._incumbent.contenders(number)
         repeating = contenders and self._incumbent.is_repeat_due(number, self._budget)
         if not repeating and not self._nothing_left:
-            if proposal := self._proposer.propose(number):
-                return self._domain.parameters(proposal[0]), proposal[1]
+            if proposal := self._adviser.propose(number):
+                return proposal
             self._nothing_left = True
         if not contenders:
             return None
-        positions = np.array([self._domain.space.position(point) for point in contenders])
+        positions = np.array([self._adviser.domain.space.position(point) for point in contenders])
         return contenders[self._proposer.most_promising(number, positions)], None
 
-    def report(self, number: int, value: float | None, step: int | None = None) -> Trial:
+    def check_names(self, value: Given | None, final: bool) -> None:
+        """Refuse a worker's values if one that is needed is left out, as by a misspelt name."""
+        given, ranking = self._ranking.named(value), self._ranking
+        is_failure = final and not isinstance(value, dict) and not ranking.finite(given)
+        for name in ranking.required if final else [ranking.first]:
+            if name not in given and not is_failure:
+                raise SpecError(
+                    f"values.{name}", f"is required; the values given are {list(given)!r:.200}"
+                )
+
+    def report(self, number: int, value: Given | None, step: int | None = None) -> Trial:
         """Take an intermediate value. If the trial is no longer running, it should stop."""
-        trial = self._trials[number]
-        count = len(trial.intermediate)
-        repeated = step is not None and step < count
-        if trial.state != "running" or repeated or count >= INTERMEDIATE_VALUES:
+        trial, ranking, given = self._trials[number], self._ranking, self._ranking.named(value)
+        if trial.state != "running" or ranking.first not in given:
             return trial
-        finite = self._ranking.value(TrialOutcome.of(value))
-        trial = self._change(trial, intermediate=[*trial.intermediate, finite])
+        values, count = ranking.finite(given), len(trial.intermediate)
+        if number in self._resuming:
+            self._resuming.remove(number)
+            count = resumed_at(trial.intermediate, values.get(ranking.first))
+        if (step is not None and step < count) or count >= INTERMEDIATE_VALUES:
+            return trial
+        trial = self._change(trial, **with_step(trial, ranking, values, count))
         if not self.spec.objective.early_stopping:
             return trial
-        if cause := divergence(trial.intermediate, value):
+        if cause := divergence(trial.intermediate, given[ranking.first]):
             return self._end(trial, state="failed", error=cause)
         # The user's starting points and the repeats are never stopped for lagging.
-        if trial.rung is not None and self._early_stopping.lags(self._curve(trial)):
+        may_stop = number - self._repeats >= len(self._start.points)
+        if may_stop and not self._failures.is_repeat(trial) and self._adviser.lags(trial):
             return self._end(trial, state="stopped")
         return trial
 
-    def tell(self, number: int, value: float | None = None, error: str | None = None) -> Trial:
+    def tell(self, number: int, value: Given | None = None, error: str | None = None) -> Trial:
         """End a trial. A later result for the same trial is ignored."""
-        trial = self._trials[number]
+        trial, ranking, given = self._trials[number], self._ranking, self._ranking.named(value)
         if number not in self._open:
             return trial
-        if error is None and math.isfinite(self._ranking.loss(TrialOutcome.of(value))):
-            return self._end(trial, state="succeeded", value=value)
-        cause = error or (
-            "it gave no value" if value is None else f"its value is not finite: {value}"
+        if (cause := error or ranking.fault(given)) or error is not None:
+            cause = (cause or "it gave no cause").encode(errors="replace").decode()
+            return self._end(trial, state="failed", error=cause)
+        values = ranking.finite(given)
+        return self._end(
+            trial,
+            state="succeeded",
+            value=values[ranking.first],
+            values=values,
+            feasible=not ranking.losses(trial.parameters, values).violation,
+            warnings=[*trial.warnings, *ranking.omissions(given)],
         )
-        return self._end(trial, state="failed", error=cause.encode(errors="replace").decode())
 
-    def keep_output(self, number: int, stdout: str, stderr: str) -> None:
-        """Pass an ended trial's output on to be stored. It would fill the memory of a long job."""
-        output = {"stdout": stdout, "stderr": stderr}
-        self._changes[number] = self._trials[number].model_copy(update=output)
+    def take_output(self, number: int, report: TrialReport) -> None:
+        """Take what a trial has printed and saved. This comes before the report's values."""
+        self._folders.update(number, report.files)
+        fields: dict[str, Any] = {}
+        if report.printed or report.stderr:
+            printed = report.printed or (0, len(report.stderr))
+            fields = {"stdout": report.stdout, "stderr": report.stderr, "printed": printed}
+        if report.ended or report.intermediate:
+            fields["warnings"] = report.warnings
+        if fields and number in self._open:
+            self._change(self._trials[number], **fields)
+        elif fields:
+            self._changes[number] = self._trials[number].model_copy(update=fields)
+            self._folders.end(number, None)
 
     def note_unusable(self) -> None:
         """Note that the code could not be started. The job gives up if it has never worked."""
@@ -200,29 +255,33 @@ class TrialSearch:
         changes, self._changes = self._changes, {}
         return list(changes.values())
 
+    def take_folder_updates(self) -> FolderUpdates:
+        """These must be stored together with the changed trials."""
+        return self._folders.take_updates(self._standings.wanted_trials())
+
     def take_improvement(self) -> Improvement | None:
         improvement, self._improvement = self._improvement, None
         return improvement
 
     def result(self) -> Result:
         assert self.spec.seed is not None
-        reason, feasibility = self.stop_reason, self._proposer.feasibility
-        failed, failures = reason == "error", self._failures.warnings(ended=reason is not None)
+        reason, standings = self.stop_reason, self._standings
+        failed, ended, best = reason == "error", reason is not None, standings.best
+        doubts = [*self._failures.warnings(ended), *standings.warnings(ended)]
         return Result(
             id=self._id,
             name=self.spec.name,
             state="running" if reason is None else "failed" if failed else "succeeded",
             stop_reason=reason,
             seed=self.spec.seed,
-            best=self._best(),
+            best=best,
+            front=standings.front,
             evaluations=self.evaluations,
             failed_evaluations=self._failures.count,
             seconds=self.seconds,
             error=self._cause_of_failure() if failed else None,
-            warnings=[*self._warnings, *self._start.warnings, *failures],
-            least_violating=feasibility.least_violating()
-            if feasibility and failed and not self._best()
-            else None,
+            warnings=[*self._warnings, *self._start.warnings, *doubts],
+            least_violating=self._least_violating() if failed and not best else None,
             diagnostics=self.diagnostics(),
         )
 
@@ -230,13 +289,15 @@ class TrialSearch:
         """A round is one trial of one rung, and temperatures are in the logarithm of the rank."""
         return self._proposer.diagnostics(self._ranking)
 
-    def _best(self) -> Point | None:
-        best = self._incumbent.best
-        if best is None:
-            return None
-        return Point(value=self._ranking.value(best.mean), parameters=best.parameters)
+    def _least_violating(self) -> Violation | None:
+        if self._standings.has_infeasible:
+            return self._standings.least_violating()
+        feasibility = self._proposer.feasibility
+        return feasibility.least_violating() if feasibility else None
 
     def _cause_of_failure(self) -> str:
+        if self._standings.has_infeasible and not self._failures.in_outage:
+            return "no trial gave values that meet the constraints"
         if cause := self._failures.cause():
             return cause
         if self._nothing_left and not self._trials:
@@ -251,15 +312,14 @@ class TrialSearch:
         # The cause may have been mended since, which the next control will show.
         self._failures.in_outage = False
         self._changes.clear()
+        self.take_folder_updates()
         self._improvement = None
 
     def _enter(self, trial: Trial) -> Trial:
         """Take in a new trial or a stored one."""
-        if trial.stdout or trial.stderr:
-            trial = trial.model_copy(update={"stdout": "", "stderr": ""})
         self._repeats += self._failures.is_repeat(trial)
         if trial.number not in self._excused:
-            self._proposer.begin(trial.number, self._domain.space.position(trial.parameters))
+            self._adviser.begin(trial.number, trial.parameters)
         self._incumbent.begin(trial.parameters)
         self._next_number = max(self._next_number, trial.number + 1)
         self._trials[trial.number] = self._open[trial.number] = self._changes[trial.number] = trial
@@ -277,9 +337,9 @@ class TrialSearch:
 
     def _end(self, trial: Trial, **fields: Any) -> Trial:
         trial = self._change(trial, seconds=max(0.0, time.time() - trial.started), **fields)
-        before = self._best()
+        before = self._standings.best
         self._learn(trial)
-        if (best := self._best()) and repr(best) != repr(before):
+        if (best := self._standings.best) and repr(best) != repr(before):
             self._improvement = Improvement(
                 **dict(best), evaluations=self.evaluations, seconds=self.seconds
             )
@@ -287,16 +347,13 @@ class TrialSearch:
 
     def _learn(self, trial: Trial) -> None:
         del self._open[trial.number]
-        outcome = TrialOutcome.of(trial.value)
-        loss = self._ranking.loss(outcome)
+        if trial.stdout or trial.stderr:
+            # Their output would fill the memory of a long job.
+            self._trials[trial.number] = trial.model_copy(update={"stdout": "", "stderr": ""})
         self._failures.add(trial)
-        if trial.state == "stopped":
-            loss = self._early_stopping.estimate(self._curve(trial))
-        elif trial.state == "succeeded":
-            self._early_stopping.add_finished(loss, self._curve(trial))
-            self._incumbent.add(trial.parameters, outcome)
-        if trial.number not in self._excused:
-            self._proposer.end(trial.number, trial.rung, loss)
-
-    def _curve(self, trial: Trial) -> list[float]:
-        return self._ranking.losses(map(TrialOutcome.of, trial.intermediate))
+        losses = (
+            self._ranking.failure if trial.number in self._excused else self._adviser.end(trial)
+        )
+        self._standings.add(trial, losses)
+        is_eligible = trial.state == "succeeded" and trial.feasible
+        self._folders.end(trial.number, losses.objectives if is_eligible else None)

@@ -1,6 +1,7 @@
 """A model of all results that ranks the rungs' candidates, at a bounded cost."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +36,17 @@ FAILURE_SHARES = (0.0, 0.15, 0.6, 1.0)
 Indices = NDArray[np.int64]
 
 
+class FittedModel(NamedTuple):
+    """A posterior, and the distinct losses that it was fitted to with their scores, in order."""
+
+    posterior: GaussianProcess
+    losses: Floats
+    scores: Floats
+
+    def score_at(self, losses: Floats) -> Floats:
+        return np.interp(losses / 4, self.losses / 4, self.scores)  # so that none overflows
+
+
 class Surrogate:
     def __init__(
         self, domain: TrialDomain, history: History, view: Callable[[Floats], Floats], margin: float
@@ -48,27 +60,31 @@ class Surrogate:
         self, origin: Floats, pending: list[Floats], random: np.random.Generator, local: bool
     ) -> Callable[[Floats], Floats]:
         """The expected improvement of candidates on the best or, if `local`, on the origin."""
-        posterior = self._posterior(origin, pending, random)
+        posterior = self.fitted(origin, pending, random).posterior
         bar = posterior.predict(self._features(origin[None]))[0][0] if local else posterior.best
         bar -= (LOCAL_MARGIN if local else self._margin) * posterior.noise
         return lambda candidates: posterior.expected_improvement(self._features(candidates), bar)
 
     def forecast(self, positions: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
         """The mean and the deviation of the scores there, most exact around the first."""
-        return self._posterior(positions[0], [], random).predict(self._features(positions))
+        return self.fitted(positions[0], [], random).posterior.predict(self._features(positions))
 
     def is_smooth(self) -> bool:
         return self._settings().noise < SMOOTH_NOISE
 
-    def _posterior(
+    def fitted(
         self, origin: Floats, pending: list[Floats], random: np.random.Generator
-    ) -> GaussianProcess:
+    ) -> FittedModel:
         settings = self._settings()
         chosen = self._around(origin, settings.lengths, random)
         features = self._features(self._history.positions[chosen])
         in_flight = self._features(np.reshape(pending[-PENDING_POINTS:], (-1, len(origin))))
-        scores = self._scores(features, without_penalties(self._history.losses[chosen]), settings)
-        return GaussianProcess(features, scores, in_flight, settings)
+        losses = without_penalties(self._history.losses[chosen])
+        scores = self._scores(features, losses, settings)
+        levels, at = np.unique(losses, return_index=True)
+        known = np.isfinite(levels)
+        posterior = GaussianProcess(features, scores, in_flight, settings)
+        return FittedModel(posterior, levels[known], scores[at[known]])
 
     def _scores(self, features: Floats, losses: Floats, settings: KernelSettings) -> Floats:
         """A failure scores badly, unless the successes around it suggest that it was chance."""

@@ -5,27 +5,34 @@ from typing import Any
 
 import numpy as np
 
+from tempering._model.trial import Trial
 from tempering._spec import Spec, SpecError
 from tempering._spec.trial_fields import EarlierResult, WarmStart
-from tempering._spec.warm_start import misfit
+from tempering._spec.value_names import by_name
+from tempering._spec.warm_start import misfit, missing_objective
 from tempering._trials.domain import TrialDomain
-from tempering._trials.outcomes import Ranking, TrialOutcome
+from tempering._trials.outcomes import Ranking
+from tempering._trials.pareto import ParetoFront
 from tempering._trials.proposer import Proposer
-from tempering._trials.record import Trial
 
 # Draws for the parameters that a listed point leaves out, of which the first feasible is taken.
 COMPLETIONS = 200
+# At most so many points of an earlier front are tried again, spread evenly along it.
+RETRIED = 8
 
 
 def with_earlier_job(spec: Spec, trials: Iterable[Trial]) -> Spec:
     """The spec with the results of the job that it names in place of the name."""
     results = [
-        EarlierResult(parameters=trial.parameters, value=trial.value)
+        EarlierResult(parameters=trial.parameters, value=trial.value, values=trial.values)
         for trial in trials
         if trial.value is not None
     ]
     if all(misfit(spec.parameters, result.parameters) for result in results):
         raise SpecError("warm_start.job", "it has no successful trial within these parameters")
+    if all(missing_objective(spec, result) for result in results):
+        name = missing_objective(spec, results[0])
+        raise SpecError("warm_start.job", f"none of its trials has the value {name!r}")
     merged = WarmStart(points=spec.warm_start.points, results=[*_results(spec), *results])
     return spec.model_copy(update={"warm_start": merged})
 
@@ -58,24 +65,27 @@ class StartingPoints:
         self.points = list({domain.key(domain.space.position(p)): p for p in points}.values())
 
     def _learn(self, ranking: Ranking) -> list[dict[str, Any]]:
-        """Returns the best earlier point, if there is one."""
-        declared, domain, results = self._spec.parameters, self._domain, _results(self._spec)
-        learnt: list[tuple[float, int, dict[str, Any]]] = []
+        """Returns the best earlier point or, with several objectives, some of the front."""
+        spec, domain, results = self._spec, self._domain, _results(self._spec)
+        front, learnt = ParetoFront[dict[str, Any]](len(ranking.signs)), 0
         for result in results:
-            if misfit(declared, result.parameters):
+            if misfit(spec.parameters, result.parameters) or missing_objective(spec, result):
                 continue
-            given = {name: value for name, value in result.parameters.items() if name in declared}
+            given = {n: value for n, value in result.parameters.items() if n in spec.parameters}
             position = domain.masked(domain.space.position(given)[None])[0]
             if self._proposer.is_feasible(position):
-                loss = ranking.loss(TrialOutcome.of(result.value))
-                self._proposer.learn(position, loss)
-                learnt.append((loss, len(learnt), given))
-        if left_out := len(results) - len(learnt):
+                losses = ranking.losses(given, by_name(spec, result.value, result.values))
+                self._proposer.learn(position, losses)
+                learnt += 1
+                if not losses.violation > 0:
+                    front.add(losses.objectives, given)
+        if left_out := len(results) - learnt:
             self.warnings.append(
                 f"{left_out} of {len(results)} earlier results were left out: "
-                "they do not fit the parameters or the constraints"
+                "they do not fit the parameters or the constraints, or lack a value"
             )
-        return [min(learnt)[2]] if learnt else []
+        count = len(front.members)
+        return [front.members[round(at)] for at in np.linspace(0, count - 1, min(count, RETRIED))]
 
     def _completed(self, index: int, given: dict[str, Any]) -> dict[str, Any] | None:
         domain = self._domain

@@ -12,6 +12,8 @@ from benchmarks.scaling.compose import compose_stack, until
 from benchmarks.scaling.network import missing_requirement
 from tests.services.jobs import bits
 
+pytestmark = pytest.mark.slow
+
 # Leaves a mark on the host that calls it, and dawdles there until the test lets it go.
 SLOW = """
 import os, time
@@ -161,6 +163,19 @@ def test_trials_and_their_files_spread_over_the_nodes(stack, client):
     assert job.result().best.value == 7
     trials = stack.get(f"/v1/jobs/{job.id}/trials")["trials"]
     assert {trial["stderr"].strip() for trial in trials} == set(stack.nodes())
+
+
+def test_a_trial_carries_on_from_its_checkpoint_on_another_node(stack, client):
+    script = """cd "$TEMPERING_OUTPUT"; hostname >> hosts; hostname >&2
+        if [ ! -e epoch ]; then echo 1 > epoch; echo 9; sleep 2; echo 2 > epoch; sleep 600; fi
+        cat epoch"""
+    spec = {"parameters": {"a": {"low": 0, "high": 1}}, "stop": {"evaluations": 1}}
+    job = client.submit(spec | {"objective": {"command": ["sh", "-c", script]}})
+    (trial,) = until(lambda: [t for t in job.trials() if t.intermediate and t.stderr], "an epoch")
+    stack.containers[trial.stderr.strip()].kill()
+    assert job.result().trials()[0].intermediate == [9, 1]
+    first, second = job.file(0, "hosts").decode().split()
+    assert first == trial.stderr.strip() != second
 
 
 def give_another_release(container):

@@ -1,7 +1,7 @@
 """The actor that runs trials. Users' code runs in its child processes."""
 
 from tempering import Spec
-from tempering._interface.trials import TrialOrder, TrialReport, TrialRunner
+from tempering._interface.trials import TrialOrder, TrialReport, open_trial_runner
 from tempering_workers.actor import BaseActor, control, node_id
 from tempering_workers.sent_function import SentFunction
 
@@ -13,13 +13,16 @@ class TrialActor(BaseActor):
 
     def load(self, lease: int, spec: Spec, sent: SentFunction | None) -> str:
         """Prepare to run the job's trials, and return the id of this node."""
-        self._runner = TrialRunner(spec, sent.pickled if sent else None)
+        self._runner = open_trial_runner(spec, sent.pickled if sent else None)
         return node_id()
 
     def advance(self, order: TrialOrder | None) -> TrialReport:
-        """Start or continue a trial until it ends, reports a value or is interrupted."""
+        """Start or continue a trial until it has news or is interrupted."""
         report = self._runner.advance(order)
-        while not (report.ended or report.intermediate or self._interrupts > self._halts):
+        while (
+            not (report.ended or report.intermediate or report.printed)
+            and self._interrupts <= self._halts
+        ):
             report = self._runner.advance(None)
         return report
 

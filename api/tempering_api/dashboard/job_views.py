@@ -10,11 +10,13 @@ from fastapi.concurrency import run_in_threadpool
 
 from tempering._interface import offers
 from tempering._interface.inspection import COEFFICIENTS, Space, candidate_columns
+from tempering._interface.trials import directions, value_names
 from tempering_api.dashboard.axes import axes_of
 from tempering_api.dashboard.fits import Fit, linear_fit
 from tempering_api.dashboard.landscapes import landscape_of
+from tempering_api.dashboard.study import importances
 from tempering_api.dashboard.trials import TrialIndex
-from tempering_services import Conflict, Service
+from tempering_services import BadRequest, Conflict, Service
 
 # The number of jobs in the cache. More helps several viewers at once, but each job may hold all of
 # its data in memory.
@@ -48,7 +50,9 @@ class JobView:
             "spec": spec.model_dump(exclude=BULK, exclude_defaults=True),
             "trials": self._service.kind(self._id) != "rounds",
             "fit": offered.observed is not None,
-            "direction": spec.direction,
+            "direction": next(iter(directions(spec).values())),
+            "directions": list(directions(spec).items()),
+            "values": value_names(spec),
             "dimensions": self._space.size,
             "axes": [] if offered.columns else self._axes,
             "coefficients": candidate_columns(spec) if offered.columns else None,
@@ -77,7 +81,12 @@ class JobView:
 
     @cached_property
     def trials(self) -> TrialIndex:
-        return TrialIndex(self._service, self._id, self._axes, self._spec.direction)
+        return TrialIndex(self._service, self._id, self._axes, self._spec)
+
+    def importances(self, value: int) -> dict[str, Any]:
+        if value >= len(value_names(self._spec)):
+            raise BadRequest("value: the job has no named value of that number")
+        return importances(self.trials, self._axes, value)
 
 
 class JobViewCache:

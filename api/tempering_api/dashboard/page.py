@@ -1,6 +1,7 @@
 """Serves the page and its files. They reveal nothing about any job, so they need no token."""
 
 import hashlib
+import importlib.util
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -18,11 +19,12 @@ MEDIA_TYPES = {
     ".js": "text/javascript",
     ".svg": "image/svg+xml",
 }
-# With trusted types and no policy to make one, the browser refuses to turn any text into markup.
+# With trusted types, the browser turns text into markup only through the page's own policy, which
+# allows none. plotly.js needs inline styles, and draws a heat map as a `data:` image.
 POLICY = (
-    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
-    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
-    "require-trusted-types-for 'script'; trusted-types 'none'"
+    "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
+    "img-src 'self' data:; connect-src 'self'; base-uri 'none'; form-action 'none'; "
+    "frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types default"
 )
 HEADERS = {
     "Content-Security-Policy": POLICY,
@@ -60,7 +62,15 @@ async def get_asset(name: str, request: Request) -> Response:
 def _assets() -> dict[str, Asset]:
     """Read every file once, so that no name in a request ever reaches the file system."""
     paths = (path for path in FOLDER.rglob("*") if path.suffix in MEDIA_TYPES)
-    return {path.relative_to(FOLDER).as_posix(): _asset(path) for path in paths}
+    own = {path.relative_to(FOLDER).as_posix(): _asset(path) for path in paths}
+    return own | {"plotly.js": _asset(_plotly_script())}
+
+
+def _plotly_script() -> Path:
+    """Find the copy of plotly.js in its Python package, which is slow to import."""
+    package = importlib.util.find_spec("plotly")
+    assert package and package.origin
+    return Path(package.origin).parent / "package_data" / "plotly.min.js"
 
 
 def _asset(path: Path) -> Asset:

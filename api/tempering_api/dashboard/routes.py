@@ -10,11 +10,13 @@ from pydantic_core import to_json
 from tempering._interface import State, limits
 from tempering._interface.trials import TrialState
 from tempering_api.bodies import SPEC_BYTES, limited, read_json
-from tempering_api.dashboard import drafts, progress
+from tempering_api.dashboard import drafts, progress, study
 from tempering_api.dashboard.job_views import JobViewCache
 from tempering_api.routes import LARGEST_NUMBER, JobId, TheService
 
 router = APIRouter(prefix="/dashboard")
+
+TIMELINE_TRIALS = 500
 
 Count = Annotated[int, Query(ge=0, le=LARGEST_NUMBER)]
 
@@ -81,6 +83,26 @@ async def list_trials(
 @router.get("/jobs/{id}/points")
 async def get_points(id: JobId, views: TheViews) -> Response:
     return _json(await views.compute(id, lambda view: view.trials.points()))
+
+
+@router.get("/jobs/{id}/importance")
+async def get_importance(id: JobId, views: TheViews, value: Count = 0) -> Response:
+    return _json(await views.compute(id, lambda view: view.importances(value)))
+
+
+@router.get("/jobs/{id}/curves")
+async def get_curves(id: JobId, views: TheViews) -> Response:
+    return _json(await views.compute(id, lambda view: study.learning_curves(view.trials)))
+
+
+@router.get("/jobs/{id}/timeline")
+async def get_timeline(id: JobId, views: TheViews) -> Response:
+    return _json(await views.compute(id, lambda view: view.trials.spans(TIMELINE_TRIALS)))
+
+
+@router.get("/jobs/{id}/folders")
+def get_folders(id: JobId, service: TheService) -> Response:
+    return _json(service.folder_sizes(id))
 
 
 @router.post("/table")

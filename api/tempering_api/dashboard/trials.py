@@ -1,12 +1,14 @@
 """A job's trials as columns of numbers, so that sorting and thinning need not read the store."""
 
 import math
+import time
 from typing import Any, get_args
 
 import numpy as np
 
+from tempering import Spec
 from tempering._interface.inspection import Floats
-from tempering._interface.trials import Trial, TrialState
+from tempering._interface.trials import Trial, TrialState, directions, value_names
 from tempering_api.dashboard.axes import Axis
 from tempering_api.dashboard.thinning import thinned
 from tempering_services import BadRequest, Service
@@ -15,19 +17,25 @@ TRIALS_A_PAGE = 20
 # These limit the number of trials in one read of the store, and in one request.
 READ_AT_ONCE = 500
 READ_A_REQUEST = 20_000
+# At least this many trials, if there are so many, are offered to a model of them.
+SAMPLED = 500
 
 STATES: tuple[TrialState, ...] = get_args(TrialState)
-# These are the first columns. One column for each axis follows them.
+# These are the first columns. One for each axis follows them, then one for each further named
+# value, and then those that are counted from the end.
 NUMBER, STATE, VALUE, SECONDS, FIRST_AXIS = range(5)
+FEASIBLE, STARTED, WORKER = -3, -2, -1
 
 
 class TrialIndex:
     """Holds trial n in row n. A finished trial is read once, since only its logs can change."""
 
-    def __init__(self, service: Service, job_id: str, axes: list[Axis], direction: str) -> None:
+    def __init__(self, service: Service, job_id: str, axes: list[Axis], spec: Spec) -> None:
         self._service, self._id, self._axes = service, job_id, axes
-        self._sign = -1.0 if direction == "maximize" else 1.0
-        self._rows = np.empty((0, FIRST_AXIS + len(axes)))
+        first, *self._others = value_names(spec)
+        self._sign = -1.0 if directions(spec)[first] == "maximize" else 1.0
+        self._first_other = FIRST_AXIS + len(axes)
+        self._rows = np.empty((0, self._first_other + len(self._others) - FEASIBLE))
         self._count = 0
         self._open: set[int] = set()
 
@@ -35,8 +43,8 @@ class TrialIndex:
         self, sort: int, descending: bool, state: TrialState | None, offset: int
     ) -> dict[str, Any]:
         """Return a page of trials sorted by column `sort`. Those with an empty cell come last."""
-        if sort >= self._rows.shape[1]:
-            raise BadRequest(f"sort: there are only {self._rows.shape[1]} columns")
+        if sort >= (columns := self._rows.shape[1] + FEASIBLE):
+            raise BadRequest(f"sort: there are only {columns} columns")
         more = self._catch_up()
         numbers = self._numbers(state)
         keys = self._rows[numbers, sort]
@@ -60,10 +68,35 @@ class TrialIndex:
         return {
             "numbers": shown,
             "values": self._rows[shown, VALUE],
-            "places": self._rows[shown, FIRST_AXIS:].T,
+            "others": self._rows[shown, self._first_other : FEASIBLE].T,
+            "feasible": self._rows[shown, FEASIBLE] > 0,
+            "places": self._rows[shown, FIRST_AXIS : self._first_other].T,
             "total": numbers.size,
             "more": more,
         }
+
+    def sample(self, column: int) -> tuple[Floats, Floats]:
+        """An even sample of the places of trials, and their named value of this number."""
+        self._catch_up()
+        values = self._rows[: self._count, self._first_other + column - 1 if column else VALUE]
+        numbers = np.flatnonzero(np.isfinite(values))
+        numbers = numbers[:: max(numbers.size // SAMPLED, 1)]
+        return self._rows[numbers, FIRST_AXIS : self._first_other], values[numbers]
+
+    def best_and_latest(self, best: int, latest: int) -> list[Trial]:
+        self._catch_up()
+        numbers = self._numbers("succeeded")
+        leading = numbers[np.argsort(self._sign * self._rows[numbers, VALUE], kind="stable")[:best]]
+        return [self._read(n) for n in np.union1d(leading, self._numbers(None)[-latest:]).tolist()]
+
+    def spans(self, latest: int) -> dict[str, Any]:
+        """When and where the latest trials ran. Those in progress have no seconds yet."""
+        more, numbers = self._catch_up(), self._numbers(None)
+        rows = self._rows[numbers[self._rows[numbers, STARTED] > 0][-latest:]]
+        columns = {"numbers": NUMBER, "started": STARTED, "seconds": SECONDS, "workers": WORKER}
+        spans = {name: rows[:, column] for name, column in columns.items()}
+        states = [STATES[int(state)] for state in rows[:, STATE]]
+        return spans | {"states": states, "total": numbers.size, "now": time.time(), "more": more}
 
     def _numbers(self, state: TrialState | None) -> np.ndarray:
         states = self._rows[: self._count, STATE]
@@ -90,7 +123,10 @@ class TrialIndex:
             room: Floats = np.full((number + 1, self._rows.shape[1]), np.nan)
             self._rows = np.vstack([self._rows, room])
         places = [axis.place(trial.parameters) for axis in self._axes]
-        self._rows[number] = [number, STATES.index(trial.state), value, trial.seconds, *places]
+        others = [trial.values.get(name, math.nan) for name in self._others]
+        first = number, STATES.index(trial.state), value, trial.seconds
+        last = trial.feasible, trial.started, trial.worker or 0
+        self._rows[number] = [*first, *places, *others, *last]
         self._count = max(self._count, number + 1)
         if trial.state in ("running", "queued"):
             self._open.add(number)
@@ -101,4 +137,5 @@ class TrialIndex:
         """Return a trial's row, with cells by axis number. An inactive parameter has no cell."""
         given = trial.parameters
         cells = {j: axis.cell(given) for j, axis in enumerate(self._axes) if axis.name in given}
-        return {**trial.model_dump(include={"number", "state", "value", "seconds"}), "cells": cells}
+        listed = trial.model_dump(include={"number", "state", "value", "seconds", "feasible"})
+        return listed | {"cells": cells, "others": [trial.values.get(n) for n in self._others]}

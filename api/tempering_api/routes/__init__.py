@@ -16,3 +16,4 @@ async def _service(request: Request) -> Service:
 
 TheService = Annotated[Service, Depends(_service)]
 JobId = Annotated[str, Path(description="The `id` that the job was given when it was submitted.")]
+TrialNumber = Annotated[int, Path(ge=0, le=LARGEST_NUMBER, description="The trial's number.")]

@@ -5,16 +5,16 @@ import sys
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Path, Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from tempering import Spec, SpecError
-from tempering._interface.trials import Trial, trials_csv
+from tempering._interface.trials import Given, Trial, trials_csv
 from tempering_api.bodies import read_json
 from tempering_api.openapi import json_body
-from tempering_api.routes import LARGEST_NUMBER, JobId, TheService
+from tempering_api.routes import LARGEST_NUMBER, JobId, TheService, TrialNumber
 from tempering_services import Service
 
 router = APIRouter(prefix="/v1/jobs", tags=["trials"])
@@ -26,6 +26,7 @@ PAGE = 1000
 
 OUTCOMES = {
     "a value": {"value": {"value": 0.3}},
+    "named values": {"value": {"values": {"error": 0.3, "size": 120}}},
     "a failure": {"value": {"error": "out of memory"}},
 }
 STEPS = {"first epoch": {"value": {"value": 0.9, "step": 0}}}
@@ -39,7 +40,6 @@ def _number(value: Any) -> Any:
 
 # Null is how JavaScript writes NaN.
 Value = Annotated[float | None, BeforeValidator(_number)]
-Number = Annotated[int, Path(ge=0, le=LARGEST_NUMBER, description="As given by `ask`.")]
 
 
 class TrialPage(BaseModel):
@@ -50,11 +50,12 @@ class TrialPage(BaseModel):
 
 
 class Outcome(BaseModel):
-    """A trial's `value`, or the `error` that it met. A value that is not finite is a failure."""
+    """A trial's `value` or `values`, or the `error` that it met. NaN is a failure."""
 
     model_config = ConfigDict(extra="forbid")
 
     value: Value = None
+    values: dict[str, Value] | None = Field(None, description="Its values by name.")
     error: str | None = None
 
 
@@ -63,7 +64,8 @@ class Intermediate(BaseModel):
 
     model_config = ConfigDict(extra="forbid")
 
-    value: Value
+    value: Value = None
+    values: dict[str, Value] | None = Field(None, description="Its values by name.")
     step: int | None = Field(None, ge=0, le=LARGEST_NUMBER)
 
 
@@ -90,6 +92,12 @@ def list_trials(
     return Response(trials_csv(service.spec(id), page.trials), headers=headers, media_type=CSV)
 
 
+@router.get("/{id}/trials/{number}")
+def get_trial(id: JobId, number: TrialNumber, service: TheService) -> Trial:
+    """One trial. While it runs, `stdout` and `stderr` have the end of what it has printed."""
+    return service.trial(id, number)
+
+
 @router.post("/{id}/ask")
 def ask_for_trial(id: JobId, service: TheService) -> Trial:
     """The next trial of an `external` job.
@@ -100,25 +108,38 @@ def ask_for_trial(id: JobId, service: TheService) -> Trial:
 
 
 @router.post("/{id}/trials/{number}", openapi_extra=json_body(Outcome, OUTCOMES, required=True))
-async def tell_trial(id: JobId, number: Number, request: Request, service: TheService) -> Trial:
+async def tell_trial(
+    id: JobId, number: TrialNumber, request: Request, service: TheService
+) -> Trial:
     """End a trial. Telling it again changes nothing, and gives the first record."""
     outcome = await read_json(request, Outcome)
-    if outcome.error is None and "value" not in outcome.model_fields_set:
-        raise SpecError("value", "give the trial's `value`, or the `error` that it met")
-    if outcome.error is not None and outcome.value is not None and math.isfinite(outcome.value):
+    if outcome.error is None:
+        return await run_in_threadpool(service.tell, id, number, _given(outcome))
+    if outcome.values or (outcome.value is not None and math.isfinite(outcome.value)):
         raise SpecError("error", "a trial has a `value` or an `error`, not both")
-    return await run_in_threadpool(service.tell, id, number, outcome.value, outcome.error)
+    return await run_in_threadpool(service.tell, id, number, None, outcome.error)
 
 
 @router.post(
     "/{id}/trials/{number}/intermediate",
     openapi_extra=json_body(Intermediate, STEPS, required=True),
 )
-async def report_trial(id: JobId, number: Number, request: Request, service: TheService) -> Trial:
+async def report_trial(
+    id: JobId, number: TrialNumber, request: Request, service: TheService
+) -> Trial:
     """Give an intermediate value. Go on training only if the answer's `state` is `running`."""
     body = await read_json(request, Intermediate)
-    value = math.nan if body.value is None else body.value
+    given = _given(body)
+    value = math.nan if given is None else given
     return await run_in_threadpool(service.report, id, number, value, body.step)
+
+
+def _given(body: Outcome | Intermediate) -> Given | None:
+    if body.values is not None and body.value is not None:
+        raise SpecError("values", "give one `value`, or `values` by name, not both")
+    if body.values is None and "value" not in body.model_fields_set:
+        raise SpecError("value", "give the trial's `value` or `values`, or the `error` that it met")
+    return body.value if body.values is None else body.values
 
 
 def _page(service: Service, id: str, first: int, limit: int) -> TrialPage:

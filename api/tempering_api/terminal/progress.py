@@ -67,7 +67,7 @@ class ProgressDisplay:
         for event in job.events():
             if event.kind == "state":
                 self._set_state(job.status().state)
-            elif event.data["evaluations"] >= start.evaluations:
+            elif "value" in event.data and event.data["evaluations"] >= start.evaluations:
                 self.update(*(event.data[name] for name in ("value", "evaluations", "seconds")))
                 self._warn(event.data.get("warnings", ()))
 

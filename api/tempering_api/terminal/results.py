@@ -11,6 +11,7 @@ from tempering_api.terminal.text import columns, counted, duration, paragraph, p
 # The best point is always shown in full. The other minima are only summarized, and --json has them
 # all.
 MINIMA_SHOWN = 5
+FRONT_SHOWN = 20
 POINT_WIDTH = 64
 # If a vector is mostly zeros and has more than this many, only its nonzero entries are shown.
 MOST_ZEROS = 10
@@ -18,7 +19,7 @@ MOST_ZEROS = 10
 
 def describe(result: Result) -> str:
     sections = [_headline(result), _best(result), _least_violating(result), _minima(result)]
-    sections.append(_remarks(result))
+    sections += [_front(result), _remarks(result)]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
@@ -50,7 +51,8 @@ def _best(result: Result) -> list[str]:
         for name, value in result.best.parameters.items()
         if _is_sparse(value)
     ]
-    return [f"Best value: {_number(result.best.value)}", *table, *zeros]
+    trial = "" if result.best.trial is None else f" (trial {result.best.trial})"
+    return [f"Best value: {_number(result.best.value)}{trial}", *table, *zeros]
 
 
 def _least_violating(result: Result) -> list[str]:
@@ -96,11 +98,27 @@ def _minima(result: Result) -> list[str]:
         return []
     rows = [["value", "hits", "at"]]
     for minimum in result.minima[:MINIMA_SHOWN]:
-        at = ", ".join(f"{name}={_number(value, 4)}" for name, value in minimum.parameters.items())
-        at = textwrap.shorten(at, POINT_WIDTH, placeholder=" ...")
-        rows.append([_number(minimum.value), str(minimum.hits), at])
+        rows.append([_number(minimum.value), str(minimum.hits), _place(minimum.parameters)])
     more = len(result.minima) - MINIMA_SHOWN
     return ["Minima", *columns(rows, "  "), *([f"  and {more} more"] if more > 0 else [])]
+
+
+def _front(result: Result) -> list[str]:
+    names = list(dict.fromkeys(name for point in result.front for name in point.values))
+    if len(names) < 2:
+        return []
+    rows, last = [["trial", *names, "at"]], len(result.front) - 1
+    for at in sorted({round(step * last / (FRONT_SHOWN - 1)) for step in range(FRONT_SHOWN)}):
+        point = result.front[at]
+        values = (_number(point.values[n], 6) if n in point.values else "-" for n in names)
+        rows.append([str(point.trial), *values, _place(point.parameters)])
+    more = len(result.front) + 1 - len(rows)
+    return ["Front", *columns(rows, "  "), *([f"  and {more} more between these"] * (more > 0))]
+
+
+def _place(parameters: dict[str, Any]) -> str:
+    at = ", ".join(f"{name}={_number(value, 4)}" for name, value in parameters.items())
+    return textwrap.shorten(at, POINT_WIDTH, placeholder=" ...")
 
 
 def _remarks(result: Result) -> list[str]:

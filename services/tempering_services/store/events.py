@@ -3,11 +3,11 @@
 import sqlite3
 from typing import Literal, NamedTuple
 
-EventKind = Literal["best", "progress", "state"]
+EventKind = Literal["best", "front", "progress", "state"]
 
 # Up to this id every event is kept. Trades a whole history against the size of the store.
 KEPT_WHOLE = 1000
-# After that id, a `best` or `progress` event is replaced by the next of its kind, unless the
+# After that id, any event but a `state` is replaced by the next of its kind, unless the
 # evaluations had grown by this factor since the one before. About 50 of each kind remain for each
 # tenfold growth.
 KEPT_GROWTH = 1.05

@@ -12,9 +12,10 @@ from tempering_services.errors import BadRequest, NotFound
 from tempering_services.protocol import Kind
 from tempering_services.store.database import Database
 from tempering_services.store.events import EventPage, NewEvent, StoredEvent, append_event
+from tempering_services.store.files import StoredFiles, size_of, write_folders
 
 if TYPE_CHECKING:
-    from tempering._interface.trials import Trial
+    from tempering._interface.trials import FolderUpdates, Trial
 
 LARGEST_INTEGER = 2**63 - 1
 RELEASE_TRIALS = """
@@ -34,6 +35,7 @@ class Entry(NamedTuple):
 class Store:
     def __init__(self, folder: Path | None) -> None:
         self.database = Database(folder)
+        self.files = StoredFiles(self.database)
 
     def add(self, entry: Entry, spec: Spec, key: str | None, digest: str, event: NewEvent) -> None:
         result, text = entry.result, spec.model_dump_json(exclude_defaults=True)
@@ -53,10 +55,11 @@ class Store:
         *,
         checkpoint: bytes | None = None,
         trials: Iterable[Trial] = (),
+        folders: FolderUpdates | None = None,
         stop: Stop | None = None,
     ) -> None:
         """Store all of these in one transaction."""
-        with self.database.writing(len(checkpoint or b"")) as connection:
+        with self.database.writing(len(checkpoint or b"") + size_of(folders or {})) as connection:
             connection.execute(
                 "UPDATE jobs SET state = ?, result = ?, stop = coalesce(?, stop) WHERE id = ?",
                 (
@@ -76,6 +79,7 @@ class Store:
                 "REPLACE INTO trials VALUES (?, ?, ?, ?)",
                 ((result.id, each.number, each.state, each.model_dump_json()) for each in trials),
             )
+            write_folders(connection, result.id, folders or {})
             if result.state in FINISHED:
                 connection.execute(RELEASE_TRIALS, (result.id,))
 
@@ -182,6 +186,12 @@ class Store:
             limit,
         )
         return [Trial.model_validate_json(text) for (text,) in rows]
+
+    def trial(self, job_id: str, number: int) -> Trial:
+        found = self.trials(job_id, after=number - 1, limit=1)
+        if not found or found[0].number != number:
+            raise NotFound(f"job {job_id} has no trial {number}")
+        return found[0]
 
     def close(self) -> None:
         self.database.close()

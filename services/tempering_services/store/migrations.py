@@ -45,6 +45,15 @@ MIGRATIONS = [
     );
     CREATE INDEX running_trials ON trials (job) WHERE state = 'running';
     """,
+    """
+    CREATE TABLE trial_files (
+        job TEXT NOT NULL REFERENCES jobs (id) ON DELETE CASCADE,
+        number INTEGER NOT NULL,
+        name TEXT NOT NULL,
+        content BLOB NOT NULL,
+        PRIMARY KEY (job, number, name)
+    );
+    """,
 ]
 
 

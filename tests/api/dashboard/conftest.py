@@ -71,3 +71,22 @@ def tell(http):
         return http.post(f"/v1/jobs/{job_id}/trials/{trial['number']}", json=told).json()
 
     return ask_and_tell
+
+
+@pytest.fixture
+def drawn(page):
+    """Waits until a chart has drawn a kind of mark, and gives its traces of that kind."""
+
+    def traces(chart, kind, condition="true"):
+        script = f"""([chart, kind]) => {{
+            const traces = chart._fullData && chart.data.filter((trace) => trace.name === kind);
+            return traces?.length && {condition} && traces.map(({{ x, y }}) => ({{ x, y }}));
+        }}"""
+        chart.scroll_into_view_if_needed()
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while not (found := page.evaluate(script, [chart.element_handle(), kind])):
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+        return found
+
+    return traces

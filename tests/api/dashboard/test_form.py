@@ -97,8 +97,17 @@ def test_a_data_file_is_read_by_the_server_whatever_its_encoding(form, client):
     start(form)
     assert started_job(form, client).result().best.parameters == pytest.approx({"a": 1.5, "b": 2})
     chart = form.get_by_role("img", name="The data and the fitted model")
-    expect(chart.locator("text.title")).to_have_text(["Zeit (µs)", "Höhe"])
-    assert chart.locator(".dots.data").get_attribute("d").count("M") == 4
+    expect(chart.locator(".xtitle, .ytitle")).to_have_text(["Zeit (µs)", "Höhe"])
+    expect(chart.locator(".point")).to_have_count(4)
+
+
+def test_a_parameter_may_be_an_ordering(form, client):
+    box(form, "Formula").fill("sum(p*arange(4))")
+    form.get_by_label("Kind of p").select_option("Ordering")
+    box(form, "Shape of p").fill("4")
+    start(form)
+    assert started_job(form, client).result().best.parameters == {"p": [3, 2, 1, 0]}
+    expect(form.get_by_role("region", name="Best point").locator("tbody tr")).to_have_count(4)
 
 
 def test_a_file_that_is_no_table_is_refused_beside_its_field(form):

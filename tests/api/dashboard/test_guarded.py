@@ -1,6 +1,5 @@
 """A server that has a token, runs code, holds 50,000 trials and is restarted, in Chromium."""
 
-import re
 from pathlib import Path
 
 import httpx
@@ -85,7 +84,7 @@ def test_a_trial_s_logs_are_shown_as_text_and_drawing_runs_no_code(page, guarded
     job.result()
     page.goto(f"{guarded.url}/#/jobs/{job.id}")
     sign_in(page)
-    expect(page.locator(".dots.rim")).to_have_attribute("d", re.compile("^(M[^M]+){3}$"))
+    expect(page.get_by_role("region", name="Landscape").locator(".point").nth(2)).to_be_attached()
     page.get_by_role("button", name="Open trial 1").click()
     expect(page.get_by_role("region", name="Standard output")).to_contain_text("<b>out</b> red")
     expect(page.get_by_role("region", name="Standard error")).to_have_text("<i>err</i>")
@@ -110,9 +109,10 @@ def test_fifty_thousand_trials_are_sorted_and_drawn_without_being_sent(page, gua
     trials.get_by_role("button", name="Last").click()
     expect(numbers).to_have_text(order[-TRIALS_A_PAGE:])
     expect(page.get_by_text(f"{SHOWN:,} of 50,000 trials")).to_be_visible()
-    received = "performance.getEntriesByType('resource').map((each) => each.decodedBodySize)"
+    received = "performance.getEntriesByType('resource')"
+    received += ".map((each) => each.name.includes('plotly') ? 0 : each.decodedBodySize)"
     assert 50_000 < sum(page.evaluate(received)) < 1_000_000
-    assert page.locator("*").count() < 1500
+    assert page.locator("*:not(svg *)").count() < 1500
 
     page.get_by_role("button", name="Export").click()
     with page.expect_download() as download:
@@ -125,8 +125,8 @@ def test_the_page_carries_on_by_itself_after_a_restart(page, guarded, client, ex
     job.tell(job.ask().number, 5.0)
     page.goto(f"{guarded.url}/#/jobs/{job.id}")
     sign_in(page)
-    bests = page.locator(".dots.best")
-    expect(bests).to_have_attribute("d", re.compile("^M[^M]+$"))
+    bests = page.get_by_role("region", name="Best so far").locator(".point")
+    expect(bests).to_have_count(1)
     guarded.stop()
     expect(page.locator("#connection")).to_contain_text("Reconnecting")
     page.get_by_role("button", name="Pause").click()
@@ -134,5 +134,5 @@ def test_the_page_carries_on_by_itself_after_a_restart(page, guarded, client, ex
     guarded.start()
     job.tell(job.ask().number, 1.25)
     expect(page.locator(".figure").first).to_have_text("1.25")
-    expect(bests).to_have_attribute("d", re.compile("^(M[^M]+){2}$"))
+    expect(bests).to_have_count(2)
     expect(page.locator("#connection")).to_be_empty()

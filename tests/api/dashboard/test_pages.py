@@ -48,28 +48,24 @@ def tab_to(page, target):
     pytest.fail(f"the keyboard does not reach {target}")
 
 
-def test_the_landscape_shows_the_best_and_the_replicas_where_they_are(page, visit, ended):
+def test_the_landscape_shows_the_best_and_the_replicas_where_they_are(page, visit, ended, drawn):
     job = ended(WELLS)
     visit(job["id"])
     landscape, rungs = region(page, "Landscape"), job["diagnostics"]["rungs"]
-    expect(landscape.locator("g.replica")).to_have_count(len(rungs))
-    frame, star = (landscape.locator(part).bounding_box() for part in ("canvas", "path.star"))
-    across = (star["x"] + star["width"] / 2 - frame["x"]) / frame["width"]
-    down = (star["y"] + star["height"] / 2 - frame["y"]) / frame["height"]
-    best = job["best"]["parameters"]
-    assert {"x": 6 * across - 3, "y": 3 - 6 * down} == pytest.approx(best, abs=0.05)
-    lightness = """(canvas, [across, down]) => canvas.getContext("2d")
-        .getImageData(across * canvas.width, down * canvas.height, 1, 1).data[1]"""
-    canvas = landscape.locator("canvas")
-    mirrored = (canvas.evaluate(lightness, at) for at in ([1 - across, down], [across, 1 - down]))
-    assert canvas.evaluate(lightness, [across, down]) < min(mirrored)
+    chart, best = landscape.locator(".chart"), job["best"]["parameters"]
+    assert len(drawn(chart, "replicas")[0]["x"]) == len(rungs)
+    assert drawn(chart, "leading") == [{"x": [best["x"]], "y": [best["y"]]}]
+    bands = np.array(chart.evaluate("chart => chart.data[0].z"))
+    row, column = (int((best[name] + 3) / 6 * len(bands)) for name in "yx")
+    assert bands[row, column] < min(bands[-row, column], bands[row, -column])
+    expect(chart.locator(".hm image")).to_be_visible()
 
     ladder = region(page, "Ladder")
     expect(ladder.locator("tbody tr")).to_have_count(len(rungs))
     expect(ladder).to_contain_text(f"Round trips{job['diagnostics']['round_trips']}")
     expect(region(page, "Distinct minima").locator("tbody tr")).to_have_count(len(job["minima"]))
     page.get_by_role("radio", name="Time").check()
-    expect(region(page, "Best so far").locator("svg")).to_contain_text("Seconds")
+    expect(region(page, "Best so far").locator(".chart")).to_contain_text("Seconds")
 
 
 def test_a_linear_fit_names_the_columns_that_it_uses(page, visit, ended):
@@ -151,6 +147,7 @@ def test_users_text_stays_text(page, server, visit, client, tell, external):
 def test_the_browser_itself_refuses_to_make_markup_of_text(browser, server):
     with browser.new_page() as page:
         page.goto(server.url)
+        page.wait_for_selector("main h1")
         with pytest.raises(Exception, match="TrustedHTML"):
             page.evaluate("text => { document.body.innerHTML = text }", MARKUP)
 
@@ -164,14 +161,13 @@ def test_infinite_and_extreme_values_leave_the_charts_whole(page, visit, client,
     none = "\N{EN DASH}"
     expect(values).to_have_text(["-1.7e308", "4.94066e-324", none, "1.7e308", none])
     expect(page.locator(".figures")).to_contain_text("2 failed")
-    dots = region(page, "Value against each parameter").locator(".dots.data")
-    expect(dots).to_have_attribute("d", re.compile(r"^(M[\d.]+ [\d.]+h0){3}$"))
+    expect(region(page, "Value against each parameter").locator(".point")).to_have_count(4)
     assert not re.search("NaN|Infinity|undefined", page.locator("main").inner_html())
 
 
 def test_a_formula_that_is_infinite_on_half_its_box_is_drawn(page, visit, ended):
     visit(ended({**WELLS, "objective": {"expression": "where(x < 0, inf, x*x + y*y)"}})["id"])
-    expect(region(page, "Landscape")).to_contain_text("Hatched: no value")
+    expect(region(page, "Landscape")).to_contain_text("Blank: no value")
     assert not re.search("NaN|Infinity|undefined", page.locator("main").inner_html())
 
 
@@ -184,22 +180,6 @@ def test_a_failed_job_says_why_and_shows_its_least_violating_point(page, visit, 
     expect(region(page, "Best so far")).to_contain_text("ended without a value")
 
 
-def test_axes_get_distinct_ticks_within_them_at_any_scale(page, server):
-    linear = [(0, 1), (0, 0), (7, 7), (1e6, 1e6 + 1e-5), (-1e-12, 3e-12), (-1.7e308, 1.7e308)]
-    logs = [(1e-5, 1), (0.2, 7), (4, 45), (3, 4), (2, 2), (5e-324, 1.7e308)]
-    axes = [{"low": a, "high": b, "log": (a, b) in logs} for a, b in linear + logs]
-    script = """async (axes) => {
-        const { shareOf, ticksOf } = await import("./assets/charts/scales.js");
-        return axes.map((axis) => ticksOf(axis, 400, 80).map(({ value, label }) =>
-            [shareOf(axis)(value), shareOf(axis)(Number(label))]));
-    }"""
-    page.goto(server.url)
-    for axis, ticks in zip(axes, page.evaluate(script, axes), strict=True):
-        drawn, labelled = np.array(ticks).T
-        assert 2 <= drawn.size <= 9 and drawn.min() > -1e-3 and drawn.max() < 1.001, axis
-        assert labelled == pytest.approx(drawn, abs=1e-3), axis
-
-
 def test_no_page_overflows_a_narrow_window(page, server, client, ended, tell, external):
     long = "w" * 150
     search = client.submit({**external, "name": long, "parameters": {long: BOX, "b": BOX}})
@@ -210,8 +190,8 @@ def test_no_page_overflows_a_narrow_window(page, server, client, ended, tell, ex
     for path, last_drawn in [
         ("", "tr.linked"),
         ("new", ".drop, textarea"),
-        (f"jobs/{search.id}", ".dots.leading"),
-        (f"jobs/{fitted['id']}", "canvas"),
+        (f"jobs/{search.id}", ".barlayer .point"),
+        (f"jobs/{fitted['id']}", ".hm image"),
     ]:
         page.goto(f"{server.url}/#/{path}")
         expect(page.locator(last_drawn).first).to_be_attached()

@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 
 import tempering
-from tempering._code import RunnerLost, local_runner
+from tempering._code import RunnerLost, open_trial_runner
 from tempering._loading import load_spec
 from tempering._trials import TrialSearch, run_trials
 
@@ -64,7 +64,7 @@ def test_a_command_and_a_generator_with_the_same_values_give_the_same_trials():
     for objective, function in (({}, loss), ({"command": ["awk", "-v", "x={x}", program]}, None)):
         fields = LINE | {"objective": objective, "stop": {"evaluations": 25}}
         spec = load_spec(fields, function_given=bool(function))
-        with closing(local_runner(spec, function)) as runner:
+        with closing(open_trial_runner(spec, function)) as runner:
             outcomes.append(
                 [(t.parameters, t.state, t.intermediate) for t in drive(spec, [runner])[1]]
             )
@@ -79,7 +79,10 @@ def test_a_pause_ends_trials_in_flight_and_they_are_run_again(tmp_path, parallel
     spec = load_spec(
         LINE | {"parallel": parallel, "objective": objective, "stop": {"evaluations": 3}}
     )
-    with closing(local_runner(spec, None)) as first, closing(local_runner(spec, None)) as second:
+    with (
+        closing(open_trial_runner(spec, None)) as first,
+        closing(open_trial_runner(spec, None)) as second,
+    ):
         paused, stored = drive(spec, [first, second], until=lambda search: search.seconds > 0.5)
         assert (paused.state, [t.state for t in stored]) == ("running", ["queued"] * parallel)
         (tmp_path / "go").touch()
@@ -99,7 +102,7 @@ def test_stop_seconds_does_not_wait_for_a_trial():
 
 def test_a_lost_runner_costs_no_trial_unless_one_point_keeps_losing_it():
     spec = load_spec(LINE | {"stop": {"evaluations": 4}}, function_given=True)
-    real, losses = local_runner(spec, lambda x: x), {1: 2, 2: 99}
+    real, losses = open_trial_runner(spec, lambda x: x), {1: 2, 2: 99}
 
     class Unreliable:
         halt = real.halt

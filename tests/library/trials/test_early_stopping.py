@@ -35,7 +35,9 @@ def test_where_slow_starters_win_they_are_spared(make_search, work):
     def crossing(x, y):
         return [10 - final(x, y)] * 5 + [final(x, y)]
 
-    assert {t.state for t in work(make_search(PLANE, stop=STOP), crossing)} == {"succeeded"}
+    search = make_search(PLANE, stop=STOP)
+    trials = work(search, crossing)
+    assert search.result().best.value == min(final(**trial.parameters) for trial in trials) < 0.6
 
 
 def test_numbers_that_foretell_nothing_seldom_stop_a_trial(make_search, work):

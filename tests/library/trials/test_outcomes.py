@@ -3,8 +3,7 @@ import math
 import pytest
 
 from tempering._loading import load_spec
-from tempering._trials.incumbent import Incumbent, NoisyIncumbent
-from tempering._trials.outcomes import Ranking, TrialOutcome
+from tempering._trials.outcomes import Ranking
 
 SPEC = {"parameters": {"x": {"low": 0, "high": 1}}, "objective": {"external": True}}
 
@@ -12,22 +11,15 @@ SPEC = {"parameters": {"x": {"low": 0, "high": 1}}, "objective": {"external": Tr
 @pytest.mark.parametrize(("direction", "order"), [("minimize", [1, 2]), ("maximize", [2, 1])])
 def test_losses_follow_the_direction_and_put_failures_last(direction, order):
     ranking = Ranking(load_spec(SPEC | {"direction": direction, "stop": {"target": 1.5}}))
-    outcomes = sorted(map(TrialOutcome.of, [None, 2, math.inf, -math.inf, 1]), key=ranking.loss)
-    assert [ranking.value(outcome) for outcome in outcomes] == [*order, None, None, None]
+    outcomes = [ranking.finite(ranking.named(v)) for v in (None, 2, math.inf, -math.inf, 1)]
+    outcomes.sort(key=ranking.loss)
+    assert [outcome.get("value") for outcome in outcomes] == [*order, None, None, None]
     assert [ranking.meets_target(outcome) for outcome in outcomes] == [True] + [False] * 4
 
 
-@pytest.mark.parametrize(
-    ("kind", "expected"),
-    [(Incumbent, {"error": 2, "size": 1}), (NoisyIncumbent, {"error": 3, "size": 2})],
-)
-def test_the_incumbent_follows_any_ranking_of_named_values(kind, expected):
-    class BySum(Ranking):
-        def loss(self, outcome):
-            return sum(outcome.values.values())
-
-    incumbent = kind(BySum(load_spec(SPEC)))
-    for x, error, size in [(0, 1, 9), (1, 2, 1), (0, 1, 9), (1, 4, 3)]:
-        incumbent.begin({"x": x})
-        incumbent.add({"x": x}, TrialOutcome({"error": error, "size": size}))
-    assert (incumbent.best.parameters, incumbent.best.mean.values) == ({"x": 1}, expected)
+def test_each_constraint_on_outputs_has_the_excess_of_its_worst_row():
+    objective = {"external": True, "outputs": ["m", "ok"], "let": {"both": "m + x"}}
+    constraints = ["x <= 0.9", "1 <= both <= 4", "ok == 1"]
+    ranking = Ranking(load_spec(SPEC | {"objective": objective, "constraints": constraints}))
+    assert ranking.losses({"x": 0.5}, {"value": 7, "m": 5, "ok": 0}) == ((7,), (1.5, 1))
+    assert ranking.losses({"x": 0.5}, {"value": 7, "m": 1, "ok": 1}).violation == 0

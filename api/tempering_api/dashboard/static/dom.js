@@ -1,15 +1,9 @@
 // Making elements. A string only ever becomes a text node or an attribute's value, never markup.
 
-const SVG = "http://www.w3.org/2000/svg";
-
 /** `html("p.note.small", attributes?, ...children)`. Children that are null or false are left out. */
-export const html = (name, ...rest) => build((tag) => document.createElement(tag), name, rest);
-export const svg = (name, ...rest) =>
-  build((tag) => document.createElementNS(SVG, tag), name, rest);
-
-function build(create, name, rest) {
+export function html(name, ...rest) {
   const [tag, ...classes] = name.split(".");
-  const element = create(tag);
+  const element = document.createElement(tag);
   const attributes = rest[0]?.constructor === Object ? rest.shift() : {};
   if (classes.length) element.classList.add(...classes);
   for (const [key, value] of Object.entries(attributes)) setAttribute(element, key, value);
@@ -60,9 +54,7 @@ function patch(old, fresh) {
     if (!fresh.hasAttribute(name)) old.removeAttribute(name);
   for (const { name, value } of fresh.attributes) {
     if (old.getAttribute(name) === value) continue;
-    // The content security policy allows a style only through the object model.
-    if (name === "style") old.style.cssText = value;
-    else old.setAttribute(name, value);
+    old.setAttribute(name, value);
   }
   old.onclick = fresh.onclick;
   fill(old, ...fresh.childNodes);

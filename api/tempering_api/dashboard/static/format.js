@@ -18,6 +18,11 @@ export const counted = (value, noun) => `${count(value)} ${noun}${value === 1 ? 
 export const compact = (value) =>
   value.toLocaleString("en-US", { notation: "compact", maximumSignificantDigits: 3 });
 
+export function bytes(size) {
+  const power = Math.min(Math.floor(Math.log10(Math.max(size, 1)) / 3), 3);
+  return `${number(size / 1000 ** power, 3)} ${["B", "kB", "MB", "GB"][power]}`;
+}
+
 export const percent = (share) => (Number.isFinite(share) ? `${Math.round(100 * share)}%` : NONE);
 
 export function duration(seconds) {

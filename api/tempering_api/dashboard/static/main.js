@@ -1,5 +1,6 @@
 // Shows the page that the address names, or the sign-in if the server wants a token.
 
+import "./charts/library.js";
 import { watchConnection } from "./connection.js";
 import { jobPage } from "./pages/job.js";
 import { jobsPage } from "./pages/jobs.js";

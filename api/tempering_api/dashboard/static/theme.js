@@ -12,6 +12,7 @@ export function offerThemes(button) {
     document.documentElement.style.colorScheme = chosen ?? "";
     button.textContent = other() === "dark" ? "Dark" : "Light";
     button.ariaLabel = `${button.textContent} theme`;
+    dispatchEvent(new Event("themechange"));
   }
 
   button.onclick = () => {

@@ -1,56 +1,45 @@
-// A chart's frame: its axes, its size, and the tip at the point nearest to the pointer.
+// A chart that follows its size and the theme. plotly.js draws it.
 
-import { fill, html, svg } from "../dom.js";
-import { shortened } from "../format.js";
-import { labelPixels, shareOf, ticksOf } from "./scales.js";
+import { html } from "../dom.js";
+import { cell, shortened } from "../format.js";
+import { colour, plain, withPlotly } from "./library.js";
+import { drawable } from "./scales.js";
 
-const [TOP, RIGHT, BOTTOM, TITLE] = [8, 14, 42, 28];
-const [X_SPACING, Y_SPACING] = [90, 48];
-const REACH = 32;
+const SETTINGS = { displayModeBar: false, showTips: false, doubleClick: "reset" };
+const [TITLE_LENGTH, TICK_LENGTH] = [36, 14];
 
 /**
- * `draw` takes a scene: the axes `x` and `y`; `marks(x, y)`, which makes SVG from the two maps to
- * pixels; and, if wanted, `points` (`{x, y, tip(), open()}`), a `backdrop` canvas and the least
- * `gutter` for the labels of y. `description` is for those who cannot see it.
+ * `draw` takes a scene: the axes `x` and `y`; `marks()`, which makes the traces; and, if wanted,
+ * more of the library's `layout()`, and `select(range)`, which a dragged box calls in place of
+ * zooming. `description` is for those who cannot see the chart.
  */
 export function createChart(description, height) {
-  const picture = svg("svg", { role: "img", "aria-label": description, height });
-  const [behind, ring, tip] = [
-    html("div.backdrop"),
-    html("div.ring", { hidden: true }),
-    html("div.tip", { hidden: true }),
-  ];
-  const element = html("div.chart", behind, picture, ring, tip);
-  let [scene, frame, nearest] = [null, null, null];
+  const element = html("div.chart", { role: "img", "aria-label": description });
+  element.style.height = `${height}px`;
+  let [scene, waiting, listening, width] = [null, false, false, 0];
 
   function render() {
-    if (!scene || !element.clientWidth) return;
-    frame = frameOf(scene, element.clientWidth, height);
-    fill(picture, axes(scene, frame), svg("g", scene.marks(frame.x, frame.y)));
-    if (behind.firstChild !== (scene.backdrop ?? null))
-      behind.replaceChildren(scene.backdrop ?? "");
-    behind.style.inset = `${TOP}px ${RIGHT}px ${BOTTOM}px ${frame.left}px`;
+    if (!scene || waiting) return;
+    waiting = true;
+    withPlotly(async (Plotly) => {
+      waiting = false;
+      if (!(width = element.clientWidth)) return;
+      const layout = { ...layoutOf(scene), width, height, ...scene.layout?.() };
+      await Plotly.react(element, scene.marks().flat().filter(Boolean), layout, SETTINGS);
+      if (listening) return;
+      listening = true;
+      element.on("plotly_click", ({ points: [at] }) => at.data.meta?.open(at.pointNumber));
+      element.on("plotly_selected", (event) => event?.range && scene.select?.(event.range));
+    });
   }
 
-  function point(event) {
-    const box = element.getBoundingClientRect();
-    nearest =
-      event.type !== "pointerleave" &&
-      frame &&
-      nearestTo(scene, frame, event.clientX - box.left, event.clientY - box.top);
-    ring.hidden = tip.hidden = !nearest;
-    element.classList.toggle("openable", Boolean(nearest?.open));
-    if (!nearest) return;
-    const [x, y] = [frame.x(nearest.x), frame.y(nearest.y)];
-    tip.textContent = nearest.tip();
-    ring.style.translate = `${x}px ${y}px`;
-    const left = Math.max(0, Math.min(x - tip.offsetWidth / 2, box.width - tip.offsetWidth));
-    tip.style.translate = `${left}px ${y - tip.offsetHeight - 12}px`;
+  function restyle() {
+    if (element.isConnected) render();
+    else removeEventListener("themechange", restyle);
   }
 
-  element.onpointermove = element.onpointerdown = element.onpointerleave = point;
-  element.onclick = () => nearest?.open?.();
-  new ResizeObserver(render).observe(element);
+  new ResizeObserver(() => element.clientWidth !== width && render()).observe(element);
+  addEventListener("themechange", restyle);
   return {
     element,
     draw(next) {
@@ -60,46 +49,51 @@ export function createChart(description, height) {
   };
 }
 
-function frameOf(scene, width, height) {
-  const bottom = height - BOTTOM;
-  const yTicks = ticksOf(scene.y, bottom - TOP, Y_SPACING);
-  const [left, right] = [TITLE + Math.max(labelPixels(yTicks), scene.gutter ?? 0), width - RIGHT];
-  const trial = ticksOf(scene.x, right - left, X_SPACING);
-  const xTicks = ticksOf(scene.x, right - left, Math.max(X_SPACING, 1.6 * labelPixels(trial)));
-  const [across, up] = [shareOf(scene.x), shareOf(scene.y)];
-  const x = (value) => left + (right - left) * across(value);
-  const y = (value) => bottom - (bottom - TOP) * up(value);
-  return { x, y, xTicks, yTicks, left, right, bottom, width };
+function layoutOf({ x, y, select, gutter = 48 }) {
+  const [text, card] = [colour("text"), colour("card")];
+  return {
+    xaxis: axisOf(x, false),
+    yaxis: axisOf(y, true),
+    margin: { l: gutter, r: 14, t: 8, b: 42 },
+    font: {
+      color: colour("muted"),
+      size: 11.5,
+      family: getComputedStyle(document.body).fontFamily,
+    },
+    paper_bgcolor: "rgba(0,0,0,0)",
+    plot_bgcolor: "rgba(0,0,0,0)",
+    hoverlabel: { bgcolor: text, bordercolor: text, font: { color: card }, align: "left" },
+    hovermode: "closest",
+    dragmode: select ? "select" : "zoom",
+    showlegend: false,
+    // What the user has zoomed to stays while the data are refreshed.
+    uirevision: JSON.stringify([x.label, y.label, x.log, y.log]),
+  };
 }
 
-function axes(scene, { x, y, xTicks, yTicks, left, right, bottom, width }) {
-  const line = (kind, x1, y1, x2, y2) => svg(`line.${kind}`, { x1, y1, x2, y2 });
-  const text = (kind, x, y, content, more) => svg(`text.${kind}`, { x, y, ...more }, content);
-  const inside = (at, label) => Math.min(at, width - labelPixels([{ label }]) / 2);
-  const title = (axis, pixels) => shortened(axis.label, Math.floor(pixels / 7));
-  return svg(
-    "g.axes",
-    yTicks.map(({ value, label }) => [
-      scene.backdrop
-        ? line("edge", left - 4, y(value), left, y(value))
-        : line("grid", left, y(value), right, y(value)),
-      text("y", left - 8, y(value), label),
-    ]),
-    xTicks.map(({ value, label }) => [
-      line("edge", x(value), bottom, x(value), bottom + 4),
-      text("x", inside(x(value), label), bottom + 18, label),
-    ]),
-    line("edge", left, bottom, right, bottom),
-    text("title", (left + right) / 2, bottom + 37, title(scene.x, right - left)),
-    text("title", -(TOP + bottom) / 2, 12, title(scene.y, bottom), { transform: "rotate(-90)" }),
-  );
+function axisOf({ label, low, high, log, whole, choices, date, more }, grid) {
+  const ends = choices ? [-0.5, choices.length - 0.5] : [low, high].map(drawable);
+  const isKnown = ends[0] < ends[1];
+  return {
+    title: { text: plain(shortened(label, TITLE_LENGTH)), font: { size: 12 }, standoff: 6 },
+    type: date ? "date" : log ? "log" : "linear",
+    ...(isKnown ? { range: log ? ends.map(Math.log10) : ends } : { autorange: true }),
+    ...(choices && choiceTicks(choices)),
+    ...(whole && !log && !choices && high - low < 8 && { dtick: 1 }),
+    exponentformat: whole ? "SI" : "e",
+    minexponent: 4,
+    automargin: true,
+    zeroline: false,
+    showgrid: grid,
+    gridcolor: colour("line"),
+    showline: !grid,
+    linecolor: colour("edge"),
+    ...more,
+  };
 }
 
-function nearestTo(scene, frame, left, top) {
-  let [found, least] = [null, REACH];
-  for (const point of scene.points ?? []) {
-    const distance = Math.hypot(frame.x(point.x) - left, frame.y(point.y) - top);
-    if (distance < least) [found, least] = [point, distance];
-  }
-  return found;
+function choiceTicks(choices) {
+  const places = [...choices.keys()].filter((at) => at % Math.ceil(choices.length / 48) === 0);
+  const ticktext = places.map((at) => plain(shortened(cell(choices[at]), TICK_LENGTH)));
+  return { tickvals: places, ticktext };
 }

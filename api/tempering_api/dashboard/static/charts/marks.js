@@ -1,40 +1,77 @@
-// What charts draw. Each takes points `{x, y}` and the maps to pixels, and skips what is not finite.
+// What charts draw, as traces of plotly.js. A point is `{x, y}`, and may have `tip()` and `open()`.
 
-import { html, svg } from "../dom.js";
+import { html } from "../dom.js";
+import { colour, plain } from "./library.js";
+import { drawable } from "./scales.js";
 
-/** A point in pixels, as a path names it, or null. */
-function place(point, x, y) {
-  if (point.x === null || point.y === null) return null;
-  const [left, top] = [x(point.x), y(point.y)];
-  return Number.isFinite(left + top) ? `${left.toFixed(1)} ${top.toFixed(1)}` : null;
+// The theme's colour, the opacity and the size of each kind of mark.
+const KINDS = {
+  data: ["blue", 0.7, 6],
+  bars: ["blue", 0.5, 3],
+  faint: ["muted", 0.35, 4],
+  model: ["accent", 1, 6],
+  zero: ["accent", 1, 3],
+  leading: ["accent", 1, 9],
+  succeeded: ["blue", 0.8, 4],
+  running: ["green", 1, 5],
+  queued: ["amber", 0.8, 4],
+  stopped: ["muted", 0.5, 4],
+  failed: ["red", 0.8, 4],
+};
+
+function trace(kind, points) {
+  const tips = points.some((point) => point.tip);
+  return {
+    type: "scatter",
+    name: kind,
+    x: points.map((point) => drawable(point.x)),
+    y: points.map((point) => drawable(point.y)),
+    hoverinfo: tips ? "text" : "skip",
+    hovertext: tips ? points.map((point) => plain(point.tip?.() ?? "")) : undefined,
+    meta: { open: (at) => points[at].open?.() },
+  };
 }
 
 /** A line, with a gap wherever a point is missing. */
-export function line(kind, points, x, y) {
-  const places = points.map((point) => place(point, x, y));
-  const steps = places.map((at, index) => (at ? `${places[index - 1] ? "L" : "M"}${at}` : ""));
-  return svg(`path.line.${kind}`, { d: steps.join("") });
+export function line(kind, points, style = {}) {
+  const [name, opacity, size] = KINDS[kind];
+  const look = { color: colour(name, opacity), width: size / 3, simplify: false, ...style };
+  return { ...trace(kind, points), mode: "lines", line: look };
 }
 
-/** All in one path, as strokes of no length, which stays quick with thousands. */
-export function dots(kind, points, x, y, attributes = {}) {
-  const places = points.map((point) => place(point, x, y)).filter(Boolean);
-  const crowded = places.length > 400 ? ".crowded" : "";
-  return svg(`path.dots.${kind}${crowded}`, {
-    d: places.map((at) => `M${at}h0`).join(""),
-    ...attributes,
-  });
+export function dots(kind, points, style = {}) {
+  const [name, opacity, size] = KINDS[kind];
+  const look = { color: colour(name, opacity), size: points.length > 400 ? size / 2 : size };
+  return { ...trace(kind, points), mode: "markers", marker: { ...look, ...style } };
 }
 
-export function marker(point, x, y, attributes, ...shapes) {
-  const at = place(point, x, y);
-  return at && svg("g", { transform: `translate(${at})`, ...attributes }, shapes);
+/** The area between two curves that have the same `x`. */
+export function band(x, low, high) {
+  const edge = (y) =>
+    line(
+      "zero",
+      x.map((at, index) => ({ x: at, y: y[index] })),
+      { width: 0 },
+    );
+  return [
+    edge(low),
+    { ...edge(high), name: "band", fill: "tonexty", fillcolor: colour("accent", 0.2) },
+  ];
 }
 
-export const star = () =>
-  svg("path.star", {
-    d: "M0-10 2.9-3.9 9.5-3.1 4.7 1.5 5.9 8.1 0 4.9-5.9 8.1-4.7 1.5-9.5-3.1-2.9-3.9Z",
-  });
+/** Horizontal bars, each from `start`, or 0, to its `x`. */
+export function bars(kind, points) {
+  const [name, opacity] = KINDS[kind];
+  return {
+    ...trace(kind, points),
+    type: "bar",
+    orientation: "h",
+    base: points.map((point) => point.start ?? 0),
+    x: points.map((point) => point.x - (point.start ?? 0)),
+    width: 0.7,
+    marker: { color: colour(name, opacity), line: { color: colour("card"), width: 0.5 } },
+  };
+}
 
 /** Entries are `[kind of swatch, label]`. */
 export const legend = (...entries) =>

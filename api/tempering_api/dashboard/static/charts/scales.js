@@ -1,11 +1,13 @@
-// From an axis to pixels and ticks. An axis is `{label, low, high, log, whole, choices, format}`.
-
-import { cell, number, shortened } from "../format.js";
+// The ranges of axes. An axis is `{label, low, high, log, whole, choices}`.
 
 // Values that span this factor are drawn by their logarithms.
 const LOG_SPAN = 300;
 const MARGIN = 0.05;
-const CHARACTER_PIXELS = 7;
+// plotly.js takes larger numbers for missing ones, so they are drawn at this size.
+const LARGEST = 1e300;
+
+export const drawable = (value) =>
+  Number.isFinite(value) ? Math.min(Math.max(value, -LARGEST), LARGEST) : null;
 
 export function extent(values) {
   let [low, high] = [Infinity, -Infinity];
@@ -49,55 +51,3 @@ export function shareOf(axis) {
   const [start, end] = ends(axis).map(warp);
   return (value) => (warp(value) - start) / (end - start);
 }
-
-/** Round values with their labels, about `spacing` pixels apart along `pixels`. */
-export function ticksOf(axis, pixels, spacing) {
-  if (axis.choices) return choiceTicks(axis.choices, pixels);
-  const [low, high] = ends(axis);
-  const wanted = Math.max(2, Math.round(pixels / spacing));
-  const values =
-    axis.log && high / low >= 10
-      ? logTicks(low, high, wanted)
-      : evenTicks(low, high, wanted, axis.whole);
-  const distinct = (labels) => new Set(labels).size === labels.length;
-  let labels = axis.format && values.map((value) => axis.format(value));
-  if (!labels || !distinct(labels))
-    labels = values.map((value) => number(value, digitsFor(values)));
-  return values.map((value, at) => ({ value, label: labels[at] }));
-}
-
-function digitsFor(values) {
-  const largest = Math.max(...values.map(Math.abs));
-  const gap = Math.abs(values.at(-1) - values.at(-2)) || largest || 1;
-  return Math.min(Math.max(Math.ceil(Math.log10(largest / gap)) + 1 || 0, 3), 16);
-}
-
-function evenTicks(low, high, wanted, whole) {
-  const rough = high / wanted - low / wanted;
-  const unit = 10 ** Math.floor(Math.log10(rough));
-  const round = unit * [1, 2, 5, 10].find((factor) => factor * unit * 1.4 >= rough);
-  const step = whole ? Math.max(round, 1) : round;
-  const [first, last] = [Math.ceil(low / step - 1e-9), Math.floor(high / step + 1e-9)];
-  return Array.from({ length: last - first + 1 }, (_, at) => (first + at) * step + 0);
-}
-
-function logTicks(low, high, wanted) {
-  const [first, last] = [Math.floor(Math.log10(low)), Math.ceil(Math.log10(high))];
-  const decades = Math.log10(high) - Math.log10(low);
-  const stride = Math.max(1, Math.round(decades / wanted));
-  const factors = 3 * decades <= wanted + 1 ? [1, 2, 5] : decades < 2 ? [1, 3] : [1];
-  return Array.from({ length: last - first + 1 }, (_, at) => first + at)
-    .filter((power) => power % stride === 0)
-    .flatMap((power) => factors.map((factor) => Number(`${factor}e${power}`)))
-    .filter((value) => value >= low && value <= high);
-}
-
-function choiceTicks(choices, pixels) {
-  const stride = Math.ceil((choices.length * 5 * CHARACTER_PIXELS) / pixels);
-  const length = Math.floor((stride * pixels) / choices.length / CHARACTER_PIXELS) - 1;
-  const ticks = choices.map((choice, value) => ({ value, label: shortened(cell(choice), length) }));
-  return ticks.filter(({ value }) => value % stride === 0);
-}
-
-export const labelPixels = (ticks) =>
-  CHARACTER_PIXELS * Math.max(1, ...ticks.map(({ label }) => label.length));

@@ -26,7 +26,7 @@ function colour(band) {
 
 const COLOURS = Array.from({ length: BANDS }, (_, band) => colour(band));
 
-export const bandColour = (band) => `rgb(${COLOURS[band].join(" ")})`;
+export const bandColour = (band) => `rgb(${COLOURS[band].join(",")})`;
 
 /** Bands of the values, the best first. */
 export function shadesOf(values, direction) {
@@ -58,32 +58,18 @@ export function shadesOf(values, direction) {
   return { band, key };
 }
 
-/** A square grid of values, its first row at the bottom, as contour bands. Null is left clear. */
-export function paint(values, side, shades) {
-  // Interpolating the values, and not the colours, keeps the bands' edges sharp.
-  const pixels = side * Math.ceil(700 / side);
-  const canvas = html("canvas", { width: pixels, height: pixels });
-  const image = new ImageData(pixels, pixels);
-  const cellAt = (pixel) => Math.min(Math.max(((pixel + 0.5) * side) / pixels - 0.5, 0), side - 1);
-  for (let row = 0; row < pixels; row++) {
-    for (let column = 0; column < pixels; column++) {
-      const value = interpolated(values, side, cellAt(column), cellAt(pixels - 1 - row));
-      if (value === null) continue;
-      const at = 4 * (row * pixels + column);
-      image.data.set(COLOURS[shades.band(value)], at);
-      image.data[at + 3] = 255;
-    }
-  }
-  canvas.getContext("2d").putImageData(image, 0, 0);
-  return canvas;
-}
-
-function interpolated(values, side, x, y) {
-  const [column, row] = [Math.min(Math.floor(x), side - 2), Math.min(Math.floor(y), side - 2)];
-  const at = row * side + column;
-  const [a, b, c, d] = [values[at], values[at + 1], values[at + side], values[at + side + 1]];
-  if (a === null || b === null || c === null || d === null)
-    return values[Math.round(y) * side + Math.round(x)];
-  const [below, above] = [a + (x - column) * (b - a), c + (x - column) * (d - c)];
-  return below + (y - row) * (above - below);
+/** A square grid of values over two axes as bands, its first row at the bottom. Null is clear. */
+export function heatmap(values, across, up, shades) {
+  const row = (at) => values.slice(at * across.length, (at + 1) * across.length);
+  return {
+    type: "heatmap",
+    x: across,
+    y: up,
+    z: up.map((_, at) => row(at).map((value) => (value === null ? null : shades.band(value)))),
+    zmin: 0,
+    zmax: BANDS - 1,
+    colorscale: COLOURS.map((_, band) => [band / (BANDS - 1), bandColour(band)]),
+    showscale: false,
+    hoverinfo: "skip",
+  };
 }

@@ -3,7 +3,7 @@
 import { html } from "../dom.js";
 import { errorLine, select, textInput, typedNumber } from "./fields.js";
 
-const KINDS = { real: "Real", log: "Log scale", int: "Integer" };
+const KINDS = { real: "Real", log: "Log scale", int: "Integer", permutation: "Ordering" };
 const FIRST_BOUNDS = { low: -10, high: 10 };
 // It is as often the fifth coefficient as Euler's number, so the user is shown both meanings.
 const EULER = "e";
@@ -59,11 +59,14 @@ function parameterRow(name, given = name === EULER ? {} : FIRST_BOUNDS) {
   const shape = input("Shape", given.shape?.join(", "), "scalar");
   const kind = select(KINDS, { "aria-label": `Kind of ${name}` });
   kind.value = given.scale ?? given.type ?? "real";
+  kind.onchange = () => (low.disabled = high.disabled = kind.value === "permutation");
   const error = errorLine(low, high, kind, shape);
   const hint = name === EULER && html("p.hint", "With no bounds, e is Euler's number.");
 
   function read() {
     if (name === EULER && !low.value.trim() && !high.value.trim()) return null;
+    // An ordering has no bounds, and its shape is the number of its elements.
+    if (kind.value === "permutation") return { permutation: shape.value.trim() };
     return {
       low: typedNumber(low),
       high: typedNumber(high),
@@ -78,6 +81,7 @@ function parameterRow(name, given = name === EULER ? {} : FIRST_BOUNDS) {
     element: html("div.parameter", html("code", name), low, high, kind, shape, error.element, hint),
     read,
     clear: error.clear,
-    blame: (cause, part) => error.blame(cause, { high, shape }[part.split("[")[0]]),
+    blame: (cause, part) =>
+      error.blame(cause, { high, shape, permutation: shape }[part.split("[")[0]]),
   };
 }

@@ -20,6 +20,7 @@ export function trialPoints(trials, x, y, describe, open) {
     x: x[at],
     y: y[at],
     value: trials.values[at],
+    feasible: trials.feasible[at],
     tip: () => `Trial ${number}\n${describe(at)}`,
     open: () => open(number),
   });

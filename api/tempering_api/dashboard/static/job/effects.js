@@ -40,12 +40,16 @@ export function effectsPanel(watch) {
         value >= y.low && value <= y.high ? value : null,
       );
       charts.forEach((chart, at) =>
-        chart.draw({ y, ...scene(watch, trials, at, heights, ranked[0]) }),
+        chart.draw({ y, ...scene(watch, trials, at, heights, watch.job.best?.value ?? ranked[0]) }),
       );
       const beyond = heights.filter((height) => height === null).length;
       fill(
         key,
-        legend(["data", "Trials"], ["model", "Best"]),
+        legend(
+          ["data", "Trials"],
+          ["model", "Best"],
+          trials.feasible.includes(false) && ["faint", "Break a constraint"],
+        ),
         trials.numbers.length < trials.total &&
           html(
             "span",
@@ -88,15 +92,19 @@ function scene(watch, trials, coordinate, heights, best) {
     x: axis.choices
       ? axis
       : axisAround(axis.label, [axis.low, axis.high], { log: axis.log, whole: axis.whole }),
-    marks: (x, y) => [
-      dots("data", points, x, y),
+    marks: () => [
+      dots(
+        "data",
+        points.filter(({ feasible }) => feasible),
+      ),
+      dots(
+        "faint",
+        points.filter(({ feasible }) => !feasible),
+      ),
       dots(
         "leading",
-        points.filter(({ value }) => value === best),
-        x,
-        y,
+        points.filter(({ value, feasible }) => feasible && value === best),
       ),
     ],
-    points,
   };
 }

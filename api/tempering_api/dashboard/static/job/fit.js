@@ -10,7 +10,7 @@ import { get } from "../server.js";
 import { createPanel, loader } from "./panel.js";
 
 // The same in both charts, so that a residual stands under its point.
-const GUTTER = 49;
+const GUTTER = 64;
 // With more rows than this, error bars would hide the data.
 const MOST_ERROR_BARS = 200;
 
@@ -80,12 +80,11 @@ function curveScene(fit) {
     fit.curve?.x.map((x, at) => ({ x, y: near(fit.curve.y[at]) })) ?? pointsOf(fit, fit.fitted);
   return {
     y: axisAround(fit.left, [low, high, ...model.map((point) => point.y)]),
-    marks: (x, y) => [
-      line("bars", bars, x, y),
-      dots("data", points, x, y),
-      (fit.curve ? line : dots)("model", model, x, y),
+    marks: () => [
+      line("bars", bars),
+      dots("data", points),
+      (fit.curve ? line : dots)("model", model),
     ],
-    points,
   };
 }
 
@@ -95,7 +94,6 @@ function residualScene(fit, across) {
   const zero = [across.low, across.high].map((x) => ({ x, y: 0 }));
   return {
     y: axisAround(fit.sigma ? "Residual / sigma" : "Residual", [-reach, reach]),
-    marks: (x, y) => [line("zero", zero, x, y), dots("data", points, x, y)],
-    points,
+    marks: () => [line("zero", zero), dots("data", points)],
   };
 }

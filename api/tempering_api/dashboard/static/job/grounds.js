@@ -1,9 +1,10 @@
 // What a landscape's markers stand on: the formula on a grid, or the trials.
-// A ground is `{axes(places), key(), backdrop, marks(x, y), points}`, and `empty` says why it is.
+// A ground is `{axes(places), key(), marks()}`, and `empty` says why it is.
 
 import { dots, line } from "../charts/marks.js";
+import { colour } from "../charts/library.js";
 import { axisAround, spansDecades } from "../charts/scales.js";
-import { bandColour, BANDS, paint, shadesOf } from "../charts/shades.js";
+import { bandColour, heatmap, shadesOf } from "../charts/shades.js";
 import { html } from "../dom.js";
 import { number } from "../format.js";
 import { trialPoints } from "./axes.js";
@@ -13,30 +14,33 @@ export function gridGround({ axes: [across, up], direction }, { side, values = [
   const known = values.some(Number.isFinite);
   const note =
     lack ??
-    (values.includes(null) && `${up ? "Hatched" : "Gaps"}: no value, or outside the constraints`);
+    (values.includes(null) && `${up ? "Blank" : "Gaps"}: no value, or outside the constraints`);
   const empty = !known && (lack ?? "No point of the grid has a value and meets the constraints.");
   if (!up) return { ...curveGround(across, values, note), empty };
   const shades = known && shadesOf(values, direction);
   return {
     axes: () => ({ x: across, y: up }),
     empty,
-    backdrop: known ? paint(values, side, shades) : null,
+    marks: () => known && heatmap(values, middles(across, side), middles(up, side), shades),
     key: () => [known && shades.key(), note && html("span", note)],
   };
 }
 
-function curveGround(axis, values, note) {
+/** The middles of equal cells along an axis, where the server has taken the values. */
+function middles({ low, high, log }, count) {
   const between = (share) =>
-    axis.log
-      ? axis.low ** (1 - share) * axis.high ** share
-      : axis.low + share * (axis.high - axis.low);
-  const curve = values.map((y, at) => ({ x: between((at + 0.5) / values.length), y }));
+    log ? low ** (1 - share) * high ** share : low + share * (high - low);
+  return Array.from({ length: count }, (_, at) => between((at + 0.5) / count));
+}
+
+function curveGround(axis, values, note) {
+  const curve = middles(axis, values.length).map((x, at) => ({ x, y: values[at] }));
   return {
     axes(places) {
       const heights = [...values, ...places.map((place) => place.y)];
       return { x: axis, y: axisAround("Value", heights, { log: spansDecades(heights) }) };
     },
-    marks: (x, y) => line("data", curve, x, y),
+    marks: () => line("data", curve),
     key: () => note && html("span", note),
   };
 }
@@ -50,16 +54,13 @@ export function trialGround(watch, trials) {
     (at) => number(trials.values[at]),
     (trial) => openTrial(watch, trial),
   );
-  const band = (at) => points.filter(({ value }) => shades.band(value) === at);
-  const worstFirst = Array.from({ length: BANDS }, (_, at) => BANDS - 1 - at);
+  points.sort((a, b) => shades.band(b.value) - shades.band(a.value));
+  const color = points.map(({ value }) => bandColour(shades.band(value)));
   return {
     axes: () => ({ x: axes[0], y: axes[1] }),
-    marks: (x, y) => [
-      dots("rim", points, x, y),
-      worstFirst.map((at) => dots("shaded", band(at), x, y, { stroke: bandColour(at) })),
-    ],
+    marks: () =>
+      dots("data", points, { color, size: 8, line: { color: colour("edge"), width: 1 } }),
     empty: !points.length && watch.lack,
     key: () => points.length > 0 && shades.key(),
-    points,
   };
 }

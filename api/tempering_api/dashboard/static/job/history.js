@@ -4,7 +4,7 @@ import { createChart } from "../charts/chart.js";
 import { dots, line } from "../charts/marks.js";
 import { axisAround, spansDecades } from "../charts/scales.js";
 import { fill, html } from "../dom.js";
-import { compact, counted, duration, number } from "../format.js";
+import { counted, duration, number } from "../format.js";
 import { switcher } from "../widgets.js";
 import { createPanel } from "./panel.js";
 
@@ -19,10 +19,14 @@ export function historyPanel(watch) {
     content: [chart.element, note],
   });
 
+  let drawn = null;
+
   function update() {
     const { bests, job } = watch;
     panel.say(bests.length ? null : watch.lack);
-    if (!bests.length) return;
+    const version = `${bests.length} ${against.value} ${job[against.value]}`;
+    if (!bests.length || version === drawn) return;
+    drawn = version;
     const points = bests.map((best) => ({
       x: best[against.value],
       y: best.value,
@@ -34,11 +38,14 @@ export function historyPanel(watch) {
     chart.draw({
       x: spentAxis(against.value === "seconds" ? null : labels.evaluations, points, now),
       y: axisAround("Best value", values, { log: spansDecades(values) }),
-      marks: (x, y) => [
-        line("best", staircase([...points, now]), x, y),
-        dots("best", points, x, y),
+      marks: () => [
+        line(
+          "model",
+          [...points, now].map(({ x, y }) => ({ x, y })),
+          { shape: "hv" },
+        ),
+        dots("model", points),
       ],
-      points,
     });
     fill(note, described(bests, noun));
   }
@@ -58,8 +65,5 @@ function spentAxis(counting, points, now) {
   const log = points[0].x > 0 && now.x > 30 * points[points.length >> 1].x;
   const label = `${counting ?? "Seconds"}${log ? " (log scale)" : ""}`;
   const ends = { low: log ? points[0].x / 1.3 : 0, high: now.x, log };
-  return { label, ...ends, whole: Boolean(counting), format: counting && compact };
+  return { label, ...ends, whole: Boolean(counting) };
 }
-
-const staircase = (points) =>
-  points.flatMap((point, at) => (at ? [{ x: point.x, y: points[at - 1].y }, point] : [point]));

@@ -1,8 +1,9 @@
 // The objective over one or two parameters, with the replicas, the minima and the trials on it.
 
 import { createChart } from "../charts/chart.js";
-import { legend, marker, star } from "../charts/marks.js";
-import { fill, html, svg } from "../dom.js";
+import { colour } from "../charts/library.js";
+import { dots, legend } from "../charts/marks.js";
+import { fill, html } from "../dom.js";
 import { number, point } from "../format.js";
 import { get } from "../server.js";
 import { cellOf } from "./axes.js";
@@ -10,9 +11,7 @@ import { gridGround, trialGround } from "./grounds.js";
 import { shownRungs } from "./ladder.js";
 import { createPanel, loader } from "./panel.js";
 
-// Pins nearer than so many pixels fan out around their point, by these angles.
-const CROWDED = 14;
-const FAN = [0, 62, -62, 124, -124, 180];
+const OUTLINE = { color: "#1b1e25", width: 1 };
 
 /** For trials of one parameter, the value against it shows all that there is. */
 export function hasLandscape({ dimensions, axes, trials }) {
@@ -33,15 +32,12 @@ export function landscapePanel(watch) {
     panel.say(best.length || replicas.length ? null : ground.empty || null);
     chart.draw({
       ...ground.axes([...best, ...replicas]),
-      backdrop: ground.backdrop,
-      marks: (x, y) =>
-        [
-          ground.marks?.(x, y),
-          minima.map((each) => marker(each, x, y, {}, svg("circle.minimum", { r: 3 }))),
-          pins(replicas, x, y).reverse(),
-          best.map((each) => marker(each, x, y, {}, star())),
-        ].map((layer) => svg("g", layer)),
-      points: [...replicas, ...(ground.points ?? []), ...best, ...minima],
+      marks: () => [
+        ground.marks(),
+        dots("data", minima, { color: "#fff", line: OUTLINE }),
+        rungs(replicas.toReversed()),
+        dots("leading", best, { symbol: "star", size: 13, color: "#ffd23f", line: OUTLINE }),
+      ],
     });
     const others = watch.outline.direction === "maximize" ? "Other maxima" : "Other minima";
     const entries = legend(
@@ -55,17 +51,20 @@ export function landscapePanel(watch) {
   return { element: panel.element, update: loader(panel, () => watch.version, load) };
 }
 
-/** Replicas often share a minimum, and the coldest mostly sits on the best point. */
-function pins(replicas, x, y) {
-  const near = (a, b) => Math.hypot(x(a.x) - x(b.x), y(a.y) - y(b.y)) < CROWDED;
-  return replicas.map((place, at) => {
-    const angle =
-      FAN[replicas.slice(0, at).filter((other) => near(place, other)).length % FAN.length];
-    const outline = svg("path", { d: "M0 0-6.4-10.6A9 9 0 1 1 6.4-10.6Z" });
-    const label = svg("text", { transform: `translate(0 -17) rotate(${-angle})` }, place.index);
-    const pin = svg("g", { transform: `rotate(${angle})` }, outline, label);
-    return marker(place, x, y, { class: "replica", style: place.style }, pin);
-  });
+/** Replicas often share a minimum, so the warmer ones are drawn larger, behind the colder. */
+function rungs(replicas) {
+  const hottest = Math.max(1, ...replicas.map(({ index }) => index));
+  const heats = replicas.map(({ index }) => index / hottest);
+  const colorscale = [
+    [0, colour("cold")],
+    [1, colour("hot")],
+  ];
+  const size = heats.map((heat) => 15 + 9 * heat);
+  const style = { color: heats, cmin: 0, cmax: 1, colorscale, size, opacity: 1 };
+  return {
+    ...dots("model", replicas, { ...style, line: { color: "#fff", width: 1 } }),
+    name: "replicas",
+  };
 }
 
 function placesOf({ job, diagnostics, outline }) {
@@ -77,8 +76,8 @@ function placesOf({ job, diagnostics, outline }) {
     ...more,
   });
   const placed = (places) => places.filter((each) => each.x !== null && each.y !== null);
-  const rungs = shownRungs(diagnostics).map(({ index, value, position, style }) =>
-    place(`Rung ${index}`, value, position, { index, style }),
+  const rungs = shownRungs(diagnostics).map(({ index, value, position }) =>
+    place(`Rung ${index}`, value, position, { index }),
   );
   return {
     best: placed(job.best ? [place("Best", job.best.value, job.best.parameters)] : []),

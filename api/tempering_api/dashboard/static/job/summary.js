@@ -12,9 +12,16 @@ export function objective({ outline }) {
   return html(
     "p.objective",
     `${verb} `,
+    outline.values.length > 1 && `${outline.values[0]}${others(outline)} of `,
     text ? html("code", shortened(text, 200)) : "what your workers tell",
   );
 }
+
+const others = ({ directions }) =>
+  directions
+    .slice(1)
+    .map(([name, direction]) => `, ${direction} ${name}`)
+    .join("");
 
 export function figures({ job, stop, outline }) {
   const figure = (term, value, note) =>

@@ -1,4 +1,4 @@
-// One trial in a dialog: its parameters, its intermediate values and its logs.
+// One trial in a dialog: its values, parameters, files and, as they grow, its logs.
 
 import { createChart } from "../charts/chart.js";
 import { dots, line } from "../charts/marks.js";
@@ -8,6 +8,7 @@ import { cell, duration, number } from "../format.js";
 import { IDLE_MS, LIVE_MS, poll } from "../polling.js";
 import { get } from "../server.js";
 import { badge, facts, notice, openDialog, placeholder } from "../widgets.js";
+import { fileList } from "./downloads.js";
 
 // Of each axis of an array.
 const ELEMENTS_SHOWN = 12;
@@ -24,18 +25,24 @@ export function openTrial(watch, trialNumber) {
   dialog.addEventListener("close", () => open.abort());
 
   async function look() {
-    const [trial] = (await get(`${watch.rest}/trials`, { cursor: trialNumber, limit: 1 })).trials;
-    fill(about, described(trial));
+    const route = `${watch.rest}/trials/${trialNumber}`;
+    const [trial, { files }] = await Promise.all([get(route), get(`${route}/files`)]);
+    const following = [...logs.querySelectorAll("pre")].filter(isAtEnd);
+    fill(about, described(trial), files.length > 0 && fileList(route, files));
     fill(logs, log("Standard output", trial.stdout), log("Standard error", trial.stderr));
+    for (const each of following) each.scrollTop = each.scrollHeight;
     chart.element.hidden = !trial.intermediate.length;
-    chart.draw(progressScene(trial.intermediate));
+    if (trial.intermediate.length) chart.draw(progressScene(trial.intermediate));
     return trial.state === "running" ? LIVE_MS : IDLE_MS;
   }
 
   poll(open.signal, look, (refusal) => fill(about, notice("bad", refusal.message)));
 }
 
+const isAtEnd = (box) => box.scrollHeight - box.scrollTop - box.clientHeight < 4;
+
 function described(trial) {
+  const named = Object.entries(trial.values).map(([name, value]) => [name, number(value, 10)]);
   const parameters = Object.entries(trial.parameters).map(([name, value]) => [
     name,
     cell(value, 10, ELEMENTS_SHOWN),
@@ -43,12 +50,14 @@ function described(trial) {
   return [
     facts([
       ["State", badge(trial.state)],
-      ["Value", number(trial.value, 10)],
+      ...(named.length > 1 ? named : [["Value", number(trial.value, 10)]]),
       trial.seconds > 0 && ["Time", duration(trial.seconds)],
       trial.started > 0 && ["Started", new Date(1000 * trial.started).toLocaleString()],
       trial.attempts > 1 && ["Attempts", trial.attempts],
     ]),
     trial.error && notice("bad", trial.error),
+    !trial.feasible && notice("warning", "Its values break a constraint."),
+    trial.warnings.map((warning) => notice("warning", warning)),
     trial.state === "stopped" &&
       notice("plain", "Stopped early, because its intermediate values lagged."),
     html("section", html("h3", "Parameters"), facts(parameters)),
@@ -61,7 +70,7 @@ function log(title, text) {
     { tabindex: 0, role: "region", "aria-label": title },
     text.replace(TERMINAL_CODES, ""),
   );
-  return text && html("section", html("h3", title), content);
+  return text && html("section", { "data-key": title }, html("h3", title), content);
 }
 
 function progressScene(values) {
@@ -69,7 +78,6 @@ function progressScene(values) {
   return {
     x: axisAround("Step", [0, Math.max(values.length - 1, 1)], { whole: true }),
     y: axisAround("Value", values, { log: spansDecades(values) }),
-    marks: (x, y) => [line("data", points, x, y), dots("data", points, x, y)],
-    points,
+    marks: () => [line("data", points), dots("data", points)],
   };
 }

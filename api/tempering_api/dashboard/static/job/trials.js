@@ -12,7 +12,8 @@ const COLUMNS = ["Trial", "State", "Value", "Time"];
 const [STATE, VALUE] = [COLUMNS.indexOf("State"), COLUMNS.indexOf("Value")];
 
 export function trialsPanel(watch) {
-  const { axes, direction } = watch.outline;
+  const { axes, direction, values } = watch.outline;
+  const first = values.length > 1 ? COLUMNS.with(VALUE, values[0]) : COLUMNS;
   const query = { sort: 0, descending: true, state: null, offset: 0 };
   const filter = html("select", {
     "aria-label": "Filter by state",
@@ -49,7 +50,11 @@ export function trialsPanel(watch) {
         `${capitalized(state)} (${count(trials)})`,
       ]);
       fill(filter, options([["", `All (${count(all)})`], ...states]));
-      const headings = [...COLUMNS, ...axes.map((axis) => axis.label)].map(heading);
+      const headings = [...first, ...axes.map((axis) => axis.label), ...values.slice(1)].map(
+        heading,
+      );
+      // The server numbers the other values last, but they are shown beside the first.
+      headings.splice(VALUE + 1, 0, ...headings.splice(COLUMNS.length + axes.length));
       const rows = page.trials.map((trial) => row(watch, trial));
       fill(
         content,
@@ -76,8 +81,9 @@ function row(watch, trial) {
     "tr.linked",
     { "data-key": trial.number },
     html("td.number", open),
-    html("td", badge(trial.state)),
+    html("td", badge(trial.state), !trial.feasible && html("span.hint", " infeasible")),
     html("td.number.strong", number(trial.value)),
+    trial.others.map((value) => html("td.number", number(value))),
     html("td.number.muted", trial.seconds ? duration(trial.seconds) : NONE),
     watch.outline.axes.map(parameter),
   );

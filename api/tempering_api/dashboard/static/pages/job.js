@@ -15,6 +15,12 @@ import { trialsPanel } from "../job/trials.js";
 import { Watch } from "../job/watch.js";
 import { IDLE_MS, LIVE_MS, poll } from "../polling.js";
 import { isLive } from "../progress.js";
+import { curvesPanel } from "../study/curves.js";
+import { foldersPanel } from "../study/folders.js";
+import { frontPanel } from "../study/front.js";
+import { importancePanel } from "../study/importance.js";
+import { parallelPanel } from "../study/parallel.js";
+import { timelinePanel } from "../study/timeline.js";
 import { badge, notice, pageTitle, placeholder } from "../widgets.js";
 
 export function jobPage(id, signal) {
@@ -79,11 +85,18 @@ function build(page, trouble, watch, hurry) {
 function panelsFor(outline) {
   const landscape = hasLandscape(outline) && landscapePanel;
   const panels = outline.trials
-    ? [historyPanel, bestPanel, trialsPanel, effectsPanel, landscape, ladderPanel]
+    ? studyPanels(outline, landscape)
     : outline.fit
       ? [fitPanel, bestPanel, historyPanel, landscape, ladderPanel, minimaPanel]
       : [historyPanel, landscape, ladderPanel, bestPanel, minimaPanel];
   return [...panels.filter(Boolean), specPanel];
+}
+
+function studyPanels({ values, dimensions }, landscape) {
+  const front = values.length > 1 && frontPanel;
+  const importance = dimensions > 1 && importancePanel;
+  const progress = [importance, curvesPanel, timelinePanel, foldersPanel, landscape, ladderPanel];
+  return [front, historyPanel, bestPanel, trialsPanel, effectsPanel, parallelPanel, ...progress];
 }
 
 function missing() {
