@@ -121,7 +121,8 @@ def load_or_run(function, folder, deadline, run):
     """A peer's saved figures, or those of a new run, or None if the deadline has passed."""
     saved = None
     if folder and run[0] in PEERS:
-        saved = folder / f"optuna-{optuna.__version__}" / ("-".join(map(str, run)) + ".json")
+        name = "-".join(map(str, [function.__module__, *run]))
+        saved = folder / f"optuna-{optuna.__version__}" / f"{name}.json"
         if saved.exists():
             return json.loads(saved.read_text())
     if time.time() > deadline:

@@ -51,7 +51,9 @@ _known: dict[int, Structure | None] = {}
 def structure_of(spec: Spec) -> Structure | None:
     if spec.method.rungs or spec.objective.noisy or spec.objective.l1 or not kind_of(spec).graph:
         return None
-    if not all(p.choices or p.step or p.type == "int" for p in spec.parameters.values()):
+    if not all(
+        (p.choices or p.step or p.type == "int") and not p.prior for p in spec.parameters.values()
+    ):
         return None
     if id(spec) not in _known:
         form = _form(spec)

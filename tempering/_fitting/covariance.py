@@ -19,21 +19,25 @@ class Spreads(NamedTuple):
     """How many independent combinations of the parameters the data determine."""
     condition: float
     """The condition number of the Jacobian, once its columns have the same length."""
+    root: Floats
+    """The inverse of J'J is root' root, among the parameters that are determined."""
+    unseen: Floats
+    """Its rows are the directions in which the parameters can move without changing the model."""
 
 
 def spreads(jacobian: Floats, free: np.ndarray, normals: Floats) -> Spreads:
     """Only the `free` parameters move, and only at right angles to the rows of `normals`."""
-    values = np.full(free.size, np.nan)
+    values, nothing = np.full(free.size, np.nan), np.zeros((0, free.size))
     lengths = np.sqrt(np.einsum("ij,ij->j", jacobian, jacobian))
     free = free & np.isfinite(lengths)
     lengths = _with_slack_lengths(np.where(free, lengths, 0.0), normals * free)
     used = lengths > 0
     if not used.any():
-        return Spreads(values, 0, 1.0)
+        return Spreads(values, 0, 1.0, nothing, np.diag(free & ~used) * 1.0)
     basis = _null_space(normals[:, used] / lengths[used])
     if not basis.size:
         values[used] = 0.0
-        return Spreads(values, 0, 1.0)
+        return Spreads(values, 0, 1.0, nothing, np.diag(free & ~used) * 1.0)
     triangle = _triangle(jacobian, used, lengths[used])
     _, singular, directions = np.linalg.svd(triangle @ basis)
     directions = directions @ basis.T
@@ -42,7 +46,11 @@ def spreads(jacobian: Floats, free: np.ndarray, normals: Floats) -> Spreads:
     found[np.linalg.norm(basis, axis=1) < _SINGULAR] = 0.0
     found[np.linalg.norm(directions[~seen], axis=0) > _NO_PART] = np.nan
     values[used] = found
-    return Spreads(values, int(seen.sum()), float(singular[0] / singular[-1]))
+    moves = np.zeros((len(directions), free.size))
+    moves[:, used] = directions / lengths[used]
+    unseen = np.vstack([moves[~seen], np.eye(free.size)[free & ~used]])
+    condition = float(singular[0] / singular[-1])
+    return Spreads(values, int(seen.sum()), condition, moves[seen] / singular[seen, None], unseen)
 
 
 def _with_slack_lengths(lengths: Floats, normals: Floats) -> Floats:

@@ -5,13 +5,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tempering._fitting.cancellation import off_centre_columns, size_of_terms
-from tempering._fitting.covariance import spreads
+from tempering._fitting.covariance import Spreads, spreads
+from tempering._fitting.linearization import information_root, plain_rows
 from tempering._formulas import call, compile_constraints
 from tempering._model.losses import LOSSES
 from tempering._model.native import Floats
-from tempering._objectives import compile_objective
+from tempering._objectives import data_rows, offers
 from tempering._spec import Spec
 from tempering._spec.space import Space
+from tempering._statements.scope import statements
 
 # Past this many entries the Jacobian takes too much memory, and past this many columns too long.
 _MOST_ENTRIES, _MOST_COLUMNS = 200_000_000, 2_000
@@ -32,6 +34,21 @@ class Uncertainty:
     undetermined: np.ndarray | None = None
     """These are the free inputs that the data leave uncertain by more than their whole range."""
     warnings: list[str] = field(default_factory=list)
+    spread: Spreads | None = None
+    noise: float = np.nan
+    """The factor from `spread` to standard errors."""
+
+    def errors_of(self, slopes: Floats) -> Floats:
+        """The standard errors of functions of the inputs, from a row of derivatives for each."""
+        if self.spread is None:
+            return np.full(len(slopes), np.nan)
+        slopes, unseen = (
+            np.where(self.spread.root.any(axis=0) | self.spread.unseen.any(axis=0), slopes, 0),
+            self.spread.unseen,
+        )
+        drifts = np.abs(slopes @ unseen.T) > 1e-6 * (np.abs(slopes) @ np.abs(unseen).T)
+        errors = self.noise * np.linalg.norm(slopes @ self.spread.root.T, axis=1)
+        return np.where(drifts.any(axis=1), np.nan, errors)
 
 
 def uncertainty(spec: Spec, space: Space, inputs: Floats, free: np.ndarray) -> Uncertainty:
@@ -40,17 +57,28 @@ def uncertainty(spec: Spec, space: Space, inputs: Floats, free: np.ndarray) -> U
         return Uncertainty()
     if spec.objective.l1:
         return Uncertainty(warnings=[_missing("the `l1` penalty biases the estimates")])
-    native = compile_objective(spec)
-    if free.sum() > _MOST_COLUMNS or native.rows * space.size > _MOST_ENTRIES:
+    likelihood = offers(spec).likelihood
+    entries = 0 if likelihood else data_rows(spec) * len(statements(spec)) * space.size
+    if free.sum() > _MOST_COLUMNS or entries > _MOST_ENTRIES:
         limit = f"{_MOST_COLUMNS:,} parameters, or {_MOST_ENTRIES:,} rows times parameters"
         return Uncertainty(warnings=[_missing(f"the fit has more than {limit}")])
-    residuals, jacobian = call(native, inputs, jacobian=True)
-    assert jacobian is not None
+    residuals, jacobian = plain_rows(spec, inputs, jacobian=not likelihood)
     with np.errstate(all="ignore"):
         normals, pressed = _active_constraints(spec, space, inputs, free)
-        spread = spreads(jacobian, free, normals)
-        exact = np.linalg.norm(residuals) <= _EXACT * size_of_terms(jacobian, inputs)
-        noise, warnings = _noise(spec, residuals, spread.rank, bool(exact))
+        if jacobian is None:
+            level, warnings = (
+                _noise(spec, residuals, int(free.sum()), False) if residuals.size else (1.0, [])
+            )
+            if not level > 0:
+                return Uncertainty(warnings=warnings)
+            spread, noise = (
+                spreads(information_root(spec, space, inputs, free, level), free, normals),
+                1.0,
+            )
+        else:
+            spread = spreads(jacobian, free, normals)
+            exact = np.linalg.norm(residuals) <= _EXACT * size_of_terms(jacobian, inputs)
+            noise, warnings = _noise(spec, residuals, spread.rank, bool(exact))
         errors = noise * spread.values
     undetermined = free & (np.isnan(spread.values) | (errors > space.box.most - space.box.least))
     if pressed:
@@ -61,7 +89,7 @@ def uncertainty(spec: Spec, space: Space, inputs: Floats, free: np.ndarray) -> U
         )
     if spread.condition > _ILL_CONDITIONED or undetermined.any():
         warnings += _advice_to_centre(spec)
-    return Uncertainty(errors, undetermined, warnings)
+    return Uncertainty(errors, undetermined, warnings, spread, noise)
 
 
 def _missing(reason: str) -> str:
@@ -89,6 +117,8 @@ def _noise(spec: Spec, residuals: Floats, fitted: int, exact: bool) -> tuple[flo
     name, scale = spec.objective.loss, spec.objective.loss_scale
     loss, freedom = LOSSES[name], residuals.size - fitted
     counts = f"{residuals.size:,} rows for {fitted:,} fitted parameter{'s' * (fitted != 1)}"
+    if spec.objective.absolute_sigma:
+        return 1.0, []
     if freedom < 1:
         return np.nan, [_missing(f"no row is left over to measure the noise by: {counts}")]
     if exact:

@@ -67,7 +67,8 @@ def call(
         rows, function = batch.size - LANES, ROWS(native.batch_address)
         start, step = batch.ctypes.data, batch.itemsize
     stride = padded(rows) if max(rows, native.rows) > 1 else 1
-    values, scratch = np.empty(stride), np.empty(native.scratch)
+    values = np.empty(stride)
+    scratch = native.workspace(None) if native.workspace else np.empty(native.scratch)
     slopes = np.empty((x.size, stride)) if jacobian else None
     for first in range(0, rows, native.block):
         function(

@@ -90,7 +90,7 @@ def clip(graph: Graph, x: GraphNode, low: GraphNode, high: GraphNode) -> GraphNo
     return graph.apply("minimum", graph.apply("maximum", x, low), high)
 
 
-def _axes(x: GraphNode, axis: GraphNode | None) -> list[int]:
+def axes_of(x: GraphNode, axis: GraphNode | None) -> list[int]:
     count = len(x.shape)
     if not count and x.by_row:
         raise ShapeError("a column cannot be both reduced and read a row at a time")
@@ -103,7 +103,7 @@ def _axes(x: GraphNode, axis: GraphNode | None) -> list[int]:
 
 
 def _reduction(op: str) -> Function:
-    return lambda graph, x, axis=None: graph.reduce(op, x, _axes(x, axis))
+    return lambda graph, x, axis=None: graph.reduce(op, x, axes_of(x, axis))
 
 
 total = _reduction("add")
@@ -116,7 +116,7 @@ def _extreme(op: str) -> Function:
         graph: Graph, x: GraphNode, *others: GraphNode, axis: GraphNode | None = None
     ) -> GraphNode:
         if not others:
-            return graph.reduce(op, x, _axes(x, axis))
+            return graph.reduce(op, x, axes_of(x, axis))
         ambiguous = x.shape and len(others) == 1 and others[0].value is not None
         if axis is not None or (ambiguous and not others[0].shape):
             raise FormulaError(f"write {op}(a, b) for each element, or {op[:3]}(a, axis=...)")
@@ -126,12 +126,12 @@ def _extreme(op: str) -> Function:
 
 
 def mean(graph: Graph, x: GraphNode, axis: GraphNode | None = None) -> GraphNode:
-    count = math.prod(x.shape[a] for a in _axes(x, axis))
+    count = math.prod(x.shape[a] for a in axes_of(x, axis))
     return graph.apply("divide", total(graph, x, axis), count)
 
 
 def var(graph: Graph, x: GraphNode, axis: GraphNode | None = None) -> GraphNode:
-    axes = _axes(x, axis)
+    axes = axes_of(x, axis)
     kept = [None if a in axes else WHOLE for a in range(len(x.shape))]
     centre = subscript(graph, mean(graph, x, axis), *kept)
     return mean(graph, square(graph, graph.apply("subtract", x, centre)), axis)
@@ -142,10 +142,10 @@ def norm(
 ) -> GraphNode:
     if ord is None:
         return graph.apply("length", total(graph, square(graph, x), axis))
-    if len(_axes(x, axis)) != 1 or ord.value is None or ord.shape or not ord.value > 0:
+    if len(axes_of(x, axis)) != 1 or ord.value is None or ord.shape or not ord.value > 0:
         raise FormulaError("norm takes `ord` only along one axis, as a constant above 0")
     if ord.value == math.inf:
-        return graph.reduce("maximum", graph.apply("abs", x), _axes(x, axis))
+        return graph.reduce("maximum", graph.apply("abs", x), axes_of(x, axis))
     powers = total(graph, power(graph, graph.apply("abs", x), ord), axis)
     return power(graph, powers, graph.apply("divide", 1, ord))
 
@@ -180,7 +180,7 @@ def diff(graph: Graph, x: GraphNode) -> GraphNode:
 
 
 def roll(graph: Graph, x: GraphNode, shift: GraphNode, axis: GraphNode | None = None) -> GraphNode:
-    if len(axes := _axes(x, axis)) != 1:
+    if len(axes := axes_of(x, axis)) != 1:
         raise ShapeError("roll takes a vector, or an array and one axis")
     graph.reserve(extent := x.shape[axes[0]])
     places = np.roll(np.arange(extent), whole_number(shift, "the shift of roll"))
@@ -209,7 +209,8 @@ def arange(
 
 
 UNARY = """abs sqrt exp log sin cos tan expm1 log1p log2 log10 cbrt arcsin arccos arctan sinh cosh
-    tanh arcsinh arccosh arctanh erf erfc floor ceil rint trunc"""
+    tanh arcsinh arccosh arctanh erf erfc floor ceil rint trunc
+    gamma gammaln erfcx j0 j1 y0 y1 i0 i1 k0 k1"""
 FUNCTIONS: dict[str, Function] = {
     **{op: _unary(op) for op in UNARY.split()},
     **{op: _binary(op) for op in ("minimum", "maximum", "arctan2", "hypot")},
@@ -226,8 +227,12 @@ FUNCTIONS: dict[str, Function] = {
     **{f.__name__: f for f in (dot, pdist, diff, roll, arange)},
 }
 SYNONYMS: dict[Any, str] = {
-    **{OPERATIONS[op].libm: op for op in FUNCTIONS if op in OPERATIONS and OPERATIONS[op].libm},
-    **{"ln": "log", "round": "rint", "absolute": "abs", "fabs": "abs"},
+    **{
+        c: op
+        for op in FUNCTIONS
+        if op in OPERATIONS and (c := OPERATIONS[op].libm or ".").isalnum()
+    },
+    **{"ln": "log", "round": "rint", "absolute": "abs", "fabs": "abs", "lgamma": "gammaln"},
 }
 FUNCTIONS |= {synonym: FUNCTIONS[name] for synonym, name in SYNONYMS.items()}
 

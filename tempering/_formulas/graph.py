@@ -49,6 +49,8 @@ class Graph:
     def __init__(self) -> None:
         self.nodes: dict[Hashable, GraphNode] = {}
         self.stored = 0
+        self.logits: dict[GraphNode, GraphNode] = {}
+        """For each result of `expit` its argument, from which tiny chances are exact."""
 
     def reserve(self, count: int) -> None:
         """Count numbers that will take memory, before they do."""

@@ -71,6 +71,8 @@ class Lowering:
             return self.constant(node, place)
         if node.op == "row":
             return self.constant(node.args[0], (self.row,))
+        if node.op == "slot":
+            return self.pool.load("scratch", Index(node.detail).plus(self.row))
         if node.op == "input":
             return self.input(node, place)
         special = {
@@ -91,7 +93,9 @@ class Lowering:
             return args[0] ** node.detail
         if node.op == "lookup":
             start = self.table(node.detail, lambda: node.detail)
-            return self.pool.term("lookup", (args[0],), (start, len(node.detail)))
+            found = self.pool.term("lookup", (args[0],), (start, len(node.detail)))
+            found.strided = found.loops
+            return found
         if node.op == "where":
             args[0] = args[0].apply("!=", 0)
         term = self.pool.apply(node.op, *args)

@@ -4,18 +4,22 @@ llvmlite lets one thread into LLVM at a time, and each module here has a context
 nothing is shared with Numba but the table of symbols, in which our names have a prefix.
 """
 
+import re
 import threading
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
 
+from tempering._formulas import scipy_routines
 from tempering._formulas.routines import routine_text
 from tempering._formulas.writer import ROUTINE_PREFIX
 
 # Past this many lines, LLVM's scheduling and register allocation take seconds; its quick mode
 # gives slower code in linear time.
 LONGEST_OPTIMISED = 5_000
+
+_REMEMBERED_LENGTH = 200_000
 
 _lock = threading.Lock()
 
@@ -30,7 +34,23 @@ def assemble(text: str, entry: str, routines: set[str]) -> Code:
     with _lock:
         for name in routines:
             _routine(name)
-        return _load(text, entry)
+        return _load_recent(text, entry) if len(text) < _REMEMBERED_LENGTH else _load(text, entry)
+
+
+@lru_cache(maxsize=32)
+def _load_recent(text: str, entry: str) -> Code:
+    """A model's search, its report and its charts each ask for the code of its equations."""
+    return _load(text, entry)
+
+
+@cache
+def _scipy_routine(name: str) -> Code:
+    if (part := scipy_routines.FADDEEVA_PARTS.get(name)) is None:
+        code = Code(scipy_routines.address_of(name), None)
+    else:
+        code = _load(scipy_routines.FADDEEVA_PART.format(part=part), "routine")
+    llvm.add_symbol(scipy_routines.PREFIX + name, code.address)
+    return code
 
 
 @cache
@@ -60,6 +80,8 @@ def _host(level: int) -> Any:
 
 
 def _load(text: str, entry: str) -> Code:
+    for name in set(re.findall(rf"@{re.escape(scipy_routines.PREFIX)}(\w+)", text)):
+        _scipy_routine(name)
     host = _host(1 if text.count("\n") <= LONGEST_OPTIMISED else 0)
     with llvm.create_context() as context, llvm.parse_assembly(text, context) as module:
         module.triple, module.data_layout = host.triple, str(host.target_data)

@@ -2,24 +2,32 @@
 
 import inspect
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from tempering._formulas.arrays import Array
+from tempering._formulas.complex_numbers import PARTS, Complex, apply_complex
 from tempering._formulas.errors import FormulaError, ShapeError
-from tempering._formulas.functions import FUNCTIONS, OPERATORS, both, compare
+from tempering._formulas.functions import FUNCTIONS as ELEMENTARY
+from tempering._formulas.functions import OPERATORS, both, compare
 from tempering._formulas.graph import Graph, GraphNode
 from tempering._formulas.indexing import make_slice, subscript
+from tempering._formulas.special_functions import SPECIAL_FUNCTIONS
 from tempering._formulas.syntax import Step, parse
 from tempering._model.errors import SpecError, suggestion
 from tempering._spec.choices import choice_key
 from tempering._spec.model import Choice, Parameter, Spec
 
+FUNCTIONS = ELEMENTARY | SPECIAL_FUNCTIONS
 BUILT_IN = {"pi": math.pi, "e": math.e, "inf": math.inf, "True": 1.0, "False": 0.0}
 NOTHING = ("None", "newaxis")
+# These functions have names that a missing parameter or column is far likelier to have.
+COMMON_NAME = re.compile("[ijky][01]|gamma")
 # How many characters are quoted on each side of a fault.
 EXCERPT = 20
 
@@ -58,9 +66,13 @@ def located(field: str, text: str) -> Iterator[None]:
 class Names:
     """With `by_row`, a column stands for its number in one row, and not for the whole array."""
 
-    def __init__(self, spec: Spec, graph: Graph, by_row: bool = False) -> None:
+    def __init__(
+        self, spec: Spec, graph: Graph, by_row: bool = False, given: Mapping[str, Any] | None = None
+    ) -> None:
+        """`given` has further names, such as the states of differential equations."""
         self.spec, self.graph = spec, graph
-        self.known: dict[str, Any] = {}
+        self.known: dict[str, Any] = dict(given or {})
+        self._lacks_states = spec.objective.ode is not None and not given
         sizes = [math.prod(parameter.shape) for parameter in spec.parameters.values()]
         self.offsets = dict(zip(spec.parameters, np.cumsum([0, *sizes]).tolist(), strict=False))
         self.dimensions = sum(sizes)
@@ -76,13 +88,16 @@ class Names:
         try:
             with located(f"objective.let.{name}", text):
                 (self.known[name],) = self.evaluate(parse(text))
-        except ShapeMismatch as error:
-            # It may make sense when columns are read the other way, so only its use is a fault.
+        except SpecError as error:
+            if not (isinstance(error, ShapeMismatch) or self._lacks_states):
+                raise
+            # It may make sense elsewhere, or with columns read the other way, so only its use is
+            # a fault.
             self.known[name] = error
 
     def numbers(self, steps: list[Step]) -> list[GraphNode]:
         """The arrays that some steps leave on the stack."""
-        return [_number(value) for value in self.evaluate(steps)]
+        return [real_array(value) for value in self.evaluate(steps)]
 
     def evaluate(self, steps: list[Step]) -> list[Any]:
         stack: list[Any] = []
@@ -97,6 +112,15 @@ class Names:
 
     def apply(self, step: Step, args: list[Any]) -> Any:
         """What one step makes of its operands."""
+        if isinstance(step.value, complex):
+            return Complex(Array(self.graph, 0.0), Array(self.graph, step.value.imag))
+        is_part = step.kind == "call" and step.value in PARTS
+        takes_any = step.kind != "compare" and step.value != "~"
+        if is_part or (takes_any and any(isinstance(arg, Complex) for arg in args)):
+            return apply_complex(self.graph, step.value, args, partial(self._real, step))
+        return self._real(step, args)
+
+    def _real(self, step: Step, args: list[Any]) -> Any:
         if step.kind == "literal":
             return self.graph.constant(step.value) if isinstance(step.value, float) else step.value
         if step.kind == "name":
@@ -109,15 +133,15 @@ class Names:
         if step.value == "slice":
             return make_slice(*args)
         if step.value == "index":
-            return subscript(self.graph, _number(args[0]), *args[1:])
+            return subscript(self.graph, real_array(args[0]), *args[1:])
         if step.value == "~":
             raise FormulaError("'~' belongs only in a `model`, once, between its two sides")
-        return OPERATORS[step.value](self.graph, *map(_number, args))
+        return OPERATORS[step.value](self.graph, *map(real_array, args))
 
     def _lookup(self, name: str) -> Any:
         if name not in self.known and name in self.spec.parameters:
             self.known[name] = self._parameter(name, self.spec.parameters[name])
-        if isinstance(found := self.known.get(name), ShapeMismatch):
+        if isinstance(found := self.known.get(name), SpecError):
             raise found
         if found is not None or name in NOTHING:
             return found
@@ -125,7 +149,7 @@ class Names:
             return self.graph.constant(BUILT_IN[name])
         if name in self.spec.objective.let:
             raise FormulaError(f"{name!r} is used before `let` defines it")
-        if name in FUNCTIONS:
+        if name in FUNCTIONS and not COMMON_NAME.fullmatch(name):
             raise FormulaError(f"{name!r} is a function; call it as {name}(...)")
         nearest = suggestion(name, [*self.spec.parameters, *self.known, *BUILT_IN])
         raise FormulaError(f"unknown name {name!r}{nearest}")
@@ -139,20 +163,20 @@ class Names:
         signature = _signature(FUNCTIONS[name])
         named = dict(zip(step.keywords, args[plain:], strict=True))
         try:
-            given = signature.bind(self.graph, *map(_number, args[:plain]), **named)
+            given = signature.bind(self.graph, *map(real_array, args[:plain]), **named)
         except TypeError:
             takes = list(signature.parameters)[1:]
             raise FormulaError(f"{name} takes ({', '.join(takes)})") from None
         for keyword, value in named.items():
             if value is not None or signature.parameters[keyword].default is not None:
-                _number(value)
+                real_array(value)
         return FUNCTIONS[name](*given.args, **given.kwargs)
 
     def compare(self, sign: str, left: Any, right: Any) -> GraphNode:
         if isinstance(right, Labels):
             left, right = right, left
         if not isinstance(left, Labels) or sign not in ("==", "!="):
-            return compare(self.graph, sign, _number(left), _number(right))
+            return compare(self.graph, sign, real_array(left), real_array(right))
         if isinstance(right, GraphNode) and right.value is not None:
             right = right.value.tolist()
         if right not in left.choices:
@@ -164,13 +188,13 @@ class Names:
     def _parameter(self, name: str, parameter: Parameter) -> GraphNode | Labels:
         choices = parameter.choices
         if choices is None:
-            return self._unless_inactive(name, self._input(name), parameter.low or 0.0)
+            return self._unless_inactive(name, self.input(name), parameter.low or 0.0)
         numbers = [choice for choice in choices if isinstance(choice, int | float)]
         if len(numbers) < len(choices):
-            return Labels(name, choices, self._unless_inactive(name, self._input(name), 0))
-        return self._unless_inactive(name, self._table(self._input(name), numbers), min(numbers))
+            return Labels(name, choices, self._unless_inactive(name, self.input(name), 0))
+        return self._unless_inactive(name, self._table(self.input(name), numbers), min(numbers))
 
-    def _input(self, name: str) -> GraphNode:
+    def input(self, name: str) -> GraphNode:
         parameter = self.spec.parameters[name]
         node = self.graph.node("input", tuple(parameter.shape), (), self.offsets[name])
         node.ordering = parameter.permutation or 0
@@ -191,7 +215,7 @@ class Names:
         return node
 
     def _is_among(self, name: str, values: list[Choice]) -> GraphNode:
-        given, choices = self._input(name), self.spec.parameters[name].choices
+        given, choices = self.input(name), self.spec.parameters[name].choices
         if choices is not None:
             wanted = set(map(choice_key, values))
             return self._table(given, [choice_key(choice) in wanted for choice in choices])
@@ -199,7 +223,9 @@ class Names:
         return self.graph.reduce("add", matches, [0])
 
 
-def _number(value: Any) -> GraphNode:
+def real_array(value: Any) -> GraphNode:
+    if isinstance(value, Complex):
+        raise FormulaError("this is complex; take its real(...), imag(...), abs(...) or angle(...)")
     if isinstance(value, Labels):
         example = f"{value.name} == {value.choices[0]!r}"
         raise FormulaError(f"{value.name!r} is not a number; compare it, as in {example}")

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tempering._formulas.scipy_routines import PREFIX, SciPyFunction
 from tempering._formulas.terms import Term
 
 Partials = Callable[..., tuple[Term | float, ...]]
@@ -56,7 +57,66 @@ def _angle_partials(_: Term, a: Term, b: Term) -> tuple[Term, Term]:
     return b / (a**2 + b**2), -a / (a**2 + b**2)
 
 
+def _erfcx_slope(y: Term, x: Term) -> Term:
+    """Far out, the two terms of the exact slope cancel, and its asymptotic series is used."""
+    small, root = 1 / x**2, math.sqrt(math.pi)
+    series = small * (small * (small * (small * 13.125 - 3.75) + 1.5) - 1) / root
+    return x.apply("<", 100).apply("where", x * y * 2 - 2 / root, series)
+
+
+def _over(y: Term, x: Term) -> Term:
+    """y / x, for a Bessel function of order 1 that is x / 2 near zero."""
+    return x.apply("==", 0).apply("where", 0.5, y / x)
+
+
+def _faddeeva_slopes(x: Term, y: Term) -> tuple[Term, Term]:
+    """The real and imaginary parts of its derivative, 2i / sqrt(pi) - 2 z w."""
+    u, v = x.apply("wofz_real", y), x.apply("wofz_imag", y)
+    return (y * v - x * u) * 2, 2 / math.sqrt(math.pi) - (x * v + y * u) * 2
+
+
+def _by_differences(result: Term, *args: Term) -> tuple[Term, ...]:
+    """SciPy has no derivatives of these functions by their shapes. These have about 9 digits."""
+
+    def slope(at: int) -> Term:
+        step = args[at].apply("abs") * 1e-5 + 1e-300
+        ends = [(*args[:at], args[at] + side, *args[at + 1 :]) for side in (step, -step)]
+        return (result.pool.apply(result.op, *ends[0]) - result.pool.apply(result.op, *ends[1])) / (
+            step * 2
+        )
+
+    return tuple(map(slope, range(len(args))))
+
+
+_SCIPY: dict[str, tuple[int, Partials | None]] = {
+    "gamma": (1, lambda y, x: (y * x.apply("psi"),)),
+    "gammaln": (1, lambda y, x: (x.apply("psi"),)),
+    "betaln": (2, lambda y, a, b: tuple(n.apply("psi") - (a + b).apply("psi") for n in (a, b))),
+    "erfcx": (1, lambda y, x: (_erfcx_slope(y, x),)),
+    "j0": (1, lambda y, x: (-x.apply("j1"),)),
+    "j1": (1, lambda y, x: (x.apply("j0") - _over(y, x),)),
+    "y0": (1, lambda y, x: (-x.apply("y1"),)),
+    "y1": (1, lambda y, x: (x.apply("y0") - y / x,)),
+    "i0": (1, lambda y, x: (x.apply("i1"),)),
+    "i1": (1, lambda y, x: (x.apply("i0") - _over(y, x),)),
+    "k0": (1, lambda y, x: (-x.apply("k1"),)),
+    "k1": (1, lambda y, x: (-x.apply("k0") - y / x,)),
+    "wofz_real": (2, lambda _, x, y: (_faddeeva_slopes(x, y)[0], -_faddeeva_slopes(x, y)[1])),
+    "wofz_imag": (2, lambda _, x, y: _faddeeva_slopes(x, y)[::-1]),
+    **dict.fromkeys(["gammainc", "gammaincc", "stdtr"], (2, _by_differences)),
+    "betainc": (3, _by_differences),
+    **dict.fromkeys(["psi", "ndtri"], (1, None)),
+    **dict.fromkeys(["gammaincinv", "gammainccinv", "stdtrit", "pdtrik"], (2, None)),
+    **dict.fromkeys(["betaincinv", "bdtrik", "nbdtrik"], (3, None)),
+}
+
 OPERATIONS = {
+    **{
+        name: Operation(SciPyFunction(name, count), rule, 40.0, 320.0, PREFIX + name)
+        for name, (count, rule) in _SCIPY.items()
+    },
+    # This is its argument, taken for a constant when derivatives are worked out.
+    "detach": Operation(np.positive, None, 0.0, 0.0),
     "add": Operation(np.add, lambda y, a, b: (1, 1)),
     "subtract": Operation(np.subtract, lambda y, a, b: (1, -1)),
     "multiply": Operation(np.multiply, lambda y, a, b: (b, a)),
@@ -113,5 +173,4 @@ def partials(term: Term) -> tuple[Term | float, ...]:
     if term.op == "raise":
         return (term.args[0] ** (term.detail - 1) * term.detail,)
     rule = OPERATIONS[term.op].partials
-    assert rule is not None
-    return rule(term, *term.args)
+    return rule(term, *term.args) if rule else (0,) * len(term.args)

@@ -114,14 +114,14 @@ def data_rows(graph: Graph, node: GraphNode, rows: int, dimensions: int) -> Prog
         once = len(reads) == dimensions and all(load.args[0].op == "integer" for load in reads)
         if not once:
             _clear_jacobian(writer, dimensions, COUNT, rows)
-        row = _open_batch(writer, loop) if batch else _open_block(writer, loop)
+        row = _open_batch(writer, loop) if batch else open_block(writer, loop)
         _write_row(forward, result, row, once)
         writer.close()
 
     return Program(lowering, write, rows, block, write_batch=partial(write, batch=True))
 
 
-def _open_block(writer: Writer, loop: Loop) -> Value:
+def open_block(writer: Writer, loop: Loop) -> Value:
     """Begin the loop over consecutive rows, and return the place of a pass in the output."""
     scope = writer.open(loop, (FIRST, writer.integer("add", FIRST, COUNT)))
     return writer.integer("sub", scope.counter, FIRST)

@@ -12,7 +12,7 @@ from functools import reduce
 from tempering._formulas.finiteness import Finiteness
 from tempering._formulas.forward import Forward, is_vector
 from tempering._formulas.operations import partials
-from tempering._formulas.terms import Loop, Term
+from tempering._formulas.terms import INPUTS, Loop, Term
 from tempering._formulas.writer import VECTOR, Value, literal
 
 Sink = Callable[[Term, Term], None]
@@ -63,7 +63,7 @@ class Reverse:
                 self.writer.scopes[-1].carried.append((so_far, zero, outside[term]))
             elif term.op == "array":
                 self._array(term, term.detail[0], agenda)
-            elif term.op == "load" and term.detail == "x":
+            elif term.op == "load" and term.detail in INPUTS:
                 self.sink(term, self._total(shares))
             elif term.op == "load":
                 self._add_to("adjoints", term, self._total(shares))

@@ -27,7 +27,7 @@ class Token(NamedTuple):
 
 TOKEN = re.compile(
     r"""(?P<space>\s+|\#[^\n]*)
-    |(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+    |(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?:j\b)?)
     |(?P<name>[^\W\d][\w\u0300-\u036f]*)
     |(?P<quoted>`[^`]+`)
     |(?P<text>"[^"]*"|'[^']*')
@@ -160,9 +160,11 @@ class Parser:
         if token.text in MODULES and self.accept("."):
             token = self.ahead.pop()
         if token.kind == "number":
-            if math.isinf(number := float(token.text)):
+            if math.isinf(number := float(token.text.rstrip("j"))):
                 raise FormulaError("this number is too large", token.position)
-            self.steps.append(Step("literal", number, token.position))
+            self.steps.append(
+                Step("literal", number * 1j if "j" in token.text else number, token.position)
+            )
         elif token.kind == "text":
             self.steps.append(Step("literal", token.text[1:-1], token.position))
         elif token.kind == "name" and self.accept("("):
@@ -192,6 +194,8 @@ class Parser:
             self.steps.append(Step("call", "transpose", token.position, 1))
         elif token.kind == "name" and self.accept("("):
             self.call(token, 1)
+        elif token.text in ("real", "imag"):
+            self.steps.append(Step("call", token.text, token.position, 1))
         else:
             cause = "after '.' comes T or a call; put a name that holds a dot in `backticks`"
             raise FormulaError(cause, token.position)

@@ -14,8 +14,10 @@ from tempering._model import limits
 
 INTEGERS = frozenset(["integer", "counter", "entry", "offset", "times"])
 CONDITIONS = frozenset(["<", "<=", "==", "!="])
-FLAT = INTEGERS | CONDITIONS | {"floor", "ceil", "rint", "trunc", "lookup"}
+FLAT = INTEGERS | CONDITIONS | {"floor", "ceil", "rint", "trunc", "lookup", "detach"}
 """The operations whose derivative is zero."""
+INPUTS = ("x", "scratch")
+"""The buffers that derivatives are taken by: the parameters, and the slots of `slotted`."""
 # Derivatives add terms of their own, about this many for each of the formula's.
 DERIVATIVE_GROWTH = 8
 
@@ -190,7 +192,7 @@ class TermPool:
 
     def load(self, buffer: str, address: Index, *filled_by: Term) -> Term:
         term = self.term("load", (self.integer(address), *filled_by), buffer)
-        term.active |= buffer == "x"
+        term.active |= buffer in INPUTS
         return term
 
     def reduction(self, op: str, loop: Loop, body: Term) -> Term:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 
 from tempering._formulas import program
+from tempering._formulas.arrays import reached
 from tempering._formulas.errors import FormulaError, ShapeError
 from tempering._formulas.graph import Graph, GraphNode
 from tempering._formulas.names import Labels, Names, ShapeMismatch, located
@@ -40,6 +41,15 @@ def rows_program(spec: Spec, name: str, build: RowBuilder) -> Program:
 def check_one_a_row(what: str, node: GraphNode, rows: int) -> None:
     if node.shape not in ((), (1,), (rows,)) or (node.by_row and node.shape):
         raise ShapeError(f"{what} must give one number a row, not shape {list(node.shape)}")
+
+
+def check_sides(left: GraphNode, right: GraphNode, rows: int) -> None:
+    for side in (left, right):
+        check_one_a_row("each side", side, rows)
+    # A sum that is meant for an array parameter may run over as many rows as that has elements.
+    sources = {part.op for part in reached(right) if part.shape == (rows,)}
+    if left.shape and not right.shape and {"input", "constant"} <= sources:
+        raise ShapeError("the right side gives one number for all rows")
 
 
 def constraints_program(spec: Spec) -> Program:

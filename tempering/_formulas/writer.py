@@ -118,6 +118,8 @@ class Writer:
         if op in PREDICATES:
             instruction = f"fcmp {PREDICATES[op]} {args[0]}, {args[1].name}"
             return self.let(MASK if vector else "i1", instruction)
+        if op == "detach":
+            return args[0]
         if op == "add_square":
             return self.multiply_add(args[0], *args)
         if op == "negative":

@@ -7,7 +7,7 @@ import numpy as np
 from tempering._kernels.domain import distance
 from tempering._kernels.jit import part
 from tempering._kernels.minima import Minima, find, runner_up
-from tempering._kernels.problem import NOT_A_FIT, VALUE, Problem, evaluate, spent
+from tempering._kernels.problem import SQUARES, VALUE, Problem, evaluate, spent
 from tempering._kernels.record import Matrix, Record
 from tempering._model.native import Floats
 
@@ -85,11 +85,11 @@ def far_enough(problem: Problem, descent: Descent, remaining: float) -> bool:
     """Descend loosely, and polish only contenders. `remaining` estimates what is left to gain."""
     value, minima, domain = descent.value, descent.minima, problem.domain
     descent.slack = remaining
-    if remaining <= 2e-16 * abs(value):
+    if remaining <= problem.precision * abs(value):
         return True
     if value <= problem.best_value:
         return False
-    if problem.loss != NOT_A_FIT and problem.sign > 0:
+    if problem.loss >= SQUARES and problem.sign > 0:
         height, loose = value, _LOOSE_FOR_FITS
     else:
         height, loose = value - problem.best_value, _LOOSE

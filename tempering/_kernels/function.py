@@ -1,5 +1,6 @@
 """Calling machine code by the convention of `tempering._model.native`."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,21 @@ class Function(Record):
     """The rows that the twin for batches reads."""
 
 
-def bind(native: Native, size: int) -> Function:
+class Extras(Record):
+    """What a search and a model of statements tell each other, beside the calling convention."""
+
+    curved: bool = False
+    """Whether the model is to fill `curvature`."""
+    curvature: Matrix
+    best_value: float = math.inf
+    """A value that may be as low as this must be exact. Others need only guide a descent."""
+    profiled: Integers
+    """The inputs that the model sets to their best values itself. It fills this in."""
+    work: float = 0.0
+    """What the last call cost, if that varies."""
+
+
+def bind(native: Native, size: int, extras: Extras | None = None) -> Function:
     stride = 1 if native.rows <= 1 else -(-native.block // LANES) * LANES
     # A single row is not padded by the convention; spare room makes a wide store harmless anyway.
     jacobian = np.zeros(size * stride + LANES)[: size * stride].reshape(size, stride)
@@ -38,7 +53,7 @@ def bind(native: Native, size: int) -> Function:
         rows=native.rows,
         block=native.block,
         data=native.data,
-        scratch=np.zeros(native.scratch + LANES),
+        scratch=native.workspace(extras) if native.workspace else np.zeros(native.scratch + LANES),
         values=np.zeros(stride + LANES),
         jacobian=jacobian,
         batch_address=native.batch_address,
@@ -46,20 +61,26 @@ def bind(native: Native, size: int) -> Function:
     )
 
 
-@intrinsic
-def _call_address(typing_context: Any, address: Any, arguments: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        words = [builder.extract_value(values[1], i) for i in range(len(arguments))]
-        kind = ir.FunctionType(ir.VoidType(), [word.type for word in words])
-        builder.call(builder.inttoptr(values[0], kind.as_pointer()), words)
+def _caller(returned: Any) -> Any:
+    """A function for kernels that calls the machine code at an address, with a tuple of words."""
 
-    return types.void(address, arguments), generate
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        words = [builder.extract_value(values[1], i) for i in range(len(signature.args[1]))]
+        result = ir.VoidType() if returned is types.void else context.get_value_type(returned)
+        kind = ir.FunctionType(result, [word.type for word in words])
+        answer = builder.call(builder.inttoptr(values[0], kind.as_pointer()), words)
+        return None if returned is types.void else answer
+
+    return intrinsic(lambda context, address, arguments: (returned(address, arguments), generate))
+
+
+call_address, call_for_whole = _caller(types.void), _caller(types.int64)
 
 
 @part
 def _call(function: Function, address: int, inputs: Floats, rows: int, count: int) -> None:
     jacobian = np.int64(function.jacobian.ctypes.data) if function.differentiating else 0
-    _call_address(
+    call_address(
         address,
         (
             inputs.ctypes.data,

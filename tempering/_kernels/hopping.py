@@ -11,7 +11,7 @@ from tempering._kernels.jit import kernel, part
 from tempering._kernels.kicks import kick, leave_plateau
 from tempering._kernels.marquardt import descend_marquardt
 from tempering._kernels.minima import arrive, ties
-from tempering._kernels.problem import SQUARES, Problem, spent
+from tempering._kernels.problem import Problem, spent
 from tempering._kernels.quasi_newton import descend_quasi_newton
 from tempering._kernels.random import log_uniform
 from tempering._kernels.record import Record
@@ -62,7 +62,7 @@ def _descend(problem: Problem, descent: Descent) -> None:
     if problem.curvature.size > 0:
         descend_marquardt(problem, descent)
         # That method knows nothing of constraints, and only approximates other losses.
-        exact = problem.constraints.count == 0 and problem.loss == SQUARES
+        exact = problem.constraints.count == 0 and problem.is_quadratic
         if exact or descent.outcome == SUSPENDED:
             return
     descend_quasi_newton(problem, descent)

@@ -16,6 +16,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Kernels allocate nothing, so they do without Numba's reference counts, which cost more than a
 # small formula does.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_ENTRIES: list[Any] = []
 _PART_OPTIONS = {"no_cpython_wrapper": True, "pipeline_class": PartCompiler, **_OPTIONS}
 
 
@@ -71,3 +72,13 @@ def part(function: F) -> F:
 def reduction(function: F) -> F:
     """Like `part`, for a sum that may be reordered to use vector instructions."""
     return cast(F, numba.njit(fastmath={"reassoc", "contract"}, **_PART_OPTIONS)(function))
+
+
+def entry_address(function: Callable[..., Any], words: int) -> int:
+    """Compile and cache a function of so many whole numbers, which machine code is to call."""
+    compiled = numba.njit(nogil=True, **_OPTIONS | {"no_cfunc_wrapper": False})(function)
+    with suppress(RuntimeError):
+        compiled._cache = _Cache(function)
+    compiled.compile(signature := (numba.int64,) * words)
+    _ENTRIES.append(made := compiled.overloads[signature])
+    return int(made.library.get_pointer_to_function(made.fndesc.llvm_cfunc_wrapper_name))

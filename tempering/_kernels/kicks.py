@@ -91,7 +91,7 @@ def leave_plateau(problem: Problem, walker: Walker, point: Floats) -> None:
     value = evaluate(problem, point, np.int64(CURVATURE))
     for j in range(point.size):
         effect = problem.curvature[j, j] * point[j] ** 2
-        if problem.domain.scale[j] > 0 and point[j] != 0 and not effect > _FLAT * value:
+        if problem.domain.scale[j] > 0 and point[j] != 0 and not effect > _FLAT * abs(value):
             point[j] = draw_magnitude(problem.domain, j, walker.stream)
 
 

@@ -97,7 +97,7 @@ def descend_marquardt(problem: Problem, descent: Descent) -> None:
         value, expected = math.inf, 0.0
         if _step_in_box(problem, descent, damping):
             expected = _expected_gain(descent)
-            if 0 <= expected <= 2e-16 * descent.value:
+            if 0 <= expected <= problem.precision * abs(descent.value):
                 return
             if expected > 0:
                 value = evaluate(problem, descent.trial, np.int64(CURVATURE))

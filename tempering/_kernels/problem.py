@@ -6,8 +6,8 @@ import numpy as np
 
 from tempering._kernels.algebra import copy, dot, fill, multiply, total
 from tempering._kernels.constraints import Constraints, feasible, repair
-from tempering._kernels.domain import Domain, decode, slope
-from tempering._kernels.function import Function, call
+from tempering._kernels.domain import Domain, clip, decode, encode, slope
+from tempering._kernels.function import Extras, Function, call
 from tempering._kernels.jit import part
 from tempering._kernels.record import Matrix, Record
 from tempering._kernels.rows import NOT_A_FIT as NOT_A_FIT
@@ -31,6 +31,8 @@ class Problem(Record):
     """An objective to minimize, and the account of one round."""
 
     objective: Function
+    priors: Function
+    """Their negative log density. Its address is 0 if there are none."""
     constraints: Constraints
     domain: Domain
     sign: float
@@ -43,6 +45,11 @@ class Problem(Record):
     logarithmic: bool
     """Whether temperatures apply to the logarithm of the value."""
     has_gradient: bool
+    extras: Extras
+    is_quadratic: bool
+    """Whether `curvature` is near enough to the Hessian that Levenberg-Marquardt needs no polish."""
+    precision: float
+    """The relative error of a value."""
     cost: float
     """Work, in nominal nanoseconds, for a value with its gradient."""
     value_cost: float
@@ -131,6 +138,25 @@ def _penalty(problem: Problem, order: int) -> float:
 
 
 @part
+def _prior_energy(problem: Problem, order: int) -> float:
+    """Of its curvature only the diagonal is added, by differences."""
+    priors, inputs, slopes = problem.priors, problem.inputs, problem.probe
+    priors.differentiating = order >= GRADIENT
+    call(priors, inputs, np.int64(0))
+    energy = priors.values[0]
+    for j in range(inputs.size if order >= GRADIENT else 0):
+        slopes[j] = priors.jacobian[j, 0] if abs(priors.jacobian[j, 0]) < math.inf else 0.0
+        problem.gradient[j] += slopes[j]
+    for j in range(inputs.size if order == CURVATURE else 0):
+        here, step = inputs[j], 1e-6 * abs(inputs[j]) + 1e-12
+        inputs[j] += step
+        call(priors, inputs, np.int64(0))
+        inputs[j], bend = here, abs(priors.jacobian[j, 0] - slopes[j]) / step
+        problem.curvature[j, j] += bend if bend < math.inf else 0.0
+    return float(energy)
+
+
+@part
 def _is_centred(domain: Domain, j: int) -> bool:
     """Whether a continuous coordinate is zero where its input is."""
     return bool(domain.scale[j] > 0 and not domain.log[j] and domain.centre[j] == 0)
@@ -168,13 +194,19 @@ def _call_objective(problem: Problem, position: Floats, order: int) -> float:
         if problem.batch.size > 0:
             work = 100 + work * _FETCHING * problem.batch.size / function.rows
     else:
+        extras = problem.extras
+        extras.curved, extras.best_value = order == CURVATURE, problem.best_value
         call(function, problem.inputs, np.int64(0))
-        value = sign * function.values[0]
+        value, work = sign * function.values[0], extras.work or work
+        for j in extras.profiled:
+            position[j] = clip(problem.domain, j, encode(problem.domain, j, problem.inputs[j]))
     if order >= GRADIENT:
         source = gradient if problem.has_rows else function.jacobian.reshape(gradient.size)
         for j in range(gradient.size):
             # An infinite slope, as of a root at zero, must not spoil the other coordinates.
             gradient[j] = sign * source[j] if abs(source[j]) < math.inf else 0.0
+    if problem.priors.address:
+        value += _prior_energy(problem, order)
     if problem.l1 > 0:
         value += _penalty(problem, order)
     if order >= GRADIENT and not problem.domain.direct:

@@ -91,7 +91,9 @@ def _search_line(problem: Problem, descent: Descent, slope: float) -> float:
     reach = largest(descent.direction)
     length = min(1.0, _LONGEST / reach)
     for _ in range(_BACKTRACKS):
-        if not length * reach > 1e-17 or length * slope < 1e-16 * abs(descent.value):
+        if not length * reach > 1e-17 or length * slope < problem.precision / 2 * abs(
+            descent.value
+        ):
             break
         value = _try_step(problem, descent, length)
         if value < descent.value:

@@ -4,6 +4,7 @@ A kernel receives a record as one pointer. Numba's own choices are slower to com
 named tuple is copied whole into every call, and a `structref` counts references at every access.
 """
 
+import ctypes
 import struct
 from typing import Any, ClassVar, dataclass_transform, get_type_hints
 
@@ -13,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import NativeValue, models, register_model, unbox
+from numba.extending import NativeValue, intrinsic, models, register_model, unbox
 from numba.np.arrayobj import populate_array
 from numpy.typing import NDArray
 
@@ -108,6 +109,12 @@ class Record:
         for name in self._numba_type_.fields:
             setattr(self, name, fields[name])
 
+    def as_scratch(self) -> Floats:
+        """The record's memory, as an array that keeps the record and all that it holds alive."""
+        memory = (ctypes.c_double * (self._bytes // 8)).from_address(self._address)
+        memory.record = self  # type: ignore[attr-defined]
+        return np.frombuffer(memory)
+
     def load(self, fields: dict[str, Any]) -> None:
         """Copy in what `plain` gave."""
         for name, value in fields.items():
@@ -127,6 +134,29 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return value.copy()
     return value.plain() if isinstance(value, Record) else value
+
+
+def at_address(kind: Any) -> Any:
+    """A function for kernels that takes a whole number for the address of such a record."""
+    target = kind._numba_type_
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.inttoptr(values[0], context.get_value_type(target))
+
+    return intrinsic(lambda typing_context, address: (target(address), generate))
+
+
+@intrinsic
+def doubles_at(typing_context: Any, address: Any, count: Any) -> Any:
+    """The array of so many doubles at an address. Numba's `carray` needs its reference counts."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(signature.return_type)(context, builder)
+        data = builder.inttoptr(values[0], ir.DoubleType().as_pointer())
+        populate_array(array, data, [values[1]], [_WORD(8)], _WORD(8), meminfo=None)
+        return array._getvalue()
+
+    return _TYPES[Floats](types.int64, types.int64), generate
 
 
 register_model(_RecordType)(models.OpaqueModel)

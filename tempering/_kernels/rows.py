@@ -15,6 +15,8 @@ from tempering._model.native import Floats
 SQUARES = 0
 """A loss is known to kernels by its place in `LOSSES`, where this one is first."""
 NOT_A_FIT = -1
+LIKELIHOOD = -2
+"""A fit whose value is a negative log density, and so has no floor at zero."""
 
 # Data this long has outgrown the processor's caches, and fetching a row costs more than using it.
 # A batch that is not small then takes runs of neighbouring rows, which are fetched together. Longer
@@ -93,7 +95,7 @@ def _compiled(losses: list[Loss]) -> Callable[[int, float, float, float], tuple[
     return chosen
 
 
-_robust_loss = _compiled(list(LOSSES.values())[SQUARES + 1 :])
+robust_loss = _compiled(list(LOSSES.values())[SQUARES + 1 :])
 
 
 @part
@@ -104,7 +106,7 @@ def apply_loss(function: Function, count: int, loss: int, scale: float, least: f
     """
     summed = 0.0
     for i in range(count):
-        term, weight = _robust_loss(loss - 1, abs(function.values[i]), scale, least)
+        term, weight = robust_loss(loss - 1, abs(function.values[i]), scale, least)
         summed += term
         if function.differentiating:
             root = math.sqrt(weight)

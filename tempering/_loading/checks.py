@@ -7,20 +7,30 @@ from tempering._objectives import KINDS, ObjectiveKind, formulas
 from tempering._objectives.kind import FUNCTION_ARGUMENT, selected_kinds
 from tempering._spec.model import Objective, Spec
 from tempering._spec.parameters import check_parameters, finite_array, missing_bounds
+from tempering._statements.priors import complete_priors
+from tempering._statements.scope import has_priors
 
 
 def check_fields(spec: Spec, function_given: bool) -> None:
     """Check all that can be checked before files are read."""
-    check_parameters(spec.parameters)
     kind = _only_kind(spec, function_given)
     _check_fields_of_kind(spec.objective, kind)
+    _check_length(spec)
+    complete_priors(spec, kind.offers(spec).trials)
+    check_parameters(spec.parameters)
     kind.check(spec)
     _check_objective(spec, kind)
     _check_names(spec)
     if (missing := missing_bounds(spec.parameters)) and kind.offers(spec).trials:
-        raise SpecError(missing[0], "is required for trials, unless there are `choices`")
+        raise SpecError(
+            missing[0], "is required for trials, unless there are `choices` or a `prior`"
+        )
+
+
+def _check_length(spec: Spec) -> None:
     length = 0
-    for field, text in formulas(spec):
+    priors = {f"parameters.{n}.prior": p.prior for n, p in spec.parameters.items() if p.prior}
+    for field, text in (*priors.items(), *formulas(spec)):
         if (length := length + len(text)) > limits.FORMULA_LENGTH:
             limit = f"{limits.FORMULA_LENGTH:,}"
             raise SpecError(field, f"the formulas are longer than {limit} characters in all")
@@ -62,7 +72,7 @@ def _check_objective(spec: Spec, kind: ObjectiveKind) -> None:
         scaled = " or ".join(f'"{name}"' for name, loss in LOSSES.items() if loss.scaled)
         raise SpecError("objective.loss_scale", f"goes with loss = {scaled}")
     for name in ("let", "constants"):
-        if objective.is_set(name) and not kind.program and not spec.constraints:
+        if objective.is_set(name) and not (kind.program or spec.constraints or has_priors(spec)):
             raise SpecError(f"objective.{name}", "is for formulas, and this spec has none")
 
 

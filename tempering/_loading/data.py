@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from tempering._formulas.functions import FUNCTIONS
-from tempering._formulas.names import BUILT_IN, NOTHING
+from tempering._formulas.names import BUILT_IN, FUNCTIONS, NOTHING
+from tempering._loading.weights import is_column, names_in_sigma, sigma_column
 from tempering._model import limits
 from tempering._model.errors import SpecError, suggestion
 from tempering._model.native import Floats
@@ -15,6 +15,7 @@ from tempering._objectives import free_names, kind_of, offers
 from tempering._spec.columns import packed
 from tempering._spec.model import Spec, add_warnings
 from tempering._spec.sources import Sources
+from tempering._statements.scope import columns_of, complete_rows, statements
 from tempering._tables import Table, TableError, read_table
 from tempering._tables.headings import Headings, folded
 from tempering._tables.numbers import holds_numbers, is_number, read_numbers
@@ -39,14 +40,13 @@ def load_data(spec: Spec, sources: Sources) -> None:
     wanted, all_columns = free_names(spec), offers(spec).columns
     if all_columns:
         wanted[str(offers(spec).observed)] = (f"objective.{kind_of(spec).name}", "")
-    if objective.sigma is not None:
-        wanted.setdefault(objective.sigma, ("objective.sigma", ""))
+    weighing = [] if objective.sigma is None else [objective.sigma, *sorted(names_in_sigma(spec))]
     is_file = isinstance(objective.data, str)
     try:
         if is_file:
             table = read_table(
                 sources.read(FIELD, objective.data),
-                wanted,
+                [*wanted, *weighing],
                 only=not all_columns,
                 plain_numbers=True,
                 names=objective.columns,
@@ -56,12 +56,21 @@ def load_data(spec: Spec, sources: Sources) -> None:
         else:
             table = _inline_table(objective.data)
         add_warnings(spec, *table.warnings)
+        is_formula = bool(weighing) and not is_column(spec, table.columns)
+        known = {*spec.parameters, *objective.constants, *objective.let} if is_formula else set()
+        for name in weighing[1:] if is_formula else weighing[:1]:
+            if name not in known:
+                wanted.setdefault(name, ("objective.sigma", "in its formula: " * is_formula))
         matches = _matches(spec, table, wanted)
+        table = _with_numbered_groups(spec, table, matches)
         if all_columns:
             matches = _with_other_columns(spec, table, matches)
         if not is_file:
             table = _without_summaries(spec, table, matches)
-        columns, last_row = _complete_rows(spec, table, _numbers(spec, table, matches))
+        columns = _numbers(spec, table, matches)
+        if is_formula:
+            columns[weighing[0]] = sigma_column(spec, columns, table.rows)
+        columns, last_row = _complete_rows(spec, table, columns)
         if is_file:
             add_warnings(spec, *unlabelled_total_warnings(columns.values(), last_row))
     except TableError as error:
@@ -144,6 +153,21 @@ def _unknown(spec: Spec, table: Table, name: str) -> str:
     return cause + nearest
 
 
+def _with_numbered_groups(spec: Spec, table: Table, matches: dict[str, str]) -> Table:
+    """Groups that are named by words are numbered from 0, in the order in which they come."""
+    ode = spec.objective.ode
+    if not (ode and ode.group):
+        return table
+    cells = table.columns[heading := matches[ode.group]]
+    labels = [str(cell or "").strip() for cell in cells] if isinstance(cells, list) else []
+    if all(is_number(label) for label in labels if label):
+        return table
+    numbers = {label: float(at) for at, label in enumerate(dict.fromkeys(filter(None, labels)))}
+    add_warnings(spec, f"The groups in {heading!r} are numbered from 0: {listed(numbers)}")
+    numbered = packed([numbers.get(label, np.nan) for label in labels])
+    return table._replace(columns={**table.columns, heading: numbered})
+
+
 def _numbers(spec: Spec, table: Table, matches: dict[str, str]) -> dict[str, Floats]:
     cells: dict[str, Any] = {heading: table.columns[heading] for heading in matches.values()}
     if len(cells) * len(table.rows) > limits.DATA_CELLS:
@@ -151,9 +175,11 @@ def _numbers(spec: Spec, table: Table, matches: dict[str, str]) -> dict[str, Flo
     cells |= {heading: np.frombuffer(c) for heading, c in cells.items() if isinstance(c, array)}
     numbers, guesses = read_numbers(cells, table.rows, spec.objective.decimal, table.separator)
     add_warnings(spec, *guesses)
-    if (sigma := spec.objective.sigma) is not None and (
-        wrong := numbers[matches[sigma]] <= 0
-    ).any():
+    if (
+        (sigma := str(spec.objective.sigma)) in matches
+        and spec.objective.sigma
+        and (wrong := numbers[matches[sigma]] <= 0).any()
+    ):
         row = table.rows[int(wrong.argmax())]
         raise TableError(f"row {row}, column {matches[sigma]!r}: sigma should be above 0")
     return {name: numbers[heading] for name, heading in matches.items()}
@@ -162,10 +188,17 @@ def _numbers(spec: Spec, table: Table, matches: dict[str, str]) -> dict[str, Flo
 def _complete_rows(
     spec: Spec, table: Table, columns: dict[str, Floats]
 ) -> tuple[dict[str, Floats], int]:
-    """Return the columns without the rows that have empty cells, and the last row's number."""
-    empty = np.zeros(len(table.rows), dtype=bool)
-    for column in columns.values():
-        empty |= np.isnan(column)
+    """Return the columns without the rows that no statement can use, and the last row's number."""
+    spec._rows = table.rows
+    reads = [columns_of(spec, each) for each in statements(spec)] if offers(spec).composite else []
+    complete = [complete_rows(columns, read) for read in reads or [set(columns)]]
+    empty = ~np.any(complete, axis=0)
+    for statement, own in zip(statements(spec) if reads else (), complete, strict=False):
+        if count := int((~own & ~empty).sum()):
+            left = statement.sides[0]
+            add_warnings(
+                spec, f"{count:,} rows were left out of the fit of {left}, for empty cells"
+            )
     if not empty.size:
         raise TableError("; ".join(["it has a header and no rows", *table.warnings]))
     if empty.all():
@@ -179,4 +212,7 @@ def _complete_rows(
         f"for empty cells: row{'s' * (count > 1)} {listed([table.rows[at] for at in shown])}",
     )
     last_row = table.rows[int(np.flatnonzero(~empty)[-1])]
+    if reads:
+        # Such a row may still give its group's dose, say, so it stays for the equations.
+        return columns, last_row
     return {name: column[~empty] for name, column in columns.items()}, last_row

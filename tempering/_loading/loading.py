@@ -54,4 +54,5 @@ def _completed(fields: Any, sources: Sources, function_given: bool) -> Spec:
     check_ladder(spec)
     load_trial_fields(spec, sources)
     check_formulas(spec)
+    spec._rows = ()
     return spec

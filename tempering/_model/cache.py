@@ -11,6 +11,7 @@ from pathlib import Path
 _SHARED_PARTS = (
     "_kernels/*.py",
     "_model/losses.py",
+    *(f"_statements/{name}.py" for name in ("calls", "solution")),
     *(f"_sparse/{name}.py" for name in ("design", "tableau")),
     *(f"_discrete/{name}.py" for name in ("gates", "ladder", "vectors")),
 )

@@ -19,6 +19,13 @@ DATA_ROWS = 10_000_000
 DATA_COLUMNS = 20_000
 DATA_CELLS = 20_000_000
 """The cells in the columns that formulas use."""
+STATEMENTS = 200
+DERIVED = 200
+STATES = 200
+"""Of differential equations, whose solver factorizes a dense matrix at every step."""
+SOLVER_STEPS = 1_000_000
+SENSITIVITIES = 50_000_000
+"""Rows times states times the parameters that one solution depends on."""
 NONZEROS = 1_000
 """The columns that a linear fit may choose. A round begins with work of its square."""
 MIXED_INTEGER_ENTRIES = 50_000

@@ -16,7 +16,9 @@ A function of data may have a twin for batches, which takes `const int64 *picked
 multiple of LANES, and every entry that it reads must be the number of a row.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,6 +50,8 @@ class Native:
     """The rows of constraints that must be zero, not merely at most zero."""
     batch_address: int = 0
     """The twin for batches, if it was asked for. It shares the data, scratch space and block."""
+    workspace: Callable[[Any], Floats] | None = None
+    """Makes scratch space that holds records. A search passes the `Extras` that it shares."""
     owner: object = None
     """Keeps the machine code alive."""
 

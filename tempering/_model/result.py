@@ -109,6 +109,35 @@ class Diagnostics(Finite):
     autocorrelation: Autocorrelation | None = None
 
 
+class Derived(Finite):
+    """A formula of the best parameters. An array has lists; what cannot be given is null."""
+
+    value: Any
+    standard_error: Any
+
+
+class Correlation(Finite):
+    """Two parameters that the data tell apart poorly."""
+
+    names: tuple[str, str]
+    correlation: float
+
+
+class FitReport(Finite):
+    """How well a model fits. A figure that does not apply, or is not finite, is null."""
+
+    rows: int = Field(description="The data that were fitted, over all statements.")
+    degrees_of_freedom: int
+    chi_square: float | None = Field(description="The sum of the squared standardized residuals.")
+    r_squared: float | None
+    aic: float | None
+    bic: float | None
+    names: list[str] = Field(description="The fitted numbers, in the order of `covariance`.")
+    covariance: list[list[float | None]] | None
+    derived: dict[str, Derived] = {}
+    correlations: list[Correlation] = Field([], description="Those beyond 0.95, strongest first.")
+
+
 class Result(Finite):
     """A job as it stands. Python, `--json` and REST all give this object."""
 
@@ -127,6 +156,7 @@ class Result(Finite):
         [], description="If `direction` names its values: best first in the first of them."
     )
     standard_errors: dict[str, Any] | None = None
+    fit: FitReport | None = None
     warnings: list[str] = []
     evidence: str | None = None
     least_violating: Violation | None = None

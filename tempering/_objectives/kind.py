@@ -7,6 +7,7 @@ from typing import Any
 from tempering._formulas.graph import GraphNode
 from tempering._formulas.names import Names
 from tempering._formulas.program import Program
+from tempering._model.native import Native
 from tempering._spec.model import Spec, add_objective_field
 from tempering._spec.sources import Sources
 
@@ -22,7 +23,11 @@ class Offers:
     rows: bool = False
     """The value is a sum or a mean over rows of data, so a move may read a batch of them."""
     residuals: bool = False
-    """Those rows are a model's residuals, which are summed under a loss."""
+    """The value is a sum of a loss over a model's residuals."""
+    composite: bool = False
+    """The value is summed from statements, by a function that can give its curvature too."""
+    likelihood: bool = False
+    """That sum is a negative log density."""
     observed: str | None = None
     """For a fit, the text of the side that the model explains."""
     columns: bool = False
@@ -55,6 +60,9 @@ class ObjectiveKind:
     """Completes the spec once its data are read, for example with the content of its code."""
     program: Callable[[Spec], Program] | None = None
     """The evaluator of a kind whose field holds a formula."""
+    composite: Callable[[Spec], Native] | None = None
+    """The evaluator in place of that, where the objective is composite."""
+    check_composite: Callable[[Spec], object] = _nothing
     graph: Callable[[Names], GraphNode] | None = None
     """The value as one node of a graph, from which the cost of a single change is worked out."""
     function: Callable[[Spec], Callable[..., Any]] | None = None
@@ -93,6 +101,11 @@ def is_trials(spec: Spec) -> bool:
 def is_fit(spec: Spec) -> bool:
     """Whether the job minimizes a sum of losses, which is never negative."""
     return offers(spec).residuals and spec.direction == "minimize"
+
+
+def is_statistical(spec: Spec) -> bool:
+    """Whether the job is a fit of any kind, which has a curvature and standard errors."""
+    return is_fit(spec) or offers(spec).likelihood
 
 
 def data_rows(spec: Spec) -> int:

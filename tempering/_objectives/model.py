@@ -1,50 +1,93 @@
-"""`model`: a fit, whose value is the sum of a loss over the residuals of `y ~ formula`."""
+"""`model`: a fit to data, by one statement such as `y ~ formula` or by several.
+
+One statement of least squares is a function with a residual for each row, of which a move may read
+a batch. Any other model is *composite*: `tempering._statements` sums it into one value.
+"""
 
 import numpy as np
 
-from tempering._formulas.errors import FormulaError, ShapeError
+from tempering._formulas.errors import FormulaError
 from tempering._formulas.graph import GraphNode
 from tempering._formulas.names import Names
 from tempering._formulas.syntax import Step
-from tempering._formulas.translation import check_one_a_row, rows_program
+from tempering._formulas.translation import check_sides, rows_program
+from tempering._model.errors import SpecError
+from tempering._model.native import Native
 from tempering._objectives.formulas import FORMULA_FIELDS
 from tempering._objectives.kind import ObjectiveKind, Offers
 from tempering._spec.model import Spec
+from tempering._spec.parameters import dimensions
+from tempering._statements.equations import check_equations
+from tempering._statements.programs import ModelPrograms
+from tempering._statements.scope import is_likelihood, names_read, parsed, statements
+
+# With more parameters than this, a model whose rows pick their own is cheaper as a composite one.
+_MANY = 32
+
+
+def _is_composite(spec: Spec) -> bool:
+    objective, (first, *others) = spec.objective, statements(spec)
+    if others or objective.ode or is_likelihood(spec):
+        return True
+    left = [("", first.sides[0])]
+    left += [("", objective.let[name]) for name in names_read(spec, left) & objective.let.keys()]
+    if any(isinstance(s.value, complex) or s.value == "complex" for f in left for s in parsed(*f)):
+        return True
+    if spec.method.rungs or dimensions(spec.parameters) <= _MANY:
+        return False
+    pairs = (
+        pair
+        for formula in [first, *objective.let.items()]
+        for pair in zip(parsed(*formula), parsed(*formula)[1:], strict=False)
+    )
+    return any(key.kind == "name" and step[:2] == ("operator", "index") for key, step in pairs)
 
 
 def _offers(spec: Spec) -> Offers:
-    observed = str(spec.objective.model).partition("~")[0].strip()
-    return Offers(gradient=True, rows=True, residuals=True, observed=observed)
+    composite, likelihood = _is_composite(spec), is_likelihood(spec)
+    return Offers(
+        gradient=True,
+        rows=not composite,
+        residuals=not likelihood,
+        composite=composite,
+        likelihood=likelihood,
+        observed=statements(spec)[0].sides[0],
+    )
+
+
+def _check(spec: Spec) -> None:
+    objective = spec.objective
+    if objective.ode:
+        check_equations(spec, objective.ode)
+    if _is_composite(spec) and spec.direction != "minimize":
+        raise SpecError("direction", "a model's value measures its misfit, so it is minimized")
+    if all(statement.distribution for statement in statements(spec)):
+        for name in filter(objective.is_set, ("sigma", "absolute_sigma", "loss")):
+            raise SpecError(f"objective.{name}", "is for statements that have no distribution")
 
 
 def _residual(names: Names, steps: list[Step], rows: int) -> GraphNode:
-    if steps[-1][:2] != ("operator", "~"):
-        raise FormulaError("a model has two sides, as in 'y ~ a*exp(-k*t)'")
     left, right = names.numbers(steps[:-1])
-    for side in (left, right):
-        check_one_a_row("each side", side, rows)
-    if left.shape and not right.shape and _reduces_columns(right, rows):
-        raise ShapeError("the right side gives one number for all rows")
+    check_sides(left, right, rows)
     if left.value is not None and not np.isfinite(left.value).all():
         row = np.flatnonzero(~np.isfinite(left.value))[0] + 1
         raise FormulaError(f"the left side is not finite in row {row} of the data")
     return names.graph.apply("subtract", right, left)
 
 
-def _reduces_columns(node: GraphNode, rows: int) -> bool:
-    """Whether a sum meant for an array parameter ran over as many rows as that has elements."""
-    waiting, seen = [node], {node}
-    while waiting:
-        fresh = set(waiting.pop().args) - seen
-        seen |= fresh
-        waiting += fresh
-    return {"input", "constant"} <= {part.op for part in seen if part.shape == (rows,)}
+def _composite_native(spec: Spec) -> Native:
+    from tempering._statements.compiled import CompiledModel  # This loads Numba.
+
+    return CompiledModel(spec, "search").native
 
 
 KIND = ObjectiveKind(
     name="model",
     offers=_offers,
-    takes=(*FORMULA_FIELDS, "sigma", "loss"),
+    takes=(*FORMULA_FIELDS, "sigma", "absolute_sigma", "loss", "derived", "ode"),
     requires=("data",),
+    check=_check,
     program=lambda spec: rows_program(spec, "model", _residual),
+    check_composite=lambda spec: ModelPrograms(spec, "search"),
+    composite=_composite_native,
 )

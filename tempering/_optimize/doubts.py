@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from tempering._fitting.report import fit_report
+from tempering._fitting.solver_check import check_solutions
 from tempering._fitting.uncertainty import uncertainty
 from tempering._fitting.undefined_rows import undefined_beside
 from tempering._formulas import call
@@ -11,6 +13,7 @@ from tempering._model.result import Result
 from tempering._objectives import compile_objective
 from tempering._optimize.state import SearchState
 from tempering._optimize.stopping import evidence
+from tempering._statements.scope import has_priors
 
 # In widths of the box: how near a bound is on it, and how far apart equal minima must lie.
 _ON_BOUND = 1e-9
@@ -29,8 +32,12 @@ def judge(state: SearchState, result: Result) -> None:
     for name in result.best.parameters:
         active[space.slices[name]] = True
     errors, warnings = None, []
-    if state.is_fit:
-        found = uncertainty(state.spec, space, best.inputs, active & (width > 0) & (box.step == 0))
+    if state.spec.objective.ode:
+        check_solutions(state.spec, space, result)
+    if state.is_statistical:
+        free = active & (width > 0) & (box.step == 0)
+        found = uncertainty(state.spec, space, best.inputs, free)
+        result.fit = fit_report(state.spec, space, best.inputs, free, found)
         if (errors := found.errors) is not None:
             result.standard_errors = space.by_name(errors, result.best.parameters)
         if found.undetermined is not None and (names := _named(state, found.undetermined)):
@@ -58,9 +65,15 @@ def judge(state: SearchState, result: Result) -> None:
         result.evidence = evidence(state.progress, state.fresh_hits())
 
 
+def _is_one_formula(state: SearchState) -> bool:
+    """Whether the objective's own function gives the whole value."""
+    offers = state.offers
+    return offers.gradient and not (offers.calls_python or offers.rows or has_priors(state.spec))
+
+
 def _runaway(state: SearchState, errors: Floats | None) -> np.ndarray:
     """The coordinates that lack a bound, and that the search has taken far toward it."""
-    best, box, offers = state.progress.best, state.space.box, state.offers
+    best, box = state.progress.best, state.space.box
     assert best is not None
     away = best.inputs - box.centre
     reach = np.where(away > 0, box.most - box.centre, box.centre - box.least)
@@ -74,7 +87,7 @@ def _runaway(state: SearchState, errors: Floats | None) -> np.ndarray:
         return np.asarray(
             found | unbounded & (np.abs(away) > _FAR * box.unit) & ~(errors < abs(away))
         )
-    if offers.gradient and not (offers.calls_python or offers.rows or state.spec.constraints):
+    if _is_one_formula(state) and not state.spec.constraints:
         native = compile_objective(state.spec)
         for j in np.flatnonzero(unbounded & ~found)[:_MOST_PROBED]:
             further = best.inputs.copy()
@@ -93,8 +106,7 @@ def _on_bound(state: SearchState, errors: Floats | None) -> np.ndarray:
     bounds = np.where(best.inputs - box.least < box.most - best.inputs, box.least, box.most)
     if errors is not None:
         return np.asarray(near & ~((gap > 0) & (np.abs(best.inputs - bounds) > 2 * errors)))
-    offers = state.offers
-    if (near & (gap > 0)).any() and offers.gradient and not (offers.calls_python or offers.rows):
+    if (near & (gap > 0)).any() and _is_one_formula(state):
         native = compile_objective(state.spec)
         at_bounds = state.sign * call(native, np.where(near, bounds, best.inputs))[0][0]
         if best.value + _ON_BOUND * abs(best.value) < at_bounds < np.inf:

@@ -7,20 +7,26 @@ import numpy as np
 from tempering._formulas import compile_constraints
 from tempering._kernels.constraints import constraints_of
 from tempering._kernels.domain import domain_of
-from tempering._kernels.function import bind
+from tempering._kernels.function import Extras, bind
 from tempering._kernels.problem import Problem
-from tempering._kernels.rows import NOT_A_FIT, Batch
+from tempering._kernels.rows import LIKELIHOOD, NOT_A_FIT, Batch
 from tempering._kernels.trail import no_trail
 from tempering._model.losses import LOSSES
 from tempering._model.native import CALL_COST, Native
-from tempering._objectives import compile_objective, is_fit, offers
+from tempering._objectives import compile_objective, is_statistical, offers
 from tempering._objectives.callback import Callback, VectorFunction
+from tempering._objectives.formulas import compile_priors
 from tempering._optimize.ladder import draws_batches, tempers_logarithm
 from tempering._spec import Spec
 from tempering._spec.space import Space
+from tempering._statements.scope import statements
 
 # Past this many parameters, a fit's Gauss-Newton matrix costs more than it saves.
 _MOST_FOR_CURVATURE = 100
+# A composite model adds up only the entries that each row touches, so it affords more.
+_MOST_FOR_COMPOSITE = 400
+# The relative error of a value, and of one that comes from differential equations.
+_ROUNDING, SOLVER_PRECISION = 2e-16, 1e-9
 
 
 class Evaluator:
@@ -30,7 +36,7 @@ class Evaluator:
         self.spec, self.function, self.space = spec, function, Space(spec.parameters)
         batches = draws_batches(spec, self.space.size)
         self.objective = compile_objective(spec, batches=batches) if function is None else None
-        self.constraints = compile_constraints(spec)
+        self.constraints, self.priors = compile_constraints(spec), compile_priors(spec)
         if isinstance(function, VectorFunction):
             self.constraints = function.constraints
 
@@ -48,26 +54,36 @@ class Evaluator:
         native = self.objective or Native(address=0, cost=CALL_COST)
         objective, domain = spec.objective, domain_of(self.space.box._asdict())
         # Levenberg-Marquardt stalls at the kinks of a penalty.
-        curved = size if is_fit(spec) and size <= _MOST_FOR_CURVATURE and not objective.l1 else 0
+        most = _MOST_FOR_COMPOSITE if offered.composite else _MOST_FOR_CURVATURE
+        curved = size if is_statistical(spec) and size <= most and not objective.l1 else 0
+        extras = Extras(curvature=np.zeros((curved, curved)), profiled=np.zeros(0))
+        loss = list(LOSSES).index(objective.loss) if offered.residuals else NOT_A_FIT
+        is_normal = all(
+            each.distribution in (None, "normal", "lognormal") for each in statements(spec)
+        )
         cost = native.cost + 40 + size + offered.rows * native.rows * (size + curved**2 / 2) / 8
         return Problem(
-            objective=bind(native, size),
+            objective=bind(native, size, extras),
+            priors=bind(self.priors or Native(address=0), size),
             constraints=constraints_of(self.constraints, domain),
             domain=domain,
             sign=1.0 if spec.direction == "minimize" else -1.0,
             has_rows=offered.rows,
             batch=Batch(),
-            loss=list(LOSSES).index(objective.loss) if offered.residuals else NOT_A_FIT,
+            loss=LIKELIHOOD if offered.likelihood else loss,
             loss_scale=objective.loss_scale,
             l1=objective.l1,
             logarithmic=tempers_logarithm(spec),
             has_gradient=offered.gradient,
+            extras=extras,
+            is_quadratic=is_normal and objective.loss == "squares" and not self.priors,
+            precision=SOLVER_PRECISION if objective.ode else _ROUNDING,
             cost=cost,
             value_cost=cost if self.function else 40 + size + 0.6 * native.cost,
             inputs=np.zeros(size),
             probe=np.zeros(size),
             gradient=np.zeros(size),
-            curvature=np.zeros((curved, curved)),
+            curvature=extras.curvature,
             best_position=np.zeros(size),
             best_inputs=np.zeros(size),
             trail=no_trail(size),

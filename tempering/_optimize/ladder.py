@@ -9,6 +9,7 @@ from tempering._objectives import data_rows, is_fit, offers
 from tempering._optimize.default_ladder import acceptance_of, default_rung
 from tempering._spec import Rung, Spec
 from tempering._spec.parameters import dimensions
+from tempering._statements.scope import has_priors
 
 # A batch that is left out is this share of the rows, within these bounds. Smaller steps faster, and
 # leaves more noise in gradients and exchanges.
@@ -62,6 +63,7 @@ def box_ladder(spec: Spec) -> list[RungConfig]:
 def takes_sqp(spec: Spec) -> bool:
     offered, parameters = offers(spec), spec.parameters
     smooth = offered.gradient and not (offered.calls_python or offered.rows or spec.objective.l1)
+    smooth &= not (offered.composite or has_priors(spec))
     ordered = any(parameter.permutation for parameter in parameters.values())
     small = dimensions(parameters) <= _MOST_FOR_SQP
     return bool(spec.constraints) and smooth and small and not ordered

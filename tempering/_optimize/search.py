@@ -39,7 +39,7 @@ class Optimization:
         """The number of unknowns, by which the wait for convergence grows."""
         self.unbeatable = -math.inf
         """A value that nothing can improve on, at which the job has converged."""
-        self._reported_minima = no_minima(state.space.size, state.is_fit)
+        self._reported_minima = no_minima(state.space.size, state.is_statistical)
         self._reevaluating = state.reevaluator is not None and state.evaluations_for_moves() <= 0
         self._work = 0.0
 

@@ -14,7 +14,7 @@ from tempering._ladder.rungs import RungConfig
 from tempering._ladder.state import LadderState
 from tempering._ladder.temperatures import tuned_rungs
 from tempering._model.native import Native
-from tempering._objectives import compile_objective, data_rows, is_fit, offers
+from tempering._objectives import compile_objective, data_rows, is_fit, is_statistical, offers
 from tempering._optimize.ladder import tempers_logarithm
 from tempering._optimize.mix import Mix
 from tempering._optimize.reevaluation import reevaluator_for
@@ -25,20 +25,27 @@ from tempering._spec import Spec
 _ROUNDED_SHARE = 0.03
 # The terms of a fit are measured in each round that gains, unless its Jacobian is larger than this.
 _MOST_ENTRIES = 1_000_000
+# A solution of differential equations has errors this many times those of rounding.
+_SOLVER_ROUNDING = 1e7
+# A negative log density gains nothing that matters below this, with and without such equations.
+_LEAST_GAINS = 1e-8, 1e-4
 
 
 class SearchState(LadderState):
     def __init__(self, spec: Spec, ladder: list[RungConfig], has_paths: bool) -> None:
         super().__init__(spec, ladder, _observed_size(spec))
         self.offers, self.is_fit = offers(spec), is_fit(spec)
+        self.is_statistical = is_statistical(spec)
         self.logarithmic = tempers_logarithm(spec)
         self.domain = domain_of(self.space.box._asdict())
         self.mix = Mix(ladder, even=not self.offers.calls_python or bool(spec.method.rungs))
-        self.minima = no_minima(self.space.size, self.is_fit)
+        self.minima = no_minima(self.space.size, self.is_statistical)
         self.no_minima = self.minima.plain()
         self.tuned = tuned_rungs(ladder)
         self.reevaluator = reevaluator_for(spec, ladder, self.space.size)
         self.collector = DiagnosticsCollector(self, self.offers.calls_python, has_paths)
+        if self.offers.likelihood:
+            self.progress.least_gain = _LEAST_GAINS[spec.objective.ode is not None]
         self._terms: tuple[Found | None, float] = None, 0.0
 
     @property
@@ -64,7 +71,7 @@ class SearchState(LadderState):
     @cached_property
     def _may_cancel(self) -> bool:
         small = data_rows(self.spec) * self.space.size <= _MOST_ENTRIES
-        return small and bool(off_centre_columns(self.spec))
+        return small and self.offers.rows and bool(off_centre_columns(self.spec))
 
     @cached_property
     def undefined_rows(self) -> str | None:
@@ -87,4 +94,5 @@ def _observed_size(spec: Spec) -> float | None:
         return None
     columns, sigma = spec.objective.table, spec.objective.sigma
     observed = np.asarray(columns.get(offers(spec).observed or "", 0.0))
-    return float(np.linalg.norm(observed / np.asarray(columns.get(sigma or "", 1.0))))
+    size = np.linalg.norm(np.nan_to_num(observed / np.asarray(columns.get(sigma or "", 1.0))))
+    return float(size) * (_SOLVER_ROUNDING if spec.objective.ode else 1)

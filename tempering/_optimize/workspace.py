@@ -14,7 +14,7 @@ from tempering._kernels.rows import NOT_A_FIT
 from tempering._kernels.walker import Walker, find_start
 from tempering._model.native import Floats
 from tempering._moves import MOVES
-from tempering._objectives import is_fit
+from tempering._objectives import is_statistical
 from tempering._optimize.evaluator import Evaluator
 from tempering._rounds.orders import (
     FRESH,
@@ -38,7 +38,7 @@ class ThreadWorkspace:
     def __init__(self, evaluator: Evaluator) -> None:
         size = evaluator.space.size
         self.problem, self.callback = evaluator.for_thread()
-        self.minima = no_minima(size, is_fit(evaluator.spec))
+        self.minima = no_minima(size, is_statistical(evaluator.spec))
         self.descent = descent_for(self.problem, self.minima)
         self.memories: dict[str, tuple[Any, Record, Fields]] = {}
         self.walker = Walker(

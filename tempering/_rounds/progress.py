@@ -29,6 +29,8 @@ class Progress:
     """A low quartile of the values at random points, if they were surveyed."""
     least_violating: Found | None = None
     exception: str | None = None
+    least_gain: float = 0.0
+    """Where values have a unit of their own, a gain below this is polish."""
 
     @property
     def best_value(self) -> float:
@@ -42,6 +44,8 @@ class Progress:
         if observed is not None:
             # The second term is the rounding error of a fit that is all but exact.
             return _POLISH_OF_FIT * value + _POLISH * observed * math.sqrt(max(value, 0.0))
+        if self.least_gain:
+            return self.least_gain + _POLISH * abs(value)
         return _POLISH * (min(self.first_value - value, 1e300) + abs(value))
 
     def add(self, reports: list[Report], observed: float | None) -> None:

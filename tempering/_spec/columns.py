@@ -100,9 +100,11 @@ def _column(name: str, cells: Any) -> Any:
 
 
 def _from_cells(cells: Sequence[Any]) -> Any:
-    if all(_is_real(kind) for kind in set(map(type, cells))):
+    kinds = set(map(type, cells))
+    if all(_is_real(kind) for kind in kinds - {type(None)}):
         with suppress(OverflowError):
-            return array("d", cells)
+            filled = (np.nan if cell is None else cell for cell in cells)
+            return array("d", filled if type(None) in kinds else cells)
     return [_cell(cell) for cell in cells]
 
 
@@ -135,7 +137,10 @@ def _distinct(names: list[str]) -> list[str]:
 
 
 def _lists(data: Any) -> Any:
-    return {name: list(cells) for name, cells in data.items()} if isinstance(data, dict) else data
+    """An empty cell is NaN in memory, and null in JSON."""
+    if not isinstance(data, dict):
+        return data
+    return {name: [x if x == x else None for x in cells] for name, cells in data.items()}
 
 
 ColumnNames = Annotated[

@@ -1,6 +1,7 @@
 """The fields of a spec. What must hold between fields is in `checks`."""
 
 from array import array
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -21,7 +22,15 @@ from tempering._spec.method import NAMED_METHODS
 from tempering._spec.method import Method as Method
 from tempering._spec.method import Rung as Rung
 from tempering._spec.section import Section
-from tempering._spec.trial_fields import Directions, Files, Keep, Resources, ValueName, WarmStart
+from tempering._spec.trial_fields import (
+    Directions,
+    Files,
+    Keep,
+    Resources,
+    ValueName,
+    WarmStart,
+    one_of,
+)
 
 # Counts must fit the store's and the kernels' 64-bit integers, with room to add to them.
 LARGEST_COUNT = 2**62
@@ -30,6 +39,7 @@ MOST_WARNINGS = 100
 
 OneOrMore = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
 Formula = Annotated[str, BeforeValidator(lambda g: repr(g) if type(g) in (int, float) else g)]
+_Statements = Annotated[list[str], Field(min_length=1, max_length=limits.STATEMENTS)]
 SheetName = Annotated[str, BeforeValidator(lambda g: str(g) if type(g) is int else g)]
 
 
@@ -59,6 +69,7 @@ class Parameter(Section):
         default_factory=dict,
         description="It is active only while each named parameter has one of the listed values.",
     )
+    prior: str | None = Field(None, description="A distribution, such as `normal(0, 5)`.")
     permutation: int | None = Field(
         None, ge=1, le=limits.DIMENSIONS, description="Makes it an ordering of 0 to this less 1."
     )
@@ -76,11 +87,26 @@ class Parameter(Section):
         return self
 
 
+class Equations(Section):
+    """Ordinary differential equations, whose states a `model` may use."""
+
+    time: str = Field(description="The column of times, and the name of time in formulas.")
+    start: float = Field(0.0, description="The time at which the states have `initial` values.")
+    group: str | None = Field(None, description="A column with a solution for each of its values.")
+    initial: dict[str, Formula] = Field(min_length=1, max_length=limits.STATES)
+    rates: dict[str, Formula] = Field(min_length=1, max_length=limits.STATES)
+    max_steps: int | None = Field(
+        None, ge=1, le=limits.SOLVER_STEPS, description="A solution that needs more has failed."
+    )
+
+
 class Objective(Section):
     """What gives a point its value: one of the kinds from `expression` to `external`."""
 
     expression: str | None = Field(None, description="A formula, such as `sum(x**2)`.")
-    model: str | None = Field(None, description="A fit to `data`, such as `y ~ a*exp(-k*t)`.")
+    model: Annotated[str | _Statements, one_of(str, str, _Statements)] | None = Field(
+        None, description="A fit to `data`, such as `y ~ a*exp(-k*t)`, or a list of such."
+    )
     per_row: str | None = Field(None, description="A formula whose mean over `data` is the value.")
     linear: str | None = Field(
         None, description="The column of `data` to fit by at most `nonzeros` of the others."
@@ -100,7 +126,16 @@ class Objective(Section):
     decimal: Literal[".", ","] | None = Field(
         None, description="The data's decimal mark, where the file leaves it in doubt."
     )
-    sigma: str | None = Field(None, description="The column by which residuals are divided.")
+    sigma: Formula | None = Field(
+        None, description="What divides the residuals: a column, a number or a formula of columns."
+    )
+    absolute_sigma: bool = Field(
+        False, description="`sigma` is the noise, and not only its ratios."
+    )
+    derived: dict[str, Formula] = Field(
+        {}, max_length=limits.DERIVED, description="Formulas to report, with their uncertainty."
+    )
+    ode: Equations | None = None
     loss: Literal["squares", "absolute", "huber", "cauchy"] = Field(
         "squares", description="What a fit sums over its residuals."
     )
@@ -128,6 +163,11 @@ class Objective(Section):
         [], max_length=limits.OUTPUTS, description="Further named values that a trial gives."
     )
     keep: Keep = Field(3, description='How many of the best trials keep their files, or "all".')
+
+    @field_validator("model")
+    @classmethod
+    def _lone_statement(cls, given: Any) -> Any:
+        return given[0] if isinstance(given, list) and len(given) == 1 else given
 
     @property
     def table(self) -> "dict[str, array[float]]":
@@ -177,6 +217,11 @@ class Spec(Section):
         description="Added while files are read, and repeated in the result.",
     )
     _folder: Path | None = PrivateAttr(None)
+    _rows: Sequence[int] = PrivateAttr(())
+
+    def row_number(self, index: Any) -> int:
+        """The number that a row of the loaded data has in its file, while the spec is checked."""
+        return int(self._rows[index] if len(self._rows) else index + 1)
 
     @model_validator(mode="after")
     def _has_unknowns(self) -> "Spec":

@@ -136,6 +136,14 @@ class Space:
         inputs[stepped] = np.rint((inputs - box.least)[stepped] / box.step[stepped])
         return np.clip(inputs, box.low, box.high)
 
+    def complete_inputs(self, parameters: Mapping[str, Any]) -> Floats:
+        """The inputs of a point. An inactive parameter is at its lowest, as formulas take it."""
+        inputs = self.box.least.copy()
+        for name, value in parameters.items():
+            choices = self.declared[name].choices
+            inputs[self.slices[name]] = choice_index(choices, value) if choices else np.ravel(value)
+        return inputs
+
     def start(self) -> Floats:
         """The position of the parameters' own `start` values, with NaN where there is none."""
         given = {name: p.start for name, p in self.declared.items() if p.start is not None}

@@ -11,7 +11,7 @@ EARLIER_RESULTS = 200_000
 STARTING_POINTS = 10_000
 
 
-def _one_of(kind: type, first: Any, second: Any) -> WrapValidator:
+def one_of(kind: type, first: Any, second: Any) -> WrapValidator:
     """Choose a union's member by the type given, so that an error is about that member alone."""
     members = {True: TypeAdapter(first), False: TypeAdapter(second)}
     return WrapValidator(lambda given, _: members[isinstance(given, kind)].validate_python(given))
@@ -23,16 +23,16 @@ class Binary(Section):
     base64: str
 
 
-Content = Annotated[str | Binary, _one_of(dict, Binary, str)]
-Files = Annotated[dict[str, Content] | list[str], _one_of(dict, dict[str, Content], list[str])]
+Content = Annotated[str | Binary, one_of(dict, Binary, str)]
+Files = Annotated[dict[str, Content] | list[str], one_of(dict, dict[str, Content], list[str])]
 Direction = Literal["minimize", "maximize"]
 ValueName = Annotated[str, Field(min_length=1, max_length=limits.NAME_LENGTH)]
 _Directions = Annotated[
     dict[ValueName, Direction], Field(min_length=1, max_length=limits.OBJECTIVES)
 ]
-Directions = Annotated[Direction | _Directions, _one_of(dict, _Directions, Direction)]
+Directions = Annotated[Direction | _Directions, one_of(dict, _Directions, Direction)]
 _Count = Annotated[int, Field(ge=0, le=2**31, strict=True)]
-Keep = Annotated[_Count | Literal["all"], _one_of(str, Literal["all"], _Count)]
+Keep = Annotated[_Count | Literal["all"], one_of(str, Literal["all"], _Count)]
 
 
 class Resources(Section):
@@ -62,7 +62,7 @@ class WarmStart(Section):
     points: list[dict[str, Any]] = Field(
         [], max_length=STARTING_POINTS, description="Points to try first, whole or in part."
     )
-    results: Annotated[str | list[EarlierResult], _one_of(str, str, list[EarlierResult])] = Field(
+    results: Annotated[str | list[EarlierResult], one_of(str, str, list[EarlierResult])] = Field(
         [], description="Earlier results to learn from: a list, or a CSV or JSON file."
     )
     job: str | None = Field(None, description="The id of a job whose trials are such results.")

@@ -6,10 +6,12 @@ looked most alike at the same step corrects that guess, and its misses give the 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+
+from tempering._model.native import Floats
 
 # The first and the latest finished curves that are remembered.
 FIRST_CURVES, LATEST_CURVES = 8, 40
@@ -21,51 +23,70 @@ DAMPING = 0.6
 PRIOR_WEIGHT, PRIOR_DOUBT = 0.5, 0.5
 # The weights of the regression fall off beyond this many nearest curves.
 NEIGHBOURS = 3
+# A curve may plausibly end so many deviations from its forecast. More stops fewer trials.
+PLAUSIBLE = 1.0
 
 
 class Forecast(NamedTuple):
     end: float
-    deviation: float
+    lowest: float
+    highest: float
 
 
 class CurveModel:
     """The curves of one named value. A step at which it was not finite holds NaN."""
 
     def __init__(self) -> None:
-        self._finished: list[tuple[Sequence[float], float]] = []
+        self._finished: list[Floats] = []
 
     def add(self, curve: Sequence[float], end: float) -> None:
         if len(curve) > 1:
-            self._finished.append((curve, end))
+            self._finished.append(np.array([*curve, end]))
             del self._finished[FIRST_CURVES:-LATEST_CURVES]
 
     def forecast(self, curve: Sequence[float]) -> Forecast | None:
         steps = len(curve)
-        longer = [(each, end) for each, end in self._finished if len(each) > steps]
+        longer = [each for each in self._finished if len(each) - 1 > steps]
         if steps < 2 or len(longer) < LEAST_CURVES:
             return None
-        length = float(np.median([len(each) for each, _ in longer]))
+        length = float(np.median([len(each) - 1 for each in longer]))
         reach = DAMPING * math.log(length / steps) / math.log(steps / _earlier(steps))
+        table = np.array([np.r_[each[:steps], each[-1]] for each in longer] + [[*curve, curve[-1]]])
         with np.errstate(all="ignore"):
-            known = np.array([(*_state(each, steps, reach), end) for each, end in longer])
-            known = known[np.isfinite(known).all(axis=1)]
-            found = _corrected(known, *_state(curve, steps, reach))
-        return found if found and math.isfinite(found.end + found.deviation) else None
+            warp, unwarp = _scale(table)
+            table = warp(table)
+            states = np.column_stack([*_states(table[:, :-1], reach), table[:, -1]])
+            known = states[:-1][np.isfinite(states[:-1]).all(axis=1)]
+            if (found := _corrected(known, *states[-1, :2])) is None:
+                return None
+            ends = unwarp(found[0] + found[1] * np.array([0, -PLAUSIBLE, PLAUSIBLE]))
+        return Forecast(*ends.tolist()) if np.isfinite(ends).all() else None
+
+
+def _scale(table: Floats) -> tuple[Callable[[Floats], Floats], Callable[[Floats], Floats]]:
+    """A loss that falls toward 0, or a score that rises toward 1, nears that limit by factors."""
+    rises = np.nansum(np.sign(table[:, -1] - table[:, 0])) > 0
+    if not rises and not (table <= 0).any():
+        return np.log, np.exp
+    if rises and not ((table < 0) | (table >= 1)).any():
+        return lambda values: -np.log1p(-values), lambda values: -np.expm1(-values)
+    return np.positive, np.positive
 
 
 def _earlier(steps: int) -> int:
     return max(2 * steps // 3, 1)
 
 
-def _state(curve: Sequence[float], steps: int, reach: float) -> tuple[float, float]:
-    """A curve's level at a step and the guess of its further change. Late ones are smoothed."""
+def _states(curves: Floats, reach: float) -> tuple[Floats, Floats]:
+    """Each curve's last level and the guess of its further change. Late ones are smoothed."""
+    steps = curves.shape[1]
     window, before = 1 + steps // 8, _earlier(steps)
-    level = sum(curve[steps - window : steps]) / window
-    return level, reach * (level - sum(curve[before - window : before]) / window)
+    levels = curves[:, steps - window :].mean(axis=1)
+    return levels, reach * (levels - curves[:, before - window : before].mean(axis=1))
 
 
-def _corrected(known: np.ndarray, level: float, guess: float) -> Forecast | None:
-    """`known` has the level, the guess and the end of each finished curve."""
+def _corrected(known: Floats, level: float, guess: float) -> tuple[float, float] | None:
+    """The end and its deviation. `known` has the level, guess and end of each finished curve."""
     if len(known) < LEAST_CURVES or not math.isfinite(level + guess):
         return None
     misses = known[:, 2] - known[:, 0] - known[:, 1]
@@ -81,4 +102,4 @@ def _corrected(known: np.ndarray, level: float, guess: float) -> Forecast | None
     scatter = weights @ (misses - design @ slopes) ** 2 + PRIOR_WEIGHT * slopes @ slopes
     scatter += PRIOR_WEIGHT * (PRIOR_DOUBT * guess) ** 2
     variance = scatter / (weights.sum() + PRIOR_WEIGHT) * (1 + np.linalg.inv(precision)[0, 0])
-    return Forecast(float(level + guess + slopes[0]), math.sqrt(variance))
+    return float(level + guess + slopes[0]), math.sqrt(variance)

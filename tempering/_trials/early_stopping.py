@@ -12,8 +12,6 @@ from tempering._trials.curves import CurveModel, Forecast
 from tempering._trials.outcomes import Losses, Ranking
 from tempering._trials.pareto import ParetoFront
 
-# A curve is hoped to end so many deviations better than its forecast. More stops fewer trials.
-HOPE = 1.0
 # No trial is stopped before this share of the longest curve's steps, which may all be a warm-up.
 GRACE = 0.05
 # A trial has diverged after this many values in a row that are not finite. One may be a glitch.
@@ -62,9 +60,7 @@ class EarlyStopping:
             return False
         forecasts, signs = self._forecasts(trial), self._ranking.signs
         hoped = [
-            sign * forecasts[name].end - HOPE * forecasts[name].deviation
-            if name in forecasts
-            else math.inf
+            min(sign * end for end in forecasts[name]) if name in forecasts else math.inf
             for name, sign in signs.items()
         ]
         if self._ranking.first not in forecasts or not self._front.beats(hoped):

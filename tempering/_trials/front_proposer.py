@@ -86,7 +86,7 @@ class FrontProposer(Proposer):
         result = len(self._history)
         for history, loss in zip(self._histories, losses.objectives + losses.excesses, strict=True):
             if not math.isnan(loss):
-                history.add(position, loss)
+                history.add(position, loss, is_estimate)
         if is_estimate or not all(map(math.isfinite, losses.objectives)):
             return False
         violation = math.inf if math.isnan(losses.violation) else losses.violation

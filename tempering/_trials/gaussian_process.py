@@ -41,8 +41,10 @@ class KernelSettings(NamedTuple):
     noise: float
 
 
-def fit(features: Floats, groups: NDArray[np.int64], scores: Floats) -> KernelSettings:
-    """The most probable settings. Features of one group share a length."""
+def fit(
+    features: Floats, groups: NDArray[np.int64], scores: Floats, doubts: Floats | float = 0.0
+) -> KernelSettings:
+    """The most probable settings. Features of one group share a length; `doubts` add to noise."""
     count = int(groups.max()) + 1
     # Distances grow with the root of the dimension, as Hvarfner and others advise for the prior in
     # "Vanilla Bayesian Optimization Performs Great in High Dimensions".
@@ -57,7 +59,7 @@ def fit(features: Floats, groups: NDArray[np.int64], scores: Floats) -> KernelSe
         return KernelSettings(values[groups], *values[-3:])
 
     def cost(offsets: Floats) -> tuple[float, Floats]:
-        value, by_length, by_scales = _misfit(features, alike, scores, settings(offsets))
+        value, by_length, by_scales = _misfit(features, alike, scores, doubts, settings(offsets))
         gradient = np.concatenate([np.bincount(groups, by_length), by_scales])
         pull = offsets / deviations**2
         return value + 0.5 * offsets @ pull, gradient + pull
@@ -69,14 +71,18 @@ def fit(features: Floats, groups: NDArray[np.int64], scores: Floats) -> KernelSe
 
 
 def _misfit(
-    features: Floats, alike: Floats, scores: Floats, settings: KernelSettings
+    features: Floats,
+    alike: Floats,
+    scores: Floats,
+    doubts: Floats | float,
+    settings: KernelSettings,
 ) -> tuple[float, Floats, Floats]:
     """Minus the log marginal likelihood, and its derivatives by the settings' logarithms."""
     scaled = features / settings.lengths
     apart = distances(scaled, scaled)
     decay = settings.signal * np.exp(-apart)
     covariance = decay * (1 + apart * (1 + apart / 3))
-    whitening = _whitening(covariance + settings.additive * alike, settings.noise)
+    whitening = _whitening(covariance + settings.additive * alike, settings.noise + doubts)
     inverse = whitening.T @ whitening
     residuals = scores - _level(whitening, scores)
     weights = inverse @ residuals
@@ -91,7 +97,12 @@ def _misfit(
 
 class GaussianProcess:
     def __init__(
-        self, features: Floats, scores: Floats, pending: Floats, settings: KernelSettings
+        self,
+        features: Floats,
+        scores: Floats,
+        pending: Floats,
+        settings: KernelSettings,
+        doubts: Floats | float = 0.0,
     ) -> None:
         """`pending` points are believed to score as predicted, which steers others elsewhere."""
         self._settings = settings
@@ -99,7 +110,9 @@ class GaussianProcess:
         self._scaled, self._waves = points / settings.lengths, _waves(points)
         covariance = self._covariance(points)
         self._variance = covariance[0, 0]
-        self._whitening = _whitening(covariance, settings.noise)
+        noise = np.full(len(points), settings.noise)
+        noise[: len(scores)] += doubts
+        self._whitening = _whitening(covariance, noise)
         known = self._whitening[: len(scores), : len(scores)]
         self._level = _level(known, scores)
         self._whitened = np.r_[known @ (scores - self._level), np.zeros(len(pending))]
@@ -144,7 +157,7 @@ def distances(left: Floats, right: Floats) -> Floats:
     return np.sqrt(np.maximum(squares, 0, out=squares), out=squares)
 
 
-def _whitening(covariance: Floats, noise: float) -> Floats:
+def _whitening(covariance: Floats, noise: Floats | float) -> Floats:
     """The inverse of the Cholesky factor of the covariance with its noise."""
     noisy = covariance + (noise + LEAST_NOISE) * np.eye(len(covariance))
     factor, failed = lapack.dpotrf(noisy, lower=True, clean=True)

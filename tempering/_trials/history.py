@@ -13,6 +13,8 @@ class History:
     def __init__(self, size: int) -> None:
         self._positions = np.empty((64, size))
         self._losses = np.empty(64)
+        self.estimated: set[int] = set()
+        """The results of trials that were stopped early."""
         self._ordered: list[float] = []
         self._order: list[int] = []
 
@@ -27,8 +29,10 @@ class History:
     def losses(self) -> Floats:
         return self._losses[: len(self)]
 
-    def add(self, position: Floats, loss: float) -> int:
+    def add(self, position: Floats, loss: float, is_estimate: bool = False) -> int:
         index = len(self)
+        if is_estimate:
+            self.estimated.add(index)
         if index == len(self._losses):
             self._positions = np.concatenate([self._positions, self._positions])
             self._losses = np.concatenate([self._losses, self._losses])

@@ -117,8 +117,7 @@ class OutputConstraints:
         """The worst row of each constraint. All are unknown while a value that they name is."""
         if not all(name in values for name in self.names):
             return (math.nan,) * len(self._starts)
-        position = self._space.position(parameters)
-        inputs = self._space.inputs(np.where(np.isnan(position), self._space.box.low, position))
+        inputs = self._space.complete_inputs(parameters)
         rows: Floats = self._call(self._native, [*inputs, *(values[n] for n in self.names)])[0]
         rows = np.where(np.isnan(rows), np.inf, self._native.unsigned(rows))
         return tuple(np.maximum.reduceat(np.maximum(rows, -1e300), self._starts).tolist())

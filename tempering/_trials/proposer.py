@@ -77,7 +77,7 @@ class Proposer:
         self._pending[number] = position
 
     def end(self, number: int, rung: int | None, losses: Losses, is_estimate: bool) -> None:
-        result = self._history.add(self._pending.pop(number), losses.objectives[0])
+        result = self._history.add(self._pending.pop(number), losses.objectives[0], is_estimate)
         if rung is None:
             self.ladder.adopt(result)
         else:

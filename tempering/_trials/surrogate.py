@@ -32,6 +32,8 @@ LEAST_SUCCESSES = 5
 FAILURE_DEVIATIONS = 2.0
 # It scores at least this share of the way to the worst, by how many of 3 neighbours failed too.
 FAILURE_SHARES = (0.0, 0.15, 0.6, 1.0)
+# The forecast for a stopped trial counts as a result with this much more noise in its score.
+ESTIMATE_NOISE = 0.1
 
 Indices = NDArray[np.int64]
 
@@ -83,7 +85,7 @@ class Surrogate:
         scores = self._scores(features, losses, settings)
         levels, at = np.unique(losses, return_index=True)
         known = np.isfinite(levels)
-        posterior = GaussianProcess(features, scores, in_flight, settings)
+        posterior = GaussianProcess(features, scores, in_flight, settings, self._doubts(chosen))
         return FittedModel(posterior, levels[known], scores[at[known]])
 
     def _scores(self, features: Floats, losses: Floats, settings: KernelSettings) -> Floats:
@@ -112,8 +114,14 @@ class Surrogate:
             chosen = _best_and_spread(losses)
             features = self._features(self._history.positions[chosen])
             scores = self._view(losses[chosen])
-            self._fitted = count, gaussian_process.fit(features, self._features.groups, scores)
+            self._fitted = (
+                count,
+                gaussian_process.fit(features, self._features.groups, scores, self._doubts(chosen)),
+            )
         return self._fitted[1]
+
+    def _doubts(self, chosen: Indices) -> Floats:
+        return ESTIMATE_NOISE * np.array([at in self._history.estimated for at in chosen.tolist()])
 
     def _around(self, origin: Floats, lengths: Floats, random: np.random.Generator) -> Indices:
         """All results or, of many, the nearest to the origin, the best and some from anywhere."""

@@ -74,7 +74,9 @@ class StartingPoints:
             given = {n: value for n, value in result.parameters.items() if n in spec.parameters}
             position = domain.masked(domain.space.position(given)[None])[0]
             if self._proposer.is_feasible(position):
-                losses = ranking.losses(given, by_name(spec, result.value, result.values))
+                losses = ranking.losses(
+                    domain.parameters(position), by_name(spec, result.value, result.values)
+                )
                 self._proposer.learn(position, losses)
                 learnt += 1
                 if not losses.violation > 0:
