@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from tempering._code.current_trial import trial_folder
+from tempering._curve_fit import curve_fit
 from tempering._minimize import minimize
 from tempering._model.result import Result
 from tempering._solve import solve
@@ -18,6 +19,7 @@ __all__ = [
     "ServerError",
     "Spec",
     "SpecError",
+    "curve_fit",
     "minimize",
     "solve",
     "trial_folder",

@@ -54,7 +54,7 @@ def minimize(
     args = args if isinstance(args, tuple) else (args,)
     given = {
         "seed": seed,
-        "parameters": _parameters(bounds, x0, integrality),
+        "parameters": vector_parameters(bounds, x0, integrality),
         "parallel": (count := _worker_count(workers)),
         "method": {"replicas": count if count > DEFAULT_WIDTH else None},
         # SciPy's names of difference schemes, such as "2-point", also mean that there is none.
@@ -123,7 +123,7 @@ def _constraints(given: Any, spec: Spec) -> VectorConstraints | None:
     return limits if limits.native.rows else None
 
 
-def _parameters(bounds: Any, x0: Any, integrality: Any) -> dict[str, dict[str, Any]]:
+def vector_parameters(bounds: Any, x0: Any, integrality: Any) -> dict[str, dict[str, Any]]:
     try:
         if hasattr(bounds, "lb"):
             sides = np.broadcast_arrays(bounds.lb, bounds.ub, 0 if x0 is None else x0)

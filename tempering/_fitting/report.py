@@ -95,11 +95,11 @@ def _energy(spec: Spec, inputs: Floats) -> tuple[float, int]:
         parts = [part.terms for part in compiled_model(spec).programs.parts]
         sigmas = [np.array(each.divisor) for each in parts if not each.statement.distribution]
     if any(statement.distribution for statement in statements(spec)):
-        energy = float(call(compile_objective(spec), inputs)[0][0]) - squares
+        energy = float(call(compile_objective(spec), inputs)[0][0] - squares)
     if not count:
         return energy, 0
     variance = 1.0 if objective.absolute_sigma else squares / count
-    energy += (squares / variance + count * np.log(2 * math.pi * variance)) / 2
+    energy += float(squares / variance + count * np.log(2 * math.pi * variance)) / 2
     return energy + sum(np.log(each).sum() for each in sigmas), int(not objective.absolute_sigma)
 
 

@@ -132,7 +132,9 @@ PARTS: dict[str, Callable[..., Array | Complex]] = {
     "complex": lambda a, b: add(a, Complex(0 - b.imag, b.real)),
 }
 """The functions that take real arguments as complex ones."""
-RULES: dict[str, Callable[..., Array | Complex]] = PARTS | {
+_NAMED: list[Callable[..., Complex]] = [negative, exp, log, sqrt, sinh, cosh, tanh]
+RULES: dict[str, Callable[..., Array | Complex]] = {
+    **PARTS,
     "+": add,
     "-": lambda a, b: add(a, negative(b)),
     "*": multiply,
@@ -142,7 +144,7 @@ RULES: dict[str, Callable[..., Array | Complex]] = PARTS | {
     "square": lambda a: multiply(a, a),
     **dict.fromkeys(["abs", "absolute"], modulus),
     "ln": log,
-    **{rule.__name__: rule for rule in (negative, exp, log, sqrt, sinh, cosh, tanh)},
+    **{rule.__name__: rule for rule in _NAMED},
     "sin": _turned(sinh, back=True),
     "cos": _turned(cosh, back=False),
     "tan": _turned(tanh, back=True),

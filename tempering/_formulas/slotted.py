@@ -52,7 +52,7 @@ def rearranged(roots: Sequence[GraphNode]) -> set[GraphNode]:
 def assign_slots(
     roots: Sequence[GraphNode], rows: int, given: Sequence[GraphNode], block: int
 ) -> SlottedInputs:
-    """Number the inputs of some nodes. This changes their graph, which serves nothing else after."""
+    """Number the inputs of some nodes. This changes their graph, which is of no more use."""
     elsewhere, picked = rearranged(roots), {}
     for node in reached(*roots):
         is_picked = node.op == "take" and node.shape == (rows,) and node not in elsewhere

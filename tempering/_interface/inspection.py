@@ -6,6 +6,7 @@ from tempering._formulas.syntax import parse
 from tempering._model.losses import LOSSES
 from tempering._model.native import Floats, Native
 from tempering._objectives import compile_objective, free_names
+from tempering._objectives.formulas import compile_priors
 from tempering._objectives.linear import COEFFICIENTS, candidate_columns
 from tempering._spec.columns import packed
 from tempering._spec.space import Space
@@ -25,6 +26,7 @@ __all__ = [
     "candidate_columns",
     "compile_constraints",
     "compile_objective",
+    "compile_priors",
     "decode",
     "folded",
     "free_names",

@@ -47,7 +47,7 @@ class Problem(Record):
     has_gradient: bool
     extras: Extras
     is_quadratic: bool
-    """Whether `curvature` is near enough to the Hessian that Levenberg-Marquardt needs no polish."""
+    """Whether `curvature` is so near the Hessian that Levenberg-Marquardt needs no polish."""
     precision: float
     """The relative error of a value."""
     cost: float

@@ -111,8 +111,8 @@ class Record:
 
     def as_scratch(self) -> Floats:
         """The record's memory, as an array that keeps the record and all that it holds alive."""
-        memory = (ctypes.c_double * (self._bytes // 8)).from_address(self._address)
-        memory.record = self  # type: ignore[attr-defined]
+        memory: Any = (ctypes.c_double * (self._bytes // 8)).from_address(self._address)
+        memory.record = self
         return np.frombuffer(memory)
 
     def load(self, fields: dict[str, Any]) -> None:

@@ -15,10 +15,10 @@ from tempering._objectives import free_names, kind_of, offers
 from tempering._spec.columns import packed
 from tempering._spec.model import Spec, add_warnings
 from tempering._spec.sources import Sources
-from tempering._statements.scope import columns_of, complete_rows, statements
+from tempering._statements.scope import columns_as_subscripts, columns_of, complete_rows, statements
 from tempering._tables import Table, TableError, read_table
 from tempering._tables.headings import Headings, folded
-from tempering._tables.numbers import holds_numbers, is_number, read_numbers
+from tempering._tables.numbers import holds_numbers, is_number, is_text, read_numbers
 from tempering._tables.table import LISTED, listed
 from tempering._tables.totals import (
     closing_labels,
@@ -156,16 +156,19 @@ def _unknown(spec: Spec, table: Table, name: str) -> str:
 def _with_numbered_groups(spec: Spec, table: Table, matches: dict[str, str]) -> Table:
     """Groups that are named by words are numbered from 0, in the order in which they come."""
     ode = spec.objective.ode
-    if not (ode and ode.group):
-        return table
-    cells = table.columns[heading := matches[ode.group]]
-    labels = [str(cell or "").strip() for cell in cells] if isinstance(cells, list) else []
-    if all(is_number(label) for label in labels if label):
-        return table
-    numbers = {label: float(at) for at, label in enumerate(dict.fromkeys(filter(None, labels)))}
-    add_warnings(spec, f"The groups in {heading!r} are numbered from 0: {listed(numbers)}")
-    numbered = packed([numbers.get(label, np.nan) for label in labels])
-    return table._replace(columns={**table.columns, heading: numbered})
+    groups = columns_as_subscripts(spec) | {ode.group if ode else None}
+    for heading in (heading for name, heading in matches.items() if name in groups):
+        cells = table.columns[heading]
+        labels = ["" if c is None else str(c).strip() for c in cells if isinstance(cells, list)]
+        words = [label for label in labels if is_text(label)]
+        # One word among whole numbers is more likely a slip, which is refused with its row.
+        if words and (len(words) > 1 or not any(map(is_number, labels))):
+            named = dict.fromkeys(label for label in labels if is_text(label) or is_number(label))
+            numbers = {label: float(at) for at, label in enumerate(named)}
+            add_warnings(spec, f"The groups in {heading!r} are numbered from 0: {listed(numbers)}")
+            numbered = packed([numbers.get(label, np.nan) for label in labels])
+            table = table._replace(columns={**table.columns, heading: numbered})
+    return table
 
 
 def _numbers(spec: Spec, table: Table, matches: dict[str, str]) -> dict[str, Floats]:
@@ -195,10 +198,8 @@ def _complete_rows(
     empty = ~np.any(complete, axis=0)
     for statement, own in zip(statements(spec) if reads else (), complete, strict=False):
         if count := int((~own & ~empty).sum()):
-            left = statement.sides[0]
-            add_warnings(
-                spec, f"{count:,} rows were left out of the fit of {left}, for empty cells"
-            )
+            left, rows = statement.sides[0], "1 row was" if count == 1 else f"{count:,} rows were"
+            add_warnings(spec, f"{rows} left out of the fit of {left}, for empty cells")
     if not empty.size:
         raise TableError("; ".join(["it has a header and no rows", *table.warnings]))
     if empty.all():

@@ -29,8 +29,8 @@ class Trial(Finite):
     warnings: list[str] = Field([], description="What it gave or wrote that was not kept.")
     stdout: str = Field("", description="The end of the trial's standard output.")
     stderr: str = Field("", description="The end of its standard error.")
-    printed: tuple[int, int] = Field(
-        (0, 0), description="The characters that it has written to those two, in all."
+    printed: tuple[int, ...] = Field(
+        (0, 0), description="The characters that it has written to each of those two, in all."
     )
     seconds: float = 0.0
     started: float = Field(0.0, description="When it was last handed out, in Unix time.")

@@ -12,6 +12,7 @@ import numpy as np
 
 from tempering._code.values import is_plain, real_value
 from tempering._model.native import Floats, Native
+from tempering._objectives.residuals import ResidualFunction
 from tempering._spec.space import Space
 
 if TYPE_CHECKING:
@@ -32,6 +33,9 @@ class Callback:
 
     def __init__(self, function: Any, space: Space, returns_gradient: bool) -> None:
         self._space, self._returns_gradient = space, returns_gradient
+        self._fitted = function if isinstance(function, ResidualFunction) else None
+        if self._fitted:
+            function = VectorFunction(self._fitted.squares, None)
         self._function = function if isinstance(function, VectorFunction) else self._wrap(function)
         self.deadline = math.inf
         self.exception: str | None = None
@@ -72,6 +76,11 @@ class Callback:
 
     def _differentiate(self, problem: "Problem") -> float:
         function, inputs = self._function, problem.inputs
+        if self._fitted:
+            if not problem.objective.differentiating:
+                return self._fitted.squares(inputs.copy())
+            gradient = problem.objective.jacobian[:, 0]
+            return self._fitted.with_derivatives(inputs.copy(), gradient, problem.curvature)
         if function.gradient is None:
             value, gradient = function.value(inputs.copy())
         else:

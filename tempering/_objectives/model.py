@@ -19,7 +19,13 @@ from tempering._spec.model import Spec
 from tempering._spec.parameters import dimensions
 from tempering._statements.equations import check_equations
 from tempering._statements.programs import ModelPrograms
-from tempering._statements.scope import is_likelihood, names_read, parsed, statements
+from tempering._statements.scope import (
+    columns_as_subscripts,
+    is_likelihood,
+    names_read,
+    parsed,
+    statements,
+)
 
 # With more parameters than this, a model whose rows pick their own is cheaper as a composite one.
 _MANY = 32
@@ -35,12 +41,7 @@ def _is_composite(spec: Spec) -> bool:
         return True
     if spec.method.rungs or dimensions(spec.parameters) <= _MANY:
         return False
-    pairs = (
-        pair
-        for formula in [first, *objective.let.items()]
-        for pair in zip(parsed(*formula), parsed(*formula)[1:], strict=False)
-    )
-    return any(key.kind == "name" and step[:2] == ("operator", "index") for key, step in pairs)
+    return bool(columns_as_subscripts(spec))
 
 
 def _offers(spec: Spec) -> Offers:

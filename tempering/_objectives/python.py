@@ -18,7 +18,12 @@ _FUNCTION_FIELDS = ("l1", "gradient", "cheap", *_TRIAL_FIELDS)
 
 def _offers(spec: Spec) -> Offers:
     cheap = spec.objective.cheap
-    return Offers(gradient=spec.objective.gradient, calls_python=cheap, trials=not cheap)
+    return Offers(
+        gradient=spec.objective.gradient,
+        calls_python=cheap,
+        trials=not cheap,
+        residuals=spec._gives_residuals,
+    )
 
 
 def _load(spec: Spec, sources: Sources) -> None:

@@ -34,7 +34,7 @@ def judge(state: SearchState, result: Result) -> None:
     errors, warnings = None, []
     if state.spec.objective.ode:
         check_solutions(state.spec, space, result)
-    if state.is_statistical:
+    if state.is_statistical and not state.offers.calls_python:
         free = active & (width > 0) & (box.step == 0)
         found = uncertainty(state.spec, space, best.inputs, free)
         result.fit = fit_report(state.spec, space, best.inputs, free, found)

@@ -56,7 +56,7 @@ class Evaluator:
         # Levenberg-Marquardt stalls at the kinks of a penalty.
         most = _MOST_FOR_COMPOSITE if offered.composite else _MOST_FOR_CURVATURE
         curved = size if is_statistical(spec) and size <= most and not objective.l1 else 0
-        extras = Extras(curvature=np.zeros((curved, curved)), profiled=np.zeros(0))
+        extras = Extras(curvature=np.zeros((curved, curved)), profiled=np.zeros(0, int))
         loss = list(LOSSES).index(objective.loss) if offered.residuals else NOT_A_FIT
         is_normal = all(
             each.distribution in (None, "normal", "lognormal") for each in statements(spec)

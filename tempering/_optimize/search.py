@@ -14,7 +14,7 @@ from tempering._optimize.exchange import exchange, hand_best_to_descent
 from tempering._optimize.mix import WorkDone
 from tempering._optimize.planning import next_orders
 from tempering._optimize.state import SearchState
-from tempering._optimize.stopping import stop_reason
+from tempering._optimize.stopping import has_converged, stop_reason
 from tempering._rounds.orders import Order, Report
 from tempering._rounds.pacing import round_work
 from tempering._rounds.progress import Progress
@@ -110,6 +110,10 @@ class Optimization:
         if self._reevaluating:
             return None
         return reason or ("converged" if progress.best_value <= self.unbeatable else None)
+
+    def has_converged(self) -> bool:
+        """Whether the default stop would end the job now."""
+        return self.progress.best is not None and has_converged(self.state, self.unknowns)
 
     def best(self) -> Point:
         return answer.best_point(self.state)

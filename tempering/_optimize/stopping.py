@@ -43,7 +43,7 @@ def stop_reason(state: SearchState, size: int) -> StopReason | None:
         blamed = progress.failures >= _FAILURES_BEFORE_BLAME and state.undefined_rows
         return "error" if reason or hopeless or blamed else None
     if stop.evaluations is stop.steps is stop.seconds is stop.target is None:
-        return "converged" if _has_converged(state, size) else None
+        return "converged" if has_converged(state, size) else None
     return reason
 
 
@@ -58,7 +58,7 @@ def _patience_for_a_start(state: SearchState) -> float:
     return max(_INFEASIBLE_WORK, _WORK_OF_A_TRY * (stop.evaluations or 0))
 
 
-def _has_converged(state: SearchState, size: int) -> bool:
+def has_converged(state: SearchState, size: int) -> bool:
     progress = state.progress
     stale, stale_work = (
         progress.evaluations - progress.gained_at,

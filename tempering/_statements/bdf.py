@@ -137,7 +137,7 @@ def _size(solution: Solution, vector: Floats, with_slopes: bool) -> float:
 
 @part
 def _rescale(solution: Solution, order: int, factor: float) -> None:
-    """Make the differences those of the same polynomial at a step that is `factor` times as long."""
+    """Make the differences those of the same polynomial at `factor` times the step."""
     weights, width = solution.rescaling, solution.width
     for j in range(1, order + 1):
         fill(weights[j], 0.0)

@@ -78,7 +78,7 @@ class CompiledModel:
     def exact(self, plain_weight: float = 1.0, tolerance: float = TIGHT) -> tuple[Native, Floats]:
         """A function for one thread, and the lower triangle in which it leaves its curvature."""
         size = self._space.size
-        extras = Extras(curved=True, curvature=np.zeros((size, size)), profiled=np.zeros(0))
+        extras = Extras(curved=True, curvature=np.zeros((size, size)), profiled=np.zeros(0, int))
         model, _ = self._records(extras, tolerance)
         model.plain_weight = plain_weight
         return replace(self.native, workspace=lambda _: model.as_scratch()), extras.curvature
@@ -110,7 +110,7 @@ class CompiledModel:
         self, extras: Extras | None, tolerance: float = TIGHT
     ) -> tuple[StatementSum, list[Summand]]:
         spec, box, equations = self._spec, self._space.box, self.programs.equations
-        extras = extras or Extras(curvature=np.zeros((0, 0)), profiled=np.zeros(0))
+        extras = extras or Extras(curvature=np.zeros((0, 0)), profiled=np.zeros(0, int))
         summands = list(map(self._summand, self.programs.parts, self._natives))
         solution = self._solution(equations, tolerance) if equations else None
         model = StatementSum(
@@ -136,7 +136,7 @@ class CompiledModel:
 
     def _summand(self, part: StatementProgram, native: Native) -> Summand:
         terms, inputs, equations = part.terms, part.inputs, self.programs.equations
-        lines, time_of_row = [*inputs.shared[:, None], *inputs.picked], np.zeros(0)
+        lines, time_of_row = [*inputs.shared[:, None], *inputs.picked], np.zeros(0, int)
         if equations and terms.states:
             time_of_row, theirs = equations.time_of_row[terms.rows], equations.inputs
             lines += [
@@ -196,7 +196,7 @@ class CompiledModel:
             weights=np.zeros(states),
             peaks=np.zeros(states),
             matrix=np.zeros((states, states)),
-            pivots=np.zeros(states),
+            pivots=np.zeros(states, int),
         )
 
 
@@ -215,7 +215,7 @@ def _slotted_call(native: Native, inputs: SlottedInputs, outputs: int) -> Slotte
         outputs=outputs,
         lines=inputs.shared.size + slots,
         shared=inputs.shared,
-        picked=inputs.picked,
+        picked=inputs.picked.astype(np.int32),
         inputs=np.zeros(inputs.shared.size + LANES),
         slots=np.ones(slots * block + LANES),
         values=np.zeros(outputs * block + LANES),

@@ -19,6 +19,7 @@ from tempering._statements.terms import distribution_of
 
 # Trials that have no bound keep within the prior's quantiles of this chance.
 TRIAL_TAIL = 1e-3
+_NO_CHANCE = "gives no chance to the values between the bounds"
 
 
 class Prior(NamedTuple):
@@ -90,6 +91,9 @@ def complete_priors(spec: Spec, for_trials: bool) -> None:
             raise SpecError(field, 'with type = "int" it should be a distribution of whole numbers')
         parameter.type = "int" if given.whole else "float"
         least, most = _support(given)
+        low, high = parameter.low, parameter.high
+        if (low is not None and low > most) or (high is not None and high < least):
+            raise SpecError(field, _NO_CHANCE)
         if math.isfinite(least):
             parameter.low = least if parameter.low is None else max(least, parameter.low)
         if math.isfinite(most):
@@ -98,8 +102,9 @@ def complete_priors(spec: Spec, for_trials: bool) -> None:
         mass, middle = prior.mass().node.value, given.energy(prior.quantile(value.like(0.5)))
         if middle.node.value is not None and not np.isfinite(middle.node.value).all():
             has_none = mass is not None and (mass <= 0).any()
-            cause = "gives no chance to the values between the bounds"
-            raise SpecError(field, cause if has_none else "has an argument that is out of range")
+            raise SpecError(
+                field, _NO_CHANCE if has_none else "has an argument that is out of range"
+            )
         if for_trials:
             _bound_for_trials(field, prior)
 

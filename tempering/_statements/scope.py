@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -83,6 +84,19 @@ def names_read(spec: Spec, formulas: Iterable[tuple[str, str]]) -> set[str]:
         found |= fresh
         waiting += [(f"objective.let.{name}", let[name]) for name in fresh if name in let]
     return found
+
+
+def columns_as_subscripts(spec: Spec) -> set[str]:
+    """The columns that pick an element of an array, as `run` does in `top[run]`."""
+    objective = spec.objective
+    formulas = [*statements(spec), *objective.let.items(), *equation_formulas(spec)]
+    keys = {
+        key.value
+        for formula in formulas
+        for key, step in pairwise(parsed(*formula))
+        if key.kind == "name" and step[:2] == ("operator", "index")
+    }
+    return keys - {*spec.parameters, *objective.constants, *objective.let, "None", "newaxis"}
 
 
 def narrowed(spec: Spec, read: set[str], columns: Mapping[str, Any]) -> Spec:

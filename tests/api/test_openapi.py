@@ -53,11 +53,13 @@ def test_every_example_spec_runs_to_success(http, client, bodies):
 
 
 def test_every_other_example_is_accepted(http, client, bodies, external):
-    job = client.submit(external)
+    plain = client.submit(external)
+    named = client.submit(external | {"direction": {"error": "minimize", "size": "minimize"}})
     others = {path: examples(body) for path, body in bodies.items() if path != "/v1/jobs"}
     assert len(others) == 3
     for path, values in others.items():
         for value in values:
+            job = named if "values" in value else plain
             answer = http.post(path.format(id=job.id, number=job.ask().number), json=value)
             assert answer.status_code == 200, answer.text
 

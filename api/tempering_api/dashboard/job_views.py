@@ -3,20 +3,24 @@
 import asyncio
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from fastapi.concurrency import run_in_threadpool
 
+from tempering import Result
 from tempering._interface import offers
 from tempering._interface.inspection import COEFFICIENTS, Space, candidate_columns
 from tempering._interface.trials import directions, value_names
 from tempering_api.dashboard.axes import axes_of
-from tempering_api.dashboard.fits import Fit, linear_fit
+from tempering_api.dashboard.fits import linear_fit
 from tempering_api.dashboard.landscapes import landscape_of
 from tempering_api.dashboard.study import importances
 from tempering_api.dashboard.trials import TrialIndex
 from tempering_services import BadRequest, Conflict, Service
+
+if TYPE_CHECKING:
+    from tempering_api.dashboard.model_fits import BandSource, ModelFit
 
 # The number of jobs in the cache. More helps several viewers at once, but each job may hold all of
 # its data in memory.
@@ -60,20 +64,31 @@ class JobView:
             "seed": str(spec.seed),
         }
 
-    def best_fit(self, against: str | None) -> dict[str, Any]:
-        best = self._service.get(self._id).best
-        if best is None:
+    def best_fit(self, statement: int, against: str | None) -> dict[str, Any]:
+        job = self._service.get(self._id)
+        if job.best is None:
             raise Conflict("There is no best point yet.")
         if offers(self._spec).columns:
-            return linear_fit(self._spec, best.parameters[COEFFICIENTS])
-        position = self._space.position(best.parameters)
-        # An inactive parameter has no value in a result, and any within its bounds will do.
-        position = np.where(np.isnan(position), self._space.box.low, position)
-        return self._fit.drawn(self._space.inputs(position), against)
+            return linear_fit(self._spec, job.best.parameters[COEFFICIENTS])
+        inputs = self._space.complete_inputs(job.best.parameters)
+        with np.errstate(all="ignore"):
+            return self._fit.drawn(inputs, self._spread(job), statement, against)
+
+    def _spread(self, job: Result) -> "BandSource | None":
+        from tempering_api.dashboard.model_fits import BandSource
+
+        if not (job.fit and job.fit.covariance):
+            return None
+        covariance = np.array(job.fit.covariance, float)
+        places = {self._space.label(j): j for j in range(self._space.size)}
+        coordinates = [places[name] for name in job.fit.names]
+        return BandSource(coordinates, covariance) if np.isfinite(covariance).all() else None
 
     @cached_property
-    def _fit(self) -> Fit:
-        return Fit(self._spec)
+    def _fit(self) -> "ModelFit":
+        from tempering_api.dashboard.model_fits import ModelFit  # Numba is slow to import.
+
+        return ModelFit(self._spec)
 
     @cached_property
     def landscape(self) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from tempering._interface.inspection import (
     call,
     compile_constraints,
     compile_objective,
+    compile_priors,
 )
 from tempering_services import Conflict
 
@@ -35,13 +36,14 @@ def landscape_of(spec: Spec, space: Space) -> dict[str, Any]:
     if not objective_kind(spec).program:
         return {"lack": "The server never runs your code to draw it."}
     objective, constraints = compile_objective(spec), compile_constraints(spec)
+    priors = compile_priors(spec)
     cost = sum(_cost(native) for native in (objective, constraints) if native)
     side = min(FINEST[space.size], int((MOST_COST / cost) ** (1 / space.size)))
     if side < COARSEST:
         return {"lack": "The objective takes too long to evaluate for the server to draw it."}
     with np.errstate(all="ignore"):
         values = [
-            _value(spec, objective, x) if _meets(constraints, x) else np.nan
+            _value(spec, objective, priors, x) if _meets(constraints, x) else np.nan
             for x in _grid(space, side)
         ]
     return {"side": side, "values": values}
@@ -72,11 +74,11 @@ def _meets(constraints: Native | None, inputs: Floats) -> bool:
     return bool(held.all())
 
 
-def _value(spec: Spec, native: Native, inputs: Floats) -> float:
+def _value(spec: Spec, native: Native, priors: Native | None, inputs: Floats) -> float:
     objective, rows = spec.objective, call(native, inputs)[0]
-    if offers(spec).residuals:
+    if offers(spec).residuals and offers(spec).rows:
         plain = LOSSES[objective.loss].term(np.abs(rows), objective.loss_scale).sum()
     else:
         plain = rows.mean()
-    penalty = objective.l1 if spec.direction == "minimize" else -objective.l1
-    return float(plain + penalty * np.abs(inputs).sum())
+    penalty = objective.l1 * np.abs(inputs).sum() + (call(priors, inputs)[0][0] if priors else 0)
+    return float(plain + (penalty if spec.direction == "minimize" else -penalty))

@@ -58,8 +58,10 @@ async def get_outline(id: JobId, views: TheViews) -> Response:
 
 
 @router.get("/jobs/{id}/fit")
-async def get_fit(id: JobId, views: TheViews, against: str | None = None) -> Response:
-    return _json(await views.compute(id, lambda view: view.best_fit(against)))
+async def get_fit(
+    id: JobId, views: TheViews, statement: Count = 0, against: str | None = None
+) -> Response:
+    return _json(await views.compute(id, lambda view: view.best_fit(statement, against)))
 
 
 @router.get("/jobs/{id}/landscape")

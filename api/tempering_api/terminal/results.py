@@ -18,8 +18,8 @@ MOST_ZEROS = 10
 
 
 def describe(result: Result) -> str:
-    sections = [_headline(result), _best(result), _least_violating(result), _minima(result)]
-    sections += [_front(result), _remarks(result)]
+    sections = [_headline(result), _best(result), _least_violating(result), _fit(result)]
+    sections += [_minima(result), _front(result), _remarks(result)]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
@@ -55,6 +55,30 @@ def _best(result: Result) -> list[str]:
     return [f"Best value: {_number(result.best.value)}{trial}", *table, *zeros]
 
 
+def _fit(result: Result) -> list[str]:
+    if (fit := result.fit) is None:
+        return []
+    figures = {
+        "chi-square": fit.chi_square,
+        "R-squared": fit.r_squared,
+        "AIC": fit.aic,
+        "BIC": fit.bic,
+    }
+    shown = ", ".join(f"{name} {value:.7g}" for name, value in figures.items() if value is not None)
+    freedom = f"{fit.degrees_of_freedom:,} degree{'s' * (fit.degrees_of_freedom != 1)} of freedom"
+    lines = [f"Fit of {counted(fit.rows, 'row')}, with {freedom}", f"  {shown}"]
+    if fit.derived:
+        values = {name: each.value for name, each in fit.derived.items()}
+        errors = {name: each.standard_error for name, each in fit.derived.items()}
+        lines += ["", *_parameters(values, errors, "derived")]
+    if fit.correlations:
+        pairs = [
+            [" and ".join(each.names), f"{each.correlation:+.4f}"] for each in fit.correlations
+        ]
+        lines += ["", "Strong correlations", *columns(pairs, "  ")]
+    return lines
+
+
 def _least_violating(result: Result) -> list[str]:
     point = result.least_violating
     if point is None:
@@ -63,11 +87,13 @@ def _least_violating(result: Result) -> list[str]:
     return [title, *_parameters(point.parameters, None)]
 
 
-def _parameters(parameters: dict[str, Any], errors: dict[str, Any] | None) -> list[str]:
+def _parameters(
+    parameters: dict[str, Any], errors: dict[str, Any] | None, title: str = "parameter"
+) -> list[str]:
     if not errors:
         return columns([[name, _number(row)] for name, row in _entries(parameters, 1)], "  ")
     error_of = dict(_entries(errors, 0))
-    rows = [["parameter", "value", "standard error"]]
+    rows = [[title, "value", "standard error"]]
     for name, value in _entries(parameters, 0):
         error = error_of.get(name)
         rows.append([name, _number(value), "-" if error is None else f"{error:.5g}"])

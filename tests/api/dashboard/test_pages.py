@@ -78,6 +78,24 @@ def test_a_linear_fit_names_the_columns_that_it_uses(page, visit, ended):
     expect(region(page, "Fit")).to_contain_text("Prediction")
 
 
+def test_each_statement_is_drawn_with_its_bands_and_the_report(page, visit, ended, drawn):
+    t, g = np.tile(np.arange(1.0, 6), 2), np.repeat([0, 1], 5)
+    y = (1 + g) * np.exp(-t / 2) + 0.01 * np.cos(9 * t)
+    data = {"t": t.tolist(), "g": g.tolist(), MARKUP: y.tolist(), "n": [5, 3, 2, 1, 1] * 2}
+    ode = {"time": "t", "group": "g", "initial": {"u": "1 + g"}, "rates": {"u": "-k*u"}}
+    model = [f"`{MARKUP}` ~ normal(u, 0.01)", "n ~ poisson(a*u)"]
+    objective = {"model": model, "data": data, "ode": ode, "derived": {MARKUP: "log(2)/k"}}
+    box = {"low": 0.1, "high": 9}
+    visit(ended({"parameters": {"a": box, "k": box}, "objective": objective})["id"])
+    charts = region(page, "Fit").locator(".chart")
+    expect(charts).to_have_count(4)
+    assert [len(drawn(charts.nth(at), "band")) for at in (0, 2)] == [2, 2]
+    expect(charts.first.locator(".ytitle")).to_contain_text("<img src=x")
+    expect(region(page, "Quality of the fit").locator("tbody tr").first).to_contain_text(
+        f"{MARKUP}1.3"
+    )
+
+
 def test_a_job_is_steered_exported_and_deleted_by_keyboard(page, server, client, endless):
     job = client.submit({**endless, "name": "steered", "objective": {"external": True}})
     page.goto(server.url)

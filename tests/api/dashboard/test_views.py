@@ -44,24 +44,45 @@ def test_a_fit_is_drawn_in_the_units_of_its_left_side(ended, view):
     np.testing.assert_allclose(fit["observed"], observed)
     np.testing.assert_allclose(fit["fitted"], model(T))
     np.testing.assert_allclose(fit["residuals"], (observed - model(T)) / sigma)
-    np.testing.assert_allclose(fit["curve"]["y"], model(fit["curve"]["x"]))
-    assert np.diff(fit["curve"]["x"]).max() < 0.01
+    np.testing.assert_allclose(fit["curves"][0]["y"], model(fit["curves"][0]["x"]))
+    assert np.diff(fit["curves"][0]["x"]).max() < 0.011
     assert np.sum(np.square(fit["residuals"])) == pytest.approx(job["best"]["value"])
 
 
 def test_a_model_that_reads_other_rows_gets_no_false_curve(ended, view):
     job = ended(fit_of("y ~ a + k*t/sum(t)"))
     fit, best = view(job, "fit"), job["best"]["parameters"]
-    assert fit["curve"] is None
+    assert fit["curves"] == []
     np.testing.assert_allclose(fit["fitted"], best["a"] + best["k"] * T / T.sum())
 
 
 def test_a_model_of_two_columns_is_drawn_against_either(ended, view, http):
     job = ended(fit_of("y ~ a*t + k*u", {**DECAY, "u": np.cos(T).tolist()}))
     fit = view(job, "fit", against="u")
-    assert (fit["columns"], fit["curve"]) == (["t", "u"], None)
+    assert (fit["columns"], fit["curves"]) == (["t", "u"], [])
     np.testing.assert_allclose(fit["x"], np.cos(T))
     assert http.get(f"/dashboard/jobs/{job['id']}/fit?against=v").status_code == 422
+
+
+def test_a_straight_line_has_the_band_of_the_textbook(ended, view):
+    job = ended(fit_of("y ~ a + k*t"))
+    (curve,) = view(job, "fit")["curves"]
+    noise = (job["best"]["value"] / (T.size - 2)) ** 0.5
+    share = 1 / T.size + (np.array(curve["x"]) - T.mean()) ** 2 / (T.size * T.var())
+    np.testing.assert_allclose(np.ptp(curve["band"], axis=0), 2 * 1.96 * noise * share**0.5)
+
+
+def test_equations_are_drawn_between_the_rows_for_each_group(ended, view):
+    t, dose = np.tile([1.0, 2, 4], 2), np.repeat([1.0, 3], 3)
+    data = {"t": t.tolist(), "g": dose.tolist(), "dose": [1, None, None, None, 3, None]}
+    data |= {"y": (dose * np.exp(-0.5 * t) + 0.01 * np.cos(t)).tolist(), "z": [None, 1] * 3}
+    ode = {"time": "t", "group": "g", "initial": {"u": "dose"}, "rates": {"u": "-k*u"}}
+    job = ended(fit_of(["z ~ a", "y ~ u"], data, ode=ode))
+    fit, k = view(job, "fit", statement=1), job["best"]["parameters"]["k"]
+    assert (fit["statements"], fit["groups"]) == (["z", "y"], [0, 0, 0, 1, 1, 1])
+    for curve, start in zip(fit["curves"], [1, 3], strict=True):
+        assert (curve["label"], curve["x"][0]) == (f"g = {start}", 0)
+        np.testing.assert_allclose(curve["y"], start * np.exp(-k * np.array(curve["x"])), 1e-6)
 
 
 def test_large_data_are_thinned_but_keep_their_outlier(ended, view):

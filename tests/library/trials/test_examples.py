@@ -32,9 +32,19 @@ def test_the_perl_program_learns_the_ring():
 def test_the_manuals_example_runs_with_its_warm_start(tmp_path):
     pytest.importorskip("sklearn")
     page = (ROOT / "docs/tuning.md").read_text()
-    spec, warm_start = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
+    spec, _, warm_start = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
     (tmp_path / "train.py").write_text(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0])
     (tmp_path / "job.toml").write_text(spec + warm_start)
     results = tomllib.loads(warm_start)["warm_start"]["results"]
     (tmp_path / results).write_text("rate,kernel,degree,value\n0.1,poly,2,0.02\n1e-4,rbf,,0.1\n")
     assert best_of(tmp_path / "job.toml", 8) < 0.05
+
+
+def test_the_manuals_example_of_several_objectives_keeps_its_files(tmp_path):
+    page = (ROOT / "docs/tuning.md").read_text()
+    (tmp_path / "measure.py").write_text(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[1])
+    (tmp_path / "job.toml").write_text(re.findall(r"```toml\n(.*?)```", page, re.DOTALL)[1])
+    result = tempering.solve(tmp_path / "job.toml")
+    assert len(result.front) > 2 and result.best.parameters["width"] <= 32
+    (saved,) = result.save_files(tmp_path / "best")
+    assert saved.read_text() == f"width {result.best.parameters['width']}"

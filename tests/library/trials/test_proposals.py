@@ -37,7 +37,7 @@ def test_the_likelihood_and_its_slopes_match_the_definition():
         return -multivariate_normal(level, covariance).logpdf(scores) - 6 * math.log(2 * math.pi)
 
     settings = KernelSettings(np.exp(logs[:2]), *np.exp(logs[2:]))
-    value, *slopes = _misfit(points, _waves(points) @ _waves(points).T, scores, settings)
+    value, *slopes = _misfit(points, _waves(points) @ _waves(points).T, scores, 0.0, settings)
     differences = [(defined(logs + h) - defined(logs - h)) / 2e-5 for h in 1e-5 * np.eye(5)]
     assert value == pytest.approx(defined(logs))
     assert np.concatenate(slopes) == pytest.approx(differences, rel=1e-5)

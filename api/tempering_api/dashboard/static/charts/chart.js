@@ -25,7 +25,7 @@ export function createChart(description, height) {
       waiting = false;
       if (!(width = element.clientWidth)) return;
       const layout = { ...layoutOf(scene), width, height, ...scene.layout?.() };
-      await Plotly.react(element, scene.marks().flat().filter(Boolean), layout, SETTINGS);
+      await Plotly.react(element, scene.marks().flat(2).filter(Boolean), layout, SETTINGS);
       if (listening) return;
       listening = true;
       element.on("plotly_click", ({ points: [at] }) => at.data.meta?.open(at.pointNumber));

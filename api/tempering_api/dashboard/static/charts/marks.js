@@ -46,7 +46,7 @@ export function dots(kind, points, style = {}) {
 }
 
 /** The area between two curves that have the same `x`. */
-export function band(x, low, high) {
+export function band(x, low, high, shade) {
   const edge = (y) =>
     line(
       "zero",
@@ -55,7 +55,7 @@ export function band(x, low, high) {
     );
   return [
     edge(low),
-    { ...edge(high), name: "band", fill: "tonexty", fillcolor: colour("accent", 0.2) },
+    { ...edge(high), name: "band", fill: "tonexty", fillcolor: shade || colour("accent", 0.2) },
   ];
 }
 

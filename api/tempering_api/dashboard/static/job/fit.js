@@ -1,7 +1,7 @@
-// A fit: the data, the model at the best point, and the residuals.
+// A fit: for each statement the data, the model at the best point with its band, and the residuals.
 
 import { createChart } from "../charts/chart.js";
-import { dots, legend, line } from "../charts/marks.js";
+import { band, dots, legend, line } from "../charts/marks.js";
 import { axisAround, extent } from "../charts/scales.js";
 import { fill, html } from "../dom.js";
 import { options } from "../form/fields.js";
@@ -13,57 +13,92 @@ import { createPanel, loader } from "./panel.js";
 const GUTTER = 64;
 // With more rows than this, error bars would hide the data.
 const MOST_ERROR_BARS = 200;
+// Further statements are reached through a list.
+const MOST_SHOWN = 6;
+// Neighbouring groups get hues that are this many degrees apart.
+const HUE_STEP = 137.5;
 
 export function fitPanel(watch) {
   const against = html("select", {
     "aria-label": "Column to draw against",
     onchange: () => update(),
   });
-  const [curve, residuals] = [
-    createChart("The data and the fitted model", 300),
-    createChart("The residuals", 160),
-  ];
-  const key = html("div.legend");
-  const panel = createPanel("Fit", {
-    tools: against,
-    content: [curve.element, residuals.element, key],
-    wide: true,
+  const first = html("select", {
+    "aria-label": "First statement to show",
+    onchange: () => update(),
   });
-  const version = () =>
-    JSON.stringify([watch.job.best ?? watch.lack, Math.max(against.selectedIndex, 0)]);
+  const [content, views] = [html("div.multiples.large"), []];
+  const panel = createPanel("Fit", { tools: [first, against], content, wide: true });
+  const version = () => {
+    const { best, fit, posterior, state } = watch.job;
+    const chosen = [against, first].map((list) => Math.max(list.selectedIndex, 0));
+    return JSON.stringify([best ?? watch.lack, Boolean(fit), posterior?.draws, state, chosen]);
+  };
 
   const update = loader(panel, version, async () => {
     if (!watch.job.best) return panel.say(watch.lack);
-    const fit = await get(`${watch.views}/fit`, { against: against.value || null });
+    const start = Math.max(first.selectedIndex, 0);
+    const column = against.selectedIndex > 0 ? against.value : null;
+    const ask = (statement) => get(`${watch.views}/fit`, { statement, against: column });
+    const fits = [await ask(start)];
+    const { statements, columns } = fits[0];
+    for (let at = start + 1; at < Math.min(statements.length, start + MOST_SHOWN); at++)
+      fits.push(await ask(at));
     panel.say(null);
     if (!against.length)
-      against.append(...options(fit.columns.map((name) => [name, `against ${name}`])));
-    against.hidden = fit.columns.length < 2;
-    const x = axisAround(fit.against, fit.x, { log: fit.log });
-    curve.draw({ x, gutter: GUTTER, ...curveScene(fit) });
-    residuals.draw({ x, gutter: GUTTER, ...residualScene(fit, x) });
-    const thinned =
-      fit.x.length < fit.rows &&
-      `${count(fit.x.length)} of ${count(fit.rows)} rows, with those that fit worst`;
-    fill(
-      key,
-      legend(["data", "Data"], [fit.curve ? "curve" : "model", "Model"]),
-      thinned && html("span", thinned),
-    );
+      against.append(...options(columns.map((name) => [name, `against ${name}`])));
+    if (!first.length) first.append(...options(statements.map((name, at) => [at, `from ${name}`])));
+    [against.hidden, first.hidden] = [columns.length < 2, statements.length <= MOST_SHOWN];
+    while (views.length < fits.length) views.push(statementView(content));
+    views.forEach((draw, at) => draw(fits[at]));
   });
 
   return { element: panel.element, update };
 }
 
+function statementView(parent) {
+  const curve = createChart("The data and the fitted model", 300);
+  const [residuals, key] = [createChart("The residuals", 160), html("div.legend")];
+  const element = parent.appendChild(
+    html("div.stack.tight", curve.element, residuals.element, key),
+  );
+  return (fit) => {
+    element.hidden = !fit;
+    if (!fit) return;
+    const x = axisAround(fit.against, [...fit.x, ...fit.curves.map(({ x }) => x[0])], {
+      log: fit.log,
+    });
+    curve.draw({ x, gutter: GUTTER, ...curveScene(fit) });
+    residuals.draw({ x, gutter: GUTTER, ...residualScene(fit, x) });
+    const thinned = `${count(fit.x.length)} of ${count(fit.rows)} rows, with those that fit worst`;
+    const entries = legend(
+      ["data", "Data"],
+      [fit.curves.length ? "curve" : "model", "Model"],
+      fit.curves[0]?.band && ["band", "95% band of the model"],
+    );
+    const group = ({ label }, at) => html("span", { style: { color: hue(at) } }, label);
+    fill(
+      key,
+      entries,
+      fit.curves.length > 1 && fit.curves.map(group),
+      fit.x.length < fit.rows && html("span", thinned),
+    );
+  };
+}
+
+const hue = (group, opacity = 1) =>
+  `hsla(${Math.round(220 + HUE_STEP * group) % 360},65%,48%,${opacity})`;
+
+const byGroup = (fit) =>
+  fit.curves.length > 1 ? { color: fit.groups.map((group) => hue(group)) } : {};
+
 function pointsOf(fit, heights) {
-  const tip = (at) =>
-    [
-      [fit.against, fit.x],
-      ["data", fit.observed],
-      ["model", fit.fitted],
-    ]
-      .map(([name, values]) => `${name} = ${number(values[at])}`)
-      .join("\n");
+  const columns = [
+    [fit.against, fit.x],
+    ["data", fit.observed],
+    ["model", fit.fitted],
+  ];
+  const tip = (at) => columns.map(([name, values]) => `${name} = ${number(values[at])}`).join("\n");
   return fit.x.map((x, at) => ({ x, y: heights[at], tip: () => tip(at) }));
 }
 
@@ -73,27 +108,34 @@ function curveScene(fit) {
   const bars = sigmas.flatMap((sigma, at) =>
     [-sigma, sigma, NaN].map((side) => ({ x: fit.x[at], y: fit.observed[at] + side })),
   );
-  // The curve may swing past the data, but a pole between two rows must not flatten them.
+  // A curve may swing past the data, but a pole between two rows must not flatten them.
   const [low, high] = extent([...fit.observed, ...fit.fitted, ...bars.map((end) => end.y)]);
   const near = (y) => (y !== null && Math.abs(y - (low + high) / 2) <= high - low ? y : null);
-  const model =
-    fit.curve?.x.map((x, at) => ({ x, y: near(fit.curve.y[at]) })) ?? pointsOf(fit, fit.fitted);
+  const heights = fit.curves.flatMap(({ y, band: edges }) => [y, edges ?? []].flat(2).map(near));
+  const isGrouped = fit.curves.length > 1;
+  const shaded = ({ x, band: edges }, at) => edges && band(x, ...edges, isGrouped && hue(at, 0.2));
+  const curve = ({ x, y }, at) =>
+    line(
+      "model",
+      x.map((place, j) => ({ x: place, y: near(y[j]) })),
+      isGrouped ? { color: hue(at) } : {},
+    );
   return {
-    y: axisAround(fit.left, [low, high, ...model.map((point) => point.y)]),
+    y: axisAround(fit.left, [low, high, ...heights]),
     marks: () => [
+      fit.curves.flatMap(shaded),
       line("bars", bars),
-      dots("data", points),
-      (fit.curve ? line : dots)("model", model),
+      dots("data", points, byGroup(fit)),
+      fit.curves.length ? fit.curves.map(curve) : dots("model", pointsOf(fit, fit.fitted)),
     ],
   };
 }
 
 function residualScene(fit, across) {
-  const points = pointsOf(fit, fit.residuals);
   const reach = Math.max(...extent(fit.residuals).map(Math.abs));
   const zero = [across.low, across.high].map((x) => ({ x, y: 0 }));
   return {
-    y: axisAround(fit.sigma ? "Residual / sigma" : "Residual", [-reach, reach]),
-    marks: () => [line("zero", zero), dots("data", points)],
+    y: axisAround(fit.standardized ? "Residual / noise" : "Residual", [-reach, reach]),
+    marks: () => [line("zero", zero), dots("data", pointsOf(fit, fit.residuals), byGroup(fit))],
   };
 }

@@ -7,7 +7,13 @@ import { notice } from "../widgets.js";
 
 export function objective({ outline }) {
   const { expression, model, per_row: perRow, linear, python, command } = outline.spec.objective;
-  const text = expression ?? model ?? perRow ?? linear ?? python ?? command?.join(" ");
+  const text =
+    expression ??
+    (model && [model].flat().join("; ")) ??
+    perRow ??
+    linear ??
+    python ??
+    command?.join(" ");
   const verb = model || linear ? "Fit" : capitalized(outline.direction);
   return html(
     "p.objective",

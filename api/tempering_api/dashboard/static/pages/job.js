@@ -9,6 +9,7 @@ import { historyPanel } from "../job/history.js";
 import { ladderPanel } from "../job/ladder.js";
 import { hasLandscape, landscapePanel } from "../job/landscape.js";
 import { minimaPanel } from "../job/minima.js";
+import { reportPanel } from "../job/report.js";
 import { specPanel } from "../job/spec.js";
 import { figures, objective, remarks } from "../job/summary.js";
 import { trialsPanel } from "../job/trials.js";
@@ -87,7 +88,7 @@ function panelsFor(outline) {
   const panels = outline.trials
     ? studyPanels(outline, landscape)
     : outline.fit
-      ? [fitPanel, bestPanel, historyPanel, landscape, ladderPanel, minimaPanel]
+      ? [fitPanel, bestPanel, reportPanel, historyPanel, landscape, ladderPanel, minimaPanel]
       : [historyPanel, landscape, ladderPanel, bestPanel, minimaPanel];
   return [...panels.filter(Boolean), specPanel];
 }

@@ -1,0 +1,165 @@
+"""A model at its best point: for each statement its data, residuals and curves with their bands."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tempering import Spec, SpecError
+from tempering._interface.inspection import Floats, packed
+from tempering._interface.models import CompiledModel, StatementTerms, names_read
+from tempering_api.dashboard.fits import shown_rows, spans_decades
+from tempering_services import BadRequest, Conflict
+
+CURVE_POINTS, CHECKED_ROWS = 400, 50
+# Rough nanoseconds for one evaluation with derivatives; drawing needs none, and takes less.
+MOST_COST = 2e9
+MOST_CURVES = 24
+# With fewer rows than this for each curve, the other columns are not taken for groups.
+LEAST_ROWS = 3
+MOST_GROUPED = 200_000
+
+
+class BandSource(NamedTuple):
+    """What a band is made from: a covariance of some coordinates, or else draws of all of them."""
+
+    coordinates: list[int]
+    covariance: Floats | None = None
+    draws: Floats | None = None
+
+
+class Grid(NamedTuple):
+    model: CompiledModel
+    part: int
+    x: Floats
+    """A row for each curve: some of its data's places, and then places at even steps."""
+    checked: np.ndarray
+    """Those of the data, by their place among the statement's rows."""
+    labels: list[str]
+
+
+class ModelFit:
+    def __init__(self, spec: Spec) -> None:
+        if spec.objective.model is None:
+            raise Conflict("This job is not a fit.")
+        self._spec, self._model = spec, CompiledModel(spec, "rows")
+        if self._model.native.cost > MOST_COST:
+            raise Conflict("The model takes too long to evaluate for the server to draw it.")
+        self._columns = {name: np.frombuffer(c) for name, c in spec.objective.table.items()}
+        self._grids: dict[tuple[int, str], tuple[Grid | None, np.ndarray]] = {}
+
+    def drawn(
+        self, inputs: Floats, spread: BandSource | None, statement: int, against: str | None
+    ) -> dict[str, Any]:
+        """One statement against one column, by default the first that it reads."""
+        parts = [part.terms for part in self._model.programs.parts]
+        if statement >= len(parts):
+            raise BadRequest(f"statement: the model has only {len(parts)}")
+        terms = parts[statement]
+        predictors = self._predictors(terms)
+        name = against or next(iter(predictors or self._columns))
+        if name not in self._columns:
+            raise BadRequest(f"against: the fit uses no column {name!r}")
+        if (statement, name) not in self._grids:
+            self._grids[statement, name] = self._grid(parts, statement, name)
+        grid, groups = self._grids[statement, name]
+        fitted, observed, residuals = self._model.recorded(inputs)[statement].outputs
+        sigma = self._spec.objective.sigma
+        is_weighted = sigma is not None and not terms.statement.distribution
+        rows = {"x": self._columns[name][terms.rows], "observed": observed, "fitted": fitted}
+        rows |= {"residuals": residuals, "groups": groups}
+        if is_weighted:
+            rows["sigma"] = self._columns[str(sigma)][terms.rows]
+        return shown_rows(rows) | {
+            "against": name,
+            "columns": predictors or [name],
+            "statements": [each.label for each in parts],
+            "left": terms.label,
+            "standardized": is_weighted or terms.statement.distribution is not None,
+            "curves": _curves(grid, inputs, spread, fitted) if grid else [],
+        }
+
+    def _predictors(self, terms: StatementTerms) -> list[str]:
+        ode = self._spec.objective.ode
+        read = names_read(self._spec, [("", terms.statement.sides[1])])
+        first = [ode.time, *filter(None, [ode.group])] if ode and terms.states else []
+        return list(dict.fromkeys([*first, *(name for name in self._columns if name in read)]))
+
+    def _grid(
+        self, parts: list[StatementTerms], statement: int, name: str
+    ) -> tuple[Grid | None, np.ndarray]:
+        """The model between the rows, for each combination of the other columns that it reads."""
+        terms, ode = parts[statement], self._spec.objective.ode
+        predictors, x = self._predictors(terms), self._columns[name][terms.rows]
+        others, groups = [n for n in predictors if n != name], np.zeros(x.size, int)
+        is_timed = bool(ode and terms.states)
+        if name not in predictors[: 1 if is_timed else None] or (others and x.size > MOST_GROUPED):
+            return None, groups
+        if others:
+            keys = np.column_stack([self._columns[other][terms.rows] for other in others])
+            groups = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+            if not is_timed and LEAST_ROWS * (groups.max() + 1) > x.size:
+                return None, 0 * groups
+        members = [np.flatnonzero(groups == g) for g in range(min(groups.max() + 1, MOST_CURVES))]
+        checked = np.array(
+            [m[np.linspace(0, m.size - 1, CHECKED_ROWS, dtype=int)] for m in members]
+        )
+        spaced = np.geomspace if spans_decades(x) else np.linspace
+        first = ode.start if ode and is_timed and spaced is np.linspace else None
+        even = [
+            spaced(x[m].min() if first is None else first, x[m].max(), CURVE_POINTS)
+            for m in members
+        ]
+        places, rows = np.hstack([x[checked], even]), terms.rows[checked[:, 0]]
+        data = {n: self._in_group(n, rows).repeat(places.shape[1]) for n in self._columns}
+        labels = [", ".join(f"{n} = {self._columns[n][row]:g}" for n in others) for row in rows]
+        fields = {
+            "model": terms.statement.text,
+            "data": {n: packed(c) for n, c in (data | {name: places.ravel()}).items()},
+        }
+        spec = self._spec.model_copy(
+            update={"objective": self._spec.objective.model_copy(update=fields)}
+        )
+        part = statement - [each.statement for each in parts].index(terms.statement)
+        try:
+            return Grid(CompiledModel(spec, "curve"), part, places, checked, labels), groups
+        except SpecError:
+            # It needs as many rows as the data have, as for a parameter with an element a row.
+            return None, groups
+
+    def _in_group(self, name: str, rows: np.ndarray) -> Floats:
+        """A column at some rows. An empty cell takes a number from the same group."""
+        column, ode = self._columns[name], self._spec.objective.ode
+        found, labels = column[rows], self._columns[ode.group] if ode and ode.group else 0 * column
+        for at in np.flatnonzero(np.isnan(found)):
+            known = column[
+                ~np.isnan(column) & (np.isnan(labels[rows[at]]) | (labels == labels[rows[at]]))
+            ]
+            found[at] = known[0] if known.size else 0.0
+        return found
+
+
+def _curves(
+    grid: Grid, inputs: Floats, spread: BandSource | None, fitted: Floats
+) -> list[dict[str, Any]]:
+    """A model that reads other rows, as through `mean(t)`, has no curve. Checked rows show it."""
+    has_covariance = spread is not None and spread.covariance is not None
+    outputs, slopes = grid.model.recorded(inputs, slopes=has_covariance)[grid.part]
+    values = outputs[0].reshape(grid.x.shape)
+    if not np.allclose(
+        values[:, :CHECKED_ROWS], fitted[grid.checked], 1e-5, 1e-7 * np.abs(fitted).max()
+    ):
+        return []
+    edges = None
+    if spread and spread.covariance is not None:
+        slopes = slopes[:, spread.coordinates]
+        deviations = np.sqrt(np.abs(np.einsum("ij,ij->i", slopes @ spread.covariance, slopes)))
+        edges = outputs[0] + 1.96 * np.outer([-1, 1], deviations)
+    elif spread and spread.draws is not None:
+        drawn = [grid.model.recorded(draw)[grid.part].outputs[0] for draw in spread.draws]
+        edges = np.quantile(drawn, [0.025, 0.975], axis=0)
+    curves = []
+    for number, (x, label) in enumerate(zip(grid.x, grid.labels, strict=True)):
+        order = np.argsort(x)
+        band = None if edges is None else edges.reshape(2, *grid.x.shape)[:, number, order]
+        curves.append({"label": label, "x": x[order], "y": values[number, order], "band": band})
+    return curves

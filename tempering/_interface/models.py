@@ -1,0 +1,7 @@
+"""Evaluating a model row by row, so that the dashboard can draw it. This imports Numba."""
+
+from tempering._statements.compiled import CompiledModel
+from tempering._statements.scope import names_read
+from tempering._statements.terms import StatementTerms
+
+__all__ = ["CompiledModel", "StatementTerms", "names_read"]
