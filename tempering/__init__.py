@@ -7,6 +7,7 @@ from tempering._code.current_trial import trial_folder
 from tempering._curve_fit import curve_fit
 from tempering._minimize import minimize
 from tempering._model.result import Result
+from tempering._sample import sample
 from tempering._solve import solve
 from tempering._spec import Spec, SpecError
 
@@ -21,6 +22,7 @@ __all__ = [
     "SpecError",
     "curve_fit",
     "minimize",
+    "sample",
     "solve",
     "trial_folder",
 ]

@@ -26,6 +26,8 @@ _EQUAL, _EXACT = 1e-7, 1e-22
 # The search for an equal fit nearer to the start is made so often at most, with so many evaluations
 # for each parameter.
 _NEARER_SEARCHES, _NEARER_EVALUATIONS = 4, 300
+# A search ends after so many evaluations for each parameter, even if it is still gaining.
+_MOST_EVALUATIONS = 2500
 # Of `maxfev`, so many local steps are kept back for the finish.
 _FINISHING_STEPS = 20
 _ROBUST_STARTS, _TWINS = 5, 200
@@ -223,7 +225,8 @@ class _CurveFit:
 
         def goes_on(loop: Any, _: object) -> bool:
             # A `maxfev` that was meant to be generous must not prolong the search.
-            return not loop.algorithm.has_converged()
+            is_long = loop.progress.evaluations >= _MOST_EVALUATIONS * low.size
+            return not (is_long or loop.algorithm.has_converged())
 
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             result = search_locally(spec, "", function, goes_on)

@@ -55,7 +55,7 @@ def minimize(
     given = {
         "seed": seed,
         "parameters": vector_parameters(bounds, x0, integrality),
-        "parallel": (count := _worker_count(workers)),
+        "parallel": (count := worker_count(workers)),
         "method": {"replicas": count if count > DEFAULT_WIDTH else None},
         # SciPy's names of difference schemes, such as "2-point", also mean that there is none.
         "objective": {"cheap": True, "gradient": jac is True or callable(jac)},
@@ -69,10 +69,10 @@ def minimize(
             raise limits.error
         return best is None or callback is None or not _asks_to_stop(callback, best)
 
-    with _mapping(workers, count) as mapped:
-        gradient = _bound(jac, args, mapped) if callable(jac) else None
+    with worker_map(workers, count) as mapped:
+        gradient = with_workers(jac, args, mapped) if callable(jac) else None
         native = limits.native if limits else None
-        function = VectorFunction(_bound(fun, args, mapped), gradient, native)
+        function = VectorFunction(with_workers(fun, args, mapped), gradient, native)
         result = search_locally(spec, "", function, watch)
     found = _as_scipy(result, len(spec.parameters))
     if limits and (point := result.best or result.least_violating):
@@ -85,14 +85,14 @@ def _with_args(function: Callable[..., Any], args: tuple[Any, ...], x: Floats) -
     return function(x, *args)
 
 
-def _bound(
+def with_workers(
     function: Callable[..., Any], args: tuple[Any, ...], mapped: Callable[..., Any] | None
 ) -> Callable[[Floats], Any]:
     bound = partial(_with_args, function, args) if args else function
     return (lambda x: next(iter(mapped(bound, [x])))) if mapped else bound
 
 
-def _worker_count(workers: Any) -> int:
+def worker_count(workers: Any) -> int:
     if callable(workers):
         return DEFAULT_WIDTH
     if not isinstance(workers, int | np.integer) or not (workers > 0 or workers == -1):
@@ -101,7 +101,7 @@ def _worker_count(workers: Any) -> int:
 
 
 @contextmanager
-def _mapping(workers: Any, count: int) -> Iterator[Callable[..., Any] | None]:
+def worker_map(workers: Any, count: int) -> Iterator[Callable[..., Any] | None]:
     """The `map` through which each replica's thread calls the function, if there is one."""
     if callable(workers) or count == 1:
         yield workers if callable(workers) else None

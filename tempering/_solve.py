@@ -16,6 +16,7 @@ from tempering._model.interruption import interruptible
 from tempering._model.result import Improvement, Result
 from tempering._objectives import is_trials
 from tempering._rounds.loop import Watcher
+from tempering._sampling.draws import stored_draws
 from tempering._spec import Spec
 
 
@@ -62,6 +63,11 @@ def solve(
 def search_locally(spec: Spec, job_id: str, function: Any, watcher: Watcher) -> Result:
     compile_kernels(spec)  # This comes before the job's clock starts.
     loop = open_loop(spec, job_id)
-    with interruptible(loop.result), closing(LocalEngine(spec, function)) as engine:
+
+    def result() -> Result:
+        draws = stored_draws(spec, loop.checkpoint()) if spec.sample else None
+        return loop.result()._with(HeldAttachments(draws=draws))
+
+    with interruptible(result), closing(LocalEngine(spec, function)) as engine:
         loop.run(engine, watcher)
-    return loop.result()._with(HeldAttachments())
+    return result()

@@ -11,7 +11,7 @@ from tempering_api.dashboard import add_dashboard
 from tempering_api.errors import Refusal, add_error_handlers
 from tempering_api.metrics import Metrics, Recorder
 from tempering_api.openapi import DESCRIPTION, complete_document
-from tempering_api.routes import cluster, events, files, health, jobs, trials
+from tempering_api.routes import cluster, draws, events, files, health, jobs, trials
 from tempering_services import Service
 
 
@@ -31,7 +31,7 @@ def create_app(service: Service, token: str | None = None, allow_code: bool = Fa
     app.state.large_body = asyncio.Lock()
     app.state.metrics = Metrics(service)
     refused = {"model": Refusal, "description": "Refused, with the field and the cause."}
-    for routes in (jobs, events, trials, files, cluster):
+    for routes in (jobs, events, trials, files, draws, cluster):
         app.include_router(routes.router, responses={"4XX": refused})
     app.include_router(health.router)
     add_dashboard(app)

@@ -1,6 +1,7 @@
 """The commands. Each imports its own dependencies, so that the others start quickly."""
 
 import itertools
+import json
 import os
 import sys
 from collections.abc import Iterable, Iterator
@@ -219,18 +220,26 @@ def export(
     as_json: AsJson = False,
     url: Url = DEFAULT_URL,
 ) -> None:
-    """Print a job's trials as CSV."""
+    """Print a job's trials, or its draws, as CSV."""
     job = _client(url).job(id)
-    if as_json or (output and output.suffix.lower() == ".json"):
+    samples = job.status().posterior is not None
+    as_json = as_json or bool(output and output.suffix.lower() == ".json")
+    if samples and as_json:
+        content = (
+            json.dumps({"draws": {n: rows.tolist() for n, rows in job.draws().items()}}) + "\n"
+        )
+    elif as_json:
         content = _json_list("trials", job.trials()) + "\n"
     else:
-        content = job.trials_csv()
+        content = job.draws_csv() if samples else job.trials_csv()
     if output:
         output.write_bytes(content.encode())
     else:
         sys.stdout.buffer.write(content.encode())
-    if next(job.trials(), None) is None:
-        print("This job has no trials. `tempering show` prints its result.", file=sys.stderr)
+    if not samples and next(job.trials(), None) is None:
+        print(
+            "This job has no trials or draws. `tempering show` prints its result.", file=sys.stderr
+        )
 
 
 @app.command(rich_help_panel=CLIENT)

@@ -9,6 +9,7 @@ from typing import Any
 
 from tempering import Result, Spec, SpecError
 from tempering._interface import Improvement, offers
+from tempering._interface.draws import stored_draws
 from tempering._interface.trials import HeldAttachments
 from tempering_services.admission import admit, kind_of
 from tempering_services.engine import EngineName, open_engine
@@ -75,7 +76,8 @@ def run_job(
 
 
 def _with_attachments(store: Store, job: Result) -> Result:
-    return job._with(HeldAttachments(store.trials(job.id), store.files.folders(job.id)))
+    draws = stored_draws(store.spec(job.id), store.checkpoint(job.id)) if job.posterior else None
+    return job._with(HeldAttachments(store.trials(job.id), store.files.folders(job.id), draws))
 
 
 def _follow(

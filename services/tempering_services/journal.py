@@ -54,6 +54,8 @@ class Journal:
         ]
         if [p.trial for p in result.front] != [p.trial for p in before.front]:
             events.append(_front_event(result))
+        if result.posterior and result.posterior != before.posterior:
+            events.append(_posterior_event(result))
         if _shows_progress(before, result):
             events.append(_progress_event(result))
         if result.state != before.state:
@@ -139,6 +141,12 @@ def _progress_event(result: Result) -> NewEvent:
 def _front_event(result: Result) -> NewEvent:
     data = result.model_dump_json(include={"front", "evaluations", "seconds"})
     return NewEvent("front", result.evaluations, data)
+
+
+def _posterior_event(result: Result) -> NewEvent:
+    assert result.posterior
+    fields = result.posterior.model_dump() | _fields(result, "evaluations", "seconds")
+    return NewEvent("posterior", result.evaluations, json.dumps(fields, separators=(",", ":")))
 
 
 def _state_event(result: Result) -> NewEvent:

@@ -214,6 +214,10 @@ class Service:
     def trial(self, job_id: str, number: int) -> Trial:
         return self._store.trial(job_id, number)
 
+    def checkpoint(self, job_id: str) -> bytes | None:
+        """Return the job's last checkpoint, which holds its draws if it samples."""
+        return self._store.checkpoint(job_id)
+
     def files(self, job_id: str, number: int) -> list[tuple[str, int]]:
         """Return the name and the size of each kept file of a trial."""
         self.trial(job_id, number)

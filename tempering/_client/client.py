@@ -7,11 +7,13 @@ import os
 import time
 import uuid
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 from urllib.parse import quote
 
 import httpx
+import numpy as np
 from httpx_sse import EventSource
 
 from tempering._client.connection import Connection, ServerError
@@ -34,7 +36,7 @@ Told = float | Mapping[str, float]
 
 @dataclass(frozen=True)
 class Event:
-    """One message of a job's stream. `kind` is "best", "front", "progress" or "state"."""
+    """One message of a job's stream, whose `kind` is for example "best" or "state"."""
 
     id: int
     kind: str
@@ -174,6 +176,15 @@ class Job:
         """The job's trials as CSV text."""
         return self._connection.request("GET", self._path + "/trials?format=csv").text
 
+    def draws(self) -> dict[str, np.ndarray]:
+        """The job's draws: an array for each parameter, with a row for each draw."""
+        found = self._connection.request("GET", self._path + "/draws").json()["draws"]
+        return {name: _array(rows) for name, rows in found.items()}
+
+    def draws_csv(self) -> str:
+        """The job's draws as CSV text."""
+        return self._connection.request("GET", self._path + "/draws?format=csv").text
+
     def ask(self) -> Trial | None:
         """The next trial of an `external` job, or None once the job has ended.
 
@@ -243,8 +254,18 @@ class ServerAttachments(Attachments):
     def files(self, trial: int) -> Iterator[tuple[str, bytes]]:
         return ((name, self._job.file(trial, name)) for name in self._job.files(trial))
 
+    def draws(self) -> dict[str, np.ndarray]:
+        return self._job.draws()
+
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return Attachments, ()
+
+
+def _array(rows: list[Any]) -> np.ndarray:
+    with suppress(ValueError):  # Choices may be lists of different lengths.
+        if len({type(row) for row in rows}) <= 1 or all(type(row) in (int, float) for row in rows):
+            return np.array(rows)
+    return np.fromiter(rows, object)
 
 
 def _values_body(told: Told | None) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The algorithms that run in rounds, and which of them a job gets."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
@@ -24,7 +25,18 @@ class Registration(NamedTuple):
     """An `OrderRunner`, which is made from the spec and the function that `solve` was given."""
 
 
+def _sampling_ladder(spec: Spec) -> list[RungConfig]:
+    """Each replica first searches, and then samples."""
+    return [replace(rung, moves=rung.moves | {"sample": 1.0}) for rung in box_ladder(spec)]
+
+
 ALGORITHMS = [
+    Registration(
+        suits=lambda spec: spec.sample is not None,
+        ladder=_sampling_ladder,
+        algorithm="tempering._sampling.algorithm:Sampling",
+        runner="tempering._sampling.runner:SamplingRunner",
+    ),
     Registration(
         suits=lambda spec: offers(spec).columns,
         ladder=sparse_ladder,

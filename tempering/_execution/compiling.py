@@ -18,6 +18,12 @@ _SMALL_FIT = {
     "parameters": {"x": {"low": 0, "high": 1}},
     "objective": {"model": "y ~ a*x", "data": {"y": [1, 1], "a": [1, 3]}},
 }
+_SMALL_DENSITY: dict[str, Any] = {
+    "parameters": {"x": {"low": 0, "high": 1}},
+    "objective": {"expression": "x"},
+    "sample": {},
+    "stop": {"steps": 60},
+}
 _SMALL_TABLE = {"y": [1, 2, 4], "a": [1, 0, 1], "b": [0, 1, 1]}
 _SMALL_JOBS: dict[str, dict[str, Any]] = {
     "box": _SMALL_FIT,
@@ -65,11 +71,13 @@ def compile_kernels(spec: Spec | None = None) -> None:
 def _load(move: Move) -> None:
     if move.can_be_listed:
         job = _SMALL_JOBS[move.needs] | {"method": {"rungs": [{"move": move.name}]}}
+    elif move.needs == "density":
+        job = _SMALL_DENSITY
     else:
         parameter, formula, constraints = _CHOOSING_JOBS[move.name]
         job = {"parameters": {"x": parameter}, "objective": {"expression": formula}}
         job["constraints"] = constraints
-    small = load_spec(job | {"seed": 0, "stop": {"steps": 2}})
+    small = load_spec({"seed": 0, "stop": {"steps": 2}} | job)
     loop = open_loop(small, move.name)
     loop.run(LocalEngine(small), lambda *_: True)
     loop.result()

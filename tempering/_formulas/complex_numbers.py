@@ -133,7 +133,7 @@ PARTS: dict[str, Callable[..., Array | Complex]] = {
 }
 """The functions that take real arguments as complex ones."""
 _NAMED: list[Callable[..., Complex]] = [negative, exp, log, sqrt, sinh, cosh, tanh]
-RULES: dict[str, Callable[..., Array | Complex]] = {
+RULES: dict[str, Any] = {
     **PARTS,
     "+": add,
     "-": lambda a, b: add(a, negative(b)),

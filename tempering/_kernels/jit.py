@@ -69,6 +69,11 @@ def part(function: F) -> F:
     return cast(F, numba.njit(**_PART_OPTIONS)(function))
 
 
+def inlined(function: F) -> F:
+    """Like `part`, for a function that returns a view, which only inlined code may do."""
+    return cast(F, numba.njit(inline="always")(function))
+
+
 def reduction(function: F) -> F:
     """Like `part`, for a sum that may be reordered to use vector instructions."""
     return cast(F, numba.njit(fastmath={"reassoc", "contract"}, **_PART_OPTIONS)(function))

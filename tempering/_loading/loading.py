@@ -9,6 +9,7 @@ from typing import Any
 from tempering._loading.checks import check_fields
 from tempering._loading.data import load_data
 from tempering._loading.ladder_checks import check_ladder
+from tempering._loading.sampling import check_sampling, state_noise
 from tempering._loading.trials import load_trial_fields
 from tempering._objectives import kind_of
 from tempering._objectives.formulas import check_formulas
@@ -49,7 +50,9 @@ def _completed(fields: Any, sources: Sources, function_given: bool) -> Spec:
     spec = validate(fields)
     spec._folder = sources.folder
     check_fields(spec, function_given)
+    check_sampling(spec)
     load_data(spec, sources)
+    state_noise(spec)
     kind_of(spec).load(spec, sources)
     check_ladder(spec)
     load_trial_fields(spec, sources)

@@ -12,6 +12,7 @@ _SHARED_PARTS = (
     "_kernels/*.py",
     "_model/losses.py",
     *(f"_statements/{name}.py" for name in ("calls", "solution")),
+    *(f"_sampling/{name}.py" for name in ("coordinates", "density", "reference")),
     *(f"_sparse/{name}.py" for name in ("design", "tableau")),
     *(f"_discrete/{name}.py" for name in ("gates", "ladder", "vectors")),
 )

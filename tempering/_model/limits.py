@@ -65,3 +65,8 @@ STORED_NUMBERS = 40_000_000
 """The elements of the arrays that do take memory, in all, the data's columns aside."""
 EVALUATION_SECONDS = 10
 """The estimated time of one evaluation, which cannot be interrupted."""
+
+SAMPLED_DIMENSIONS = 500
+# So many draws are stored, or eight times `sample.effective` if that is more, with so many numbers.
+DRAWS = 16_000
+DRAW_NUMBERS = 4_000_000

@@ -138,6 +138,26 @@ class FitReport(Finite):
     correlations: list[Correlation] = Field([], description="Those beyond 0.95, strongest first.")
 
 
+class Posterior(Finite):
+    """A summary of the draws. Figures are by parameter, and null where they cannot be given."""
+
+    mean: dict[str, Any]
+    sd: dict[str, Any]
+    q05: dict[str, Any]
+    q50: dict[str, Any]
+    q95: dict[str, Any]
+    ess: dict[str, Any] = Field(description="The effective number of draws, in the bulk.")
+    r_hat: dict[str, Any]
+    log_evidence: float | None = Field(description="Null if a prior is flat.")
+    log_evidence_error: float | None
+    draws: int = Field(description="How many are stored.")
+    round_trips: int = Field(description="Arrivals at the posterior from an end of a ladder.")
+    divergences: int = 0
+    barriers: dict[str, float] = Field(
+        {}, description="The summed rates of refusal on the way to the reference and to the prior."
+    )
+
+
 class Result(Finite):
     """A job as it stands. Python, `--json` and REST all give this object."""
 
@@ -157,6 +177,7 @@ class Result(Finite):
     )
     standard_errors: dict[str, Any] | None = None
     fit: FitReport | None = None
+    posterior: Posterior | None = None
     warnings: list[str] = []
     evidence: str | None = None
     least_violating: Violation | None = None
@@ -173,6 +194,22 @@ class Result(Finite):
         if trial is None and (not self.best or (trial := self.best.trial) is None):
             raise LookupError("trial: this job has no best trial")
         return write_files(self._attachments.files(trial), folder)
+
+    def draws(self) -> dict[str, Any]:
+        """A NumPy array for each parameter, with a row for each draw, one ladder after another."""
+        return dict(self._attachments.draws())
+
+    def to_arviz(self) -> Any:
+        """The draws as ArviZ holds them, with a chain for each ladder. It needs `arviz`."""
+        import arviz
+
+        chains = {
+            name: rows.reshape(self.replicas or 1, -1, *rows.shape[1:])
+            for name, rows in self.draws().items()
+        }
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(posterior=chains)
+        return arviz.from_dict({"posterior": chains})
 
     def _with(self, attachments: Attachments) -> Self:
         self._attachments = attachments

@@ -46,7 +46,9 @@ class Move:
     settings: tuple[str, ...]
     """The fields that its rung may set beside `move` and `start`."""
     temperature: Temperature
-    needs: Literal["box", "rows", "columns", "ordering", "constraints", "structure"] = "box"
+    needs: Literal["box", "rows", "columns", "ordering", "constraints", "structure", "density"] = (
+        "box"
+    )
     """What the objective must offer. A move that needs rows draws a batch of them at each step."""
     at_zero: str | None = None
     """If it needs a temperature above 0, the move that it would be without one."""
@@ -153,3 +155,4 @@ _built_in(
 )
 for _model in ("spins", "assignment", "tour", "circuit"):
     _built_in(_model, "", _BY_ACCEPTANCE, "_discrete", needs="structure")
+register_move(Move("sample", "tempering._sampling.scans", (), _BY_EXCHANGE, needs="density"))

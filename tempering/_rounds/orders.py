@@ -138,3 +138,5 @@ class Report:
     offer: Floats | None = None
     """Where values are estimates, the position that the move believes in."""
     readings: tuple[Reading, ...] = ()
+    output: Fields | None = None
+    """What an algorithm that does not search has asked for, such as draws."""

@@ -186,6 +186,14 @@ class Stop(Section):
     target: float | None = Field(None, description="A value that is good enough.")
 
 
+class Sample(Section):
+    """Draw from the posterior, in place of searching for its best point."""
+
+    effective: int = Field(
+        1000, ge=1, description="The job ends once every parameter has so many effective draws."
+    )
+
+
 class Spec(Section):
     """One search."""
 
@@ -209,6 +217,7 @@ class Spec(Section):
     method: Method = Field(
         Method(), description="The ladder, or the name of one: `gdxld` or `sgdxsgld`."
     )
+    sample: Sample | None = None
     stop: Stop = Stop()
     warm_start: WarmStart = WarmStart()
     warnings: list[str] = Field(

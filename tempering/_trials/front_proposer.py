@@ -14,6 +14,7 @@ from scipy.special import ndtr
 
 from tempering._model.native import Floats
 from tempering._model.result import Diagnostics, RungStatus
+from tempering._model.threads import one_blas_thread
 from tempering._spec import Spec
 from tempering._trials import scores
 from tempering._trials.domain import TrialDomain
@@ -23,7 +24,7 @@ from tempering._trials.hypervolume import FreeVolume
 from tempering._trials.ladder import AcceptanceCount
 from tempering._trials.outcomes import Losses, Ranking
 from tempering._trials.pareto import ParetoFront
-from tempering._trials.proposer import OPENING_TRIALS, VARIATIONS, Proposer, Rule, one_thread
+from tempering._trials.proposer import OPENING_TRIALS, VARIATIONS, Proposer, Rule
 from tempering._trials.surrogate import FittedModel, Surrogate
 
 # While the front has fewer members than this, the next best results join them as origins.
@@ -60,7 +61,7 @@ class FrontProposer(Proposer):
 
     def hope(self, number: int) -> Losses | None:
         position, found = self._pending[number], []
-        with one_thread():
+        with one_blas_thread():
             for model in self._fitted(1, position, [], self.random(number, purpose=3)):
                 if model is None:
                     found.append(-math.inf)

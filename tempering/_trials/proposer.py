@@ -4,16 +4,15 @@ A proposal depends only on the seed, the trial's number and the results in their
 that is rebuilt from its stored trials carries on exactly as it would have.
 """
 
-import contextlib
 import functools
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tempering._model.native import Floats
 from tempering._model.result import Diagnostics
+from tempering._model.threads import one_blas_thread
 from tempering._objectives.output_constraints import split_constraints
 from tempering._spec import Spec
 from tempering._trials.branches import Branch, neglected_branch
@@ -44,8 +43,6 @@ MARGIN = 1.0
 SHOWN_COORDINATES = 8
 
 Rule = Callable[[Floats], Floats]
-
-_LINEAR_ALGEBRA = threading.Lock()
 
 
 class Proposer:
@@ -99,7 +96,7 @@ class Proposer:
     def propose(self, number: int) -> tuple[Floats, int | None] | None:
         """An untried feasible position and the rung whose turn it is, or None if there is none."""
         random = self.random(number)
-        with one_thread():
+        with one_blas_thread():
             if not self._informed():
                 position, rung = self._open(random), None
             else:
@@ -113,7 +110,7 @@ class Proposer:
         """Which of some tried points could most plausibly be the best, by its neighbours too."""
         if not self._informed():
             return 0
-        with one_thread():
+        with one_blas_thread():
             mean, deviation = self._model(1).forecast(positions, self.random(number))
         return int(np.argmin(mean - deviation))
 
@@ -221,18 +218,3 @@ class Proposer:
                 infeasible += 1
             self._grid_point = next(self._grid, None)
         return None
-
-
-@contextlib.contextmanager
-def one_thread() -> Iterator[None]:
-    """The bits of a matrix product depend on the threads, whose number is the whole process's."""
-    with _LINEAR_ALGEBRA, _thread_pools().limit(limits=1, user_api="blas"):
-        yield
-
-
-@functools.cache
-def _thread_pools() -> Any:
-    import scipy.linalg  # noqa: F401 - it has a BLAS of its own, which must be loaded to be found
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()

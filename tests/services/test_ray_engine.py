@@ -111,6 +111,22 @@ def test_a_discrete_job_keeps_its_bits_on_ray_when_a_replica_is_lost(service):
     assert bits(finished(service, job_id)) == bits(tempering.solve(spec))
 
 
+def test_sampling_keeps_its_bits_on_ray_when_a_replica_and_the_coordinator_are_lost(service):
+    spec = {
+        "seed": 1,
+        "parameters": {"x": {"low": -6, "high": 6, "shape": 8}},
+        "objective": {"expression": "50*(norm(x) - 2)**2"},
+        "sample": {"effective": 60_000},
+    }
+    job_id = searching(service, service.submit(load_spec(spec)).id)
+    actors("ReplicaActor")[0].kill()
+    until(lambda: service.get(job_id).posterior)
+    assert service.get(job_id).state == "running"
+    actors("Coordinator")[0].kill()
+    job, local = finished(service, job_id), tempering.solve(spec)
+    assert (bits(job), job.posterior) == (bits(local), local.posterior)
+
+
 def test_sixteen_replicas_each_have_an_actor_and_a_wider_ladder_shares_them(service):
     for replicas in (16, 21):
         spec = rugged(200_000, method={"replicas": replicas})

@@ -10,9 +10,11 @@ from fastapi.concurrency import run_in_threadpool
 
 from tempering import Result
 from tempering._interface import offers
+from tempering._interface.draws import stored_inputs
 from tempering._interface.inspection import COEFFICIENTS, Space, candidate_columns
 from tempering._interface.trials import directions, value_names
 from tempering_api.dashboard.axes import axes_of
+from tempering_api.dashboard.draws import BAND_DRAWS, evenly, shown_draws
 from tempering_api.dashboard.fits import linear_fit
 from tempering_api.dashboard.landscapes import landscape_of
 from tempering_api.dashboard.study import importances
@@ -53,10 +55,12 @@ class JobView:
         return {
             "spec": spec.model_dump(exclude=BULK, exclude_defaults=True),
             "trials": self._service.kind(self._id) != "rounds",
+            "samples": spec.sample is not None,
             "fit": offered.observed is not None,
             "direction": next(iter(directions(spec).values())),
             "directions": list(directions(spec).items()),
             "values": value_names(spec),
+            "names": list(spec.parameters) if spec.sample else [],
             "dimensions": self._space.size,
             "axes": [] if offered.columns else self._axes,
             "coefficients": candidate_columns(spec) if offered.columns else None,
@@ -74,9 +78,22 @@ class JobView:
         with np.errstate(all="ignore"):
             return self._fit.drawn(inputs, self._spread(job), statement, against)
 
+    def draws(self) -> dict[str, Any]:
+        inputs = stored_inputs(self._service.checkpoint(self._id))
+        if inputs is None:
+            raise Conflict("There are no draws yet.")
+        return shown_draws(
+            inputs, self._service.get(self._id).replicas or 1, self._space, self._axes
+        )
+
     def _spread(self, job: Result) -> "BandSource | None":
         from tempering_api.dashboard.model_fits import BandSource
 
+        if (
+            job.posterior
+            and (draws := stored_inputs(self._service.checkpoint(self._id))) is not None
+        ):
+            return BandSource([], draws=evenly(draws, BAND_DRAWS))
         if not (job.fit and job.fit.covariance):
             return None
         covariance = np.array(job.fit.covariance, float)

@@ -64,6 +64,11 @@ async def get_fit(
     return _json(await views.compute(id, lambda view: view.best_fit(statement, against)))
 
 
+@router.get("/jobs/{id}/draws")
+async def get_draws(id: JobId, views: TheViews) -> Response:
+    return _json(await views.compute(id, lambda view: view.draws()))
+
+
 @router.get("/jobs/{id}/landscape")
 async def get_landscape(id: JobId, views: TheViews) -> Response:
     return _json(await views.compute(id, lambda view: view.landscape))

@@ -4,7 +4,9 @@ import math
 import sys
 import time
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
 
 from tempering import Result
 from tempering_api.terminal.text import counted, duration, paragraph, printable
@@ -34,7 +36,7 @@ class ProgressDisplay:
         self._seconds = 0.0
         self._state = "starting"
         self._warnings: set[str] = set()
-        self._written = ""
+        self._written = self._sampled = ""
         self._written_at = -math.inf
         self._live = self._live_line() if sys.stderr.isatty() else None
 
@@ -53,6 +55,8 @@ class ProgressDisplay:
         print(printable(message), file=sys.stderr, flush=True)
 
     def show(self, job: Result) -> None:
+        if job.posterior:
+            self._note_draws(job.posterior.draws, job.posterior.ess)
         self.update(job.best.value if job.best else None, job.evaluations, job.seconds)
         if job.state not in FINISHED:
             self._warn(job.warnings)
@@ -67,6 +71,8 @@ class ProgressDisplay:
         for event in job.events():
             if event.kind == "state":
                 self._set_state(job.status().state)
+            elif event.kind == "posterior":
+                self._note_draws(event.data["draws"], event.data["ess"])
             elif "value" in event.data and event.data["evaluations"] >= start.evaluations:
                 self.update(*(event.data[name] for name in ("value", "evaluations", "seconds")))
                 self._warn(event.data.get("warnings", ()))
@@ -77,6 +83,10 @@ class ProgressDisplay:
             self._state = "running"
         if not self._live and time.monotonic() - self._written_at >= LINE_SECONDS:
             self._write_best()
+
+    def _note_draws(self, draws: int, ess: dict[str, Any]) -> None:
+        sizes = np.concatenate([np.ravel(np.array(each, float)) for each in ess.values()])
+        self._sampled = f", {counted(draws, 'draw')} ({np.nanmin([*sizes, draws]):,.0f} effective)"
 
     def _set_state(self, state: str) -> None:
         if state == "paused" != self._state:
@@ -97,7 +107,7 @@ class ProgressDisplay:
             self.say(self._figures())
 
     def _best(self) -> str:
-        return "no value yet" if self._value is None else f"best {self._value:.11g}"
+        return "no value yet" if self._value is None else f"best {self._value:.11g}{self._sampled}"
 
     def _figures(self) -> str:
         spent = f"{counted(self._evaluations, 'evaluation')}, {duration(self._seconds)}"

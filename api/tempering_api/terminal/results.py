@@ -19,7 +19,7 @@ MOST_ZEROS = 10
 
 def describe(result: Result) -> str:
     sections = [_headline(result), _best(result), _least_violating(result), _fit(result)]
-    sections += [_minima(result), _front(result), _remarks(result)]
+    sections += [_minima(result), _front(result), _posterior(result), _remarks(result)]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
@@ -76,6 +76,27 @@ def _fit(result: Result) -> list[str]:
             [" and ".join(each.names), f"{each.correlation:+.4f}"] for each in fit.correlations
         ]
         lines += ["", "Strong correlations", *columns(pairs, "  ")]
+    return lines
+
+
+def _posterior(result: Result) -> list[str]:
+    if (posterior := result.posterior) is None:
+        return []
+    formats = dict.fromkeys(["mean", "q05", "q50", "q95"], ".6g")
+    formats = {"mean": ".6g", "sd": ".4g", **formats, "ess": ",.0f", "r_hat": ".3f"}
+    figures = {name: dict(_entries(getattr(posterior, name), 0, False)) for name in formats}
+    rows = [["parameter", *formats]]
+    for label in figures["mean"]:
+        cells = ((figures[name][label], form) for name, form in formats.items())
+        rows.append([label, *("-" if cell is None else format(cell, form) for cell, form in cells)])
+    trips = counted(posterior.round_trips, "round trip")
+    lines = [
+        f"Posterior, from {counted(posterior.draws, 'draw')} and {trips}",
+        *columns(rows, "  "),
+    ]
+    if posterior.log_evidence is not None:
+        error = posterior.log_evidence_error
+        lines.append(f"  Log evidence: {posterior.log_evidence:.3f}, with an error of {error:.2g}")
     return lines
 
 

@@ -3,7 +3,7 @@
 import sqlite3
 from typing import Literal, NamedTuple
 
-EventKind = Literal["best", "front", "progress", "state"]
+EventKind = Literal["best", "front", "posterior", "progress", "state"]
 
 # Up to this id every event is kept. Trades a whole history against the size of the store.
 KEPT_WHOLE = 1000

@@ -96,6 +96,23 @@ def test_each_statement_is_drawn_with_its_bands_and_the_report(page, visit, ende
     )
 
 
+def test_a_posterior_has_a_corner_plot_traces_a_barrier_and_a_band(page, visit, ended, drawn):
+    data = {"t": [0, 1, 2, 3, 4, 5], "y": [0.1, 1.2, 1.9, 3.1, 3.8, 5.1]}
+    objective = {"model": f"y ~ a + `{MARKUP}`*t", "data": data}
+    parameters = {"a": {"low": -9, "high": 9}, MARKUP: {"low": -9, "high": 9}}
+    spec = {"parameters": parameters, "objective": objective, "sample": {}}
+    visit(ended(spec | {"stop": {"seconds": 60}})["id"])
+    expect(region(page, "Posterior").locator("tbody tr").nth(1)).to_contain_text(MARKUP)
+    corner = region(page, "Corner plot").locator(".chart")
+    expect(corner).to_have_count(6)
+    assert sum(drawn(corner.first, "histogram")[0]["y"]) == len(
+        drawn(corner.nth(1), "data")[0]["x"]
+    )
+    assert len(drawn(region(page, "Traces").locator(".chart").first, "bars")) == 4
+    assert drawn(region(page, "Barrier").locator(".chart"), "model")[0]["y"][-1] > 0
+    assert len(drawn(region(page, "Fit").locator(".chart").first, "band")) == 1
+
+
 def test_a_job_is_steered_exported_and_deleted_by_keyboard(page, server, client, endless):
     job = client.submit({**endless, "name": "steered", "objective": {"external": True}})
     page.goto(server.url)

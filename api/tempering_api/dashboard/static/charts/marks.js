@@ -19,6 +19,13 @@ const KINDS = {
   failed: ["red", 0.8, 4],
 };
 
+// Neighbouring groups get hues that are this many degrees apart.
+const HUE_STEP = 137.5;
+const BINS = 30;
+
+export const hue = (group, opacity = 1) =>
+  `hsla(${Math.round(220 + HUE_STEP * group) % 360},65%,48%,${opacity})`;
+
 function trace(kind, points) {
   const tips = points.some((point) => point.tip);
   return {
@@ -71,6 +78,20 @@ export function bars(kind, points) {
     width: 0.7,
     marker: { color: colour(name, opacity), line: { color: colour("card"), width: 0.5 } },
   };
+}
+
+/** How many of the values fall into each of some even parts of an axis, as a filled outline. */
+export function histogram(values, { low, high, log, choices, whole }) {
+  const [warp, unwarp] = log ? [Math.log, Math.exp] : [(x) => x, (x) => x];
+  const isCounted = Boolean(choices) || (whole && !log);
+  const start = isCounted ? Math.ceil(low) - 0.5 : warp(low);
+  const even = (warp(high) - start) / BINS || 1;
+  const width = isCounted ? Math.ceil(even) : even;
+  const counts = Array(BINS + 2).fill(0);
+  for (const value of values) counts[Math.floor((warp(value) - start) / width) + 1]++;
+  const points = counts.map((y, at) => ({ x: unwarp(start + (at - 1) * width), y }));
+  const outline = line("data", points, { shape: "hv" });
+  return { ...outline, name: "histogram", fill: "tozeroy", fillcolor: colour("blue", 0.3) };
 }
 
 /** Entries are `[kind of swatch, label]`. */

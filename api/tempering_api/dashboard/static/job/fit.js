@@ -1,7 +1,7 @@
 // A fit: for each statement the data, the model at the best point with its band, and the residuals.
 
 import { createChart } from "../charts/chart.js";
-import { band, dots, legend, line } from "../charts/marks.js";
+import { band, dots, hue, legend, line } from "../charts/marks.js";
 import { axisAround, extent } from "../charts/scales.js";
 import { fill, html } from "../dom.js";
 import { options } from "../form/fields.js";
@@ -15,8 +15,6 @@ const GUTTER = 64;
 const MOST_ERROR_BARS = 200;
 // Further statements are reached through a list.
 const MOST_SHOWN = 6;
-// Neighbouring groups get hues that are this many degrees apart.
-const HUE_STEP = 137.5;
 
 export function fitPanel(watch) {
   const against = html("select", {
@@ -85,9 +83,6 @@ function statementView(parent) {
     );
   };
 }
-
-const hue = (group, opacity = 1) =>
-  `hsla(${Math.round(220 + HUE_STEP * group) % 360},65%,48%,${opacity})`;
 
 const byGroup = (fit) =>
   fit.curves.length > 1 ? { color: fit.groups.map((group) => hue(group)) } : {};

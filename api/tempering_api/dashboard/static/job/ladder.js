@@ -44,7 +44,12 @@ export function ladderPanel(watch) {
       table(
         "Rungs, coldest first",
         headings,
-        shown.map((rung) => row(rung, diagnostics.exchanges[rung.index])),
+        shown.map((rung) =>
+          row(
+            rung,
+            diagnostics.exchanges.find(({ colder }) => colder === rung.index),
+          ),
+        ),
       ),
       shown.length < diagnostics.rungs.length &&
         html("p.hint", `${shown.length} of ${count(diagnostics.rungs.length)} rungs.`),

@@ -15,6 +15,8 @@ import { figures, objective, remarks } from "../job/summary.js";
 import { trialsPanel } from "../job/trials.js";
 import { Watch } from "../job/watch.js";
 import { IDLE_MS, LIVE_MS, poll } from "../polling.js";
+import { cornerPanel, tracesPanel } from "../posterior/draws.js";
+import { barrierPanel, posteriorPanel } from "../posterior/summary.js";
 import { isLive } from "../progress.js";
 import { curvesPanel } from "../study/curves.js";
 import { foldersPanel } from "../study/folders.js";
@@ -90,7 +92,8 @@ function panelsFor(outline) {
     : outline.fit
       ? [fitPanel, bestPanel, reportPanel, historyPanel, landscape, ladderPanel, minimaPanel]
       : [historyPanel, landscape, ladderPanel, bestPanel, minimaPanel];
-  return [...panels.filter(Boolean), specPanel];
+  const sampled = outline.samples ? [posteriorPanel, cornerPanel, tracesPanel, barrierPanel] : [];
+  return [...sampled, ...panels.filter(Boolean), specPanel];
 }
 
 function studyPanels({ values, dimensions }, landscape) {

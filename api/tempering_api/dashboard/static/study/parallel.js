@@ -52,9 +52,7 @@ export function parallelPanel(watch) {
       gutter: 8,
       marks: () => [
         line("faint", paths(rows.filter((row) => !isInside(row))), { color: colour("edge", 0.2) }),
-        worstFirst.map((band) =>
-          line("bars", paths(bands[band] ?? []), { color: shade(band) }),
-        ),
+        worstFirst.map((band) => line("bars", paths(bands[band] ?? []), { color: shade(band) })),
       ],
       layout: () => ({
         ...frame(columns, brushes),
@@ -127,7 +125,8 @@ function frame(columns, brushes) {
 }
 
 function described(watch, trials, chosen, isBrushed) {
-  if (!isBrushed) return html("span", "Better trials are bolder. Drag a box along an axis to pick out trials.");
+  if (!isBrushed)
+    return html("span", "Better trials are bolder. Drag a box along an axis to pick out trials.");
   const sign = watch.outline.direction === "maximize" ? -1 : 1;
   const best = chosen
     .toSorted((a, b) => sign * (trials.values[a] - trials.values[b]))
