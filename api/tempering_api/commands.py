@@ -130,6 +130,20 @@ def serve(
     server.serve(service, state, host, port, allow_code)
 
 
+@app.command()
+def backup(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")],
+    state: Annotated[Path | None, Option(metavar="DIR", help="Where jobs are kept.")] = None,
+) -> None:
+    """Copy a server's whole state, also while it runs."""
+    from tempering_api.access import TOKEN_FILE
+    from tempering_services import default_state
+    from tempering_services.store.backup import back_up
+
+    back_up(state or default_state(), folder, [TOKEN_FILE])
+    print(f"Saved. To restore it, run: tempering serve --state {folder}", file=sys.stderr)
+
+
 @app.command(rich_help_panel=CLIENT)
 def submit(
     spec: SpecFile,

@@ -6,7 +6,7 @@ from tempering._objectives import offers
 from tempering._spec.method import Method
 from tempering._spec.model import Parameter, Spec
 from tempering._spec.parameters import dimensions
-from tempering._statements.scope import parsed, statements
+from tempering._statements.scope import Statement, is_complex, parsed, statements
 
 NOISE = "noise"
 # The level's prior is uniform in its logarithm between these. They are the same for all data, so
@@ -59,14 +59,18 @@ def state_noise(spec: Spec) -> None:
             cause = f"reports the level of the noise as {NOISE!r}, so rename your own, or write"
             raise SpecError("sample", f"{cause} 'y ~ normal(..., sd)'")
         spec.parameters[NOISE] = Parameter(low=_NOISE_BOUNDS[0], high=_NOISE_BOUNDS[1], scale="log")
-    texts = [each.text if each.distribution else _with_noise(*each.sides, level) for each in given]
+    texts = [text for each in given for text in _with_noise(spec, each, level)]
     objective.model = texts if len(texts) > 1 else texts[0]
     objective.sigma, objective.absolute_sigma = None, False
 
 
-def _with_noise(left: str, right: str, level: str) -> str:
-    end = "\n" * ("#" in right)
-    return f"{left} ~ normal({right.strip()}{end}, {level})"
+def _with_noise(spec: Spec, statement: Statement, level: str) -> list[str]:
+    if statement.distribution:
+        return [statement.text]
+    left, right = (side.strip() + "\n" * ("#" in side) for side in statement.sides)
+    if is_complex(spec, statement):
+        return [f"{part}({left}) ~ normal({part}({right}), {level})" for part in ("real", "imag")]
+    return [f"{left} ~ normal({right}, {level})"]
 
 
 def _renamed_sigma(spec: Spec) -> str:

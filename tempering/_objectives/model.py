@@ -21,9 +21,8 @@ from tempering._statements.equations import check_equations
 from tempering._statements.programs import ModelPrograms
 from tempering._statements.scope import (
     columns_as_subscripts,
+    is_complex,
     is_likelihood,
-    names_read,
-    parsed,
     statements,
 )
 
@@ -35,9 +34,7 @@ def _is_composite(spec: Spec) -> bool:
     objective, (first, *others) = spec.objective, statements(spec)
     if others or objective.ode or is_likelihood(spec):
         return True
-    left = [("", first.sides[0])]
-    left += [("", objective.let[name]) for name in names_read(spec, left) & objective.let.keys()]
-    if any(isinstance(s.value, complex) or s.value == "complex" for f in left for s in parsed(*f)):
+    if is_complex(spec, first):
         return True
     if spec.method.rungs or dimensions(spec.parameters) <= _MANY:
         return False

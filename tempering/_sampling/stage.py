@@ -78,8 +78,8 @@ class Stage:
     def bridge(self) -> tuple[float, float]:
         """The log evidence before constraints are allowed for, and its error by the jackknife.
 
-        Neighbouring rungs are joined through the geometric mean of their densities, as in Meng and
-        Wong, "Simulating Ratios of Normalizing Constants via a Simple Identity".
+        Neighbouring rungs are joined through the geometric mean of their densities, which keeps
+        the variance finite however the two differ.
         """
         blocks = -(-self.scans // self.block)
         firsts = np.unique(np.arange(_BATCHES) * blocks // _BATCHES)

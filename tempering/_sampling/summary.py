@@ -169,7 +169,7 @@ def doubts(
         if missed := odds[odds > _HEAVY].sum():
             found.append(
                 f"The draws never visit a mode that the search found, which seems to hold "
-                f"{missed / (1 + missed):.0%} of the posterior. Sample for longer, or narrow the bounds around "
-                "each of the `minima` and compare their evidence."
+                f"{missed / (1 + missed):.0%} of the posterior. Sample for longer, or narrow the "
+                "bounds around each of the `minima` and compare their evidence."
             )
     return found

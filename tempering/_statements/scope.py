@@ -86,6 +86,14 @@ def names_read(spec: Spec, formulas: Iterable[tuple[str, str]]) -> set[str]:
     return found
 
 
+def is_complex(spec: Spec, statement: Statement) -> bool:
+    """Whether its left side is made of complex numbers."""
+    left, let = [("", statement.sides[0])], spec.objective.let
+    left += [("", let[name]) for name in names_read(spec, left) & let.keys()]
+    steps = (step for formula in left for step in parsed(*formula))
+    return any(isinstance(step.value, complex) or step.value == "complex" for step in steps)
+
+
 def columns_as_subscripts(spec: Spec) -> set[str]:
     """The columns that pick an element of an array, as `run` does in `top[run]`."""
     objective = spec.objective

@@ -63,6 +63,13 @@ def test_an_unknown_noise_is_sampled_and_flat_priors_give_no_evidence():
     assert result.posterior.log_evidence is None and not result.warnings and result.fit
 
 
+def test_both_parts_of_a_complex_statement_have_the_noise():
+    objective = {"model": "y + 1j*t ~ a*(1 + 1j)", "data": LINE, "sigma": 1}
+    posterior = sampled({"a": {}}, objective).posterior
+    wanted = (LINE["y"] + T).mean() / 2, 24**-0.5
+    assert (posterior.mean["a"], posterior.sd["a"]) == pytest.approx(wanted, abs=0.025)
+
+
 def test_equations_are_sampled_like_their_solution():
     data = {"t": T, "y": np.exp(-T) + 0.05 * np.cos(17 * T)}
     ode = {"time": "t", "initial": {"u": 1}, "rates": {"u": "-k*u"}}

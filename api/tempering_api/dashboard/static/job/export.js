@@ -14,6 +14,12 @@ export function openExport(watch) {
       "/trials?format=csv",
       "trials.csv",
     ],
+    watch.job.posterior && [
+      "Draws",
+      "A row for every draw, as CSV.",
+      "/draws?format=csv",
+      "draws.csv",
+    ],
     ["Diagnostics", "Only the ladder's statistics, as JSON.", "/diagnostics", "diagnostics.json"],
   ];
 

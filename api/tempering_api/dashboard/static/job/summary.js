@@ -48,7 +48,13 @@ export function figures({ job, stop, outline }) {
     ),
     figure("Time", duration(job.seconds), `seed ${outline.seed}`),
     job.stop_reason
-      ? figure("Outcome", ending(job), job.state === "succeeded" && "extend it to search on")
+      ? figure(
+          "Outcome",
+          ending(job),
+          job.state === "succeeded" &&
+            !(job.posterior && job.stop_reason === "converged") &&
+            "extend it to search on",
+        )
       : figure(
           "Progress",
           html("span.gauge", share !== null && percent(share), progressBar(job, stop)),
