@@ -20,6 +20,12 @@ def check_fit(url: str, spec: str) -> None:
     assert abs(result.best.parameters["frequency"] - 3.7) < 0.01, result
 
 
+def check_sampling(url: str) -> None:
+    spec = {"parameters": {"x": {"prior": "normal(3, 1)"}}, "objective": {"expression": "x"}}
+    draws = tempering.Client(url).submit(spec | {"sample": {}}).result().draws()
+    assert abs(draws["x"].mean() - 2) < 0.2, draws
+
+
 def check_refusal(url: str) -> None:
     refusal = httpx.post(f"{url}/v1/jobs", json={"paramters": {}}, trust_env=False)
     assert refusal.status_code == 422 and "paramters" in refusal.text, refusal.text
@@ -52,6 +58,7 @@ def main() -> None:
                 addresses = (re.search(r"http://[\d.]+:\d+", line) for line in server.stderr)
                 url = next(filter(None, addresses))[0]
                 check_fit(url, sys.argv[1])
+                check_sampling(url)
                 check_refusal(url)
                 check_dashboard(url)
             finally:

@@ -49,7 +49,7 @@ _CALLS_WORK = 2.5e8
 
 
 @dataclass
-class Pace:
+class SamplingPace:
     """How far the stages have come. Counts of scans are for each ladder."""
 
     searching: bool = True
@@ -79,7 +79,7 @@ class Sampling:
         self._most_draws = max(
             min(wanted, limits.DRAW_NUMBERS // state.space.size) // state.width, 16
         )
-        self._pace = Pace(tries=2 * bool(spec.constraints and not self._flat.any()))
+        self._pace = SamplingPace(tries=2 * bool(spec.constraints and not self._flat.any()))
         self._passed = np.zeros((0, state.space.size))
         self._ladders: Ladders | None = None
         self._stages: list[Stage] = []
@@ -203,7 +203,10 @@ class Sampling:
     def restore(self, saved: dict[str, Any]) -> None:
         self._search.restore(saved)
         own = saved["sampling"]
-        self._pace, self._stages = Pace(**own["pace"]), list(map(Stage.restored, own["stages"]))
+        self._pace, self._stages = (
+            SamplingPace(**own["pace"]),
+            list(map(Stage.restored, own["stages"])),
+        )
         self._passed = own["passed"]
         self._ladders = own["ladders"] and Ladders.restored(own["ladders"])
 

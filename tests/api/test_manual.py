@@ -1,9 +1,11 @@
 """The examples in the pages on REST, the client and the service, run as they are written."""
 
 import json
+import os
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -31,7 +33,8 @@ def examples(page, language):
 
 
 def shell(script):
-    env = environment({"no_proxy": "*"})
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    env = environment({"no_proxy": "*", "PATH": path})
     return subprocess.check_output(["sh", "-ec", script], env=env, text=True, timeout=60)
 
 

@@ -21,7 +21,7 @@ CASES = {
     "lognormal": (lambda m, s: stats.lognorm(s, scale=np.exp(m)), POSITIVE, [(0.3, 2), (-50, 0.1)]),
     "student_t": (stats.t, WIDE, [(3, 0.3, 2), (0.1, 5, 1e-3), (1e5, 0.1, 1)]),
     "cauchy": (stats.cauchy, WIDE, [(0.3, 2), (7, 1e-9)]),
-    "laplace": (stats.laplace, WIDE[4:11], [(0.3, 2), (7, 1.5)]),
+    "laplace": (stats.laplace, np.array([-900, -1, 0, 1e-9, 900]), [(0.3, 2), (7, 1.5)]),
     "exponential": (lambda r: stats.expon(scale=1 / r), np.r_[0, POSITIVE], [(0.7,), (1e-9,)]),
     "gamma": (
         lambda a, r: stats.gamma(a, scale=1 / r),
