@@ -12,14 +12,19 @@ from tempering._model.native import Floats
 LEAST_DRAWS = 8
 
 
-def convergence(draws: Floats) -> tuple[Floats, Floats]:
-    """The bulk effective size and the R-hat of each quantity. They are NaN for a constant."""
+def convergence(draws: Floats) -> tuple[Floats, Floats, Floats]:
+    """The bulk effective size and the R-hat of each quantity. They are NaN for a constant.
+
+    The third figure is the lesser effective size of the distance from the median and of the side of
+    it, on which a deviation and the weights of modes depend.
+    """
     half = draws.shape[2] // 2
     split = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
     scores = _normal_scores(split)
     folded = _normal_scores(np.abs(split - np.median(split, axis=(1, 2), keepdims=True)))
     with np.errstate(all="ignore"):
-        return _effective_size(scores), np.fmax(_r_hat(scores), _r_hat(folded))
+        others = np.fmin(_effective_size(folded), _effective_size(np.sign(scores)))
+        return _effective_size(scores), np.fmax(_r_hat(scores), _r_hat(folded)), others
 
 
 def _normal_scores(chains: Floats) -> Floats:

@@ -34,13 +34,17 @@ class Figures:
         assert spec.sample
         self.source, self.stage, self.space, self.flat = stage, replace(stage), space, flat
         self.effective, draws, box = spec.sample.effective, stage.draws, space.box
-        self.ess, self.r_hat = np.full((2, space.size), np.nan)
+        self.ess, self.r_hat, others = np.full((3, space.size), np.nan)
         if draws.shape[1] >= LEAST_DRAWS:
-            self.ess, self.r_hat = convergence(np.ascontiguousarray(draws.transpose(2, 0, 1)))
+            self.ess, self.r_hat, others = convergence(
+                np.ascontiguousarray(draws.transpose(2, 0, 1))
+            )
         # A choice or a whole number may truly be certain. A real that never moved is stuck.
         is_stuck = np.isnan(self.ess) & (box.step == 0) & (box.least < box.most)
         count = draws[..., 0].size
-        self.least_ess = 0.0 if is_stuck.any() else float(np.nanmin([*self.ess, 10 * count]))
+        self.least_ess = (
+            0.0 if is_stuck.any() else float(np.nanmin([*self.ess, *others, 10 * count]))
+        )
         self.worst_r_hat = float(np.nanmax([*self.r_hat, 1.0]))
         reach = np.maximum(box.most - box.centre, box.centre - box.least)
         far = np.where(box.step > 0, 0.1, _FAR) * reach

@@ -123,6 +123,6 @@ def test_r_hat_and_effective_size_are_those_of_arviz(memory):
     arviz = pytest.importorskip("arviz")
     chains = lfilter([1], [1, -memory], np.random.default_rng(0).normal(size=(3, 4, 501)))
     chains[1], chains[2] = np.round(chains[1]), chains[2] * [[1], [1], [1], [3]]
-    sizes, r_hats = convergence(chains)
+    sizes, r_hats, _ = convergence(chains)
     assert sizes == pytest.approx([arviz.ess(each) for each in chains], rel=0.02)
     assert r_hats == pytest.approx([arviz.rhat(each) for each in chains], rel=1e-3)
