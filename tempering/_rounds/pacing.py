@@ -10,7 +10,7 @@ _FIRST_WORK, _GROWTH, MOST_WORK = 3e5, 1 / 4, 5e7
 # Past that, rounds grow more slowly until they hide a network's delay. Longer ones stream later.
 _LATE_GROWTH, _LONGEST_WORK = 1 / 8, 5e8
 # The same for a Python function, where the first round makes this many calls for each coordinate.
-_FIRST_CALLS, _GROWTH_OF_CALLS, _MOST_CALLS = 4, 1 / 16, 2_500
+_FIRST_CALLS, _GROWTH_OF_CALLS, MOST_WORK_OF_CALLS = 4, 1 / 16, 2_500 * CALL_COST
 
 
 def round_work(progress: Progress, width: int, called: int | None, seconds: float | None) -> float:
@@ -18,7 +18,7 @@ def round_work(progress: Progress, width: int, called: int | None, seconds: floa
     done = progress.work / width
     if called is not None:
         first = _FIRST_CALLS * (called + 2) * CALL_COST
-        return max(first, min(_GROWTH_OF_CALLS * done, _MOST_CALLS * CALL_COST))
+        return max(first, min(_GROWTH_OF_CALLS * done, MOST_WORK_OF_CALLS))
     work = max(min(_GROWTH * done, MOST_WORK), min(_LATE_GROWTH * done, _LONGEST_WORK))
     if seconds is not None and progress.seconds > 0:
         work = min(work, done * (seconds / progress.seconds - 1))

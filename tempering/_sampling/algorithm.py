@@ -19,7 +19,7 @@ from tempering._model.threads import one_blas_thread
 from tempering._optimize.ladder import box_ladder
 from tempering._optimize.search import Optimization
 from tempering._rounds.orders import UNLIMITED, Fields, Order, Replica, Report
-from tempering._rounds.pacing import MOST_WORK
+from tempering._rounds.pacing import MOST_WORK, MOST_WORK_OF_CALLS
 from tempering._rounds.progress import Progress
 from tempering._sampling import summary
 from tempering._sampling.coordinates import coordinates_of, encode_rows, flat
@@ -31,7 +31,8 @@ from tempering._spec import Spec
 # The search ends once it has done this much work, and made this many evaluations for each
 # coordinate with or without gradients, and has not gained in the last two thirds of that.
 _SEARCH_WORK, _SEARCH_EVALUATIONS, _SEARCH_CALLS = 6e7, 100, 600
-# The search takes about one part in so many of `stop.evaluations`.
+# A round of the search takes at most one part in so many of `stop.evaluations`. The search ends
+# once it has spent half of such a part, so that most of the budget is left for draws.
 _SEARCH_PARTS = 4
 # So many descents from random points must agree before one mode is taken to be the only one.
 _CONFIRMATIONS = 8
@@ -44,8 +45,8 @@ _STILL_GAINING, _NEAR_END = 0.85, 5
 # A job with no limit of its own gives up once it has done this much work and made this many scans,
 # if it has fewer effective draws than this.
 _HOPELESS_WORK, _HOPELESS_SCANS, _HOPELESS_ESS = 2e10, 4096, 30
+# A scan tests at most this many draws from the prior, to learn what share meets the constraints.
 _MOST_TRIES = 64
-_CALLS_WORK = 2.5e8
 
 
 @dataclass
@@ -55,12 +56,13 @@ class SamplingPace:
     searching: bool = True
     tunings: int = 0
     adapted: int = 0
+    """The scans in which this stage has adapted its steps, of the `adapting` that it is given."""
     adapting: int = _FIRST_SCANS // 2
     review_at: int = _FIRST_SCANS
     expected: float = math.inf
     """The scans that the stage seemed to need, when it was chosen to be carried on."""
     barrier: float = math.inf
-    """That to the reference, in the stage before."""
+    """The barrier to the reference in the stage before."""
     scans: int = 0
     scan_work: float = math.inf
     tries: int = 0
@@ -70,12 +72,12 @@ class SamplingPace:
 class Sampling:
     def __init__(self, spec: Spec, ladder: list[RungConfig]) -> None:
         assert spec.sample
-        self._spec, self._effective = spec, spec.sample.effective
+        self._spec = spec
         self._search = Optimization(spec, box_ladder(spec))
         self._state = state = self._search.state
         self._coordinates = coordinates_of(state.space)
         self._flat = flat(self._coordinates)
-        wanted = max(limits.DRAWS, 8 * self._effective)
+        wanted = max(limits.DRAWS, 8 * spec.sample.effective)
         self._most_draws = max(
             min(wanted, limits.DRAW_NUMBERS // state.space.size) // state.width, 16
         )
@@ -83,7 +85,7 @@ class Sampling:
         self._passed = np.zeros((0, state.space.size))
         self._ladders: Ladders | None = None
         self._stages: list[Stage] = []
-        """The one before, if its draws are still the more, and the one that is running."""
+        """The running stage comes last. The one before it stays until it has been outgrown."""
         self._settings: Fields | None = None
         self._figures: summary.Figures | None = None
 
@@ -108,7 +110,8 @@ class Sampling:
                 self._settings = ladders.settings(state.space.box)
         adapting, done = pace.adapted < pace.adapting, self._stages[-1].scans
         wanted = pace.adapting - pace.adapted if adapting else pace.review_at - done
-        affordable = (_CALLS_WORK if state.offers.calls_python else MOST_WORK) / pace.scan_work
+        work = MOST_WORK_OF_CALLS if state.offers.calls_python else MOST_WORK
+        affordable = work / pace.scan_work
         left = (self._spec.stop.steps or UNLIMITED) - pace.scans
         shared = self._settings | {
             "scans": int(min(wanted, max(affordable, 4), left)),
