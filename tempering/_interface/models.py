@@ -2,6 +2,6 @@
 
 from tempering._statements.compiled import CompiledModel
 from tempering._statements.scope import names_read
-from tempering._statements.terms import StatementTerms
+from tempering._statements.terms import Purpose, StatementTerms
 
-__all__ = ["CompiledModel", "StatementTerms", "names_read"]
+__all__ = ["CompiledModel", "Purpose", "StatementTerms", "names_read"]

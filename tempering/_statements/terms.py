@@ -26,10 +26,13 @@ from tempering._model.native import Floats
 from tempering._spec.model import Spec
 from tempering._statements.scope import Statement, columns_of, complete_rows, names_read, narrowed
 
-Purpose = Literal["search", "density", "rows", "curve"]
+Purpose = Literal["search", "density", "rows", "curve", "quantiles"]
 """What the outputs are for. A search gets a residual, or a negative log density and then rows whose
 Jacobians give its curvature. `density` leaves those rows out. `rows` gives the model's centre, the
-left side and the standardized residual, and `curve` the centre alone."""
+left side and the standardized residual, and `curve` the centre alone. `quantiles` gives those of a
+likelihood, at each of the `CHANCES`."""
+
+CHANCES = (np.arange(20) + 0.5) / 20
 
 
 @dataclass
@@ -152,6 +155,8 @@ class _Builder:
         terms = self._terms
         if purpose == "curve":
             return [given.centre()]
+        if purpose == "quantiles":
+            return [given.quantile(left.like(float(chance))) for chance in CHANCES]
         for side in (left, *given.args):
             check_one_a_row("each side and each argument", side.node, terms.rows.size)
         self._check_rows(left, lambda y: np.isfinite(y) & given.allows(y), given.values)

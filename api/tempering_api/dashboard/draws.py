@@ -7,7 +7,7 @@ import numpy as np
 from tempering._interface.inspection import Space
 from tempering_api.dashboard.axes import Axis
 
-BAND_DRAWS, CHART_DRAWS, MOST_LADDERS = 200, 1200, 8
+CHART_DRAWS, MOST_LADDERS = 1200, 8
 
 
 def evenly(rows: np.ndarray, count: int) -> np.ndarray:

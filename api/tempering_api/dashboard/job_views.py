@@ -14,7 +14,7 @@ from tempering._interface.draws import stored_inputs
 from tempering._interface.inspection import COEFFICIENTS, Space, candidate_columns
 from tempering._interface.trials import directions, value_names
 from tempering_api.dashboard.axes import axes_of
-from tempering_api.dashboard.draws import BAND_DRAWS, evenly, shown_draws
+from tempering_api.dashboard.draws import shown_draws
 from tempering_api.dashboard.fits import linear_fit
 from tempering_api.dashboard.landscapes import landscape_of
 from tempering_api.dashboard.study import importances
@@ -93,7 +93,7 @@ class JobView:
             job.posterior
             and (draws := stored_inputs(self._service.checkpoint(self._id))) is not None
         ):
-            return BandSource([], draws=evenly(draws, BAND_DRAWS))
+            return BandSource([], draws=draws)
         if not (job.fit and job.fit.covariance):
             return None
         covariance = np.array(job.fit.covariance, float)

@@ -6,7 +6,8 @@ import numpy as np
 
 from tempering import Spec, SpecError
 from tempering._interface.inspection import Floats, packed
-from tempering._interface.models import CompiledModel, StatementTerms, names_read
+from tempering._interface.models import CompiledModel, Purpose, StatementTerms, names_read
+from tempering_api.dashboard.draws import evenly
 from tempering_api.dashboard.fits import shown_rows, spans_decades
 from tempering_services import BadRequest, Conflict
 
@@ -17,6 +18,8 @@ MOST_CURVES = 24
 # With fewer rows than this for each curve, the other columns are not taken for groups.
 LEAST_ROWS = 3
 MOST_GROUPED = 200_000
+# A predictive band uses as many draws as keep to so many points in all, but at least so many.
+MOST_PREDICTED, LEAST_DRAWS = 90_000, 25
 
 
 class BandSource(NamedTuple):
@@ -29,6 +32,8 @@ class BandSource(NamedTuple):
 
 class Grid(NamedTuple):
     model: CompiledModel
+    quantiles: CompiledModel | None
+    """Those of new data, if the job samples."""
     part: int
     x: Floats
     """A row for each curve: some of its data's places, and then places at even steps."""
@@ -75,6 +80,7 @@ class ModelFit:
             "statements": [each.label for each in parts],
             "left": terms.label,
             "standardized": is_weighted or terms.statement.distribution is not None,
+            "predictive": bool(grid and grid.quantiles and spread and spread.draws is not None),
             "curves": _curves(grid, inputs, spread, fitted) if grid else [],
         }
 
@@ -91,14 +97,15 @@ class ModelFit:
         terms, ode = parts[statement], self._spec.objective.ode
         predictors, x = self._predictors(terms), self._columns[name][terms.rows]
         others, groups = [n for n in predictors if n != name], np.zeros(x.size, int)
-        is_timed = bool(ode and terms.states)
+        is_timed, varying = bool(ode and terms.states), []
         if name not in predictors[: 1 if is_timed else None] or (others and x.size > MOST_GROUPED):
             return None, groups
         if others:
             keys = np.column_stack([self._columns[other][terms.rows] for other in others])
             groups = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
             if not is_timed and LEAST_ROWS * (groups.max() + 1) > x.size:
-                return None, 0 * groups
+                # They may only set the noise. If they move the model, the checked rows show it.
+                groups, others, varying = 0 * groups, [], others
         members = [np.flatnonzero(groups == g) for g in range(min(groups.max() + 1, MOST_CURVES))]
         checked = np.array(
             [m[np.linspace(0, m.size - 1, CHECKED_ROWS, dtype=int)] for m in members]
@@ -112,19 +119,26 @@ class ModelFit:
         places, rows = np.hstack([x[checked], even]), terms.rows[checked[:, 0]]
         data = {n: self._in_group(n, rows).repeat(places.shape[1]) for n in self._columns}
         labels = [", ".join(f"{n} = {self._columns[n][row]:g}" for n in others) for row in rows]
-        fields = {
-            "model": terms.statement.text,
-            "data": {n: packed(c) for n, c in (data | {name: places.ravel()}).items()},
+        data[name], order = places.ravel(), np.argsort(x)
+        between = {
+            n: np.interp(data[name], x[order], self._columns[n][terms.rows][order]) for n in varying
         }
-        spec = self._spec.model_copy(
-            update={"objective": self._spec.objective.model_copy(update=fields)}
-        )
         part = statement - [each.statement for each in parts].index(terms.statement)
         try:
-            return Grid(CompiledModel(spec, "curve"), part, places, checked, labels), groups
+            curve, quantiles = self._compiled(terms, data, "curve"), None
+            if self._spec.sample and terms.statement.distribution:
+                quantiles = self._compiled(terms, data | between, "quantiles")
         except SpecError:
             # It needs as many rows as the data have, as for a parameter with an element a row.
             return None, groups
+        return Grid(curve, quantiles, part, places, checked, labels), groups
+
+    def _compiled(
+        self, terms: StatementTerms, data: dict[str, Floats], purpose: Purpose
+    ) -> CompiledModel:
+        fields = {"model": terms.statement.text, "data": {n: packed(c) for n, c in data.items()}}
+        objective = self._spec.objective.model_copy(update=fields)
+        return CompiledModel(self._spec.model_copy(update={"objective": objective}), purpose)
 
     def _in_group(self, name: str, rows: np.ndarray) -> Floats:
         """A column at some rows. An empty cell takes a number from the same group."""
@@ -155,8 +169,10 @@ def _curves(
         deviations = np.sqrt(np.abs(np.einsum("ij,ij->i", slopes @ spread.covariance, slopes)))
         edges = outputs[0] + 1.96 * np.outer([-1, 1], deviations)
     elif spread and spread.draws is not None:
-        drawn = [grid.model.recorded(draw)[grid.part].outputs[0] for draw in spread.draws]
-        edges = np.quantile(drawn, [0.025, 0.975], axis=0)
+        # Evenly spaced quantiles of the likelihood stand in for new data from each draw.
+        draws = evenly(spread.draws, max(MOST_PREDICTED // grid.x.size, LEAST_DRAWS))
+        drawn = [(grid.quantiles or grid.model).recorded(d)[grid.part].outputs for d in draws]
+        edges = np.quantile(np.vstack(drawn), [0.025, 0.975], axis=0)
     curves = []
     for number, (x, label) in enumerate(zip(grid.x, grid.labels, strict=True)):
         order = np.argsort(x)

@@ -72,6 +72,19 @@ def test_a_straight_line_has_the_band_of_the_textbook(ended, view):
     np.testing.assert_allclose(np.ptp(curve["band"], axis=0), 2 * 1.96 * noise * share**0.5)
 
 
+def test_the_band_of_a_posterior_is_that_of_new_data(ended, view):
+    t = np.linspace(0, 1, 30)
+    data = {"t": t.tolist(), "y": (2 * t).tolist(), "error": (0.1 + t).tolist()}
+    objective = {"model": "y ~ k*t", "data": data, "sigma": "error"}
+    spec = {"parameters": {"k": {"low": -9, "high": 9}}, "objective": objective, "sample": {}}
+    fit = view(ended(spec | {"stop": {"seconds": 60}}), "fit")
+    (curve,), variance = fit["curves"], 1 / np.sum((t / (0.1 + t)) ** 2)
+    x = np.array(curve["x"])
+    exact = 2 * 1.96 * np.sqrt((0.1 + x) ** 2 + variance * x**2)
+    assert fit["predictive"]
+    np.testing.assert_allclose(np.ptp(curve["band"], axis=0), exact, rtol=0.05)
+
+
 def test_equations_are_drawn_between_the_rows_for_each_group(ended, view):
     t, dose = np.tile([1.0, 2, 4], 2), np.repeat([1.0, 3], 3)
     data = {"t": t.tolist(), "g": dose.tolist(), "dose": [1, None, None, None, 3, None]}

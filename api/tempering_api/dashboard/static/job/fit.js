@@ -72,7 +72,7 @@ function statementView(parent) {
     const entries = legend(
       ["data", "Data"],
       [fit.curves.length ? "curve" : "model", "Model"],
-      fit.curves[0]?.band && ["band", "95% band of the model"],
+      fit.curves[0]?.band && ["band", `95% band of ${fit.predictive ? "new data" : "the model"}`],
     );
     const group = ({ label }, at) => html("span", { style: { color: hue(at) } }, label);
     fill(
