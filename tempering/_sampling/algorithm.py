@@ -23,7 +23,7 @@ from tempering._rounds.pacing import MOST_WORK, MOST_WORK_OF_CALLS
 from tempering._rounds.progress import Progress
 from tempering._sampling import summary
 from tempering._sampling.coordinates import coordinates_of, encode_rows, flat
-from tempering._sampling.ladders import Ladders
+from tempering._sampling.ladders import ALIKE, Ladders
 from tempering._sampling.runner import MODES, SCANS
 from tempering._sampling.stage import Stage
 from tempering._spec import Spec
@@ -45,6 +45,11 @@ _STILL_GAINING, _NEAR_END = 0.85, 5
 # A job with no limit of its own gives up once it has done this much work and made this many scans,
 # if it has fewer effective draws than this.
 _HOPELESS_WORK, _HOPELESS_SCANS, _HOPELESS_ESS = 2e10, 4096, 30
+# If scans are cheap, the stage that is likely to be the last makes so many for each effective draw
+# that is wanted before it is first reviewed, since a review costs as much as this work.
+_FIRST_REVIEW, _REVIEW_WORK = 5, 2e7
+# Once the scans have taken this much work, a leg to the prior that has found nothing is dropped.
+_WORTH_DROPPING = 3e8
 # A scan tests at most this many draws from the prior, to learn what share meets the constraints.
 _MOST_TRIES = 64
 
@@ -77,6 +82,7 @@ class Sampling:
         self._state = state = self._search.state
         self._coordinates = coordinates_of(state.space)
         self._flat = flat(self._coordinates)
+        self._effective = spec.sample.effective
         wanted = max(limits.DRAWS, 8 * spec.sample.effective)
         self._most_draws = max(
             min(wanted, limits.DRAW_NUMBERS // state.space.size) // state.width, 16
@@ -298,14 +304,19 @@ class Sampling:
                 pace.review_at = math.ceil(stage.scans * min(max(1.1 * factor, 1.2), 3))
                 return
         assert self._ladders
-        self._ladders.tune(self._points(stage.draws), stage.refusals, self._state.space.box)
+        width, is_due = self._state.width, pace.tunings + 1 >= _LEAST_TUNINGS
+        is_costly = is_due and pace.scan_work * pace.scans * width >= _WORTH_DROPPING
+        points, box = self._points(stage.draws), self._state.space.box
+        self._ladders.tune(points, stage.refusals, box, is_costly and self._state.offers.gradient)
+        wanted = _FIRST_REVIEW * self._effective / width
+        cheap = int(min(wanted, _REVIEW_WORK / pace.scan_work)) * (is_due and barrier < ALIKE)
         tries = pace.tries and min(math.ceil(stage.tried / (stage.met + 1)), _MOST_TRIES)
         self._pace = replace(
             pace,
             tunings=pace.tunings + 1,
             adapted=0,
             adapting=min(stage.scans // 2, 200),
-            review_at=2 * stage.scans,
+            review_at=max(2 * stage.scans, cheap),
             expected=math.inf,
             barrier=barrier,
             tries=tries,

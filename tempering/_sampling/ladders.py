@@ -27,6 +27,9 @@ _SAME = 1.0
 # Above the first barrier to the reference, other mixtures are tried. Above the second, the
 # posterior is too unlike its one mode to do without the leg to the prior.
 _POOR_FIT, _UNLIKE = 0.35, 1.0
+# Below this barrier the posterior is like its reference. A draw belongs to a peak if its squared
+# distance is within so many times what is usual.
+ALIKE, _FAR_TAIL = 0.7, 10.0
 _MOST_FITTED = 4000
 
 
@@ -92,8 +95,11 @@ class Ladders:
         self.schedule.steps = np.exp(np.log(self.steps).mean(axis=0))
         self.steps = np.tile(self.schedule.steps, (len(self.steps), 1))
 
-    def tune(self, points: Floats, refusals: Floats, box: Box) -> None:
-        """`points` are the coordinates of a stage's draws, by ladder."""
+    def tune(self, points: Floats, refusals: Floats, box: Box, is_costly: bool) -> None:
+        """`points` are the coordinates of a stage's draws, by ladder.
+
+        A costly ladder loses its leg to the prior if the draws show only the one peak.
+        """
         earlier, barrier = self.schedule, self.schedule.barriers(refusals)[1]
         points = points[:, :: 1 + points[..., 0].size // _MOST_FITTED]
         points = points[:, np.isfinite(points).all(axis=(0, 2))]
@@ -103,6 +109,8 @@ class Ladders:
         if barrier > _UNLIKE and self.prior_widths is not None and not schedule.posterior:
             narrowings = metric(mixtures.pooled(self.fitted), _real(box), self.prior_widths)[1]
             schedule.prior_leg = first_prior_leg(narrowings)
+        if is_costly and barrier < ALIKE and self._has_one_peak(points):
+            schedule.prior_leg = np.zeros(0)
         nearest = earlier.nearest(schedule)
         self.schedule, self.states, self.steps = (
             schedule,
@@ -110,6 +118,13 @@ class Ladders:
             self.steps[:, nearest],
         )
         self.fix_steps()
+
+    def _has_one_peak(self, points: Floats) -> bool:
+        if self.peaks is None or len(self.peaks.weights) > 1 or not points.size:
+            return False
+        size = points.shape[2]
+        squares = self.peaks.squared_distances(points.reshape(-1, size))
+        return bool(squares.max() < _FAR_TAIL * (size + 4))
 
 
 def _real(box: Box) -> np.ndarray:

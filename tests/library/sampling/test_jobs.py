@@ -196,3 +196,16 @@ def test_constraints_that_leave_no_room_fail_the_job():
 def test_what_cannot_be_sampled_is_refused(fields, cause):
     with pytest.raises(tempering.SpecError, match=cause):
         load_spec(spec_of({"x": BOX}, "x") | fields)
+
+
+def test_only_a_costly_ladder_with_one_peak_loses_its_leg_to_the_prior(monkeypatch):
+    def legs(expression):
+        parameters = {"x": {"low": -9, "high": 9}}
+        spec = {"parameters": parameters, "objective": {"expression": expression}, "sample": {}}
+        return {*tempering.solve(spec | {"seed": 0}).posterior.barriers}
+
+    monkeypatch.setattr("tempering._sampling.algorithm._CONFIRMATIONS", 10**9)
+    assert legs("x**2") == {"reference", "prior"}
+    monkeypatch.setattr("tempering._sampling.algorithm._WORTH_DROPPING", 0)
+    assert legs("x**2") == {"reference"}
+    assert legs("(x**2 - 9)**2") == {"reference", "prior"}
