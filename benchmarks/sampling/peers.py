@@ -1,4 +1,7 @@
-"""The time to an accurate evidence beside dynesty and nautilus, and draws a second beside emcee."""
+"""The time to an accurate evidence beside dynesty and nautilus, and draws a second beside others.
+
+A peer runs on one thread, and is charged only its processor time.
+"""
 
 import argparse
 import signal
@@ -13,7 +16,15 @@ import numpy as np
 import tempering
 from benchmarks.report import print_table
 from benchmarks.sampling.accuracy import run
-from benchmarks.sampling.problems import MANY_MODES, WEIGHTS, log_density, references, spec_of
+from benchmarks.sampling.nuts import nuts
+from benchmarks.sampling.problems import (
+    MANY_MODES,
+    WEIGHTS,
+    least_effective,
+    log_density,
+    references,
+    spec_of,
+)
 from tempering._model.threads import one_blas_thread
 from tempering._spec.space import Space
 
@@ -51,9 +62,9 @@ def _is_accurate(evidence_error: float, weight_error: float) -> bool:
 def nested(peer: str, name: str, seed: int, cap: float) -> float:
     """The seconds of a run with the peer's defaults. One that is not accurate gets the cap."""
     spec = spec_of(name)
-    box, density, began = Space(spec.parameters).box, log_density(spec), time.perf_counter()
-    signal.signal(signal.SIGALRM, _give_up)
-    signal.setitimer(signal.ITIMER_REAL, cap, 1)
+    box, density, began = Space(spec.parameters).box, log_density(spec), time.process_time()
+    signal.signal(signal.SIGPROF, _give_up)
+    signal.setitimer(signal.ITIMER_PROF, cap, 1)
     try:
         with warnings.catch_warnings(action="ignore"), one_blas_thread():
             evidence, points, logs = NESTED[peer](
@@ -62,13 +73,13 @@ def nested(peer: str, name: str, seed: int, cap: float) -> float:
     except TimeoutError:
         return cap
     finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.setitimer(signal.ITIMER_PROF, 0)
     weight = np.average(points[:, 0] > 0, weights=np.exp(logs - logs.max()))
     errors = (
         abs(evidence - references()[name]["log_evidence"]),
         abs(weight - WEIGHTS.get(name, weight)),
     )
-    return time.perf_counter() - began if _is_accurate(*errors) else cap
+    return time.process_time() - began if _is_accurate(*errors) else cap
 
 
 def ensemble(name: str, seed: int, start: np.ndarray, seconds: float) -> float:
@@ -85,12 +96,13 @@ def ensemble(name: str, seed: int, start: np.ndarray, seconds: float) -> float:
             return -np.inf
 
     np.random.seed(seed)
-    sampler, began = emcee.EnsembleSampler(*start.shape, bounded), time.perf_counter()
-    for _ in sampler.sample(start, iterations=20_000, skip_initial_state_check=True):
-        if time.perf_counter() - began > seconds:
-            break
-    spent = time.perf_counter() - began
-    return len(start) * sampler.iteration / sampler.get_autocorr_time(tol=0).max() / spent
+    sampler, began = emcee.EnsembleSampler(*start.shape, bounded), time.process_time()
+    with one_blas_thread():
+        for _ in sampler.sample(start, iterations=20_000, skip_initial_state_check=True):
+            if time.process_time() - began > seconds:
+                break
+    spent = time.process_time() - began
+    return least_effective(sampler.get_chain().swapaxes(0, 1)) / spent
 
 
 def _start(name: str) -> np.ndarray:
@@ -102,25 +114,33 @@ def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--cap", type=float, default=120, help="seconds for a nested sampler")
     parser.add_argument("--seconds", type=float, default=10, help="seconds for a run of emcee")
+    parser.add_argument("--times", type=float, default=25, help="lowers the cap to so many of ours")
     flags = parser.parse_args()
     seeds, rows = range(flags.seeds), []
     run("kidiq", 0)  # Loads the kernels before anything is timed.
-    for name in MANY_MODES:
-        runs = [run(name, seed) for seed in seeds]
-        ours = mean(
-            r["seconds"] if _is_accurate(r["evidence"], r.get("weight", 0)) else flags.cap
-            for r in runs
-        )
+    others = [name for name in references() if name not in (*MANY_MODES, *WEIGHTS)]
+    ours = {name: [run(name, seed) for seed in seeds] for name in (*MANY_MODES, *others)}
+    starts = {name: _start(name) for name in others}
+    for name in others:
+        rate = mean(each["rate"] for each in ours[name])
         with ProcessPoolExecutor() as pool:
-            calls = [[pool.submit(nested, p, name, s, flags.cap) for s in seeds] for p in NESTED]
-            theirs = [mean(call.result() for call in own) for own in calls]
-        rows.append([name, ours, *theirs, min(theirs) / ours])
-    print_table("Seconds to an accurate result", ["", "Tempering", *NESTED, "times ours"], rows)
-    rows = []
-    for name in (n for n in references() if n not in (*MANY_MODES, *WEIGHTS)):
-        ours, start = mean(run(name, seed)["rate"] for seed in seeds), _start(name)
-        with ProcessPoolExecutor() as pool:
-            calls = [pool.submit(ensemble, name, seed, start, flags.seconds) for seed in seeds]
+            calls = [pool.submit(ensemble, name, s, starts[name], flags.seconds) for s in seeds]
             theirs = mean(call.result() for call in calls)
-        rows.append([name, ours, theirs, ours / theirs])
-    print_table("Effective draws a second", ["", "Tempering", "emcee", "times emcee's"], rows)
+            hamiltonian = pool.submit(nuts, name, seeds, starts[name]).result()
+        rows.append([name, rate, theirs, rate / theirs, *hamiltonian])
+    header = ["", "Tempering", "emcee", "times emcee's", "NUTS", "NUTS, once compiled"]
+    print_table("Effective draws a second", header, rows)
+    rows = []
+    for name in MANY_MODES:
+        seconds = mean(
+            r["seconds"] if _is_accurate(r["evidence"], r.get("weight", 0)) else flags.cap
+            for r in ours[name]
+        )
+        cap = min(flags.cap, flags.times * seconds)
+        with ProcessPoolExecutor() as pool:
+            calls = [[pool.submit(nested, p, name, s, cap) for s in seeds] for p in NESTED]
+            theirs = [mean(call.result() for call in own) for own in calls]
+        rows.append([name, seconds, cap, *theirs, min(theirs) / seconds])
+    print_table(
+        "Seconds to an accurate result", ["", "Tempering", "cap", *NESTED, "times ours"], rows
+    )
