@@ -1,16 +1,28 @@
-"""Decides which job runs next.
+"""Decides which job runs next, and which gives way to it.
 
-Jobs share a limited number of actors, in such a way that a short job never waits long for a long
-one.
+Actors are shared between owners first. An owner's share is divided between short jobs and long
+ones, so that a short job starts at once, and a stream of them does not stop a long one. At both
+levels the next turn goes to whoever holds fewer actors, and then to whoever has used fewer lately.
 """
 
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-# Until it has run this long, a job counts as short: it goes first, and is not preempted.
+# Until it has run this long, a job counts as short, and gives way only to another owner's.
 SHORT_SECONDS = 3.0
+# How long a job runs before it gives way to a short one, or to an owner who holds far less.
+LEAST_TURN_SECONDS = 1.0
 # How long a long job runs before another long job may preempt it. Trades the wait for a turn
 # against the cost of switching jobs.
 SLICE_SECONDS = 30.0
+# Use counts less by a factor of e after this long.
+MEMORY_SECONDS = 2.0
+
+Owner = str | None
+Line = tuple[Owner, bool]
+"""An owner, and whether the jobs are long."""
 
 
 @dataclass
@@ -24,6 +36,8 @@ class QueuedJob:
     id: str
     actors: int
     served: float
+    owner: Owner
+    admitted: float = math.inf
     began: float | None = None
     holding_since: float | None = None
     starved: bool = False
@@ -35,53 +49,65 @@ class QueuedJob:
     def is_short(self, now: float) -> bool:
         return self.served + self.turn_seconds(now) < SHORT_SECONDS
 
+    def line(self, now: float) -> Line:
+        return self.owner, not self.is_short(now)
+
 
 class FairQueue:
-    """The running jobs of one kind, and the waiting ones in order of arrival.
+    """The running jobs of one kind, and lines of waiting ones in order of arrival.
 
     The caller does the locking and passes in the time.
     """
 
     def __init__(self, limit: int) -> None:
         self.limit = limit
+        self.cores = math.inf
+        """Past so many actors, a job that starts slows the others down."""
         self.running: dict[str, QueuedJob] = {}
-        self._short: dict[str, QueuedJob] = {}
-        self._long: dict[str, QueuedJob] = {}
+        self._lines: dict[Line, dict[str, QueuedJob]] = {}
+        # Later use counts exponentially more, so these are logarithms.
+        self._used: dict[Owner | Line, float] = defaultdict(lambda: -math.inf)
+        self._charged_at = math.inf
 
-    def add(self, job_id: str, actors: int, served: float) -> None:
-        queue = self._short if served < SHORT_SECONDS else self._long
-        queue[job_id] = QueuedJob(job_id, actors, served)
+    def add(self, job_id: str, actors: int, served: float, owner: Owner = None) -> None:
+        job = QueuedJob(job_id, actors, served, owner)
+        self._lines.setdefault(job.line(0.0), {})[job_id] = job
 
     def remove(self, job_id: str) -> None:
-        for jobs in (self._short, self._long, self.running):
-            jobs.pop(job_id, None)
+        self.running.pop(job_id, None)
+        for line, jobs in list(self._lines.items()):
+            if jobs.pop(job_id, None) and not jobs:
+                del self._lines[line]
 
-    def admit(self) -> list[QueuedJob]:
+    def charge(self, now: float) -> None:
+        """Count what the running jobs have used since the last call."""
+        seconds, self._charged_at = now - self._charged_at, now
+        for who, actors in self._held(self.running.values(), now).items() if seconds > 0 else ():
+            low, high = sorted((self._used[who], math.log(actors * seconds) + now / MEMORY_SECONDS))
+            self._used[who] = high + math.log1p(math.exp(low - high))
+
+    def admit(self, now: float) -> list[QueuedJob]:
         """Move waiting jobs to running, for as long as the next one fits."""
         admitted = []
-        while (job := self._next()) and self._needs(job) <= self._free():
+        while (job := self._next(now)) and self._needs(job) <= self._free():
             self.remove(job.id)
-            self.running[job.id] = job
+            self.running[job.id], job.admitted = job, now
             admitted.append(job)
         return admitted
 
     def preempt_for_actors(self, now: float) -> list[QueuedJob]:
-        """Mark and return the running jobs that must stop so that the next waiting one fits."""
-        waiting = self._next()
+        """Mark and return the running jobs that must stop so that a waiting one fits."""
+        waiting = self._next(now)
         if waiting is None:
             return []
-        running = self.running.values()
-        wanted = self._needs(waiting)
-        room = self._free() + sum(self._needs(job) for job in running if job.preempted)
-        least = 0.0 if waiting.is_short(now) else SLICE_SECONDS
-        chosen = []
-        for job in sorted(running, key=lambda job: -job.turn_seconds(now)):
-            had_its_turn = job.turn_seconds(now) > least and not job.is_short(now)
-            if room < wanted and had_its_turn and not job.preempted:
-                chosen.append(job)
-                room += self._needs(job)
-        if room < wanted:
-            return []
+        staying, chosen = [job for job in self.running.values() if not job.preempted], []
+        while self.limit - sum(map(self._needs, staying)) < self._needs(waiting):
+            held = self._held(staying, now)
+            due = [job for job in staying if self._gives_way(job, waiting, held, now)]
+            if not due:
+                return []
+            chosen.append(max(due, key=lambda j: (self._rank(j, held, now), j.turn_seconds(now))))
+            staying.remove(chosen[-1])
         for job in chosen:
             job.preempted = True
         return chosen
@@ -101,12 +127,49 @@ class FairQueue:
             job.preempted = True
         return chosen
 
+    def _gives_way(
+        self, job: QueuedJob, waiting: QueuedJob, held: Counter[Owner | Line], now: float
+    ) -> bool:
+        """Whether a job has had its turn, and would come after the waiting one once it stopped."""
+        if job.is_short(now) and job.owner == waiting.owner:
+            return False
+        left = held - self._held([job], now)
+        is_urgent = waiting.is_short(now) or job.is_short(now)
+        is_urgent |= left[waiting.owner] < left[job.owner]
+        has_had_turn = job.turn_seconds(now) > (LEAST_TURN_SECONDS if is_urgent else SLICE_SECONDS)
+        return has_had_turn and self._rank(waiting, left, now) <= self._rank(job, left, now)
+
+    def _next(self, now: float) -> QueuedJob | None:
+        held = self._held(self.running.values(), now)
+        return min(self._firsts(now), key=lambda job: self._rank(job, held, now), default=None)
+
+    def _firsts(self, now: float) -> Iterator[QueuedJob]:
+        """The first job of each line.
+
+        While long jobs run and the cores are busy, an owner's short jobs start one after another.
+        Side by side they would end no sooner, and would take most of the long jobs' time.
+        """
+        running = self.running.values()
+        is_busy = self.limit - self._free() >= self.cores
+        has_long = any(not job.is_short(now) for job in running)
+        young = {job.line(now) for job in running if now - job.admitted < LEAST_TURN_SECONDS}
+        for (owner, is_long), jobs in self._lines.items():
+            if is_long or not (is_busy and has_long and (owner, False) in young):
+                yield next(iter(jobs.values()))
+
+    def _rank(self, job: QueuedJob, held: Counter[Owner | Line], now: float) -> tuple[float, ...]:
+        line, used = job.line(now), self._used
+        return held[job.owner], used[job.owner], held[line], used[line], line[1]
+
+    def _held(self, jobs: Iterable[QueuedJob], now: float) -> Counter[Owner | Line]:
+        held: Counter[Owner | Line] = Counter()
+        for job in jobs:
+            held.update({job.owner: self._needs(job), job.line(now): self._needs(job)})
+        return held
+
     def _needs(self, job: QueuedJob) -> int:
         """Return the job's number of actors, capped at the limit, which varies with the cluster."""
         return min(job.actors, self.limit)
-
-    def _next(self) -> QueuedJob | None:
-        return next(iter((self._short or self._long).values()), None)
 
     def _free(self) -> int:
         return self.limit - sum(map(self._needs, self.running.values()))

@@ -43,9 +43,9 @@ class Scheduler:
         self._thread.start()
 
     def add(self, entry: Entry) -> None:
-        actors = (entry.width or limits.REPLICAS) + (entry.kind == "rounds")
+        job, actors = entry.result, (entry.width or limits.REPLICAS) + (entry.kind == "rounds")
         with self._changed:
-            self._queues[entry.kind].add(entry.result.id, actors, entry.result.seconds)
+            self._queues[entry.kind].add(job.id, actors, job.seconds, job.owner)
             self._changed.notify()
 
     def withdraw(self, job_id: str) -> None:
@@ -86,9 +86,12 @@ class Scheduler:
             if now >= until:
                 del self._delayed[job_id]
                 self.add(entry)
+        cluster = engine.cluster()
+        self._queues["rounds"].cores = cluster.cores()
         for queue in self._queues.values():
-            queue.limit = engine.cluster().actor_limit
-            for job in queue.admit():
+            queue.limit = cluster.actor_limit
+            queue.charge(now)
+            for job in queue.admit(now):
                 turn = self._turns[job.id] = Turn(self._journal, engine, job.id)
                 threading.Thread(target=self._run_turn, args=(turn,), daemon=True).start()
             for job in queue.running.values():
@@ -120,4 +123,5 @@ class Scheduler:
     def _forget(self, job_id: str) -> None:
         self._delayed.pop(job_id, None)
         for queue in self._queues.values():
+            queue.charge(time.monotonic())
             queue.remove(job_id)

@@ -57,10 +57,12 @@ class Cluster(BaseModel):
     demand: Demand = Demand()
     actor_limit: int = Field(description="Jobs that would pass it stay queued.")
 
+    def cores(self) -> int:
+        return int(sum(node.cpus for node in self.nodes if node.state == "ready"))
+
     def width(self) -> int:
         """Return the number of replicas in a ladder as wide as the cluster: one for each core."""
-        cores = int(sum(node.cpus for node in self.nodes if node.state == "ready"))
-        return min(max(cores, DEFAULT_WIDTH), limits.REPLICAS)
+        return min(max(self.cores(), DEFAULT_WIDTH), limits.REPLICAS)
 
 
 def this_machine(actor_limit: int) -> Cluster:
