@@ -1,18 +1,19 @@
-"""Access control. A request needs the token or, if there is none, must come from this machine."""
+"""Access control. A request needs a token or, if there are none, must come from this machine."""
 
-import os
 import secrets
-from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
+from fastapi import HTTPException, Request
+from fastapi.concurrency import run_in_threadpool
 from starlette.datastructures import Headers
 from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from tempering._interface.client import is_loopback
 from tempering_api.errors import refusal
+from tempering_api.tokens import NamedTokens, Role
 
-TOKEN_FILE = "token"
 DOCS_ASSETS = "/docs/assets"
 
 # These paths need no token. They reveal nothing about any job, and neither a health probe nor a
@@ -20,27 +21,48 @@ DOCS_ASSETS = "/docs/assets"
 OPEN_PATHS = frozenset({"/", "/healthz", "/docs", "/openapi.json"})
 OPEN_FOLDERS = ("/assets/", DOCS_ASSETS + "/")
 
+READING = ("GET", "HEAD")
+
+NO_TOKEN = (
+    "this server needs its token. Set TEMPERING_TOKEN for the commands, give the "
+    "Python client `token=`, or send `Bearer TOKEN`"
+)
+WRONG_TOKEN = "that is not this server's token, or it has been revoked"
 FOREIGN_PAGE = "a web page from another origin may not use this server"
 
 
-def stored_token(state: Path) -> tuple[str, bool]:
-    """Return the state folder's token, and whether it was just created."""
-    path = state / TOKEN_FILE
-    if path.exists() and (token := path.read_text("utf-8-sig", errors="replace").strip()):
-        return token, False
-    token = secrets.token_urlsafe(32)
-    path.unlink(missing_ok=True)
-    with open(path, "x", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-        file.write(token + "\n")
-    return token, True
+class Caller(NamedTuple):
+    """Who sent a request. The server's own token has no name, and is an admin's."""
+
+    name: str | None = None
+    role: Role = Role.admin
+
+
+class Access:
+    def __init__(self, token: str | None, named: NamedTokens | None) -> None:
+        self._token, self._named = token, named
+
+    def needs_token(self) -> bool:
+        return self._token is not None or bool(self._named and self._named.are_in_use())
+
+    def caller(self, headers: Headers) -> Caller | None:
+        """Return who these headers stand for at this moment, or None if it is nobody."""
+        if not self.needs_token():
+            return Caller()
+        if not (given := _bearer(headers)):
+            return None
+        if self._token and secrets.compare_digest(given.encode(), self._token.encode()):
+            return Caller()
+        found = self._named.find(given) if self._named else None
+        return Caller(found.name, found.role) if found else None
 
 
 class Guard:
     """Middleware that refuses unauthorized requests before any route runs or any body is read."""
 
-    def __init__(self, app: ASGIApp, token: str | None) -> None:
+    def __init__(self, app: ASGIApp, access: Access) -> None:
         self.app = app
-        self.token = token
+        self.access = access
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         answer = self._objection(scope) if scope["type"] == "http" else None
@@ -49,23 +71,32 @@ class Guard:
     def _objection(self, scope: Scope) -> Response | None:
         headers = Headers(scope=scope)
         is_open = scope["path"] in OPEN_PATHS or scope["path"].startswith(OPEN_FOLDERS)
-        if self.token is None:
+        caller = scope.setdefault("state", {})["caller"] = self.access.caller(headers)
+        if caller == Caller() and not self.access.needs_token():
             return _check_not_foreign(headers, is_open)
-        return None if is_open else _check_token(headers, self.token)
-
-
-def _check_token(headers: Headers, token: str) -> Response | None:
-    scheme, _, given = headers.get("Authorization", "").partition(" ")
-    if scheme.lower() != "bearer":
-        cause = (
-            "this server needs its token. Set TEMPERING_TOKEN for the commands, give the "
-            "Python client `token=`, or send `Bearer TOKEN`"
-        )
-    elif not secrets.compare_digest(given.strip().encode(), token.encode()):
-        cause = "that is not this server's token"
-    else:
+        if is_open:
+            return None
+        if caller is None:
+            cause = WRONG_TOKEN if _bearer(headers) else NO_TOKEN
+            return refusal(401, f"Authorization: {cause}", {"WWW-Authenticate": "Bearer"})
+        if caller.role is Role.read and scope["method"] not in READING:
+            return refusal(403, "Authorization: this token's role is read, so it changes nothing")
         return None
-    return refusal(401, f"Authorization: {cause}", {"WWW-Authenticate": "Bearer"})
+
+
+async def check_owner(request: Request) -> None:
+    """Every route depends on this. Only an admin may change another's job."""
+    caller, job_id = request.state.caller, request.path_params.get("id")
+    if job_id is not None and request.method not in READING and caller.role is not Role.admin:
+        job = await run_in_threadpool(request.app.state.service.get, job_id)
+        if job.owner != caller.name:
+            cause = f"job {job_id} is not this token's, and its role, submit, changes only its own"
+            raise HTTPException(403, f"Authorization: {cause}")
+
+
+def _bearer(headers: Headers) -> str:
+    scheme, _, given = headers.get("Authorization", "").partition(" ")
+    return given.strip() if scheme.lower() == "bearer" else ""
 
 
 def _check_not_foreign(headers: Headers, is_open: bool) -> Response | None:

@@ -2,11 +2,11 @@
 
 import asyncio
 
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
 from fastapi_offline import FastAPIOffline
 
 from tempering import Spec
-from tempering_api.access import DOCS_ASSETS, Guard
+from tempering_api.access import DOCS_ASSETS, Access, Guard, check_owner
 from tempering_api.dashboard import add_dashboard
 from tempering_api.errors import Refusal, add_error_handlers
 from tempering_api.metrics import Metrics, Recorder
@@ -15,18 +15,20 @@ from tempering_api.routes import cluster, draws, events, files, health, jobs, tr
 from tempering_services import Service
 
 
-def create_app(service: Service, token: str | None = None, allow_code: bool = False) -> FastAPI:
+def create_app(service: Service, access: Access, allow_code: bool) -> FastAPI:
     app = FastAPIOffline(
         title="Tempering",
         version="1",
         description=DESCRIPTION,
         redoc_url=None,
+        dependencies=[Depends(check_owner)],
         static_url=DOCS_ASSETS,
         # Swagger UI would otherwise send the document's address to an online validator.
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service = service
+    app.state.access = access
     app.state.allow_code = allow_code
     app.state.large_body = asyncio.Lock()
     app.state.metrics = Metrics(service)
@@ -36,8 +38,8 @@ def create_app(service: Service, token: str | None = None, allow_code: bool = Fa
     app.include_router(health.router)
     add_dashboard(app)
     add_error_handlers(app)
-    app.add_middleware(Guard, token=token)
+    app.add_middleware(Guard, access=access)
     app.add_middleware(Recorder, metrics=app.state.metrics)
     bodies = (Spec, jobs.Resumption, trials.Outcome, trials.Intermediate)
-    complete_document(app, bodies, has_token=token is not None)
+    complete_document(app, bodies, has_token=access.needs_token)
     return app

@@ -16,6 +16,7 @@ from typer import Argument, Option
 
 from tempering import Result, Spec
 from tempering._interface import load_spec
+from tempering_api.state_commands import StateFolder, backup, token
 from tempering_api.terminal.exits import FAILED, INTERRUPTED, SUCCEEDED
 from tempering_api.terminal.progress import ProgressDisplay
 from tempering_api.terminal.results import describe, tabulate
@@ -108,7 +109,7 @@ def run(
 def serve(
     host: Annotated[str, Option(help="Any address but loopback turns on tokens.")] = "127.0.0.1",
     port: Annotated[int, Option(min=0, max=65535, help="0 takes a free one.")] = 8000,
-    state: Annotated[Path | None, Option(metavar="DIR", help="Where jobs are kept.")] = None,
+    state: StateFolder = None,
     allow_code: Annotated[
         bool, Option("--allow-code", help="Run python and command objectives; turns on tokens.")
     ] = False,
@@ -130,18 +131,8 @@ def serve(
     server.serve(service, state, host, port, allow_code)
 
 
-@app.command()
-def backup(
-    folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")],
-    state: Annotated[Path | None, Option(metavar="DIR", help="Where jobs are kept.")] = None,
-) -> None:
-    """Copy a server's whole state, also while it runs."""
-    from tempering_api.access import TOKEN_FILE
-    from tempering_services import default_state
-    from tempering_services.store.backup import back_up
-
-    back_up(state or default_state(), folder, [TOKEN_FILE])
-    print(f"Saved. To restore it, run: tempering serve --state {folder}", file=sys.stderr)
+app.command()(backup)
+app.add_typer(token, name="token")
 
 
 @app.command(rich_help_panel=CLIENT)

@@ -1,6 +1,6 @@
 """Adds the request bodies to the OpenAPI document, since the routes parse them without FastAPI."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from fastapi import FastAPI
@@ -97,7 +97,9 @@ def spec_body(model: type[BaseModel]) -> dict[str, Any]:
     return extra
 
 
-def complete_document(app: FastAPI, bodies: Sequence[type[BaseModel]], has_token: bool) -> None:
+def complete_document(
+    app: FastAPI, bodies: Sequence[type[BaseModel]], has_token: Callable[[], bool]
+) -> None:
     """Add the bodies' schemas and the token to the document that FastAPI makes."""
     plain_document = app.openapi
 
@@ -107,7 +109,7 @@ def complete_document(app: FastAPI, bodies: Sequence[type[BaseModel]], has_token
             [(body, "validation") for body in bodies], ref_template=REFERENCE
         )
         whole["components"]["schemas"] |= schemas["$defs"]
-        if has_token:
+        if has_token():
             whole["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
             whole["security"] = [{"token": []}]
             whole["paths"]["/healthz"]["get"]["security"] = []

@@ -13,10 +13,11 @@ import uvicorn
 from fastapi import FastAPI
 
 from tempering._interface.client import is_loopback
-from tempering_api.access import TOKEN_FILE, stored_token
+from tempering_api.access import Access
 from tempering_api.app import create_app
 from tempering_api.logs import start_logging
 from tempering_api.terminal.exits import BadInput
+from tempering_api.tokens import TOKEN_FILE, NamedTokens, stored_token
 from tempering_services import Service, ServiceError
 
 log = logging.getLogger("tempering.api")
@@ -35,9 +36,10 @@ def serve(service: Service, state: Path, host: str, port: int, allow_code: bool)
     """Serve until SIGINT or SIGTERM. Jobs are accepted, and wait, while the service starts."""
     with service, _listen(host, port) as listener:
         address, port = listener.getsockname()[:2]
-        token = choose_token(state, address, allow_code)
+        named = NamedTokens(state)
+        token = choose_token(state, address, allow_code or named.are_in_use())
         start_logging(token)
-        with _answering(create_app(service, token, allow_code), listener) as ended:
+        with _answering(create_app(service, Access(token, named), allow_code), listener) as ended:
             url = f"http://[{address}]:{port}" if ":" in address else f"http://{address}:{port}"
             log.info("Listening on %s, with the dashboard at / and the jobs in %s", url, state)
             # The service starts in the main thread, where a signal can interrupt it.
@@ -67,11 +69,11 @@ def _listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-def choose_token(state: Path, address: str, allow_code: bool) -> str | None:
+def choose_token(state: Path, address: str, is_needed: bool) -> str | None:
     """Return the environment's token, else the state folder's if one is needed, else None."""
     # The token is removed from the environment, which Ray's processes and users' code inherit.
     token, source = os.environ.pop("TEMPERING_TOKEN", "").strip(), "TEMPERING_TOKEN"
-    if not token and (allow_code or not is_loopback(address)):
+    if not token and (is_needed or not is_loopback(address)):
         (token, is_new), source = stored_token(state), str(state / TOKEN_FILE)
         if is_new:
             print(f"Clients need this token. It is shown only now, and kept in {source}")

@@ -8,6 +8,7 @@ import threading
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime
 from typing import Any
 
 from tempering import Result, Spec
@@ -15,22 +16,26 @@ from tempering._interface import State, Stop, seeded, spec_warnings
 from tempering_services.admission import kind_of, width_of
 from tempering_services.logs import log_job
 from tempering_services.protocol import JobUpdate, without_waits
-from tempering_services.store import Entry, NewEvent, Store
+from tempering_services.store import FINISHED, Entry, NewEvent, Store
 
 
 class Journal:
     """All changes to stored jobs go through this class.
 
-    For any one job, only one thread may call it at a time.
+    For any one job, only one thread may call it at a time. If it is `dated`, jobs get the times at
+    which they were made, started and finished.
     """
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, *, dated: bool = False) -> None:
         self.store = store
+        self._dated = dated
         self.totals: Counter[str] = Counter()
         self._lock = threading.Lock()
         self._listeners: dict[str, list[Callable[[], object]]] = {}
 
-    def add(self, job_id: str, spec: Spec, key: str | None, digest: str) -> Entry:
+    def add(
+        self, job_id: str, spec: Spec, key: str | None, digest: str, owner: str | None = None
+    ) -> Entry:
         spec = seeded(spec)
         assert spec.seed is not None
         result = Result(
@@ -39,15 +44,17 @@ class Journal:
             state="queued",
             seed=spec.seed,
             warnings=spec_warnings(spec),
+            owner=owner,
+            created_at=self._now(),
         )
         entry = Entry(result, kind_of(spec), width_of(spec))
         self.store.add(entry, spec, key, digest, _state_event(result))
         _log_state(result)
         return entry
 
-    def record(self, before: Result, update: JobUpdate) -> None:
+    def record(self, before: Result, update: JobUpdate) -> Result:
         """Store an update and its events. `before` is the result that was stored last."""
-        result = update.result
+        result = self._following(before, update.result)
         events = [
             NewEvent("best", best.evaluations, best.model_dump_json())
             for best in update.improvements
@@ -72,6 +79,7 @@ class Journal:
             _log_state(result)
         if events:
             self._wake(result.id)
+        return result
 
     def change(
         self, before: Result, state: State, *, error: str | None = None, stop: Stop | None = None
@@ -79,7 +87,7 @@ class Journal:
         """Change a job's state for a reason outside its search, such as a user's request."""
         reason = {"cancelled": "cancelled", "failed": "error"}.get(state)
         fields = {"state": state, "stop_reason": reason, "error": error}
-        result = without_waits(before).model_copy(update=fields)
+        result = self._following(before, without_waits(before).model_copy(update=fields))
         changed = state != before.state
         self.store.update(result, [_state_event(result)] if changed else [], stop=stop)
         if changed:
@@ -107,6 +115,19 @@ class Journal:
                 self._listeners[job_id].remove(wake)
                 if not self._listeners[job_id]:
                     del self._listeners[job_id]
+
+    def _now(self) -> datetime | None:
+        return datetime.now(UTC) if self._dated else None
+
+    def _following(self, before: Result, result: Result) -> Result:
+        """Return the result with the owner and the times, of which a search knows nothing."""
+        now, has_run = self._now(), result.state in ("running", "succeeded")
+        ended_at = before.finished_at if result.state == before.state else now
+        known = _fields(before, "owner", "created_at") | {
+            "started_at": before.started_at or (now if has_run else None),
+            "finished_at": ended_at if result.state in FINISHED else None,
+        }
+        return result.model_copy(update=known)
 
     def _wake(self, job_id: str) -> None:
         with self._lock:

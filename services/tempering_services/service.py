@@ -71,7 +71,7 @@ class Service:
         self._grows = actors is None
         self._queue_limit = queue_limit
         self._store = Store(state)
-        self._journal = Journal(self._store)
+        self._journal = Journal(self._store, dated=True)
         self._scheduler = Scheduler(self._journal, self._actor_limit)
         self._ask_tell = AskTellJobs(self._journal, self._lock)
         self._engine: Engine | None = None
@@ -119,8 +119,10 @@ class Service:
                 self._engine.close()
             self._store.close()
 
-    def submit(self, spec: Spec, key: str | None = None) -> Result:
-        """Store a job and queue it. A repeated `key` returns the job first made with it."""
+    def submit(self, spec: Spec, key: str | None = None, owner: str | None = None) -> Result:
+        """Store a job and queue it. A repeated `key` returns the owner's job first made with it."""
+        if key is not None and owner is not None:
+            key = f"\n{owner}\n{key}"  # Neither a name nor a header can hold a line break.
         digest = digest_of(spec) if key is not None else ""
         with self._submitting:
             if key is not None and (known := self._store.keyed(key)):
@@ -134,7 +136,7 @@ class Service:
             # The job's lock is held until the job is queued, because a client can see the job in a
             # list as soon as it is stored.
             with self._lock(job_id):
-                entry = self._journal.add(job_id, admit(spec, self._store), key, digest)
+                entry = self._journal.add(job_id, admit(spec, self._store), key, digest, owner)
                 self._enqueue(entry)
         return entry.result
 

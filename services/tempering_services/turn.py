@@ -137,8 +137,7 @@ class Turn:
             update = without_repeats(update, self._stored, assignment.spec)
         for warning in set(update.result.warnings) - set(self._stored.warnings):
             log_job(self.id, f"warning: {warning!r}", logging.WARNING)
-        self._journal.record(self._stored, update)
-        self._stored = update.result
+        self._stored = self._journal.record(self._stored, update)
 
     def _note_times(self, result: Result) -> None:
         now = time.monotonic()

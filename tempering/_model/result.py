@@ -1,6 +1,7 @@
 """What a job reports, while it runs and when it ends. Values are in the user's sign."""
 
 import os
+from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -182,6 +183,10 @@ class Result(Finite):
     evidence: str | None = None
     least_violating: Violation | None = None
     replicas: int | None = None
+    owner: str | None = Field(None, description="The named token that submitted it, if one did.")
+    created_at: datetime | None = Field(None, description="Only a server's jobs have these times.")
+    started_at: datetime | None = None
+    finished_at: datetime | None = None
     diagnostics: Diagnostics | None = Field(None, repr=False)
     _attachments: Attachments = PrivateAttr(Attachments())
 

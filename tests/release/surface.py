@@ -18,6 +18,7 @@ import typer
 import yaml
 
 import tempering
+from tempering_api.access import Access
 from tempering_api.app import create_app
 from tempering_api.commands import app
 from tempering_services import Service
@@ -128,7 +129,7 @@ def choices(command, parameter):
 
 def routes():
     with Service(None, engine="local") as service:
-        document = create_app(service).openapi()
+        document = create_app(service, Access(None, None), allow_code=False).openapi()
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
             yield from route(f"{method.upper()} {path}", operation, document)

@@ -13,7 +13,7 @@ JOBS_A_PAGE = 25
 # parameters.
 EVENTS_A_PAGE = 250
 
-LISTED = {"id", "name", "state", "stop_reason", "evaluations", "seconds"}
+LISTED = {"id", "name", "state", "stop_reason", "evaluations", "seconds", "owner", "created_at"}
 
 
 def job_list(service: Service, cursor: str | None, state: State | None) -> dict[str, Any]:

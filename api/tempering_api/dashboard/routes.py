@@ -40,6 +40,11 @@ def get_health(service: TheService) -> Response:
     return _json({"ready": health.ready, "problem": health.problem})
 
 
+@router.get("/caller")
+async def get_caller(request: Request) -> Response:
+    return _json(request.state.caller._asdict())
+
+
 @router.get("/jobs")
 def list_jobs(
     service: TheService, cursor: str | None = None, state: State | None = None

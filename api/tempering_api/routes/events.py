@@ -11,7 +11,6 @@ from typing import Annotated
 
 from fastapi import APIRouter, Header, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from prometheus_client import Gauge
 from sse_starlette import EventSourceResponse, ServerSentEvent
 
 from tempering_api.routes import LARGEST_NUMBER, JobId, TheService
@@ -25,6 +24,8 @@ PING_SECONDS = 5.0
 # The number of events read at once. Trades the number of reads against the memory that a stalled
 # reader holds.
 PAGE = 100
+# A silent stream ends within this time if its token is revoked. It gets no event meanwhile.
+RECHECK_SECONDS = 1.0
 
 EXAMPLE = """\
 id: 3
@@ -55,11 +56,12 @@ def stream_events(
     if first.ended and not first.events:
         # Status 204 tells a browser's EventSource to stop reconnecting.
         return Response(status_code=204, media_type=MEDIA_TYPE)
-    messages = _follow(service, id, after, request.app.state.metrics.streams)
+    messages = _follow(service, id, after, request)
     return EventSourceResponse(messages, ping=PING_SECONDS, sep="\n")
 
 
-async def _follow(service: Service, id: str, after: int, streams: Gauge) -> AsyncIterator[bytes]:
+async def _follow(service: Service, id: str, after: int, request: Request) -> AsyncIterator[bytes]:
+    streams, access = request.app.state.metrics.streams, request.app.state.access
     loop, has_events = asyncio.get_running_loop(), asyncio.Event()
 
     def wake() -> None:
@@ -71,13 +73,19 @@ async def _follow(service: Service, id: str, after: int, streams: Gauge) -> Asyn
         while True:
             has_events.clear()
             page = await run_in_threadpool(service.events, id, after, PAGE)
+            if not access.caller(request.headers):
+                return
             if page.events:
                 after = page.events[-1].id
                 yield b"".join(map(_encode, page.events))
             if page.ended:
                 return
-            if len(page.events) < PAGE:
-                await has_events.wait()
+            while len(page.events) < PAGE and not has_events.is_set():
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(RECHECK_SECONDS):
+                        await has_events.wait()
+                if not access.caller(request.headers):
+                    return
 
 
 def _encode(event: StoredEvent) -> bytes:

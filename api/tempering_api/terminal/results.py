@@ -24,11 +24,12 @@ def describe(result: Result) -> str:
 
 
 def tabulate(jobs: Iterable[Result]) -> str:
-    rows = [["id", "name", "state", "best", "evaluations", "time"]]
+    rows = [["id", "name", "state", "best", "evaluations", "time", "created", "owner"]]
     for job in jobs:
         best = _number(job.best.value) if job.best else "-"
         spent = [f"{job.evaluations:,}", duration(job.seconds)]
-        rows.append([job.id, job.name or "-", job.state, best, *spent])
+        created = f"{job.created_at.astimezone():%Y-%m-%d %H:%M}" if job.created_at else "-"
+        rows.append([job.id, job.name or "-", job.state, best, *spent, created, job.owner or "-"])
     return "\n".join(columns(rows))
 
 

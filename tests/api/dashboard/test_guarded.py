@@ -12,6 +12,7 @@ from benchmarks.serving import Server
 from tempering_api.dashboard import routes
 from tempering_api.dashboard.thinning import SHOWN
 from tempering_api.dashboard.trials import TRIALS_A_PAGE
+from tempering_api.tokens import NamedTokens, Role
 
 expect = pytest.importorskip("playwright.sync_api", reason="needs Playwright").expect
 
@@ -52,6 +53,30 @@ def test_every_route_of_the_dashboard_needs_the_token(guarded):
     with httpx.Client(base_url=guarded.url, trust_env=False) as stranger:
         asked = [(*route.methods, route.path) for route in routes.router.routes]
         assert {stranger.request(*each).status_code for each in asked} == {401}
+
+
+@pytest.mark.parametrize(
+    ("role", "own", "others"), [("read", 1, 1), ("submit", 5, 1), ("admin", 5, 5)]
+)
+def test_the_pages_offer_only_what_the_role_may_do(
+    page, guarded, folder, external, role, own, others
+):
+    named, name, jobs = NamedTokens(folder / "state"), f"<i>{role}", []
+    for owner in (name, f"not {role}"):
+        with tempering.Client(guarded.url, named.create(owner, Role.submit)) as client:
+            jobs.append(client.submit(external).id)
+        named.revoke(owner)
+    page.goto(guarded.url)
+    sign_in(page, named.create(name, Role(role)))
+    expect(page.get_by_role("row").filter(has_text=jobs[0])).to_contain_text(name)
+    expect(page.get_by_role("link", name="New job")).to_have_count(0 if role == "read" else 2)
+    for job, buttons in zip(jobs, (own, others), strict=True):
+        page.goto(f"{guarded.url}/#/jobs/{job}")
+        expect(page.get_by_role("heading", level=1)).to_have_text(job)
+        expect(page.get_by_role("group", name="Actions").get_by_role("button")).to_have_count(
+            buttons
+        )
+    expect(page.get_by_text(f"owner not {role}")).to_contain_text("Created ")
 
 
 def test_signing_in_and_out(page, guarded):

@@ -34,6 +34,12 @@ export function duration(seconds) {
   return days ? `${days} d ${hours % 24} h` : `${hours} h ${minutes % 60} min`;
 }
 
+/** A time of the server's, in the reader's own zone. */
+export function moment(time) {
+  if (!time) return NONE;
+  return new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
+}
+
 /** A parameter's value: a number, a choice or an array, of which only the start is shown. */
 export function cell(value, digits = 6, elements = 4) {
   if (Array.isArray(value)) {

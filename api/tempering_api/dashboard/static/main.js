@@ -1,6 +1,7 @@
 // Shows the page that the address names, or the sign-in if the server wants a token.
 
 import "./charts/library.js";
+import { learnCaller, maySubmit } from "./caller.js";
 import { watchConnection } from "./connection.js";
 import { jobPage } from "./pages/job.js";
 import { jobsPage } from "./pages/jobs.js";
@@ -27,11 +28,18 @@ function show(page) {
   main.querySelector("h1[tabindex], .sign-in input")?.focus({ preventScroll: true });
 }
 
+function newJobIfAllowed(signal) {
+  const turnBack = () => !maySubmit() && !signal.aborted && location.replace("#/");
+  // The form reports a server that is out of reach by itself.
+  learnCaller().then(turnBack, () => {});
+  return newJobPage(signal);
+}
+
 function showAddressed() {
   const [path, query] = location.hash.slice(1).split("?");
   const id = path.match(/^\/jobs\/([\w-]+)$/)?.[1];
   if (id) show((signal) => jobPage(id, signal));
-  else if (path === "/new") show(newJobPage);
+  else if (path === "/new") show(newJobIfAllowed);
   else show((signal) => jobsPage(new URLSearchParams(query), signal));
   for (const link of document.querySelectorAll("nav a")) {
     link.ariaCurrent = link.hash === (path === "/new" ? "#/new" : "#/") ? "page" : null;

@@ -1,5 +1,6 @@
 // The buttons that steer a job.
 
+import { mayChange } from "../caller.js";
 import { fill, html } from "../dom.js";
 import { capitalized } from "../format.js";
 import { post, remove } from "../server.js";
@@ -35,12 +36,14 @@ export function actions(watch, hurry) {
         class: verb === "resume" && "primary",
       });
     const hadFocus = element.contains(document.activeElement);
+    const exporting = button("Export", () => openExport(watch), { "data-key": "export" });
+    if (!mayChange(watch.job)) return fill(element, exporting);
     fill(
       element,
       !watch.job.stop_reason && [steering("hold", verb), steering("cancel", "cancel")],
       watch.job.state === "failed" && Boolean(watch.job.best) && steering("hold", "resume"),
       button("Extend", () => openExtension(watch, hurry), { "data-key": "extend" }),
-      button("Export", () => openExport(watch), { "data-key": "export" }),
+      exporting,
       button("Delete", () => confirmDeletion(watch), { "data-key": "delete", class: "danger" }),
     );
     if (hadFocus && !element.contains(document.activeElement)) element.firstChild.focus();

@@ -1,7 +1,16 @@
 // The head of a job's page: what it searches, its main figures, and what the user should know.
 
 import { html } from "../dom.js";
-import { capitalized, compact, count, duration, number, percent, shortened } from "../format.js";
+import {
+  capitalized,
+  compact,
+  count,
+  duration,
+  moment,
+  number,
+  percent,
+  shortened,
+} from "../format.js";
 import { ending, limits, progressBar, spentShare } from "../progress.js";
 import { notice } from "../widgets.js";
 
@@ -28,6 +37,12 @@ const others = ({ directions }) =>
     .slice(1)
     .map(([name, direction]) => `, ${direction} ${name}`)
     .join("");
+
+export function origin({ owner, created_at: created, started_at: started, finished_at: finished }) {
+  const times = Object.entries({ created, started, finished }).filter(([, time]) => time);
+  const parts = times.map(([event, time]) => `${event} ${moment(time)}`);
+  return capitalized([...parts, owner && `owner ${owner}`].filter(Boolean).join(" · "));
+}
 
 export function figures({ job, stop, outline }) {
   const figure = (term, value, note) =>

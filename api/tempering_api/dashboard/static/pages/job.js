@@ -1,5 +1,6 @@
 // One job, live: its summary, and the panels that suit its kind.
 
+import { learnCaller } from "../caller.js";
 import { fill, html } from "../dom.js";
 import { actions } from "../job/actions.js";
 import { bestPanel } from "../job/best.js";
@@ -11,7 +12,7 @@ import { hasLandscape, landscapePanel } from "../job/landscape.js";
 import { minimaPanel } from "../job/minima.js";
 import { reportPanel } from "../job/report.js";
 import { specPanel } from "../job/spec.js";
-import { figures, objective, remarks } from "../job/summary.js";
+import { figures, objective, origin, remarks } from "../job/summary.js";
 import { trialsPanel } from "../job/trials.js";
 import { Watch } from "../job/watch.js";
 import { IDLE_MS, LIVE_MS, poll } from "../polling.js";
@@ -34,7 +35,7 @@ export function jobPage(id, signal) {
   let update = null;
 
   async function look() {
-    const more = await watch.refresh();
+    const [more] = await Promise.all([watch.refresh(), learnCaller()]);
     if (signal.aborted) return;
     update ??= build(page, trouble, watch, () => hurry());
     update();
@@ -58,12 +59,13 @@ function build(page, trouble, watch, hurry) {
   const title = pageTitle(html("bdi", name));
   const state = html("span", { role: "status" });
   const [notes, summary] = [html("div.stack.tight"), html("dl.card.figures")];
+  const times = html("p.muted");
   const steering = actions(watch, hurry);
   const panels = panelsFor(watch.outline).map((make) => make(watch));
   page.replaceChildren(
     html(
       "header.heading",
-      html("div", html("div.row", title, state), objective(watch)),
+      html("div", html("div.row", title, state), objective(watch), times),
       steering.element,
     ),
     trouble,
@@ -79,6 +81,7 @@ function build(page, trouble, watch, hurry) {
   return () => {
     document.title = `${name} · ${watch.job.state} · Tempering`;
     fill(state, badge(watch.job.state));
+    times.textContent = origin(watch.job);
     fill(notes, remarks(watch));
     fill(summary, figures(watch));
     for (const part of [steering, ...panels]) part.update();

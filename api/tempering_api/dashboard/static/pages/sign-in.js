@@ -32,7 +32,7 @@ export function signInPage(done) {
     html(
       "p.muted",
       [
-        "The token is the server's ",
+        "Use the token that was made for you. The server's own is ",
         html("code", "TEMPERING_TOKEN"),
         " or, if it was given none, ",
       ],
