@@ -41,6 +41,12 @@ class EngineKind(StrEnum):
     local = "local"
 
 
+class EngineOrAuto(StrEnum):
+    auto = "auto"
+    ray = "ray"
+    local = "local"
+
+
 SpecFile = Annotated[Path, Argument(metavar="SPEC", help="A TOML, JSON or YAML file.")]
 JobId = Annotated[str, Argument(metavar="ID", help="The job's id.")]
 Seed = Annotated[int | None, Option(help="Use this seed in place of the spec's.")]
@@ -73,7 +79,10 @@ def options(
 @app.command()
 def run(
     spec: SpecFile,
-    engine: EngineChoice = EngineKind.ray,
+    engine: Annotated[
+        EngineOrAuto,
+        Option(help="Auto is Ray if RAY_ADDRESS is set or trials ask for resources, else threads."),
+    ] = EngineOrAuto.auto,
     seed: Seed = None,
     as_json: AsJson = False,
     state: Annotated[
@@ -85,6 +94,7 @@ def run(
 ) -> None:
     """Run a job here, and print its result."""
     from tempering_services import Interrupted, run_job
+    from tempering_services.engine import engine_for
 
     loaded = _load(spec, seed)
 
@@ -92,7 +102,7 @@ def run(
         with _output_to_stderr(), ProgressDisplay() as progress:
             result = run_job(
                 loaded,
-                engine=engine.value,
+                engine=engine_for(loaded) if engine is EngineOrAuto.auto else engine.value,
                 state=state,
                 on_status=progress.say,
                 on_best=lambda best: progress.update(best.value, best.evaluations, best.seconds),

@@ -1,13 +1,15 @@
 """Opens an engine by its name. Ray is imported only for the Ray engine."""
 
 import logging
+import os
 import warnings
 from collections.abc import Callable
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import Any, Literal
 
 from tempering import Result, Spec
-from tempering._interface import Improvement
+from tempering._interface import Improvement, load_spec
 from tempering_services.admission import kind_of
 from tempering_services.protocol import Engine, OnStatus, is_wait
 
@@ -28,18 +30,40 @@ def open_engine(
     With `only`, the engine serves just that one job. With `grows`, the limit on actors rises with
     the size of the cluster.
     """
-    report_status = on_status or (lambda _: None)
-    if only is None or kind_of(only) == "rounds":
-        _compile(only, report_status, load=name == "local")
+    from tempering._interface.rounds import (
+        SMALL_FORMULA,
+        compile_kernels,
+        compiling_meanwhile,
+        is_compiled,
+    )
+
+    report_status, first = on_status or (lambda _: None), only or load_spec(SMALL_FORMULA)
+    has_kernels = kind_of(first) == "rounds"
+    if has_kernels and not is_compiled(first):
+        report_status("Compiling the kernels that are needed, which happens only once")
     if name == "local":
         from tempering_services.local import InProcessEngine
 
+        if has_kernels:
+            compile_kernels(first)
         return InProcessEngine(actor_limit)
 
     from tempering_services.cluster.engine import open_ray
 
     report_status("Starting Ray")
-    return open_ray(actor_limit, address, keep_warm=only is None, grows=grows)
+    with ExitStack() as unless_ready:
+        with compiling_meanwhile(first) if has_kernels else nullcontext():
+            engine = open_ray(actor_limit, address, keep_warm=only is None, grows=grows)
+            unless_ready.callback(engine.close)
+        unless_ready.pop_all()
+    return engine
+
+
+def engine_for(spec: Spec) -> EngineName:
+    """Threads give the same answer sooner, unless there is a cluster or something to reserve."""
+    asked = spec.objective.resources
+    reserves = kind_of(spec) == "trials" and (asked.cpus or asked.gpus)
+    return "ray" if os.environ.get("RAY_ADDRESS") or reserves else "local"
 
 
 def solve_with_store(
@@ -69,17 +93,3 @@ def solve_with_store(
         on_best=on_best,
         on_progress=warn_of_waits,
     )
-
-
-def _compile(spec: Spec | None, report_status: OnStatus, *, load: bool) -> None:
-    """Compile the kernels here, since with a cold cache every actor would compile the same ones.
-
-    With `load`, this process will run the kernels itself, so it also loads them before any job's
-    clock starts.
-    """
-    from tempering._interface.rounds import compile_kernels, is_compiled
-
-    if missing := not is_compiled(spec):
-        report_status("Compiling the kernels, which happens once and takes up to a minute")
-    if missing or load:
-        compile_kernels(spec)

@@ -2,6 +2,7 @@
 
 from contextlib import closing
 
+from tempering._interface.rounds import LocalEngine, compile_kernels
 from tempering._interface.trials import TrialRunnerProtocol, local_warnings, open_trial_runner
 from tempering_services.cluster.view import Cluster, this_machine
 from tempering_services.protocol import Assignment, Attempt, Publish
@@ -32,13 +33,13 @@ class InProcessEngine:
 
 class LocalRoundsAttempt:
     def __init__(self, assignment: Assignment) -> None:
-        from tempering._interface.rounds import LocalEngine as Threads
-
-        self._threads = Threads(assignment.spec, assignment.function)
+        self._spec = assignment.spec
+        self._threads = LocalEngine(assignment.spec, assignment.function)
         self._rounds = RoundUpdates(assignment, self._threads)
 
     def run(self, publish: Publish) -> None:
         with closing(self._threads):
+            compile_kernels(self._spec)
             for update in self._rounds.updates():
                 publish(update)
 

@@ -1,85 +1,129 @@
-"""Compiling the kernels ahead of a job, so that its replicas find them in the cache."""
+"""Compiling a job's kernels ahead of it, in several processes that share the cache."""
 
+import os
+import subprocess
+import sys
 import zlib
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
-from tempering._execution.algorithms import ladder_of, open_loop
-from tempering._execution.local import LocalEngine
-from tempering._loading import load_spec
-from tempering._model.cache import kernel_folder
-from tempering._moves import MOVES, Move
+from tempering._execution.kernel_needs import module_of, steps_for, take_step
+from tempering._execution.local import cores
+from tempering._model.cache import cache_folder, kernel_folder
 from tempering._spec import Spec
 
-_SMALL_FIT = {
-    "parameters": {"x": {"low": 0, "high": 1}},
-    "objective": {"model": "y ~ a*x", "data": {"y": [1, 1], "a": [1, 3]}},
-}
-_SMALL_DENSITY: dict[str, Any] = {
-    "parameters": {"x": {"low": 0, "high": 1}},
-    "objective": {"expression": "x"},
-    "sample": {},
-    "stop": {"steps": 60},
-}
-_SMALL_TABLE = {"y": [1, 2, 4], "a": [1, 0, 1], "b": [0, 1, 1]}
-_SMALL_JOBS: dict[str, dict[str, Any]] = {
-    "box": _SMALL_FIT,
-    "rows": _SMALL_FIT,
-    "columns": {"objective": {"linear": "y", "nonzeros": 1, "data": _SMALL_TABLE}},
-}
-"""A job that a move can run, by what the move needs."""
-_BITS, _ORDERING = {"low": 0, "high": 1, "type": "int", "shape": 24}, {"permutation": 8}
-_CHOOSING_JOBS = {
-    "spins": (_BITS, "sum(x)", []),
-    "circuit": (_BITS, "max(x)", []),
-    "assignment": (_ORDERING, "x[0]", []),
-    "tour": (_ORDERING, "sum(abs(diff(x)))", []),
-    "reorder": ({"permutation": 3}, "x[0]", []),
-    "sqp": ({"low": 0, "high": 1}, "x", ["x >= 0.5"]),
-}
-"""A parameter, a formula and constraints that choose each move that a spec cannot list."""
+# Each process takes seconds to start its compiler, so more would gain little.
+_MOST_PROCESSES = 4
+# A helper is short-lived, so it neither collects garbage nor tidies up at its exit.
+_HELPER = """
+import gc, os, sys
+gc.disable()
+from tempering._execution.compiling import take_unclaimed
+take_unclaimed(sys.argv[1:])
+os._exit(0)
+"""
 
-
-def _moves(spec: Spec | None) -> list[Move]:
-    if spec is None:
-        return [move for _, move in sorted(MOVES.items()) if move.needs in ("box", "rows")]
-    return [MOVES[name] for name in sorted({m for rung in ladder_of(spec) for m in rung.moves})]
-
-
-def _mark(move: Move) -> Path:
-    """The file whose presence says that this text of the move has been compiled."""
-    module = find_spec(move.module)
-    assert module and module.origin
-    return kernel_folder() / f"{move.name}-{zlib.crc32(Path(module.origin).read_bytes())}.ready"
+_taken: set[str] = set()
 
 
 def is_compiled(spec: Spec | None = None) -> bool:
-    """Whether the moves of a spec, or all moves, are in the cache. This does not load Numba."""
-    return all(_mark(move).exists() for move in _moves(spec))
+    """Whether the kernels of a spec, or all kernels, are in the cache. This does not load Numba."""
+    return not _missing(steps_for(spec))
 
 
-def compile_kernels(spec: Spec | None = None) -> None:
-    """Compile or load the moves of a spec, or all moves, by running a small job with each."""
-    for move in _moves(spec):
-        _load(move)
+def compile_kernels(spec: Spec | None = None, *, alone: bool = False) -> None:
+    """Compile or load the kernels of a spec, or all. With `alone`, no other process is started."""
+    if steps := [step for step in steps_for(spec) if step not in _taken]:
+        with _helpers(_missing(steps)[1:], 0 if alone else min(cores(), _MOST_PROCESSES) - 1):
+            take_unclaimed(steps)
+            for step in steps:
+                _take(step, wait=True)
+
+
+@contextmanager
+def compiling_meanwhile(spec: Spec | None) -> Iterator[None]:
+    """Other processes fill the cache while the block runs, and are waited for after it."""
+    with _helpers(_missing(steps_for(spec)), min(cores(), _MOST_PROCESSES)) as started:
+        yield
+        for process in started:
+            process.wait()
+
+
+def take_unclaimed(steps: list[str]) -> None:
+    for step in steps:
+        if _missing([step]):
+            _take(step, wait=False)
+
+
+def _take(step: str, wait: bool) -> None:
+    """One process compiles a step while it holds its lock. Without a cache, each does."""
+    if step in _taken:
+        return
+    with ExitStack() as held:
+        if _missing([step]):
+            from filelock import FileLock, Timeout
+
+            try:
+                held.enter_context(
+                    FileLock(_mark(step).with_suffix(".lock")).acquire(blocking=wait)
+                )
+            except Timeout:
+                return
+            except (OSError, NotImplementedError):
+                pass
+        take_step(step)
+        _taken.add(step)
+        with suppress(OSError):
+            _mark(step).touch()
+
+
+@contextmanager
+def _helpers(steps: list[str], count: int) -> Iterator[list["subprocess.Popen[bytes]"]]:
+    """They only save time: whatever they leave undone is compiled by whoever needs it."""
+    started: list[subprocess.Popen[bytes]] = []
+    try:
+        with suppress(OSError):
+            for _ in range(min(count, len(steps)) if _can_share() else 0):
+                started.append(_start_helper(steps))
+        yield started
+    finally:
+        for process in started:
+            process.kill()
+            process.wait()
+
+
+def _can_share() -> bool:
+    kernel_folder().mkdir(parents=True, exist_ok=True)
+    is_python = Path(sys.executable or "").name.lower().startswith("python")
+    return is_python and os.access(kernel_folder(), os.W_OK)
+
+
+def _start_helper(steps: list[str]) -> "subprocess.Popen[bytes]":
+    paths = os.pathsep.join(map(os.path.abspath, sys.path))
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", _HELPER, *steps],
+        env=os.environ | {"PYTHONPATH": paths, "TEMPERING_CACHE": str(cache_folder())},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+
+
+def _missing(steps: list[str]) -> list[str]:
+    return [step for step in steps if not _mark(step).exists()]
+
+
+def _mark(step: str) -> Path:
+    """The file whose presence says that this text of the step's module has been compiled."""
+    name = "-".join(step.rpartition(":")[2].split())
+    return kernel_folder() / f"{name}-{_checksum(module_of(step))}.ready"
 
 
 @cache
-def _load(move: Move) -> None:
-    if move.can_be_listed:
-        job = _SMALL_JOBS[move.needs] | {"method": {"rungs": [{"move": move.name}]}}
-    elif move.needs == "density":
-        job = _SMALL_DENSITY
-    else:
-        parameter, formula, constraints = _CHOOSING_JOBS[move.name]
-        job = {"parameters": {"x": parameter}, "objective": {"expression": formula}}
-        job["constraints"] = constraints
-    small = load_spec({"seed": 0, "stop": {"steps": 2}} | job)
-    loop = open_loop(small, move.name)
-    loop.run(LocalEngine(small), lambda *_: True)
-    loop.result()
-    with suppress(OSError):
-        _mark(move).touch()
+def _checksum(module: str) -> int:
+    found = find_spec(module)
+    assert found and found.origin
+    return zlib.crc32(Path(found.origin).read_bytes())

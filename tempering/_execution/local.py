@@ -19,7 +19,7 @@ class LocalEngine:
     def __init__(self, spec: Spec, function: Any = None) -> None:
         self._runner = open_runner(spec, function)
         self._threads = min(
-            ladder_width(spec), spec.parallel if offers(spec).calls_python else _cores()
+            ladder_width(spec), spec.parallel if offers(spec).calls_python else cores()
         )
         self._pool = ThreadPoolExecutor(self._threads, "tempering")
         self._last_work = 0.0
@@ -50,5 +50,5 @@ class LocalEngine:
         self._pool.shutdown()
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

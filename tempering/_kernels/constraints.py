@@ -13,6 +13,7 @@ from tempering._kernels.function import Function, bind, call
 from tempering._kernels.jit import part
 from tempering._kernels.projection import Planes, planes_for, project
 from tempering._kernels.record import Flags, Matrix, Record
+from tempering._kernels.separate import separate
 from tempering._model.native import Floats, Native
 
 # As shares of the size of a constraint's terms: how nearly an equality must hold, how far inside an
@@ -110,8 +111,11 @@ def _violation(constraints: Constraints, row: int) -> float:
 @part
 def feasible(constraints: Constraints, position: Floats) -> bool:
     """Whether a position meets every constraint. This also linearizes them there."""
-    if constraints.count == 0:
-        return True
+    return constraints.count == 0 or check_constraints(constraints, position)
+
+
+@separate
+def check_constraints(constraints: Constraints, position: Floats) -> bool:
     function, total = constraints.function, 0.0
     function.differentiating = True
     constraints.work += constraints.cost
@@ -127,8 +131,8 @@ def feasible(constraints: Constraints, position: Floats) -> bool:
     return total == 0
 
 
-@part
-def _project(constraints: Constraints, position: Floats, vector: Floats) -> None:
+@separate
+def project_on_surface(constraints: Constraints, position: Floats, vector: Floats) -> None:
     planes = constraints.planes
     for row in range(constraints.count):
         planes.exact[row] = constraints.equality[row] or _is_followed(constraints, row)
@@ -144,7 +148,7 @@ def along_surface(constraints: Constraints, position: Floats, direction: Floats)
     for row in range(constraints.count):
         touching = constraints.values[row] >= -_TOUCHING * constraints.sizes[row]
         constraints.planes.limits[row] = 0.0 if touching or constraints.equality[row] else math.inf
-    _project(constraints, position, direction)
+    project_on_surface(constraints, position, direction)
 
 
 @part
@@ -195,7 +199,7 @@ def _newton_step(constraints: Constraints, position: Floats, attempt: int) -> bo
         inside = 0.0 if constraints.equality[row] else _INSIDE * (1 + attempt) ** 2
         constraints.planes.limits[row] = -constraints.values[row] - inside * constraints.sizes[row]
     fill(shift, 0.0)
-    _project(constraints, position, shift)
+    project_on_surface(constraints, position, shift)
     for j in range(position.size):
         coordinate = clip(domain, j, position[j] + shift[j] * domain.scale[j])
         moved |= coordinate != position[j]
@@ -221,6 +225,11 @@ def _land(constraints: Constraints, position: Floats) -> bool:
 @part
 def repair(constraints: Constraints, position: Floats) -> bool:
     """Move a position to a feasible one nearby, if one can be found."""
+    return constraints.count == 0 or restore_feasibility(constraints, position)
+
+
+@separate
+def restore_feasibility(constraints: Constraints, position: Floats) -> bool:
     if _land(constraints, position):
         return True
     for attempt in range(_REPAIRS):

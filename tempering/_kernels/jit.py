@@ -8,7 +8,7 @@ import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, InTreeCacheLocator
 from numba.core.runtime import rtsys
 
-from tempering._kernels.linking import PartCompiler
+from tempering._kernels.linking import KernelCompiler, PartCompiler
 from tempering._model.cache import kernel_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -56,9 +56,11 @@ class _Cache(FunctionCache):  # type: ignore[misc]
             self._save_overload(signature, compiled)
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: bool) -> F:
     """Compile a function that Python calls. It is cached on disk and releases the GIL."""
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS, **options)(
+        function
+    )
     with suppress(RuntimeError):  # The kernel has no source file: compile it in every process.
         compiled._cache = _Cache(function)
     return cast(F, compiled)

@@ -13,6 +13,7 @@ from tempering._kernels.jit import part
 from tempering._kernels.problem import CURVATURE, GRADIENT, VALUE, Problem, evaluate
 from tempering._kernels.random import below, fill_normal, log_uniform, uniform
 from tempering._kernels.record import Words
+from tempering._kernels.separate import separate
 from tempering._kernels.smoothing import follow_trend
 from tempering._kernels.walker import Walker
 from tempering._model.native import Floats
@@ -166,9 +167,10 @@ def _loosest_row(problem: Problem, walker: Walker, point: Floats) -> int:
     return int(loosest)
 
 
-@part
-def _reseat(problem: Problem, walker: Walker, point: Floats, first: int) -> None:
+@separate
+def reseat(problem: Problem, walker: Walker, point: Floats) -> None:
     """Move a row to the lowest of some places: random ones, then ones near the lowest so far."""
+    first = _loosest_row(problem, walker, point)
     domain, trial, lowest = problem.domain, walker.proposal, math.inf
     for attempt in range(_RANDOM_PLACES + _NEAR_PLACES):
         copy(point, trial)
@@ -185,7 +187,7 @@ def _reseat(problem: Problem, walker: Walker, point: Floats, first: int) -> None
             copy(trial, point)
 
 
-@part
+@separate
 def kick(
     problem: Problem, walker: Walker, point: Floats, kind: int, size: float, softness: float
 ) -> None:
@@ -205,6 +207,6 @@ def kick(
     elif kind == TREND:
         follow_trend(problem, walker, point)
     elif kind == RESEAT:
-        _reseat(problem, walker, point, _loosest_row(problem, walker, point))
+        reseat(problem, walker, point)
     else:
         _fly(problem, walker, point, size, softness)

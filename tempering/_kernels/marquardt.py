@@ -8,6 +8,7 @@ from tempering._kernels.algebra import copy, dot, factorize, fill, solve_factore
 from tempering._kernels.descent import Descent, far_enough, interrupted
 from tempering._kernels.jit import part
 from tempering._kernels.problem import CURVATURE, Problem, evaluate
+from tempering._kernels.separate import separate
 
 _ITERATIONS = 1000
 # A step toward a bound goes this share of the way, since a model often loses its other parameters
@@ -81,7 +82,7 @@ def _expected_gain(descent: Descent) -> float:
     return -dot(step, descent.gradient) - bend
 
 
-@part
+@separate
 def descend_marquardt(problem: Problem, descent: Descent) -> None:
     """Descend from `descent.point`."""
     descent.value = evaluate(problem, descent.point, np.int64(CURVATURE))

@@ -13,6 +13,7 @@ from tempering._kernels.record import Matrix, Record
 from tempering._kernels.rows import NOT_A_FIT as NOT_A_FIT
 from tempering._kernels.rows import SQUARES as SQUARES
 from tempering._kernels.rows import Batch, add_derivatives, apply_loss, read_block
+from tempering._kernels.separate import separate
 from tempering._kernels.trail import Trail, extend
 from tempering._model.native import Floats
 
@@ -137,8 +138,8 @@ def _penalty(problem: Problem, order: int) -> float:
     return problem.l1 * summed
 
 
-@part
-def _prior_energy(problem: Problem, order: int) -> float:
+@separate
+def prior_energy(problem: Problem, order: int) -> float:
     """Of its curvature only the diagonal is added, by differences."""
     priors, inputs, slopes = problem.priors, problem.inputs, problem.probe
     priors.differentiating = order >= GRADIENT
@@ -179,8 +180,8 @@ def _to_coordinates(problem: Problem, order: int) -> None:
             problem.curvature[j, k] *= slopes[j] * slopes[k]
 
 
-@part
-def _call_objective(problem: Problem, position: Floats, order: int) -> float:
+@separate
+def call_objective(problem: Problem, position: Floats, order: int) -> float:
     if problem.halted or problem.evaluations >= problem.allowed_evaluations:
         problem.stopped = True
     if problem.stopped:
@@ -206,7 +207,7 @@ def _call_objective(problem: Problem, position: Floats, order: int) -> float:
             # An infinite slope, as of a root at zero, must not spoil the other coordinates.
             gradient[j] = sign * source[j] if abs(source[j]) < math.inf else 0.0
     if problem.priors.address:
-        value += _prior_energy(problem, order)
+        value += prior_energy(problem, order)
     if problem.l1 > 0:
         value += _penalty(problem, order)
     if order >= GRADIENT and not problem.domain.direct:
@@ -222,7 +223,7 @@ def _call_objective(problem: Problem, position: Floats, order: int) -> float:
 @part
 def evaluate_feasible(problem: Problem, position: Floats, order: int) -> float:
     """The value at a position known to be feasible. Infinite if it failed or was not allowed."""
-    value = _call_objective(problem, position, order)
+    value = call_objective(problem, position, order)
     if value < problem.best_value:
         if order >= GRADIENT and problem.best_value - value > _ROUNDING * abs(value):
             extend(problem.trail, value, position, problem.gradient)
@@ -248,7 +249,7 @@ def evaluate(problem: Problem, position: Floats, order: int) -> float:
     return evaluate_feasible(problem, position, order)
 
 
-@part
+@separate
 def estimate_gradient(
     problem: Problem, position: Floats, value: float, spacing: float, central: bool
 ) -> None:
@@ -261,7 +262,7 @@ def estimate_gradient(
         for side in range(2 if domain.scale[j] > 0 else 0):
             probe[j] = min(max(here + (1 - 2 * side) * reach, domain.low[j]), domain.high[j])
             if probe[j] != here and (central or run == 0):
-                there = _call_objective(problem, probe, np.int64(VALUE))
+                there = call_objective(problem, probe, np.int64(VALUE))
                 if there < math.inf:
                     rise += (1 - 2 * side) * (there - value - weight * (abs(probe[j]) - abs(here)))
                     run += abs(probe[j] - here)

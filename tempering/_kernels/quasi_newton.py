@@ -12,6 +12,7 @@ from tempering._kernels.constraints import along_surface, press, release
 from tempering._kernels.descent import Descent, far_enough, interrupted
 from tempering._kernels.jit import part
 from tempering._kernels.problem import GRADIENT, VALUE, Problem, estimate_gradient, evaluate, kink
+from tempering._kernels.separate import separate
 
 # The longest step of any coordinate, in widths. Longer steps are faster, and leap out of the basin.
 _LONGEST = 0.15
@@ -128,7 +129,7 @@ def _advance(problem: Problem, descent: Descent, value: float, pairs: int, centr
     return pairs + 1
 
 
-@part
+@separate
 def descend_quasi_newton(problem: Problem, descent: Descent) -> None:
     """Descend from `descent.point`."""
     descent.value = evaluate(problem, descent.point, GRADIENT if problem.has_gradient else VALUE)

@@ -95,7 +95,7 @@ class Record:
         cls._defaults = {name: vars(cls)[name] for name in hints if name in vars(cls)}
         fields, cls._bytes = {}, 0
         for name, hint in hints.items():
-            kind, offset = _TYPES.get(hint) or hint._numba_type_, cls._bytes
+            kind, offset = numba_type(hint), cls._bytes
             field = _Number(kind, offset) if kind in _FORMATS else _Reference(name, kind, offset)
             setattr(cls, name, field)
             fields[name] = kind, offset
@@ -128,6 +128,10 @@ class Record:
     def plain(self) -> dict[str, Any]:
         """A copy of the fields, by name."""
         return {name: _plain(getattr(self, name)) for name in self._numba_type_.fields}
+
+
+def numba_type(annotation: Any) -> Any:
+    return _TYPES.get(annotation) or annotation._numba_type_
 
 
 def _plain(value: Any) -> Any:

@@ -9,6 +9,7 @@ from tempering._kernels.algebra import dot, total
 from tempering._kernels.function import Function, call, call_picked
 from tempering._kernels.jit import part
 from tempering._kernels.record import Matrix, Record
+from tempering._kernels.separate import separate
 from tempering._model.losses import LOSSES, Loss
 from tempering._model.native import Floats
 
@@ -44,8 +45,8 @@ def _scrambled(number: int, bound: int) -> int:
     return int(np.int64(((word >> np.uint64(32)) * np.uint64(bound)) >> np.uint64(32)))
 
 
-@part
-def _pick(function: Function, batch: Batch, done: int, count: int) -> None:
+@separate
+def pick_rows(function: Function, batch: Batch, done: int, count: int) -> None:
     picked, rows, key = function.picked, function.rows, batch.key
     if batch.independent or rows < _UNCACHED_ROWS or batch.size < _FEWEST_FOR_RUNS:
         for i in range(count):
@@ -70,7 +71,7 @@ def read_block(function: Function, batch: Batch, inputs: Floats, done: int) -> i
         return call(function, inputs, done)
     # The short block comes first, so that a full one is left to show the spread of the rows.
     count = (batch.size - done - 1) % function.block + 1
-    _pick(function, batch, done, count)
+    pick_rows(function, batch, done, count)
     call_picked(function, inputs, count)
     return count
 
@@ -98,7 +99,7 @@ def _compiled(losses: list[Loss]) -> Callable[[int, float, float, float], tuple[
 robust_loss = _compiled(list(LOSSES.values())[SQUARES + 1 :])
 
 
-@part
+@separate
 def apply_loss(function: Function, count: int, loss: int, scale: float, least: float) -> float:
     """Sum a robust loss over a block, and reweight the rows so that squares have its gradient.
 

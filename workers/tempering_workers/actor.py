@@ -5,7 +5,7 @@ import threading
 import ray
 
 from tempering._interface import load_spec
-from tempering._interface.rounds import compile_kernels
+from tempering._interface.rounds import SMALL_FORMULA, compile_kernels
 from tempering_workers.environment import restore_environment
 
 # An actor's ordinary calls run in order on one thread. These extra threads answer while that thread
@@ -20,8 +20,7 @@ class BaseActor:
 
     def warm(self) -> None:
         """Load the kernels of the default ladder before a job needs them."""
-        box = {"x": {"low": 0, "high": 1}}
-        compile_kernels(load_spec({"parameters": box, "objective": {"expression": "x"}}))
+        compile_kernels(load_spec(SMALL_FORMULA), alone=True)
 
     @control
     def alive(self) -> None:

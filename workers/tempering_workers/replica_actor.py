@@ -3,18 +3,9 @@
 from __future__ import annotations
 
 import pickle
-from contextlib import suppress
-
-from filelock import FileLock
 
 from tempering import Spec
-from tempering._interface.rounds import (
-    OrderRunner,
-    cache_folder,
-    compile_kernels,
-    is_compiled,
-    open_runner,
-)
+from tempering._interface.rounds import OrderRunner, compile_kernels, open_runner
 from tempering_workers.actor import BaseActor, control, node_id
 from tempering_workers.sent_function import SentFunction
 
@@ -25,18 +16,10 @@ class ReplicaActor(BaseActor):
     def __init__(self) -> None:
         super().__init__()
         self._loaded: tuple[int, OrderRunner] | None = None
-        self._is_warm = False
-
-    def warm(self) -> None:
-        super().warm()
-        self._is_warm = True
 
     def load(self, lease: int, spec: Spec, sent: SentFunction | None) -> str:
         """Prepare to carry out a job's orders, and return the id of this node."""
-        _compile_once_on_this_node(spec)
-        if not self._is_warm:
-            compile_kernels(spec)
-            self._is_warm = True
+        compile_kernels(spec, alone=True)  # The actors of a node share the work among themselves.
         self._loaded = lease, open_runner(spec, sent.function if sent else None)
         return node_id()
 
@@ -61,11 +44,3 @@ class ReplicaActor(BaseActor):
     def _runner(self, lease: int) -> OrderRunner | None:
         loaded = self._loaded
         return loaded[1] if loaded and loaded[0] == lease else None
-
-
-def _compile_once_on_this_node(spec: Spec) -> None:
-    """On a cold cache one actor compiles while the others wait, if the cache can be written."""
-    if not is_compiled(spec):
-        with suppress(OSError), FileLock(cache_folder() / "compiling.lock"):
-            if not is_compiled(spec):
-                compile_kernels(spec)
