@@ -10,10 +10,10 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 
 import ray
-from ray.autoscaler.sdk import request_resources
 
 from tempering._interface import DEFAULT_WIDTH
 from tempering_services.cluster.attempt import RayAttempt
+from tempering_services.cluster.demand import AutoscalerRequests, Bundle
 from tempering_services.cluster.job_actors import JobActors
 from tempering_services.cluster.messages import ClusterSnapshot, DriverSettings, Ended
 from tempering_services.cluster.nodes import Nodes
@@ -42,9 +42,8 @@ class Dispatcher:
         self._pool = Pool(self._limit(), warm if settings.serving else {}, self._nodes.own)
         self._actors_by_lease: dict[int, JobActors] = {}
         self._leases = itertools.count(1)
-        # A server clears the autoscaler request that it may have left before a restart. A single
-        # job leaves the requests of other programs alone.
-        self._asked: list[dict[str, float]] | None = None if settings.serving else []
+        # A single job leaves the requests of other programs alone until it has one of its own.
+        self._requests = AutoscalerRequests(clears_earlier=settings.serving)
         if warming := self._pool.reconcile():
             ray.wait(warming, num_returns=len(warming), timeout=WARMING_SECONDS)
 
@@ -115,7 +114,7 @@ class Dispatcher:
         cores = sum(node.cpus for node in self._nodes.ready())
         return max(self._settings.actor_limit, int(ACTORS_A_CORE * cores * self._settings.grows))
 
-    def _bundles(self) -> list[dict[str, float]]:
+    def _bundles(self) -> list[Bundle]:
         """Return the resources that each actor of the running jobs needs, if all had room."""
         return [
             job_actors.needs or {"CPU": 1}
@@ -123,10 +122,9 @@ class Dispatcher:
             for _ in range(job_actors.width if self._settings.grows else job_actors.wanted)
         ]
 
-    def _ask_for(self, bundles: list[dict[str, float]]) -> None:
-        if self._settings.address and bundles != self._asked:
-            request_resources(bundles=bundles)
-            self._asked = bundles
+    def _ask_for(self, bundles: list[Bundle]) -> None:
+        if self._settings.address:
+            self._requests.update(bundles, self._nodes.all)
 
 
 def _pass_halts(channel: Connection, attempt: RayAttempt) -> None:
