@@ -102,7 +102,7 @@ def run(
         with _output_to_stderr(), ProgressDisplay() as progress:
             result = run_job(
                 loaded,
-                engine=engine_for(loaded) if engine is EngineOrAuto.auto else engine.value,
+                engine=engine_for(loaded, engine.value),
                 state=state,
                 on_status=progress.say,
                 on_best=lambda best: progress.update(best.value, best.evaluations, best.seconds),

@@ -1,40 +1,46 @@
-"""The coordinator's processor time and bytes a round, up to 1,024 replicas. Simulated.
+"""The share of a full-grown round in which the replicas wait, up to 1,024 of them. Simulated.
 
-The round loop, the orders and Ray's calls are real, one call for each replica. But two actors
-answer for all replicas, and each order is cut to a small part of its work.
+The round loop, the orders, Ray's calls, the updates and the checkpoints are real. But two actors
+answer for all, and each order is cut to a small part of its work. The time of an uncut order, and
+that which a group's leader adds, are measured apart.
 """
 
+import math
 import os
-import pickle
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from statistics import median
+from types import SimpleNamespace
 from typing import Any
 
-from benchmarks.report import SHARED, print_table, verdict
-from tempering._execution.algorithms import open_loop
+from benchmarks.report import SHARED, print_table
+from tempering._execution.algorithms import open_loop, open_runner
 from tempering._execution.compiling import compile_kernels
 from tempering._loading import load_spec
 from tempering._rounds.orders import Order, Report
+from tempering._rounds.pacing import round_work
+from tempering._rounds.progress import Progress
 from tempering._spec import Method, Spec, Stop
 from tempering_services.cluster.launch import ALWAYS, prepare_embedded
 from tempering_services.cluster.messages import DriverSettings
+from tempering_services.rounds import CHECKPOINT_SECONDS
+from tempering_workers.wire import pack, unpack
 
 JOBS = ("ripples-10d", "cluster-38")
 WIDTHS = (4, 16, 64, 256, 1024)
-WORK_PER_ORDER = 1e4
-# Each width is timed over about this many calls.
-CALLS = 2048
-# Growth counts as linear if the cost per replica rises by at most this factor from 16 replicas.
-LINEAR = 1.5
+WORK_PER_ORDER, WARM_ROUNDS, TIMED_ROUNDS = 1e4, 3, 7
 
 
 class ActorAlias:
-    """A handle that lets one actor answer for many replicas."""
+    """A handle that lets one actor answer for many, and for a whole group."""
 
     def __init__(self, actor: Any) -> None:
-        self.advance = actor.advance
+        self.advance = self.relay = actor.advance
+        self.alive, self.lead = actor.alive, SimpleNamespace(remote=lambda *_: None)
 
 
 class ShortRoundEngine:
@@ -46,67 +52,73 @@ class ShortRoundEngine:
 
     def advance(self, orders: list[Order]) -> list[Report]:
         start = time.thread_time()
-        orders = [replace(order, work=min(order.work, WORK_PER_ORDER)) for order in orders]
-        self.own_seconds += time.thread_time() - start
-        self.last = orders, self._replicas.advance(orders)
-        return self.last[1]
+        self.orders = [replace(order, work=min(order.work, WORK_PER_ORDER)) for order in orders]
+        self.own_seconds = time.thread_time() - start
+        return self._replicas.advance(self.orders)
 
 
-def measure(spec: Spec, actors: list[Any]) -> tuple[float, float]:
-    """Milliseconds and kilobytes a round."""
-    from tempering_services.cluster.replicas import RemoteReplicas
-
-    search, replicas = open_loop(spec, "benchmark"), RemoteReplicas(0)
-    replicas.assign(
-        {ActorAlias(actors[rung % 2]): False for rung in range(search.algorithm.state.width)}
-    )
-    search.run(ShortRoundEngine(replicas), lambda *_: search.progress.rounds < 3)
-    engine, rounds, start = (
-        ShortRoundEngine(replicas),
-        max(CALLS // search.algorithm.state.width, 3),
-        time.process_time(),
-    )
-    search.run(engine, lambda *_: search.progress.rounds < 3 + rounds)
-    seconds = time.process_time() - start - engine.own_seconds
-    size = sum(len(pickle.dumps(message)) for messages in engine.last for message in messages)
-    return 1e3 * seconds / rounds, size / 1e3
+def processor_seconds(call: Any) -> float:
+    start = time.process_time()
+    call()
+    return time.process_time() - start
 
 
-def table(name: str, actors: list[Any]) -> None:
-    import ray
+def measure(spec: Spec, width: int, actors: list[Any]) -> list[float]:
+    from tempering_services.cluster.groups import GroupedReplicas
 
-    spec = load_spec(SHARED / "jobs" / f"{name}.toml")
-    spec = spec.model_copy(update={"seed": 1, "stop": Stop(evaluations=10**15)})
-    compile_kernels(spec)
-    ray.get([actor.load.remote(0, spec, None) for actor in actors])
-    rows = []
-    for width in WIDTHS:
-        wide = spec.model_copy(update={"method": Method(replicas=width)})
-        milliseconds, kilobytes = measure(wide, actors)
-        rows.append(
-            [width, milliseconds, round(kilobytes), milliseconds / width, kilobytes / width]
+    def replicas_of(count: int) -> Any:
+        replicas = GroupedReplicas(0)
+        replicas.place([(ActorAlias(actors[rung % 2]), "") for rung in range(count)], "")
+        return replicas
+
+    loop = open_loop(spec.model_copy(update={"method": Method(replicas=width)}), "benchmark")
+    engine = ShortRoundEngine(replicas := replicas_of(width))
+    loop.run(engine, lambda *_: loop.progress.rounds < WARM_ROUNDS)
+    rounds = [
+        processor_seconds(lambda: (loop.run(engine, lambda *_: False), loop.result()))
+        - engine.own_seconds
+        for _ in range(TIMED_ROUNDS)
+    ]
+    leader, groups = 0.0, len(replicas._actors)
+    if groups < width:
+        share, members = pack(engine.orders[::groups]), replicas_of(math.ceil(width / groups))
+        leader = median(
+            processor_seconds(lambda: pack(members.advance(unpack(share)))) for _ in range(5)
         )
-    linear = all(rows[-1][column] <= LINEAR * rows[1][column] for column in (3, 4))
-    print_table(
-        f"The coordinator of {name}, simulated. Linear: {verdict(linear)}",
-        ["replicas", "ms a round", "kB a round", "ms a replica", "kB a replica"],
-        rows,
-    )
+    order = replace(engine.orders[1], work=round_work(Progress(work=1e18), width, None, None))
+    runner = open_runner(spec)
+    working = processor_seconds(lambda: runner.advance(order))
+    saving = processor_seconds(loop.checkpoint) / math.ceil(CHECKPOINT_SECONDS[1] / working)
+    waits = [median(rounds), leader, saving]
+    return [*(1e3 * seconds for seconds in (*waits, working)), sum(waits) / (sum(waits) + working)]
 
 
-def main() -> None:
+@contextmanager
+def embedded_ray() -> Iterator[Any]:
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:
         # Ray reads these as it is imported.
         os.environ.update(ALWAYS | prepare_embedded(Path(folder)))
         import ray
 
         from tempering_services.cluster.joining import join
-        from tempering_services.cluster.pool import REPLICA_ACTOR
 
         join(DriverSettings(None, 0, grows=False, serving=False, script_folder=""), Path(folder))
         try:
-            actors = [REPLICA_ACTOR.remote(), REPLICA_ACTOR.remote()]
-            for name in JOBS:
-                table(name, actors)
+            yield ray
         finally:
             ray.shutdown()
+
+
+def main() -> None:
+    header = ["replicas", "coordinator", "leader", "checkpoints", "an order", "share of waiting"]
+    with embedded_ray() as ray:
+        from tempering_services.cluster.pool import REPLICA_ACTOR
+
+        actors = [REPLICA_ACTOR.remote(), REPLICA_ACTOR.remote()]
+        for name in JOBS:
+            spec = load_spec(SHARED / "jobs" / f"{name}.toml")
+            spec = spec.model_copy(update={"seed": 1, "stop": Stop(evaluations=10**15)})
+            compile_kernels(spec)
+            ray.get([actor.load.remote(0, spec, None) for actor in actors])
+            rows = [[width, *measure(spec, width, actors)] for width in WIDTHS]
+            print_table(f"Milliseconds a round of {name}, simulated (target 0.1)", header, rows)

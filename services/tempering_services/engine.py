@@ -59,8 +59,10 @@ def open_engine(
     return engine
 
 
-def engine_for(spec: Spec) -> EngineName:
+def engine_for(spec: Spec, chosen: EngineName | Literal["auto"]) -> EngineName:
     """Threads give the same answer sooner, unless there is a cluster or something to reserve."""
+    if chosen != "auto":
+        return chosen
     asked = spec.objective.resources
     reserves = kind_of(spec) == "trials" and (asked.cpus or asked.gpus)
     return "ray" if os.environ.get("RAY_ADDRESS") or reserves else "local"

@@ -1,6 +1,7 @@
 """The lowest distinct minima that descents have ended in, and how often."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from tempering._model.native import Floats
 MOST_TIES = 8
 # Minima of one value are the same if nearer than this, in widths of the box.
 _SAME_VALLEY = 0.02
+_COLUMNS = ("positions", "values", "slacks", "hits", "fresh_hits")
 
 
 class Minima(Record):
@@ -29,6 +31,18 @@ class Minima(Record):
     """Those of the hits that started from a random point."""
     same_place: float
     """Nearer than this, two minima are the same whatever their values."""
+
+
+def news_of(minima: Minima, lowest: float) -> dict[str, Any] | None:
+    """The entries that `merge` could take, if the list began with no hits and with this value."""
+    count = minima.count
+    rows = np.flatnonzero((minima.hits[:count] > 0) | (minima.values[:count] < lowest))
+    return {name: getattr(minima, name)[rows] for name in _COLUMNS} if rows.size else None
+
+
+def joined(news: list[dict[str, Any]]) -> Minima:
+    columns = {name: np.concatenate([each[name] for each in news]) for name in _COLUMNS}
+    return Minima(count=len(columns["values"]), same_place=0.0, **columns)
 
 
 def no_minima(size: int, is_fit: bool) -> Minima:
@@ -114,7 +128,7 @@ def arrive(minima: Minima, domain: Domain, position: Floats, value: float, slack
 
 @kernel
 def merge(minima: Minima, domain: Domain, news: Minima) -> None:
-    """Add what one replica saw in a round."""
+    """Add what the replicas saw in a round."""
     for seen in range(news.count):
         if news.hits[seen] > 0 or news.values[seen] < minima.values[0]:
             position = news.positions[seen]

@@ -25,10 +25,8 @@ _WORD = ir.IntType(64)
 
 class SeparatePart:
     def __init__(self, function: Callable[..., Any]) -> None:
-        self.signature, self._kernel = (
-            _signature(function),
-            kernel(function, no_cpython_wrapper=True),
-        )
+        self.signature = _signature(function)
+        self._kernel: Any = kernel(function, no_cpython_wrapper=True)
         self._is_interrupted = ctypes.c_int64(0)
         self._pointer, self._loader = ctypes.c_int64(0), ctypes.CFUNCTYPE(None)(self._load_quietly)
         # Cached machine code finds these by name in each process.

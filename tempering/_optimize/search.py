@@ -1,10 +1,9 @@
 """The search for the lowest value, as an algorithm that the round loop drives."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
-from tempering._kernels.minima import merge, no_minima
+from tempering._kernels.minima import joined, merge
 from tempering._ladder.rungs import RungConfig
 from tempering._ladder.temperatures import natural_temperature
 from tempering._model.result import Point, Result, StopReason
@@ -39,7 +38,6 @@ class Optimization:
         """The number of unknowns, by which the wait for convergence grows."""
         self.unbeatable = -math.inf
         """A value that nothing can improve on, at which the job has converged."""
-        self._reported_minima = no_minima(state.space.size, state.is_statistical)
         self._reevaluating = state.reevaluator is not None and state.evaluations_for_moves() <= 0
         self._work = 0.0
 
@@ -68,11 +66,9 @@ class Optimization:
         if state.reevaluator:
             reports = state.reevaluator.note(orders, reports)
         for rung, report in enumerate(reports):
-            memories = state.replicas[rung].memories | report.replica.memories
-            state.replicas[rung] = replace(report.replica, memories=memories)
-            if report.minima is not None:
-                self._reported_minima.load(report.minima)
-                merge(state.minima, state.domain, self._reported_minima)
+            state.replicas[rung] = report.replica.after(state.replicas[rung])
+        if news := [report.minima for report in reports if report.minima is not None]:
+            merge(state.minima, state.domain, joined(news))
         state.progress.add(reports, state.rounding_scale())
         state.collector.note(state, orders, reports)
 

@@ -41,6 +41,11 @@ class Replica:
     memories: dict[str, Fields] = field(default_factory=dict)
     """What each move has learned."""
 
+    def after(self, earlier: "Replica") -> "Replica":
+        """This replica with the memories that its order left behind."""
+        memories = earlier.memories | self.memories
+        return Replica(self.place, self.stream, self.temperature, self.steps, memories)
+
     def remembering(self, move: str) -> "Replica":
         """This replica with the memory of one move alone, which is all that an order needs."""
         memories = {move: self.memories[move]} if move in self.memories else {}

@@ -10,7 +10,7 @@ from tempering_workers.environment import restore_environment
 
 # An actor's ordinary calls run in order on one thread. These extra threads answer while that thread
 # is busy.
-SIDE_THREADS = {"control": 1, "watch": 1}
+SIDE_THREADS = {"control": 1, "relay": 1, "watch": 1}
 control = ray.method(concurrency_group="control")
 
 

@@ -7,7 +7,6 @@ order runs without affecting its result.
 
 from __future__ import annotations
 
-import pickle
 import time
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -16,7 +15,7 @@ import ray
 from ray.exceptions import RayError, RayTaskError
 
 from tempering._interface.rounds import Report
-from tempering_services.errors import ServiceError
+from tempering_workers.wire import pack, unpack
 
 if TYPE_CHECKING:
     from tempering._interface.rounds import Order
@@ -32,6 +31,10 @@ LATE_SECONDS = 1.5
 PING_SECONDS = 0.1
 
 
+class FatalOrder(Exception):
+    """An order kills every actor that carries it out. The message is written for the user."""
+
+
 class Share(NamedTuple):
     """The rungs whose orders one actor carries out in a round."""
 
@@ -39,7 +42,7 @@ class Share(NamedTuple):
     rungs: list[int]
 
     def reports(self, answer: bytes) -> dict[int, Report]:
-        return dict(zip(self.rungs, pickle.loads(answer), strict=False))
+        return dict(zip(self.rungs, unpack(answer), strict=False))
 
 
 class RemoteReplicas:
@@ -70,11 +73,13 @@ class RemoteReplicas:
             calls = {}
             for first, actor in enumerate(actors):
                 share = Share(actor, missing[first :: len(actors)])
-                pickled = pickle.dumps([orders[rung] for rung in share.rungs])
-                calls[actor.advance.remote(self.lease, pickled)] = share
+                calls[self._send(actor, pack([orders[rung] for rung in share.rungs]))] = share
             if self._collect(calls, reports):
                 self._after_deaths(deaths := deaths + 1)
         return [reports[rung] for rung in range(len(orders))]
+
+    def _send(self, actor: Any, orders: bytes) -> Any:
+        return actor.advance.remote(self.lease, orders)
 
     def _collect(self, calls: dict[Any, Share], reports: dict[int, Report]) -> bool:
         """Collect the reports of all reachable actors. Return whether any actor died."""
@@ -100,7 +105,7 @@ class RemoteReplicas:
 
     def _after_deaths(self, deaths: int) -> None:
         if deaths >= DEATHS_IN_ONE_ROUND:
-            raise ServiceError(
+            raise FatalOrder(
                 f"a replica's process died {deaths} times in the same round: the objective "
                 "crashes it or runs out of memory. Without `cheap = true`, a function that "
                 "crashes fails only its own trial"

@@ -11,6 +11,7 @@ from tempering_services.cluster.job_actors import JobActors
 from tempering_services.cluster.messages import POLL_SECONDS, waiting
 from tempering_services.errors import ActorLost, ClusterError, ServiceError
 from tempering_services.protocol import Assignment, Publish
+from tempering_workers.remote_replicas import FatalOrder
 
 
 class RayAttempt(ABC):
@@ -87,4 +88,6 @@ def _cause(error: RayTaskError) -> Exception:
         cause = cause.cause
     if isinstance(cause, RayError):
         return ActorLost("a replica was lost")
+    if isinstance(cause, FatalOrder):
+        return ServiceError(str(cause))
     return cause if isinstance(cause, Exception) else ServiceError(repr(cause))

@@ -2,11 +2,10 @@
 
 import threading
 from collections.abc import Iterator
-from typing import Any
 
 from tempering import Spec
 from tempering._interface.rounds import import_algorithms
-from tempering_services.cluster.replicas import RemoteReplicas
+from tempering_services.cluster.groups import GroupedReplicas, Placed
 from tempering_services.protocol import Assignment, JobUpdate
 from tempering_services.rounds import RoundUpdates
 from tempering_workers.actor import BaseActor, control
@@ -22,7 +21,7 @@ class Coordinator(BaseActor):
     def __init__(self) -> None:
         super().__init__()
         self._lock = threading.Lock()
-        self._replicas = RemoteReplicas(0)
+        self._replicas = GroupedReplicas(0)
         self._running: dict[int, RoundUpdates] = {}
         self._early_halt: tuple[int, bool] | None = None
         self._ended = 0
@@ -49,11 +48,11 @@ class Coordinator(BaseActor):
                 self._ended = lease
 
     @control
-    def assign(self, lease: int, actors: list[tuple[Any, bool]]) -> None:
-        """Set the job's replica actors. Each comes with a flag that says it is on another node."""
+    def assign(self, lease: int, actors: Placed, own_node: str) -> None:
+        """Set the job's replica actors."""
         with self._lock:
             if lease != self._ended:
-                self._replicas_of(lease).assign(dict(actors))
+                self._replicas_of(lease).place(actors, own_node)
 
     @control
     def halt(self, lease: int, now: bool) -> None:
@@ -62,7 +61,7 @@ class Coordinator(BaseActor):
             if rounds := self._running.get(lease):
                 rounds.halt(now)
 
-    def _replicas_of(self, lease: int) -> RemoteReplicas:
+    def _replicas_of(self, lease: int) -> GroupedReplicas:
         if self._replicas.lease != lease:
-            self._replicas = RemoteReplicas(lease)
+            self._replicas = GroupedReplicas(lease)
         return self._replicas

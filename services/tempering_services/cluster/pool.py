@@ -25,6 +25,8 @@ TRIAL_ACTOR: Any = ray.remote(**_OPTIONS)(TrialActor)
 # How long an actor may stay idle, unless it is one of those kept warm. Trades memory against the
 # time to start it again.
 IDLE_SECONDS = 120.0
+# The same on another node, which the autoscaler cannot remove while it has an actor.
+IDLE_SECONDS_AWAY = 20.0
 
 
 @dataclass(eq=False)
@@ -128,7 +130,8 @@ class Pool:
         for actor in reversed(idle):
             kept[actor.kind] += 1
             spare = kept[actor.kind] > self._warm.get(actor.kind, 0)
-            if spare and time.monotonic() - (actor.idle_since or 0) > IDLE_SECONDS:
+            longest = IDLE_SECONDS if actor.node == self.home else IDLE_SECONDS_AWAY
+            if spare and time.monotonic() - (actor.idle_since or 0) > longest:
                 found.add(actor)
         return found
 

@@ -85,10 +85,8 @@ class RayRoundsAttempt(RayAttempt):
             raise ActorLost("the last node was lost")
         if job_actors.active != self._assigned:
             self._assigned = job_actors.active
-            actors = {
-                actor.handle: actor.node != job_actors.pool.home for actor in job_actors.active
-            }
-            coordinator.assign.remote(job_actors.lease, list(actors.items()))
+            actors = [(actor.handle, actor.node) for actor in job_actors.active]
+            coordinator.assign.remote(job_actors.lease, actors, job_actors.pool.home)
 
     def _close(self) -> None:
         job_actors = self._job_actors
