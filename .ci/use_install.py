@@ -1,4 +1,4 @@
-"""Send a fit to an installed server on Ray, and load every file of its dashboard."""
+"""Minimize with an install, have its server fit and sample on Ray, and load its dashboard."""
 
 import re
 import subprocess
@@ -26,6 +26,11 @@ def check_sampling(url: str) -> None:
     assert abs(draws["x"].mean() - 2) < 0.2, draws
 
 
+def check_minimizing() -> None:
+    found = tempering.minimize(lambda x: (x[0] - 2) ** 2, [(-5, 5)], evaluations=500)
+    assert abs(found.x[0] - 2) < 1e-3, found
+
+
 def check_refusal(url: str) -> None:
     refusal = httpx.post(f"{url}/v1/jobs", json={"paramters": {}}, trust_env=False)
     assert refusal.status_code == 422 and "paramters" in refusal.text, refusal.text
@@ -45,6 +50,7 @@ def check_dashboard(url: str) -> None:
 def main() -> None:
     assert Path(tempering.__file__).is_relative_to(sys.prefix)
     assert (files("tempering") / "py.typed").is_file()
+    check_minimizing()
     with TemporaryDirectory() as state:
         command = [
             Path(sys.executable).with_name("tempering"),

@@ -1,10 +1,13 @@
 # One image for the API, the Ray head and the workers. Build it from the top of the repository:
 #   docker build -f deploy/Dockerfile -t tempering .
-FROM python:3.12-slim AS build
+ARG BASE=python:3.12-slim
+
+FROM $BASE AS build
+ARG PIP_INDEX_URL
 COPY . /source
 RUN python -m venv /opt/tempering && /opt/tempering/bin/pip install --no-cache-dir /source
 
-FROM python:3.12-slim
+FROM $BASE
 COPY --from=build /opt/tempering /opt/tempering
 # KubeRay starts its containers through a login shell, which resets PATH.
 RUN ln -s /opt/tempering/bin/ray /opt/tempering/bin/tempering /usr/local/bin/ \
@@ -19,6 +22,6 @@ USER 1000
 WORKDIR /home/tempering
 # With this file, a head does not ask the clouds' metadata addresses where it is.
 RUN echo '{}' > ~/ray_bootstrap_config.yaml
-RUN python -c "from tempering._compiling import compile_kernels; compile_kernels()"
+RUN python -c "from tempering._execution.compiling import compile_kernels; compile_kernels()"
 EXPOSE 8000
 CMD ["tempering", "serve", "--host", "0.0.0.0", "--state", "/var/opt/tempering"]

@@ -24,10 +24,15 @@ spec:
       automountServiceAccountToken: false
       # Kubernetes would otherwise set variables named TEMPERING_... for the services here.
       enableServiceLinks: false
-      securityContext: { runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000 }
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 1000
+        fsGroup: 1000
+        seccompProfile: { type: RuntimeDefault }
       containers:
         - name: api
           image: tempering
+          securityContext: { allowPrivilegeEscalation: false, capabilities: { drop: [ALL] } }
           command: [tempering, serve]
           args: [--host, 0.0.0.0, --state, /var/opt/tempering, --ray, "tempering-head-svc:6379"]
           env:

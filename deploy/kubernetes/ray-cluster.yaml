@@ -8,6 +8,7 @@ spec:
   autoscalerOptions:
     version: v2
     idleTimeoutSeconds: 120
+    securityContext: { allowPrivilegeEscalation: false, capabilities: { drop: [ALL] } }
     env:
       - { name: RAY_AUTH_MODE, value: token }
       - name: RAY_AUTH_TOKEN
@@ -20,10 +21,15 @@ spec:
       metadata:
         labels: { app.kubernetes.io/part-of: tempering }
       spec:
-        securityContext: { runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000 }
+        securityContext:
+          runAsNonRoot: true
+          runAsUser: 1000
+          fsGroup: 1000
+          seccompProfile: { type: RuntimeDefault }
         containers:
           - name: ray-head
             image: tempering
+            securityContext: { allowPrivilegeEscalation: false, capabilities: { drop: [ALL] } }
             env:
               - { name: RAY_AUTH_MODE, value: token }
               - name: RAY_AUTH_TOKEN
@@ -52,10 +58,15 @@ spec:
         spec:
           # Users' code may run here.
           automountServiceAccountToken: false
-          securityContext: { runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000 }
+          securityContext:
+            runAsNonRoot: true
+            runAsUser: 1000
+            fsGroup: 1000
+            seccompProfile: { type: RuntimeDefault }
           containers:
             - name: ray-worker
               image: tempering
+              securityContext: { allowPrivilegeEscalation: false, capabilities: { drop: [ALL] } }
               env:
                 - { name: RAY_AUTH_MODE, value: token }
                 - name: RAY_AUTH_TOKEN
