@@ -3,13 +3,15 @@
 import argparse
 import json
 import statistics
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
 
 import tempering
 from benchmarks.report import SHARED, print_table, verdict
-from benchmarks.serving import Server, run_command
+from benchmarks.serving import Server, environment, run_command
 
 SMALL_FIT = SHARED / "fits" / "Misra1a.toml"
 HEADER = ["wait", "runs", "median, s", "slowest, s", "target, s", "median"]
@@ -63,16 +65,37 @@ def timed_run(engine: str, empty_cache: Path | None = None) -> float:
     return seconds
 
 
+def import_seconds() -> float:
+    began = time.perf_counter()
+    command = [sys.executable, "-c", "import numba, pydantic, scipy.optimize"]
+    subprocess.run(command, env=environment(), check=True)
+    return time.perf_counter() - began
+
+
 def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quick", action="store_true", help="fewer runs, and no first run ever")
-    quick = parser.parse_args().quick
+    quick, rows = parser.parse_args().quick, []
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        rows = warm_service(folder, 5 if quick else 11)
-        for engine, runs, target in (("local", 5, 2), ("ray", 1 if quick else 3, 10)):
-            seconds = [timed_run(engine) for _ in range(runs)]
-            rows.append(row(f"`tempering run --engine {engine}`", seconds, target))
-        if not quick:
-            seconds = [timed_run("ray", empty_cache=folder / "cache")]
-            rows.append(row("`tempering run`, first ever, saying that it compiles", seconds, 60))
-    print_table("Waiting", HEADER, rows)
+        print_table("Waiting", HEADER, warm_service(Path(name), 5 if quick else 11))
+        timed_run("auto")
+        cases = [
+            ("auto", False, 7, 2),
+            ("ray", False, 3, ""),
+            ("auto", True, 5, 12),
+            ("ray", True, 1, ""),
+        ]
+        for engine, is_first, runs, target in cases[: 2 if quick else None]:
+            caches = [Path(name, f"{engine}-{run}") if is_first else None for run in range(runs)]
+            pairs = [(import_seconds(), timed_run(engine, cache)) for cache in caches]
+            imports, seconds = map(statistics.median, zip(*pairs, strict=True))
+            rows.append(
+                [engine + ", first ever" * is_first, seconds, imports, seconds / imports, target]
+            )
+    header = [
+        "engine",
+        "median, s",
+        "importing numba, pydantic and scipy.optimize",
+        "times",
+        "target",
+    ]
+    print_table("`tempering run` on a small fit", header, rows)

@@ -3,6 +3,8 @@
 import argparse
 import itertools
 import statistics
+import subprocess
+import sys
 import tempfile
 import threading
 import time
@@ -20,12 +22,19 @@ from benchmarks.report import print_table, verdict
 from benchmarks.serving import Server
 
 CLIENTS = 20
-STREAMS_A_CLIENT = 10
+STREAMS_A_CLIENT = 50
 # Memory counts as flat if the last three quarters of the jobs add less than this share.
 FLAT = 0.10
 # Ten times the rows counts as linear up to this ratio, which leaves room for leaving the CPU cache.
 LINEAR = 13.0
 MEGABYTE = 1e6
+
+PROBE = """
+import httpx, sys, time
+with httpx.Client(trust_env=False, timeout=60) as session:
+    while not time.sleep(0.1):
+        print(1000 * session.get(sys.argv[1]).raise_for_status().elapsed.total_seconds())
+"""
 
 Rows = list[list[object]]
 
@@ -57,12 +66,31 @@ def open_streams(server: Server) -> int:
     return int(server.metric("tempering_open_streams"))
 
 
+@contextmanager
+def status_waits(address: str) -> Iterator[list[float]]:
+    """Milliseconds for each request of another process, which this one's threads do not delay."""
+    waits: list[float] = []
+    with tempfile.TemporaryFile("w+") as output:
+        with subprocess.Popen([sys.executable, "-u", "-c", PROBE, address], stdout=output) as probe:
+            try:
+                yield waits
+                assert probe.poll() is None, "a status request failed"
+            finally:
+                probe.terminate()
+        output.seek(0)
+        waits += map(float, output)
+
+
 def many_jobs(server: Server, count: int) -> Rows:
     clients = [tempering.Client(server.url) for _ in range(CLIENTS)]
     wanted, memory, streams, correct = CLIENTS * STREAMS_A_CLIENT, [], 0, 0
     process, began = server.processes()[0], time.perf_counter()
+    probe = clients[0].submit(small_job(0))
     # Some threads are always between two streams, so there are more threads than streams wanted.
-    with ThreadPoolExecutor(wanted + 2 * CLIENTS) as pool:
+    with (
+        ThreadPoolExecutor(wanted + 3 * CLIENTS) as pool,
+        status_waits(f"{server.url}/v1/jobs/{probe.id}") as waits,
+    ):
         outcomes = pool.map(follow_small_job, itertools.cycle(clients), range(count))
         for done, is_correct in enumerate(outcomes):
             correct += is_correct
@@ -70,11 +98,14 @@ def many_jobs(server: Server, count: int) -> Rows:
                 memory.append((process.memory_info().rss / MEGABYTE, tree_memory(server)))
             if done % 25 == 0:
                 streams = max(streams, open_streams(server))
+    slow = statistics.quantiles(waits, n=100)[-1]
     seconds = time.perf_counter() - began
     return [
         [f"correct jobs, from {CLIENTS} clients", correct, count, verdict(correct == count)],
         ["most streams open at once", streams, wanted, verdict(streams >= wanted)],
         ["jobs a second", count / seconds, "", ""],
+        ["status meanwhile: median, ms", statistics.median(waits), "", ""],
+        ["the same, 99th percentile, ms", slow, "under 100", verdict(slow < 100)],
         *(
             [
                 f"memory of {what} after a quarter of them, and after all, MB",
@@ -175,12 +206,12 @@ def many_rows(server: Server, folder: Path) -> Rows:
 
 
 def main(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--quick", action="store_true", help="300 jobs in place of 1,000")
+    parser.add_argument("--quick", action="store_true", help="2,000 jobs in place of 10,000")
     parser.add_argument("--only", choices=["jobs", "status", "rows"], help="run just this part")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name, Server(Path(name)) as server:
         parts = {
-            "jobs": lambda: many_jobs(server, 300 if options.quick else 1000),
+            "jobs": lambda: many_jobs(server, 2000 if options.quick else 10_000),
             "status": lambda: status_while_busy(server, 300 if options.quick else 1000),
             "rows": lambda: many_rows(server, Path(name)),
         }

@@ -1,8 +1,9 @@
 """Kill the server, the coordinator and replicas at seeded random moments, and check what is left.
 
-Three jobs run on one real server on Ray: a search in rounds, a search in trials, and an external
-job that is told a value just before each kill. The first two must end with the bits of undisturbed
-local runs, and whatever was acknowledged or streamed must still be there.
+One real server on Ray runs a job in rounds, a search in trials, and an external job that is told a
+value just before each kill. The jobs in rounds optimize, cut a graph and sample, in turn. All but
+the external job must end with the bits of undisturbed local runs, and whatever was acknowledged or
+streamed must still be there.
 """
 
 import argparse
@@ -32,7 +33,7 @@ from tempering._loading import load_spec
 from tempering._model.result import FINISHED
 from tempering._trials import Trial
 
-# For each kind of process: how its title starts, and its share of 100 kills.
+# For each kind of process: how its title starts, and its share of each 100 kills.
 TITLES = {
     "coordinator": "ray::Coordinator",
     "replica": "ray::ReplicaActor",
@@ -50,13 +51,27 @@ EXTERNAL_SPEC = {
 }
 
 
-def rounds_spec(evaluations: int) -> dict[str, Any]:
-    """A rugged landscape, on which the best goes on improving for long."""
+def rounds_specs(evaluations: int) -> dict[str, dict[str, Any]]:
+    """Rugged landscapes, on which the best goes on improving for long, and a posterior."""
+    rugged = "sum(x**2 - 10*cos(6.3*x + 3*x[::-1]))"
+    spins = {"low": 0, "high": 1, "type": "int", "shape": [3000]}
+    draw = random.Random(0)
+    edges = {name: [draw.randrange(3000) for _ in range(9000)] for name in "ij"}
+    peaks = {"low": -9, "high": 9, "shape": [6]}
+    specs = {
+        "optimizing": ({"low": -5, "high": 6, "shape": [30]}, {"expression": rugged}, 1),
+        "discrete": (spins, {"expression": "sum(x[i] == x[j])", "data": edges}, 600),
+        "sampling": (peaks, {"expression": "-logaddexp(-sum((x - 3)**2), -sum((x + 3)**2))"}, 2),
+    }
     return {
-        "seed": 1,
-        "parameters": {"x": {"low": -5, "high": 6, "shape": [30]}},
-        "objective": {"expression": "sum(x**2 - 10*cos(6.3*x + 3*x[::-1]))"},
-        "stop": {"evaluations": evaluations},
+        kind: {
+            "seed": 1,
+            "parameters": {"x": parameter},
+            "objective": objective,
+            "stop": {"evaluations": factor * evaluations},
+            "sample": {"effective": 100_000} if kind == "sampling" else None,
+        }
+        for kind, (parameter, objective, factor) in specs.items()
     }
 
 
@@ -89,11 +104,14 @@ class FollowedJob:
         result, events = self.job.result(timeout=300), self._events
         self._reader.join(60)
         bests = [event.data["value"] for event in events if event.kind == "best"]
-        ids, same = [event.id for event in events], ("state", "best", "evaluations", "minima")
+        ids = [event.id for event in events]
+        same = ("state", "best", "evaluations", "minima", "posterior")
         checks = {
             f"the result differs from an undisturbed run's (error: {result.error})": all(
                 getattr(result, name) == getattr(expected, name) for name in same
             ),
+            "the draws differ": not expected.posterior
+            or (result.draws()["x"] == expected.draws()["x"]).all(),
             "a streamed event is not stored": events == list(self.job.events()),
             "the stream has a gap or a repeat": ids == list(range(1, len(ids) + 1)),
             "a best was told twice": all(a > b for a, b in pairwise(bests)),
@@ -132,25 +150,24 @@ class Soak:
         self._server, self._client = server, server.client()
         self._random = random.Random(seed)
         self._calls, self._trials = server.state.with_name("calls"), trials
-        self._specs = {
-            "rounds": rounds_spec(evaluations),
-            "trials": trials_spec(trials, self._calls, 0.3),
-        }
-        self._jobs = {kind: [FollowedJob(self._client, spec)] for kind, spec in self._specs.items()}
+        self._specs = rounds_specs(evaluations) | {"trials": trials_spec(trials, self._calls, 0.3)}
+        self._jobs: dict[str, list[FollowedJob]] = {kind: [] for kind in self._specs}
         self._external = self._client.submit(EXTERNAL_SPEC)
         self._told: dict[int, float] = {}
         self._outcome = Outcome()
 
     def run(self, victims: Sequence[str]) -> Outcome:
-        for victim in victims:
-            self._kill(victim)
+        kinds = [kind for kind in self._specs if kind != "trials"]
+        for number, victim in enumerate(victims):
+            kind = kinds[number * len(kinds) // len(victims)]
+            self._kill(victim, "trials" if victim == "trial replica" else kind)
             self._outcome.kills[victim] += 1
         self._check()
         return self._outcome
 
-    def _kill(self, victim: str) -> None:
+    def _kill(self, victim: str, kind: str) -> None:
         self._tell()
-        job = self._in_mid_search("trials" if victim == "trial replica" else "rounds")
+        job = self._in_mid_search(kind)
         if victim == "server":
             self._count_losses()
             self._server.kill()
@@ -161,20 +178,23 @@ class Soak:
                 with suppress(psutil.NoSuchProcess):
                     actor.kill()
         if victim in ("server", "coordinator"):
-            self._outcome.most_redone = max(self._outcome.most_redone, self._unsaved_seconds(job))
+            unsaved = self._unsaved_seconds(job, kind)
+            self._outcome.most_redone = max(self._outcome.most_redone, unsaved)
         if victim == "server":
             self._server.start()
 
     def _in_mid_search(self, kind: str) -> FollowedJob:
         """A job of this kind that has got further since the last kill, at a random moment."""
         while True:
-            followed = self._jobs[kind][-1]
+            jobs = self._jobs[kind]
+            if not jobs or jobs[-1].job.status().state in FINISHED:
+                jobs.append(FollowedJob(self._client, self._specs[kind]))
+            followed = jobs[-1]
             wait_for(_gets_further(followed))
             followed.note_trials()
             time.sleep(self._random.uniform(0, LONGEST_DELAY_SECONDS))
             if followed.job.status().state not in FINISHED:
                 return followed
-            self._jobs[kind].append(FollowedJob(self._client, self._specs[kind]))
 
     def _tell(self) -> None:
         trial, value = self._external.ask(), self._random.random()
@@ -191,13 +211,13 @@ class Soak:
     def _count_losses(self) -> None:
         self._outcome.losses_noticed += int(self._server.metric("tempering_lost_actors_total"))
 
-    def _unsaved_seconds(self, followed: FollowedJob) -> float:
+    def _unsaved_seconds(self, followed: FollowedJob, kind: str) -> float:
         """The seconds of search that were reported but not checkpointed, which a crash loses."""
         query = "SELECT result, checkpoint FROM jobs LEFT JOIN checkpoints ON job = id WHERE id = ?"
         address = f"{(self._server.state / 'jobs.sqlite').as_uri()}?mode=ro"
         with closing(sqlite3.connect(address, uri=True)) as store:
             result, checkpoint = store.execute(query, (followed.job.id,)).fetchone()
-        saved = open_loop(load_spec(self._specs["rounds"]), "saved", checkpoint=checkpoint)
+        saved = open_loop(load_spec(self._specs[kind]), "saved", checkpoint=checkpoint)
         return json.loads(result)["seconds"] - saved.progress.seconds
 
     def _check(self) -> None:
@@ -210,7 +230,7 @@ class Soak:
         if {trial.number: trial.value for trial in self._external.trials()} != self._told:
             outcome.faults.append("a told value was lost")
         needed = self._trials * len(self._jobs["trials"])
-        outcome.trials_redone = self._calls.stat().st_size - needed
+        outcome.trials_redone = needed and self._calls.stat().st_size - needed
         self._count_losses()
 
 
@@ -240,10 +260,11 @@ def report(outcome: Outcome) -> None:
 
 
 def main(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--quick", action="store_true", help="a fifth of the 100 kills")
+    parser.add_argument("--kills", type=int, default=300)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
-    victims = list(Counter(SHARES).elements())[:: 5 if options.quick else 1]
+    hundred = list(Counter(SHARES).elements())
+    victims = [hundred[100 * number // options.kills] for number in range(options.kills)]
     random.Random(options.seed).shuffle(victims)
     with tempfile.TemporaryDirectory() as name, Server(Path(name), "--allow-code") as server:
         outcome = Soak(server, options.seed, evaluations=6_000_000, trials=20).run(victims)

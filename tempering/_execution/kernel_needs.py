@@ -69,7 +69,9 @@ def steps_for(spec: Spec | None) -> list[str]:
         "_kernels.rows:pick_rows": spec is None or draws_batches(spec, dimensions(spec.parameters)),
     }
     parts = [f"tempering.{name}" for name, is_wanted in wanted.items() if is_wanted]
-    return parts + [move.name + " fit" * (is_fit and move.needs == "box") for move in moves]
+    forms = ("", " fit") if spec is None else (" fit" * is_fit,)
+    jobs = (move.name + form * (move.needs == "box") for move in moves for form in forms)
+    return parts + list(dict.fromkeys(jobs))
 
 
 def module_of(step: str) -> str:

@@ -27,7 +27,9 @@ def changed(released, subject, entry, traits):
 
 
 def test_everything_that_the_release_offered_is_still_offered(released):
-    assert surface.breaks(released, surface.describe()) == []
+    # `auto` gives the same answer as Ray, and takes Ray wherever a program could depend on it.
+    (change,) = surface.breaks(released, surface.describe())
+    assert change == f"{RUN}: --engine had default 'ray', which is now 'auto'"
 
 
 @pytest.mark.parametrize(

@@ -67,5 +67,6 @@ def test_an_example_loads_no_part_once_its_clock_runs(name):
 
 def test_a_plain_fit_does_not_wait_for_the_kernels_of_other_jobs():
     steps = set(steps_for(load_spec("examples/oscillation.toml")))
+    assert steps < set(steps_for(None))
     assert any("marquardt" in step for step in steps)
     assert not [step for step in steps if "constraints" in step or "quasi_newton" in step]
