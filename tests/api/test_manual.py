@@ -61,9 +61,14 @@ def test_the_client_examples_follow_a_job_and_run_trials(server, client, externa
     assert job.status().evaluations == 8
 
 
-@pytest.mark.skipif(not shutil.which("sqlite3"), reason="needs the sqlite3 program")
 def test_the_backup_of_a_running_server_opens_with_its_jobs(server, client, bowl):
     result = client.submit(bowl).result()
-    shell(examples("service.md", "sh")[0].replace("STATE", str(server.state)))
+    shell(examples("service.md", "sh")[1].replace("STATE", str(server.state)))
     with Service(Path("backup")) as restored:
         assert restored.get(result.id) == result
+
+
+def test_the_token_examples_make_list_and_revoke_one():
+    script = examples("service.md", "sh")[0] + 'tempering token list --state STATE; echo "$TOKEN"'
+    _, listed, _, token = shell(script).splitlines()
+    assert listed.split()[:2] == ["ann", "submit"] and token.startswith("tmpr_")

@@ -6,7 +6,7 @@ import pytest
 from tempering import SpecError
 from tempering_services import Interrupted, run_job
 from tempering_services.engine import engine_for
-from tests.services.jobs import FOR_EVER, bits, external, rugged, shell, undisturbed, shell
+from tests.services.jobs import FOR_EVER, bits, external, rugged, shell, undisturbed
 
 
 def interrupt(_):
@@ -56,8 +56,7 @@ def test_an_external_job_is_sent_to_a_server():
 
 def test_the_local_engine_does_not_import_ray():
     script = (
-        "import sys; from tempering_services import run_job; from tempering_services.engine import engine_for
-from tests.services.jobs import *;", shell
+        "import sys; from tempering_services import run_job; from tests.services.jobs import *;"
         "print(run_job(rugged(100), engine='local').evaluations, 'ray' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "100 False\n"
@@ -65,9 +64,16 @@ from tests.services.jobs import *;", shell
 
 @pytest.mark.parametrize(
     ("address", "resources", "engine"),
-    [("", {}, "local"), ("head:6379", {}, "ray"), ("", {"gpus": 1}, "ray"), ("", {"cpus": 2}, "ray")],
+    [
+        ("", {}, "local"),
+        ("head:6379", {}, "ray"),
+        ("", {"gpus": 1}, "ray"),
+        ("", {"cpus": 2}, "ray"),
+    ],
 )
-def test_auto_takes_ray_only_for_a_cluster_or_for_resources(monkeypatch, address, resources, engine):
+def test_auto_takes_ray_only_for_a_cluster_or_for_resources(
+    monkeypatch, address, resources, engine
+):
     monkeypatch.setenv("RAY_ADDRESS", address)
     spec = shell("echo $0", resources=resources)
     assert [engine_for(spec, chosen) for chosen in ("auto", "local")] == [engine, "local"]
