@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 
 from tempering_services.cluster.groups import _split
 from tempering_workers.wire import pack, unpack
@@ -39,6 +40,7 @@ assert bits(loop.result()) == bits(tempering.solve(spec))
 """
 
 
+@pytest.mark.slow
 def test_lost_leaders_and_members_change_no_bit():
     done = subprocess.run(
         [sys.executable, "-c", SCRIPT], capture_output=True, text=True, timeout=280
