@@ -17,6 +17,8 @@ LEAST_TURN_SECONDS = 1.0
 # How long a long job runs before another long job may preempt it. Trades the wait for a turn
 # against the cost of switching jobs.
 SLICE_SECONDS = 30.0
+# How long a short job waits for the round of a preempted one to end. That round is then dropped.
+ROUND_END_SECONDS = 0.2
 # Use counts less by a factor of e after this long.
 MEMORY_SECONDS = 2.0
 
@@ -42,6 +44,7 @@ class QueuedJob:
     holding_since: float | None = None
     starved: bool = False
     preempted: bool = False
+    deadline: float = math.inf
 
     def turn_seconds(self, now: float) -> float:
         return 0.0 if self.began is None else now - self.began
@@ -110,7 +113,15 @@ class FairQueue:
             staying.remove(chosen[-1])
         for job in chosen:
             job.preempted = True
+            job.deadline = now + ROUND_END_SECONDS if waiting.is_short(now) else math.inf
         return chosen
+
+    def overdue(self, now: float) -> list[QueuedJob]:
+        """Return, once each, the preempted jobs for which a short job has waited long enough."""
+        found = [job for job in self.running.values() if now > job.deadline]
+        for job in found:
+            job.deadline = math.inf
+        return found
 
     def preempt_for_resources(self, now: float) -> list[QueuedJob]:
         """Mark and return at most one job that must give up its `resources` to a starved job."""
@@ -136,7 +147,10 @@ class FairQueue:
         left = held - self._held([job], now)
         is_urgent = waiting.is_short(now) or job.is_short(now)
         is_urgent |= left[waiting.owner] < left[job.owner]
-        has_had_turn = job.turn_seconds(now) > (LEAST_TURN_SECONDS if is_urgent else SLICE_SECONDS)
+        # A job has begun once it has reported, so that every turn gets it further.
+        has_had_turn = job.turn_seconds(now) > SLICE_SECONDS or (
+            is_urgent and job.began is not None and now - job.admitted > LEAST_TURN_SECONDS
+        )
         return has_had_turn and self._rank(waiting, left, now) <= self._rank(job, left, now)
 
     def _next(self, now: float) -> QueuedJob | None:

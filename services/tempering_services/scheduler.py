@@ -102,6 +102,9 @@ class Scheduler:
                 if job.id in self._turns:
                     log_job(job.id, "gives way to a waiting job", logging.DEBUG)
                     self._turns[job.id].halt(now=False)
+        for job in self._queues["rounds"].overdue(now):
+            if job.id in self._turns:
+                self._turns[job.id].halt(now=True)
 
     def _run_turn(self, turn: Turn) -> None:
         delay = 0.0

@@ -26,6 +26,7 @@ def test_a_new_job_displaces_one_long_job_at_once_and_goes_first():
     queue.add("new", 5, 0.0)
     assert ids(queue.preempt_for_actors(1.1)) == ["a"]
     assert queue.preempt_for_actors(1.2) == []
+    assert [ids(queue.overdue(now)) for now in (1.2, 1.5, 1.6)] == [[], ["a"], []]
     queue.remove("a")
     assert ids(queue.admit(2.0)) == ["new"]
 
