@@ -1,6 +1,9 @@
 """Access control. A request needs a token or, if there are none, must come from this machine."""
 
+import asyncio
 import secrets
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
@@ -21,6 +24,8 @@ DOCS_ASSETS = "/docs/assets"
 OPEN_PATHS = frozenset({"/", "/healthz", "/docs", "/openapi.json"})
 OPEN_FOLDERS = ("/assets/", DOCS_ASSETS + "/")
 
+# A silent stream ends within this time if its token is revoked. It gets no event meanwhile.
+LOOK_SECONDS = 0.5
 READING = ("GET", "HEAD")
 
 NO_TOKEN = (
@@ -41,6 +46,8 @@ class Caller(NamedTuple):
 class Access:
     def __init__(self, token: str | None, named: NamedTokens | None) -> None:
         self._token, self._named = token, named
+        self._watchers: set[Callable[[], object]] = set()
+        self._timer: asyncio.TimerHandle | None = None
 
     def needs_token(self) -> bool:
         return self._token is not None or bool(self._named and self._named.are_in_use())
@@ -55,6 +62,24 @@ class Access:
             return Caller()
         found = self._named.find(given) if self._named else None
         return Caller(found.name, found.role) if found else None
+
+    @contextmanager
+    def watched(self, wake: Callable[[], object]) -> Iterator[None]:
+        """Within the block, the event loop calls `wake` soon after the named tokens change."""
+        self._watchers.add(wake)
+        if self._timer is None:
+            self._look(None)
+        try:
+            yield
+        finally:
+            self._watchers.remove(wake)
+
+    def _look(self, earlier: object) -> None:
+        """One timer serves all streams, which may be thousands."""
+        version, loop = self._named and self._named.version(), asyncio.get_running_loop()
+        self._timer = loop.call_later(LOOK_SECONDS, self._look, version) if self._watchers else None
+        for wake in self._watchers if version != earlier else ():
+            wake()
 
 
 class Guard:

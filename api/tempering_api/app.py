@@ -14,6 +14,9 @@ from tempering_api.openapi import DESCRIPTION, complete_document
 from tempering_api.routes import cluster, draws, events, files, health, jobs, trials
 from tempering_services import Service
 
+# A flood of submissions gets only so many threads, which leaves the others for reading.
+SUBMITTING_THREADS = 4
+
 
 def create_app(service: Service, access: Access, allow_code: bool) -> FastAPI:
     app = FastAPIOffline(
@@ -31,6 +34,7 @@ def create_app(service: Service, access: Access, allow_code: bool) -> FastAPI:
     app.state.access = access
     app.state.allow_code = allow_code
     app.state.large_body = asyncio.Lock()
+    app.state.submitting = asyncio.Semaphore(SUBMITTING_THREADS)
     app.state.metrics = Metrics(service)
     refused = {"model": Refusal, "description": "Refused, with the field and the cause."}
     for routes in (jobs, events, trials, files, draws, cluster):

@@ -1,7 +1,6 @@
 """Reads request bodies, limits their size, and accepts a spec in each of its formats."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
 from pathlib import PurePosixPath
 from typing import Any, TypeVar
 
@@ -83,7 +82,8 @@ def limited(request: Request, limit: int) -> Request:
 
 async def _checked(request: Request, size: int, check: Callable[[], Spec]) -> Spec:
     """Parse a spec in a thread. Large ones go one at a time, since parsing takes much memory."""
-    async with request.app.state.large_body if size > SMALL_BYTES else nullcontext():
+    state = request.app.state
+    async with state.large_body if size > SMALL_BYTES else state.submitting:
         return await run_in_threadpool(check)
 
 

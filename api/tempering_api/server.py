@@ -1,9 +1,11 @@
 """Runs `tempering serve`: it listens, starts the service, and stops both on a signal."""
 
+import gc
 import logging
 import os
 import signal
 import socket
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -29,11 +31,14 @@ GRACE_SECONDS = 2
 # it first.
 KEEP_ALIVE_SECONDS = 75
 WAKE_SECONDS = 0.1
+# A request waits this long for the interpreter, several times over, while another thread computes.
+SWITCH_SECONDS = 0.001
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def serve(service: Service, state: Path, host: str, port: int, allow_code: bool) -> None:
     """Serve until SIGINT or SIGTERM. Jobs are accepted, and wait, while the service starts."""
+    sys.setswitchinterval(SWITCH_SECONDS)
     with service, _listen(host, port) as listener:
         address, port = listener.getsockname()[:2]
         named = NamedTokens(state)
@@ -47,6 +52,7 @@ def serve(service: Service, state: Path, host: str, port: int, allow_code: bool)
                 _on_stop_signals(signal.default_int_handler)
                 service.start(on_status=log.info)
                 _on_stop_signals(signal.default_int_handler)
+                gc.freeze()  # A full collection would otherwise scan every imported module.
                 log.info("Ready")
                 # A signal may reach any thread, and this one handles it only when it wakes.
                 while not ended.wait(WAKE_SECONDS):

@@ -42,11 +42,11 @@ class NamedTokens:
 
     def are_in_use(self) -> bool:
         """This stays true after the last is revoked, which must not open the server to all."""
-        return self._version() is not None
+        return self.version() is not None
 
     def find(self, token: str) -> NamedToken | None:
         """Look a token up in the file as it is now. A damaged file lets no one in."""
-        if (version := self._version()) != self._known[0]:
+        if (version := self.version()) != self._known[0]:
             try:
                 self._known = version, {each.sha256: each for each in self.listed()}
             except (BadInput, OSError) as error:
@@ -101,7 +101,8 @@ class NamedTokens:
                 os.chown(fresh, self._path.parent.stat().st_uid, -1)
             fresh.replace(self._path)
 
-    def _version(self) -> tuple[int, ...] | None:
+    def version(self) -> tuple[int, ...] | None:
+        """This changes whenever the file does."""
         try:
             status = self._path.stat()
         except FileNotFoundError:

@@ -5,6 +5,7 @@ to overflow, a slow reader delays no one, and a replay is the same code as a liv
 """
 
 import asyncio
+import random
 from collections.abc import AsyncIterator
 from contextlib import suppress
 from typing import Annotated
@@ -24,8 +25,6 @@ PING_SECONDS = 5.0
 # The number of events read at once. Trades the number of reads against the memory that a stalled
 # reader holds.
 PAGE = 100
-# A silent stream ends within this time if its token is revoked. It gets no event meanwhile.
-RECHECK_SECONDS = 1.0
 
 EXAMPLE = """\
 id: 3
@@ -57,7 +56,8 @@ def stream_events(
         # Status 204 tells a browser's EventSource to stop reconnecting.
         return Response(status_code=204, media_type=MEDIA_TYPE)
     messages = _follow(service, id, after, request)
-    return EventSourceResponse(messages, ping=PING_SECONDS, sep="\n")
+    # Streams that open together must not all ping together, which would hold up other requests.
+    return EventSourceResponse(messages, ping=PING_SECONDS * random.uniform(0.8, 1), sep="\n")
 
 
 async def _follow(service: Service, id: str, after: int, request: Request) -> AsyncIterator[bytes]:
@@ -69,7 +69,12 @@ async def _follow(service: Service, id: str, after: int, request: Request) -> As
             loop.call_soon_threadsafe(has_events.set)
 
     # A job that is deleted just ends its streams.
-    with suppress(NotFound), streams.track_inprogress(), service.subscribed(id, wake):
+    with (
+        suppress(NotFound),
+        streams.track_inprogress(),
+        service.subscribed(id, wake),
+        access.watched(wake),
+    ):
         while True:
             has_events.clear()
             page = await run_in_threadpool(service.events, id, after, PAGE)
@@ -80,12 +85,8 @@ async def _follow(service: Service, id: str, after: int, request: Request) -> As
                 yield b"".join(map(_encode, page.events))
             if page.ended:
                 return
-            while len(page.events) < PAGE and not has_events.is_set():
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(RECHECK_SECONDS):
-                        await has_events.wait()
-                if not access.caller(request.headers):
-                    return
+            if len(page.events) < PAGE:
+                await has_events.wait()
 
 
 def _encode(event: StoredEvent) -> bytes:

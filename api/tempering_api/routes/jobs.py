@@ -52,7 +52,8 @@ async def submit_job(
     spec = await read_spec(request)
     if not request.app.state.allow_code:
         _refuse_code(spec)
-    job = await run_in_threadpool(service.submit, spec, key or None, request.state.caller.name)
+    async with request.app.state.submitting:
+        job = await run_in_threadpool(service.submit, spec, key or None, request.state.caller.name)
     request.state.job = job.id
     response.headers["Location"] = f"{router.prefix}/{job.id}"
     return job
