@@ -58,6 +58,7 @@ def test_a_fit_posted_with_curl_streams_up_to_it(shared, name, certified, ray_se
     assert values[-1] == pytest.approx(certified["rss"], rel=1e-6), f"seed {job['seed']}"
 
 
+@pytest.mark.slow
 def test_killing_the_server_the_coordinator_and_replicas_changes_no_bit(ray_server):
     victims = list(SHARES)
     random.Random(1).shuffle(victims)

@@ -111,6 +111,7 @@ def test_a_discrete_job_keeps_its_bits_on_ray_when_a_replica_is_lost(service):
     assert bits(finished(service, job_id)) == bits(tempering.solve(spec))
 
 
+@pytest.mark.slow
 def test_sampling_keeps_its_bits_on_ray_when_a_replica_and_the_coordinator_are_lost(service):
     spec = {
         "seed": 1,
@@ -127,6 +128,7 @@ def test_sampling_keeps_its_bits_on_ray_when_a_replica_and_the_coordinator_are_l
     assert (bits(job), job.posterior) == (bits(local), local.posterior)
 
 
+@pytest.mark.slow
 def test_sixteen_replicas_each_have_an_actor_and_a_wider_ladder_shares_them(service):
     for replicas in (16, 21):
         spec = rugged(200_000, method={"replicas": replicas})
