@@ -58,6 +58,7 @@ def steps_for(spec: Spec | None) -> list[str]:
         "_kernels.kicks:kick": hops,
         "_kernels.marquardt:descend_marquardt": hops and (spec is None or is_fit),
         "_kernels.quasi_newton:descend_quasi_newton": hops and not is_plain_fit,
+        "_moves.sweep:advance": "sweep" in names,
         "_kernels.walker:find_start": evaluates,
         "_kernels.constraints:check_constraints": constrained,
         "_kernels.constraints:project_on_surface": constrained,
@@ -65,6 +66,13 @@ def steps_for(spec: Spec | None) -> list[str]:
         and (spec is None or not offers(spec).gradient),
         "_kernels.problem:prior_energy": spec is None or has_priors(spec),
         "_kernels.kicks:reseat": hops and (spec is None or _has_arrays(spec)),
+        "_kernels.smoothing:follow_trend": hops and not is_plain_fit,
+        "_kernels.minima:merge": hops,
+        "_kernels.minima:listed": hops,
+        "_kernels.minima:ties_with_best": hops,
+        "_kernels.domain:rank_keys": spec is None
+        or any(p.permutation for p in spec.parameters.values()),
+        "_kernels.problem:penalty": spec is None or bool(spec.objective.l1),
         "_kernels.rows:apply_loss": spec is None or spec.objective.loss != "squares",
         "_kernels.rows:pick_rows": spec is None or draws_batches(spec, dimensions(spec.parameters)),
     }

@@ -7,6 +7,7 @@ import numpy as np
 from tempering._kernels.jit import part, reduction
 from tempering._kernels.random import uniform
 from tempering._kernels.record import Flags, Integers, Record, Words
+from tempering._kernels.separate import separate
 from tempering._model.native import Floats
 
 # A draw by magnitude reaches from the box's width to its reciprocal, and at least this far down.
@@ -53,8 +54,8 @@ def domain_of(box: dict[str, np.ndarray]) -> Domain:
     )
 
 
-@part
-def _rank(keys: Floats, ranks: Floats) -> None:
+@separate
+def rank_keys(keys: Floats, ranks: Floats) -> None:
     """Rank whole keys from 0 to their count less 1, and equal keys by their order."""
     count = keys.size
     # Each entry first counts the keys of its value, and then becomes the next rank for that value,
@@ -92,7 +93,7 @@ def decode(domain: Domain, position: Floats, inputs: Floats) -> None:
     for j in range(position.size):
         count = domain.ordering[j]
         if count > 0:
-            _rank(position[j : j + count], inputs[j : j + count])
+            rank_keys(position[j : j + count], inputs[j : j + count])
 
 
 @part

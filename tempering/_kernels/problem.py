@@ -127,8 +127,8 @@ def _penalized(slope: float, at: float, weight: float) -> float:
     return slope + math.copysign(weight, at)
 
 
-@part
-def _penalty(problem: Problem, order: int) -> float:
+@separate
+def penalty(problem: Problem, order: int) -> float:
     summed = 0.0
     for j in range(problem.inputs.size):
         if not problem.domain.choice[j]:
@@ -209,7 +209,7 @@ def call_objective(problem: Problem, position: Floats, order: int) -> float:
     if problem.priors.address:
         value += prior_energy(problem, order)
     if problem.l1 > 0:
-        value += _penalty(problem, order)
+        value += penalty(problem, order)
     if order >= GRADIENT and not problem.domain.direct:
         _to_coordinates(problem, order)
     problem.evaluations += 1

@@ -10,9 +10,9 @@ import numpy as np
 
 from tempering._kernels.algebra import fill
 from tempering._kernels.domain import clip
-from tempering._kernels.jit import part
 from tempering._kernels.problem import GRADIENT, Problem, evaluate
 from tempering._kernels.random import log_uniform, uniform
+from tempering._kernels.separate import separate
 from tempering._kernels.walker import Walker
 from tempering._model.native import Floats
 
@@ -22,7 +22,7 @@ _NARROWEST, _WIDEST = 0.1, 0.5
 _FEWEST, _MOST = 30.0, 400.0
 
 
-@part
+@separate
 def follow_trend(problem: Problem, walker: Walker, point: Floats) -> None:
     domain, stream, sample = problem.domain, walker.stream, walker.proposal
     levels, tilts, walker.knows_gradient = walker.gradient, walker.noise, False
