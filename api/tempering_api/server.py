@@ -33,6 +33,9 @@ KEEP_ALIVE_SECONDS = 75
 WAKE_SECONDS = 0.1
 # A request waits this long for the interpreter, several times over, while another thread computes.
 SWITCH_SECONDS = 0.001
+# A garbage collection holds up every request, and each open stream adds hundreds of objects to it.
+# So young objects are collected in small batches, and the old ones seldom.
+COLLECTION_THRESHOLDS = (200, 3, 1000)
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
@@ -53,6 +56,7 @@ def serve(service: Service, state: Path, host: str, port: int, allow_code: bool)
                 service.start(on_status=log.info)
                 _on_stop_signals(signal.default_int_handler)
                 gc.freeze()  # A full collection would otherwise scan every imported module.
+                gc.set_threshold(*COLLECTION_THRESHOLDS)
                 log.info("Ready")
                 # A signal may reach any thread, and this one handles it only when it wakes.
                 while not ended.wait(WAKE_SECONDS):

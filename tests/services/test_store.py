@@ -2,6 +2,7 @@ import shutil
 import sqlite3
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
@@ -151,3 +152,17 @@ def test_an_unreadable_checkpoint_fails_its_job_alone_and_keeps_the_best(service
     assert (job.state, job.best) == ("failed", paused.best)
     assert "checkpoint" in job.error
     assert finished(service, service.submit(rugged()).id).state == "succeeded"
+
+
+def test_a_read_does_not_wait_for_another_but_closing_does(tmp_path):
+    store = Store(tmp_path)
+    with ThreadPoolExecutor(1) as pool:
+        with store.database._reader() as held:
+            assert pool.submit(store.count, "queued").result(timeout=30) == 0
+            closed = pool.submit(store.close)
+            with pytest.raises(TimeoutError):
+                closed.result(timeout=0.2)
+            assert held.execute("SELECT count(*) FROM jobs").fetchone() == (0,)
+        closed.result(timeout=30)
+    with pytest.raises(StoreError, match="closed"):
+        store.count("queued")

@@ -72,9 +72,10 @@ def list_jobs(
 
 
 @router.get("/{id}")
-def get_job(id: JobId, service: TheService) -> Result:
+async def get_job(id: JobId, service: TheService) -> Result:
     """The job as it stands, with its best point so far."""
-    return service.get(id)
+    # For a plain function, FastAPI would wait for a thread a second time, to check the answer.
+    return await run_in_threadpool(service.get, id)
 
 
 @router.get("/{id}/diagnostics")

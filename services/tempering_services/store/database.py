@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from queue import SimpleQueue
 from typing import Any
 
 from tempering_services.errors import DiskFull, StoreError
@@ -27,6 +28,8 @@ SHRINK_PAGES, PAGE_BYTES = 100, 4096
 # How long an idle server reports a failed write as a problem. A job that cannot store its updates
 # retries more often than this.
 PROBLEM_SECONDS = 15.0
+# With several connections for reading, a status request does not wait behind a large spec.
+READERS = 4
 
 
 def default_state() -> Path:
@@ -37,7 +40,7 @@ def default_state() -> Path:
 
 
 class Database:
-    """Has a connection for writing and one for reading, so a read never waits for a disk sync.
+    """Has a connection for writing and others for reading, so a read never waits for a disk sync.
 
     With no folder the database is in memory.
     """
@@ -46,20 +49,21 @@ class Database:
         self.folder = folder
         self._failure: tuple[float, StoreError] | None = None
         self._write_lock = threading.RLock()
-        self._read_lock = threading.RLock() if folder else self._write_lock
+        self._idle_readers: SimpleQueue[sqlite3.Connection] = SimpleQueue()
         with ExitStack() as opened, self._explained():
             if folder:
                 opened.enter_context(_locked(folder))
             self._writer = self._connect(opened)
             # On a full disk the server must still start, so that jobs can be deleted.
             self._with_reserve(self._prepare)
-            self._reader = self._connect(opened) if folder else self._writer
+            for _ in range(READERS if folder else 0):
+                self._idle_readers.put(self._connect(opened))
             self._opened = opened.pop_all()
         self._fill_reserve()
 
     def read(self, query: str, *arguments: object) -> list[Any]:
-        with self._read_lock, self._explained():
-            return self._reader.execute(query, arguments).fetchall()
+        with self._reader() as connection, self._explained():
+            return connection.execute(query, arguments).fetchall()
 
     @contextmanager
     def writing(self, size: int = 0) -> Iterator[sqlite3.Connection]:
@@ -103,8 +107,22 @@ class Database:
         return int(self.read(query)[0][0])
 
     def close(self) -> None:
-        with self._write_lock, self._read_lock:
+        with self._write_lock, ExitStack() as held:
+            for _ in range(READERS):
+                held.enter_context(self._reader())
             self._opened.close()
+
+    @contextmanager
+    def _reader(self) -> Iterator[sqlite3.Connection]:
+        if self.folder is None:
+            with self._write_lock:
+                yield self._writer
+            return
+        connection = self._idle_readers.get()
+        try:
+            yield connection
+        finally:
+            self._idle_readers.put(connection)
 
     def _connect(self, opened: ExitStack) -> sqlite3.Connection:
         path = self.folder / FILE_NAME if self.folder else ":memory:"
