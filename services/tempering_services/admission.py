@@ -14,6 +14,11 @@ def kind_of(spec: Spec) -> Kind:
     return "trials" if offers(spec).trials else "rounds"
 
 
+def reserves_resources(spec: Spec) -> bool:
+    asked = spec.objective.resources
+    return kind_of(spec) == "trials" and bool(asked.cpus or asked.gpus)
+
+
 def width_of(spec: Spec) -> int:
     """Return the job's number of replicas, or of parallel trials.
 

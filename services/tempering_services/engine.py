@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from tempering import Result, Spec
 from tempering._interface import Improvement, load_spec
-from tempering_services.admission import kind_of
+from tempering_services.admission import kind_of, reserves_resources
 from tempering_services.protocol import Engine, OnStatus, is_wait
 
 EngineName = Literal["ray", "local"]
@@ -63,9 +63,7 @@ def engine_for(spec: Spec, chosen: EngineName | Literal["auto"]) -> EngineName:
     """Threads give the same answer sooner, unless there is a cluster or something to reserve."""
     if chosen != "auto":
         return chosen
-    asked = spec.objective.resources
-    reserves = kind_of(spec) == "trials" and (asked.cpus or asked.gpus)
-    return "ray" if os.environ.get("RAY_ADDRESS") or reserves else "local"
+    return "ray" if os.environ.get("RAY_ADDRESS") or reserves_resources(spec) else "local"
 
 
 def solve_with_store(

@@ -9,6 +9,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 # Until it has run this long, a job counts as short, and gives way only to another owner's.
 SHORT_SECONDS = 3.0
@@ -18,13 +19,18 @@ LEAST_TURN_SECONDS = 1.0
 # against the cost of switching jobs.
 SLICE_SECONDS = 30.0
 # How long a short job waits for the round of a preempted one to end. That round is then dropped.
-ROUND_END_SECONDS = 0.2
+PREEMPTION_SECONDS = 0.2
 # Use counts less by a factor of e after this long.
-MEMORY_SECONDS = 2.0
+DECAY_SECONDS = 2.0
 
 Owner = str | None
-Line = tuple[Owner, bool]
-"""An owner, and whether the jobs are long."""
+
+
+class JobClass(NamedTuple):
+    """An owner's short jobs, or their long ones."""
+
+    owner: Owner
+    is_long: bool
 
 
 @dataclass
@@ -52,12 +58,12 @@ class QueuedJob:
     def is_short(self, now: float) -> bool:
         return self.served + self.turn_seconds(now) < SHORT_SECONDS
 
-    def line(self, now: float) -> Line:
-        return self.owner, not self.is_short(now)
+    def job_class(self, now: float) -> JobClass:
+        return JobClass(self.owner, not self.is_short(now))
 
 
 class FairQueue:
-    """The running jobs of one kind, and lines of waiting ones in order of arrival.
+    """The running jobs of one kind, and the waiting ones of each class in order of arrival.
 
     The caller does the locking and passes in the time.
     """
@@ -67,26 +73,26 @@ class FairQueue:
         self.cores = math.inf
         """Past so many actors, a job that starts slows the others down."""
         self.running: dict[str, QueuedJob] = {}
-        self._lines: dict[Line, dict[str, QueuedJob]] = {}
+        self._waiting: dict[JobClass, dict[str, QueuedJob]] = {}
         # Later use counts exponentially more, so these are logarithms.
-        self._used: dict[Owner | Line, float] = defaultdict(lambda: -math.inf)
+        self._used: dict[Owner | JobClass, float] = defaultdict(lambda: -math.inf)
         self._charged_at = math.inf
 
     def add(self, job_id: str, actors: int, served: float, owner: Owner = None) -> None:
         job = QueuedJob(job_id, actors, served, owner)
-        self._lines.setdefault(job.line(0.0), {})[job_id] = job
+        self._waiting.setdefault(job.job_class(0.0), {})[job_id] = job
 
     def remove(self, job_id: str) -> None:
         self.running.pop(job_id, None)
-        for line, jobs in list(self._lines.items()):
+        for job_class, jobs in list(self._waiting.items()):
             if jobs.pop(job_id, None) and not jobs:
-                del self._lines[line]
+                del self._waiting[job_class]
 
     def charge(self, now: float) -> None:
         """Count what the running jobs have used since the last call."""
         seconds, self._charged_at = now - self._charged_at, now
         for who, actors in self._held(self.running.values(), now).items() if seconds > 0 else ():
-            low, high = sorted((self._used[who], math.log(actors * seconds) + now / MEMORY_SECONDS))
+            low, high = sorted((self._used[who], math.log(actors * seconds) + now / DECAY_SECONDS))
             self._used[who] = high + math.log1p(math.exp(low - high))
 
     def admit(self, now: float) -> list[QueuedJob]:
@@ -113,7 +119,7 @@ class FairQueue:
             staying.remove(chosen[-1])
         for job in chosen:
             job.preempted = True
-            job.deadline = now + ROUND_END_SECONDS if waiting.is_short(now) else math.inf
+            job.deadline = now + PREEMPTION_SECONDS if waiting.is_short(now) else math.inf
         return chosen
 
     def overdue(self, now: float) -> list[QueuedJob]:
@@ -139,7 +145,7 @@ class FairQueue:
         return chosen
 
     def _gives_way(
-        self, job: QueuedJob, waiting: QueuedJob, held: Counter[Owner | Line], now: float
+        self, job: QueuedJob, waiting: QueuedJob, held: Counter[Owner | JobClass], now: float
     ) -> bool:
         """Whether a job has had its turn, and would come after the waiting one once it stopped."""
         if job.is_short(now) and job.owner == waiting.owner:
@@ -158,7 +164,7 @@ class FairQueue:
         return min(self._firsts(now), key=lambda job: self._rank(job, held, now), default=None)
 
     def _firsts(self, now: float) -> Iterator[QueuedJob]:
-        """The first job of each line.
+        """The first waiting job of each class.
 
         While long jobs run and the cores are busy, an owner's short jobs start one after another.
         Side by side they would end no sooner, and would take most of the long jobs' time.
@@ -166,19 +172,21 @@ class FairQueue:
         running = self.running.values()
         is_busy = self.limit - self._free() >= self.cores
         has_long = any(not job.is_short(now) for job in running)
-        young = {job.line(now) for job in running if now - job.admitted < LEAST_TURN_SECONDS}
-        for (owner, is_long), jobs in self._lines.items():
+        young = {job.job_class(now) for job in running if now - job.admitted < LEAST_TURN_SECONDS}
+        for (owner, is_long), jobs in self._waiting.items():
             if is_long or not (is_busy and has_long and (owner, False) in young):
                 yield next(iter(jobs.values()))
 
-    def _rank(self, job: QueuedJob, held: Counter[Owner | Line], now: float) -> tuple[float, ...]:
-        line, used = job.line(now), self._used
-        return held[job.owner], used[job.owner], held[line], used[line], line[1]
+    def _rank(
+        self, job: QueuedJob, held: Counter[Owner | JobClass], now: float
+    ) -> tuple[float, ...]:
+        job_class, used = job.job_class(now), self._used
+        return held[job.owner], used[job.owner], held[job_class], used[job_class], job_class.is_long
 
-    def _held(self, jobs: Iterable[QueuedJob], now: float) -> Counter[Owner | Line]:
-        held: Counter[Owner | Line] = Counter()
+    def _held(self, jobs: Iterable[QueuedJob], now: float) -> Counter[Owner | JobClass]:
+        held: Counter[Owner | JobClass] = Counter()
         for job in jobs:
-            held.update({job.owner: self._needs(job), job.line(now): self._needs(job)})
+            held.update({job.owner: self._needs(job), job.job_class(now): self._needs(job)})
         return held
 
     def _needs(self, job: QueuedJob) -> int:

@@ -39,7 +39,7 @@ class LocalRoundsAttempt:
 
     def run(self, publish: Publish) -> None:
         with closing(self._threads):
-            compile_kernels(self._spec)
+            compile_kernels(self._spec)  # A server compiled only those of a formula at its start.
             for update in self._rounds.updates():
                 publish(update)
 

@@ -27,7 +27,7 @@ CHECKPOINT_SHARE = 0.005
 CHECKPOINT_SECONDS = (1.0, 5.0)
 # A halted round is repeated on resuming, which would call the user's function twice at the same
 # points. So a round that calls Python gets this long to finish first.
-ROUND_END_SECONDS = 0.4
+PYTHON_ROUND_SECONDS = 0.4
 
 
 class HaltableReplicas(Protocol):
@@ -68,7 +68,7 @@ class RoundUpdates:
     def halt(self, now: bool) -> None:
         self._halted = True
         if now and offers(self._assignment.spec).calls_python:
-            threading.Timer(ROUND_END_SECONDS, self._replicas.halt).start()
+            threading.Timer(PYTHON_ROUND_SECONDS, self._replicas.halt).start()
         elif now:
             self._replicas.halt()
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from tempering import Result, Spec, SpecError
 from tempering._interface import Point
+from tempering_services.admission import reserves_resources
 from tempering_services.errors import ActorLost, ServiceError, StoreError
 from tempering_services.journal import Journal
 from tempering_services.logs import log_job
@@ -114,8 +115,7 @@ class Turn:
         if kind == "rounds" and spec.method.replicas == "cluster":
             width = width or self._choose_width()
             spec.method = spec.method.model_copy(update={"replicas": width})
-        resources = spec.objective.resources
-        self._reserves = kind == "trials" and bool(resources.cpus or resources.gpus)
+        self._reserves = reserves_resources(spec)
         trials = store.trials(self.id) if kind == "trials" else ()
         progress = store.checkpoint(self.id), trials, result.seconds, self._stored
         folders = store.files.folders(self.id, unfinished=True)

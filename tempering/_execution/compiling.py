@@ -13,6 +13,7 @@ from pathlib import Path
 from tempering._execution.kernel_needs import module_of, steps_for, take_step
 from tempering._execution.local import cores
 from tempering._model.cache import cache_folder, kernel_folder
+from tempering._model.children import inherited_imports
 from tempering._spec import Spec
 
 # Each process takes seconds to start its compiler, so more would gain little.
@@ -102,10 +103,9 @@ def _can_share() -> bool:
 
 
 def _start_helper(steps: list[str]) -> "subprocess.Popen[bytes]":
-    paths = os.pathsep.join(map(os.path.abspath, sys.path))
     return subprocess.Popen(
         [sys.executable, "-P", "-c", _HELPER, *steps],
-        env=os.environ | {"PYTHONPATH": paths, "TEMPERING_CACHE": str(cache_folder())},
+        env=os.environ | inherited_imports() | {"TEMPERING_CACHE": str(cache_folder())},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,

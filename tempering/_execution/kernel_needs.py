@@ -3,6 +3,7 @@
 A kernel that is left out here is still compiled when it is first called, but on the job's clock.
 """
 
+from collections.abc import Callable
 from pkgutil import resolve_name
 from typing import Any
 
@@ -40,46 +41,66 @@ _CHOOSING_JOBS = {
 }
 """A parameter, a formula and constraints that choose each move that a spec cannot list."""
 
+_EVALUATING = (
+    "tempering._kernels.problem:call_objective",
+    "tempering._kernels.problem:estimate_gradient",
+    "tempering._kernels.walker:find_start",
+    "tempering._kernels.constraints:restore_feasibility",
+    "tempering._kernels.constraints:check_constraints",
+    "tempering._kernels.constraints:project_on_surface",
+)
+"""The kernels of every move that calls the objective as a whole."""
+_OPTIONAL_TERMS = (
+    "tempering._kernels.problem:prior_energy",
+    "tempering._kernels.problem:penalty",
+    "tempering._kernels.domain:rank_keys",
+    "tempering._kernels.rows:apply_loss",
+    "tempering._kernels.rows:pick_rows",
+)
+"""The kernels that a field of the spec brings in, whatever the moves are."""
+_CALLED_IF: dict[str, Callable[[Spec], object]] = {
+    "restore_feasibility": lambda spec: spec.constraints,
+    "check_constraints": lambda spec: spec.constraints,
+    "project_on_surface": lambda spec: spec.constraints,
+    "estimate_gradient": lambda spec: not offers(spec).gradient,
+    "descend_marquardt": is_statistical,
+    "descend_quasi_newton": lambda spec: not _is_least_squares(spec),
+    "follow_trend": lambda spec: not _is_least_squares(spec),
+    "reseat": lambda spec: any(each.shape for each in spec.parameters.values()),
+    "rank_keys": lambda spec: any(each.permutation for each in spec.parameters.values()),
+    "prior_energy": has_priors,
+    "penalty": lambda spec: spec.objective.l1,
+    "apply_loss": lambda spec: spec.objective.loss != "squares",
+    "pick_rows": lambda spec: draws_batches(spec, dimensions(spec.parameters)),
+}
+"""The kernels that only some specs reach."""
+_SLOWEST_FIRST = (
+    "call_objective",
+    "take_hops",
+    "evolve:advance",
+    "restore_feasibility",
+    "kick",
+    "descend_marquardt",
+    "descend_quasi_newton",
+    "sweep:advance",
+    "find_start",
+)
+"""In this order, the processes that share the steps end at about the same time."""
+
 
 def steps_for(spec: Spec | None) -> list[str]:
     """The steps for a spec, or for any spec. One is `module:function`, or `move` or `move fit`."""
     names = MOVES if spec is None else {move for rung in ladder_of(spec) for move in rung.moves}
     moves = [MOVES[name] for name in sorted(names)]
     evaluates = any(move.needs not in ("columns", "structure") for move in moves)
-    hops = any(move.name in ("hop", "dive") for move in moves)
-    is_fit, is_plain_fit = (False, False) if spec is None else _kind_of_fit(spec)
-    constrained = evaluates and (spec is None or bool(spec.constraints))
-    # The longest come first, so that processes that share them end at about the same time.
-    wanted = {
-        "_kernels.problem:call_objective": evaluates,
-        "_kernels.hopping:take_hops": hops,
-        "_moves.evolve:advance": "evolve" in names,
-        "_kernels.constraints:restore_feasibility": constrained,
-        "_kernels.kicks:kick": hops,
-        "_kernels.marquardt:descend_marquardt": hops and (spec is None or is_fit),
-        "_kernels.quasi_newton:descend_quasi_newton": hops and not is_plain_fit,
-        "_moves.sweep:advance": "sweep" in names,
-        "_kernels.walker:find_start": evaluates,
-        "_kernels.constraints:check_constraints": constrained,
-        "_kernels.constraints:project_on_surface": constrained,
-        "_kernels.problem:estimate_gradient": evaluates
-        and (spec is None or not offers(spec).gradient),
-        "_kernels.problem:prior_energy": spec is None or has_priors(spec),
-        "_kernels.kicks:reseat": hops and (spec is None or _has_arrays(spec)),
-        "_kernels.smoothing:follow_trend": hops and not is_plain_fit,
-        "_kernels.minima:merge": hops,
-        "_kernels.minima:listed": hops,
-        "_kernels.minima:ties_with_best": hops,
-        "_kernels.domain:rank_keys": spec is None
-        or any(p.permutation for p in spec.parameters.values()),
-        "_kernels.problem:penalty": spec is None or bool(spec.objective.l1),
-        "_kernels.rows:apply_loss": spec is None or spec.objective.loss != "squares",
-        "_kernels.rows:pick_rows": spec is None or draws_batches(spec, dimensions(spec.parameters)),
-    }
-    parts = [f"tempering.{name}" for name, is_wanted in wanted.items() if is_wanted]
-    forms = ("", " fit") if spec is None else (" fit" * is_fit,)
-    jobs = (move.name + form * (move.needs == "box") for move in moves for form in forms)
-    return parts + list(dict.fromkeys(jobs))
+    of_moves = (kernel for move in moves for kernel in move.kernels)
+    kernels = sorted([*_EVALUATING * evaluates, *of_moves, *_OPTIONAL_TERMS], key=_place)
+    forms = ["", " fit"]
+    if spec is not None:
+        kernels = [kernel for kernel in kernels if _is_called(kernel, spec)]
+        forms = [" fit" * is_statistical(spec)]
+    jobs = [move.name + form * (move.needs == "box") for move in moves for form in forms]
+    return list(dict.fromkeys(kernels + jobs))
 
 
 def module_of(step: str) -> str:
@@ -108,12 +129,18 @@ def take_step(step: str) -> None:
     loop.result()
 
 
-def _kind_of_fit(spec: Spec) -> tuple[bool, bool]:
-    """Whether Levenberg-Marquardt is likely to descend, and whether it needs no other descent."""
-    objective, is_fit = spec.objective, is_statistical(spec)
+def _place(kernel: str) -> int:
+    places = (place for place, name in enumerate(_SLOWEST_FIRST) if kernel.endswith(name))
+    return next(places, len(_SLOWEST_FIRST))
+
+
+def _is_called(kernel: str, spec: Spec) -> bool:
+    condition = _CALLED_IF.get(kernel.partition(":")[2])
+    return condition is None or bool(condition(spec))
+
+
+def _is_least_squares(spec: Spec) -> bool:
+    """Whether Levenberg-Marquardt needs no other descent beside it."""
+    objective = spec.objective
     has_more = spec.constraints or objective.l1 or offers(spec).likelihood or has_priors(spec)
-    return is_fit, is_fit and objective.loss == "squares" and not has_more
-
-
-def _has_arrays(spec: Spec) -> bool:
-    return any(parameter.shape for parameter in spec.parameters.values())
+    return is_statistical(spec) and objective.loss == "squares" and not has_more

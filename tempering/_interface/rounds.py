@@ -5,6 +5,7 @@ from tempering._execution.compiling import compile_kernels, compiling_meanwhile,
 from tempering._execution.kernel_needs import SMALL_FORMULA
 from tempering._execution.local import LocalEngine
 from tempering._model.cache import cache_folder
+from tempering._model.children import inherited_imports
 from tempering._rounds.loop import OrderRunner, RoundLoop
 from tempering._rounds.orders import Order, Report
 
@@ -19,6 +20,7 @@ __all__ = [
     "compile_kernels",
     "compiling_meanwhile",
     "import_algorithms",
+    "inherited_imports",
     "is_compiled",
     "open_loop",
     "open_runner",

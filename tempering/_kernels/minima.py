@@ -33,7 +33,7 @@ class Minima(Record):
     """Nearer than this, two minima are the same whatever their values."""
 
 
-def news_of(minima: Minima, lowest: float) -> dict[str, Any] | None:
+def changed_minima(minima: Minima, lowest: float) -> dict[str, Any] | None:
     """The entries that `merge` could take, if the list began with no hits and with this value."""
     count = minima.count
     rows = np.flatnonzero((minima.hits[:count] > 0) | (minima.values[:count] < lowest))

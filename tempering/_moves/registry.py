@@ -68,6 +68,8 @@ class Move:
     """Turns settings into fields of its memory, given the sign, which is -1 when maximizing."""
     implied_temperature: Callable[[Settings], float | None] = lambda settings: None
     """The temperature that other settings amount to, if they do."""
+    kernels: tuple[str, ...] = ()
+    """The `@separate` kernels that it calls, as `module:function`, which are compiled ahead."""
     most_entries: int | None = None
     """A limit on the rows times the chosen columns of a linear fit."""
 
@@ -120,10 +122,26 @@ _built_in("gd", "step", _ZERO)
 _built_in("ld", "step temperature", _BY_EXCHANGE, at_zero="gd")
 _built_in("mala", "step temperature", _BY_EXCHANGE, at_zero="gd")
 _built_in("walk", "step temperature", _BY_EXCHANGE)
-_built_in("hop", "temperature", _BY_ACCEPTANCE, lists_minima=True, polishes=True, reads_peers=True)
-_built_in("dive", "temperature", _BY_ACCEPTANCE, lists_minima=True)
-_built_in("sweep", "temperature", _BY_ACCEPTANCE, crawls=True)
-_built_in("evolve", "temperature", _BY_ACCEPTANCE)
+_HOPPING: dict[str, Any] = {
+    "lists_minima": True,
+    "kernels": (
+        "tempering._kernels.hopping:take_hops",
+        "tempering._kernels.kicks:kick",
+        "tempering._kernels.kicks:reseat",
+        "tempering._kernels.marquardt:descend_marquardt",
+        "tempering._kernels.quasi_newton:descend_quasi_newton",
+        "tempering._kernels.smoothing:follow_trend",
+        "tempering._kernels.minima:merge",
+        "tempering._kernels.minima:listed",
+        "tempering._kernels.minima:ties_with_best",
+    ),
+}
+_built_in("hop", "temperature", _BY_ACCEPTANCE, polishes=True, reads_peers=True, **_HOPPING)
+_built_in("dive", "temperature", _BY_ACCEPTANCE, **_HOPPING)
+_built_in(
+    "sweep", "temperature", _BY_ACCEPTANCE, crawls=True, kernels=("tempering._moves.sweep:advance",)
+)
+_built_in("evolve", "temperature", _BY_ACCEPTANCE, kernels=("tempering._moves.evolve:advance",))
 _built_in("differential", "temperature", _BY_ACCEPTANCE, comes_late=True)
 _built_in("sgd", "step batch", _ZERO, needs="rows")
 _built_in("sgld", "step temperature batch", _BY_EXCHANGE, needs="rows", at_zero="sgd")

@@ -66,7 +66,7 @@ class Optimization:
         if state.reevaluator:
             reports = state.reevaluator.note(orders, reports)
         for rung, report in enumerate(reports):
-            state.replicas[rung] = report.replica.after(state.replicas[rung])
+            state.replicas[rung] = report.replica.with_memories_of(state.replicas[rung])
         if news := [report.minima for report in reports if report.minima is not None]:
             merge(state.minima, state.domain, joined(news))
         state.progress.add(reports, state.rounding_scale())

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tempering._kernels.descent import descent_for
-from tempering._kernels.minima import news_of, no_minima
+from tempering._kernels.minima import changed_minima, no_minima
 from tempering._kernels.record import Record
 from tempering._kernels.rows import NOT_A_FIT
 from tempering._kernels.walker import Walker, find_start
@@ -82,7 +82,7 @@ class ThreadWorkspace:
         found_out = {
             "accepted": walker.accepted,
             "surveyed": tuple(surveyed),
-            "minima": order.minima and news_of(self.minima, order.minima["values"][0]),
+            "minima": order.minima and changed_minima(self.minima, order.minima["values"][0]),
             "path": walker.path[: walker.path_count].copy() if walker.path_count else None,
         }
         if sample and walker.value < math.inf:

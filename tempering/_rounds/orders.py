@@ -41,8 +41,8 @@ class Replica:
     memories: dict[str, Fields] = field(default_factory=dict)
     """What each move has learned."""
 
-    def after(self, earlier: "Replica") -> "Replica":
-        """This replica with the memories that its order left behind."""
+    def with_memories_of(self, earlier: "Replica") -> "Replica":
+        """This replica with the memories that its order did not carry."""
         memories = earlier.memories | self.memories
         return Replica(self.place, self.stream, self.temperature, self.steps, memories)
 

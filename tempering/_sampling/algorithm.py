@@ -23,7 +23,7 @@ from tempering._rounds.pacing import MOST_WORK, MOST_WORK_OF_CALLS
 from tempering._rounds.progress import Progress
 from tempering._sampling import summary
 from tempering._sampling.coordinates import coordinates_of, encode_rows, flat
-from tempering._sampling.ladders import ALIKE, Ladders
+from tempering._sampling.ladders import LOW_BARRIER, Ladders
 from tempering._sampling.runner import MODES, SCANS
 from tempering._sampling.stage import Stage
 from tempering._spec import Spec
@@ -309,7 +309,7 @@ class Sampling:
         points, box = self._points(stage.draws), self._state.space.box
         self._ladders.tune(points, stage.refusals, box, is_costly and self._state.offers.gradient)
         wanted = _FIRST_REVIEW * self._effective / width
-        cheap = int(min(wanted, _REVIEW_WORK / pace.scan_work)) * (is_due and barrier < ALIKE)
+        cheap = int(min(wanted, _REVIEW_WORK / pace.scan_work)) * (is_due and barrier < LOW_BARRIER)
         tries = pace.tries and min(math.ceil(stage.tried / (stage.met + 1)), _MOST_TRIES)
         self._pace = replace(
             pace,

@@ -29,7 +29,7 @@ _SAME = 1.0
 _POOR_FIT, _UNLIKE = 0.35, 1.0
 # Below this barrier the posterior is like its reference. A draw belongs to a peak if its squared
 # distance is within so many times what is usual.
-ALIKE, _FAR_TAIL = 0.7, 10.0
+LOW_BARRIER, _FAR_TAIL = 0.7, 10.0
 _MOST_FITTED = 4000
 
 
@@ -109,7 +109,7 @@ class Ladders:
         if barrier > _UNLIKE and self.prior_widths is not None and not schedule.posterior:
             narrowings = metric(mixtures.pooled(self.fitted), _real(box), self.prior_widths)[1]
             schedule.prior_leg = first_prior_leg(narrowings)
-        if is_costly and barrier < ALIKE and self._has_one_peak(points):
+        if is_costly and barrier < LOW_BARRIER and self._has_one_peak(points):
             schedule.prior_leg = np.zeros(0)
         nearest = earlier.nearest(schedule)
         self.schedule, self.states, self.steps = (

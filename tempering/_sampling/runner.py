@@ -1,8 +1,8 @@
 """The replicas' side of sampling. Each order carries one whole ladder."""
 
-import threading
 import time
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from tempering._model.native import Floats, Native
 from tempering._model.threads import one_blas_thread
 from tempering._objectives import offers
 from tempering._optimize.evaluator import Evaluator
+from tempering._optimize.per_thread import Workspaces
 from tempering._optimize.runner import BoxRunner
 from tempering._rounds.orders import Fields, Found, Order, Report
 from tempering._sampling.coordinates import coordinates_of, encode_rows, flat
@@ -46,35 +47,21 @@ class SamplingRunner:
     def __init__(self, spec: Spec, function: Any = None) -> None:
         self._search = BoxRunner(spec, function)
         evaluator = self._search.evaluator
-        self._objective, self._quantiles = None, Native(address=0)
+        objective, quantiles = None, Native(address=0)
         if offers(spec).composite:
             from tempering._statements.compiled import CompiledModel
 
-            self._objective = CompiledModel(spec, "density").native
+            objective = CompiledModel(spec, "density").native
         if evaluator.priors:
-            self._quantiles = compile_program(draw_program(spec))
-        self._samplers: dict[int, ThreadSampler] = {}
-        self._halted = False
+            quantiles = compile_program(draw_program(spec))
+        self._samplers = Workspaces(partial(ThreadSampler, evaluator, objective, quantiles))
 
     def advance(self, order: Order) -> Report:
-        if order.move not in (MODES, SCANS):
-            return self._search.advance(order)
-        thread = threading.get_ident()
-        if thread not in self._samplers:
-            evaluator = self._search.evaluator
-            self._samplers[thread] = ThreadSampler(evaluator, self._objective, self._quantiles)
-        if self._halted:
-            return Report(order.replica, halted=True)
-        report = self._samplers[thread].advance(order)
-        if report.interruption:
-            self.halt()
-        return report
+        return (self._samplers if order.move in (MODES, SCANS) else self._search).advance(order)
 
     def halt(self) -> None:
-        self._halted = True
         self._search.halt()
-        for sampler in list(self._samplers.values()):
-            sampler.density.problem.halted = True
+        self._samplers.halt()
 
 
 class ThreadSampler:
@@ -83,6 +70,7 @@ class ThreadSampler:
     def __init__(self, evaluator: Evaluator, objective: Native | None, quantiles: Native) -> None:
         self._space = space = evaluator.space
         problem, self._callback = evaluator.for_thread()
+        self.problem = problem
         size, box = space.size, space.box
         plain = dict.fromkeys(("step", "log", "unit", "ordering"), np.zeros(size))
         problem.domain = domain_of(box._asdict() | plain | {"low": box.least, "high": box.most})
@@ -102,7 +90,7 @@ class ThreadSampler:
         )
 
     def advance(self, order: Order) -> Report:
-        density, problem, callback = self.density, self.density.problem, self._callback
+        density, problem, callback = self.density, self.problem, self._callback
         problem.stopped, problem.allowed_evaluations = False, order.evaluations
         problem.evaluations = problem.failures = density.calls = 0
         problem.work = problem.constraints.work = 0.0
@@ -140,7 +128,7 @@ class ThreadSampler:
         parts = states[:, HEAD:].reshape(-1, 4, size)
         gradients = parts[:, 1 + PRIOR] + parts[:, 1 + LIKELIHOOD]
         values = states[:, PRIOR] + states[:, LIKELIHOOD]
-        return values, gradients if self.density.problem.has_gradient else None
+        return values, gradients if self.problem.has_gradient else None
 
     def _modes(self, settings: Fields, stream: Any) -> Fields:
         count = 0 if flat(self.density.coordinates).any() else _PRIOR_DRAWS

@@ -20,7 +20,7 @@ from tempering_services.cluster.nodes import Nodes
 from tempering_services.cluster.pool import COORDINATOR, REPLICA_ACTOR, Pool
 from tempering_services.cluster.rounds import RayRoundsAttempt
 from tempering_services.cluster.trials import RayTrialsAttempt
-from tempering_services.cluster.view import Cluster, Demand
+from tempering_services.cluster.view import Cluster, Demand, ready_cores
 from tempering_services.errors import ServiceError
 from tempering_services.protocol import Assignment, JobUpdate
 
@@ -111,8 +111,8 @@ class Dispatcher:
         return update._replace(result=update.result.model_copy(update={"warnings": reported + new}))
 
     def _limit(self) -> int:
-        cores = sum(node.cpus for node in self._nodes.ready())
-        return max(self._settings.actor_limit, int(ACTORS_A_CORE * cores * self._settings.grows))
+        grown = ACTORS_A_CORE * ready_cores(self._nodes.all) if self._settings.grows else 0
+        return max(self._settings.actor_limit, grown)
 
     def _bundles(self) -> list[Bundle]:
         """Return the resources that each actor of the running jobs needs, if all had room."""

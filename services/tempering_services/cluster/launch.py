@@ -14,7 +14,7 @@ from contextlib import suppress
 from multiprocessing.connection import Client, Connection, Pipe
 from pathlib import Path
 
-from tempering._interface.rounds import cache_folder
+from tempering._interface.rounds import cache_folder, inherited_imports
 from tempering_services.cluster.messages import ATTEMPTS_SOCKET, ClusterSnapshot, DriverSettings
 from tempering_services.errors import ClusterError
 from tempering_workers.environment import ORIGINALS, SECRETS
@@ -124,7 +124,7 @@ def _environment(changed: dict[str, str], settings: DriverSettings) -> dict[str,
     withheld = ("RAY_ADDRESS", *(("TEMPERING_TOKEN",) if settings.address else SECRETS))
     inherited = {name: value for name, value in os.environ.items() if name not in withheld}
     # Actors on this machine import whatever the caller can, such as the module of its objective.
-    changed = ALWAYS | changed | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    changed = ALWAYS | changed | inherited_imports()
     originals = {name: inherited.get(name) for name in changed}
     return inherited | changed | {ORIGINALS: json.dumps(originals)}
 

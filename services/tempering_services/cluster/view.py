@@ -58,11 +58,15 @@ class Cluster(BaseModel):
     actor_limit: int = Field(description="Jobs that would pass it stay queued.")
 
     def cores(self) -> int:
-        return int(sum(node.cpus for node in self.nodes if node.state == "ready"))
+        return ready_cores(self.nodes)
 
     def width(self) -> int:
         """Return the number of replicas in a ladder as wide as the cluster: one for each core."""
         return min(max(self.cores(), DEFAULT_WIDTH), limits.REPLICAS)
+
+
+def ready_cores(nodes: list[Node]) -> int:
+    return int(sum(node.cpus for node in nodes if node.state == "ready"))
 
 
 def this_machine(actor_limit: int) -> Cluster:

@@ -90,7 +90,7 @@ def test_a_search_restored_on_a_new_runner_after_every_round_has_the_same_bits(r
 
     class Fresh:
         def advance(self, orders):
-            runner._workspaces.clear()
+            runner._workspaces._by_thread.clear()
             return [runner.advance(order) for order in orders]
 
     while search.stop_reason is None:
