@@ -1,6 +1,7 @@
 """Connects the driver to Ray, by starting a cluster or by joining one through a local node."""
 
 import logging
+import os
 import re
 import subprocess
 import sys
@@ -24,6 +25,9 @@ EMBEDDED_CONFIG = {
     # user's other programs.
     "worker_niceness": 5,
 }
+# A server's Ray runs this much lower still, with all that it starts. Its scheduling and the imports
+# of new actors would otherwise compete with requests on equal terms.
+SERVING_NICENESS = 5
 # How long our node has to tell the head that it is leaving, so that the head does not report it as
 # dead.
 LEAVING_SECONDS = 1.0
@@ -33,6 +37,8 @@ def join(settings: DriverSettings, folder: Path) -> bool:
     """Connect this process to Ray. Returns whether its node was started here, with this code."""
     quiet = {"log_to_driver": False, "logging_level": logging.ERROR}
     if settings.address is None:
+        if settings.serving:
+            os.nice(SERVING_NICENESS)
         options = {"_temp_dir": str(folder), "_system_config": EMBEDDED_CONFIG}
         ray.init("local", include_dashboard=False, **quiet, **options)  # type: ignore[arg-type]
         return True

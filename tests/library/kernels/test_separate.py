@@ -34,6 +34,7 @@ except RuntimeError as error:
 
 JOB = """
 import sys, tempering
+from tempering._execution.compiling import compile_kernels
 from tempering._kernels.separate import SeparatePart
 from tempering._loading import load_spec
 
@@ -41,7 +42,8 @@ def late(self):
     print(self._symbol)
     self.load()
 
-SeparatePart._load_quietly, spec = late, load_spec(sys.argv[1])
+compile_kernels(spec := load_spec(sys.argv[1]))
+SeparatePart._load_quietly = late
 spec.stop.evaluations = 50_000
 tempering.solve(spec)
 """
