@@ -5,7 +5,7 @@ import random
 import shutil
 import subprocess
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 
 import psutil
 import pytest
@@ -87,3 +87,14 @@ def test_sigterm_with_streams_open_checkpoints_and_leaves_no_process(ray_server,
         saved = open_loop(store.spec(told.id), told.id, checkpoint=store.checkpoint(told.id))
         assert saved.progress.evaluations >= told.evaluations
         assert [trial.state for trial in store.trials(trials.id)] == ["queued"]
+
+
+def test_requests_come_before_ray_and_ray_before_its_actors(ray_server):
+    server, *others = ray_server.processes()
+    niceness = {}
+    for process in others:
+        with suppress(psutil.NoSuchProcess):
+            niceness[process.name()] = process.nice()
+    own = server.nice()
+    assert niceness["raylet"] == min(own + 5, 19)
+    assert niceness["ray::Coordinator"] == min(own + 10, 19)
