@@ -6,7 +6,10 @@ import shutil
 import statistics
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any, NamedTuple
+
+import psutil
 
 import tempering
 from benchmarks.report import SHARED, print_table, verdict
@@ -17,6 +20,8 @@ from tempering._spec import Spec, Stop
 
 JOBS = ("ripples-10d", "cluster-38")
 DELAY_MILLISECONDS = 5
+# A shared machine can run a third faster or slower for some seconds, so the median of runs counts.
+REPEATS = 3
 NODES, ACTORS, SLEEP_SECONDS = 4, 32, 1
 SLEEPING_OBJECTIVE = f"""
 import time
@@ -49,17 +54,34 @@ class Rate(NamedTuple):
 
     whole: float
     steady: float
+    cores: float
+    """The cores that the replicas kept busy meanwhile, which the machine's pace does not affect."""
+
+
+def replica_seconds() -> float:
+    total = 0.0
+    for process in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            total += sum(process.cpu_times()[:2]) * process.name().startswith("ray::Replica")
+    return total
 
 
 def rate(client: tempering.Client, spec: Spec) -> Rate:
-    job = client.submit(spec)
-    marks = [event.data for event in job.events() if event.kind == "progress"]
+    job, third = client.submit(spec), (spec.stop.evaluations or 0) / 3
+    marks = (event.data for event in job.events() if event.kind == "progress")
+    start = {"evaluations": 0, "seconds": 0}
+    mark = next((mark for mark in marks if mark["evaluations"] >= third), start) if third else start
+    began, used = time.perf_counter(), replica_seconds()
+    list(marks)
+    cores = (replica_seconds() - used) / (time.perf_counter() - began)
     result = job.result()
     assert result.state == "succeeded", result.error
-    early = [mark for mark in marks if mark["evaluations"] <= result.evaluations / 3]
-    mark = early[-1] if early else {"evaluations": 0, "seconds": 0}
     steady = (result.evaluations - mark["evaluations"]) / (result.seconds - mark["seconds"])
-    return Rate(result.evaluations / result.seconds, steady)
+    return Rate(result.evaluations / result.seconds, steady, cores)
+
+
+def median_rate(runs: tuple[Rate, ...]) -> Rate:
+    return Rate(*map(statistics.median, zip(*runs, strict=True)))
 
 
 def hardware_speedup(spec: Spec) -> float:
@@ -83,7 +105,8 @@ def compiled_jobs(stack: Stack, client: tempering.Client, names: tuple, seconds:
 
     def rates() -> list[Rate]:
         rate(client, stopping(names[0], seconds=0.3))
-        return [rate(client, spec) for spec in specs]
+        runs = [[rate(client, spec) for spec in specs] for _ in range(REPEATS)]
+        return list(map(median_rate, zip(*runs, strict=True)))
 
     workers = add_workers(stack, 1)
     counts = [int(rate(client, stopping(name, seconds=1.5)).whole * seconds) for name in names]
@@ -104,10 +127,13 @@ def compiled_jobs(stack: Stack, client: tempering.Client, names: tuple, seconds:
         for name, alone, both in zip(names, one, two, strict=True):
             whole, steady = both.whole / alone.whole, both.steady / alone.steady
             rows.append([name, trip, alone.steady, both.steady, steady, target])
-            rows[-1] += [verdict(steady >= target), whole]
+            rows[-1] += [verdict(steady >= target), whole, both.cores / alone.cores]
     print_table(
         "Evaluations a second after a job's first third, against 1 one-core node with no delay",
-        ["job", "round trip, ms", "1 node", "2 nodes", "ratio", "target", "", "whole job's ratio"],
+        [
+            *("job", "round trip, ms", "1 node", "2 nodes", "ratio", "target", ""),
+            *("whole job's ratio", "ratio of busy cores"),
+        ],
         rows,
     )
     print_table(
