@@ -35,6 +35,17 @@ def curl(server, path, *flags):
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
 
+def test_requests_come_before_ray_and_ray_before_its_actors(ray_server):
+    server, *others = ray_server.processes()
+    niceness = {}
+    for process in others:
+        with suppress(psutil.NoSuchProcess):
+            niceness[process.name()] = process.nice()
+    own = server.nice()
+    assert niceness["raylet"] == min(own + 5, 19)
+    assert niceness["ray::Coordinator"] == min(own + 10, 19)
+
+
 # Each run starts a Ray of its own. The server below takes all three through the same engine.
 @pytest.mark.parametrize("name", FITS[:1])
 def test_run_reaches_the_certified_value(shared, name, certified):
@@ -87,14 +98,3 @@ def test_sigterm_with_streams_open_checkpoints_and_leaves_no_process(ray_server,
         saved = open_loop(store.spec(told.id), told.id, checkpoint=store.checkpoint(told.id))
         assert saved.progress.evaluations >= told.evaluations
         assert [trial.state for trial in store.trials(trials.id)] == ["queued"]
-
-
-def test_requests_come_before_ray_and_ray_before_its_actors(ray_server):
-    server, *others = ray_server.processes()
-    niceness = {}
-    for process in others:
-        with suppress(psutil.NoSuchProcess):
-            niceness[process.name()] = process.nice()
-    own = server.nice()
-    assert niceness["raylet"] == min(own + 5, 19)
-    assert niceness["ray::Coordinator"] == min(own + 10, 19)
