@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from tempering._execution.compiling import compile_kernels
 from tempering._execution.kernel_needs import steps_for
 from tempering._loading import load_spec
 
@@ -34,7 +35,6 @@ except RuntimeError as error:
 
 JOB = """
 import sys, tempering
-from tempering._execution.compiling import compile_kernels
 from tempering._kernels.separate import SeparatePart
 from tempering._loading import load_spec
 
@@ -42,8 +42,7 @@ def late(self):
     print(self._symbol)
     self.load()
 
-compile_kernels(spec := load_spec(sys.argv[1]))
-SeparatePart._load_quietly = late
+SeparatePart._load_quietly, spec = late, load_spec(sys.argv[1])
 spec.stop.evaluations = 50_000
 tempering.solve(spec)
 """
@@ -64,6 +63,8 @@ def test_a_part_is_compiled_at_its_first_call_also_from_a_cached_kernel(tmp_path
 
 @pytest.mark.parametrize("name", ["oscillation", "can", "charges", "counts", "tour"])
 def test_an_example_loads_no_part_once_its_clock_runs(name):
+    # On a cold cache, a step may load a part that a helper is compiling, before the clock runs.
+    compile_kernels(load_spec(f"examples/{name}.toml"))
     assert subprocess.check_output([sys.executable, "-c", JOB, f"examples/{name}.toml"]) == b""
 
 
