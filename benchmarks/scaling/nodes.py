@@ -55,14 +55,16 @@ class Rate(NamedTuple):
     whole: float
     steady: float
     cores: float
-    """The cores that the replicas kept busy meanwhile, which the machine's pace does not affect."""
+    """The cores that the replicas kept busy meanwhile, which varies far less than the rates."""
 
 
 def replica_seconds() -> float:
+    """The processor time that the replica actors have used so far."""
     total = 0.0
     for process in psutil.Process().children(recursive=True):
         with suppress(psutil.Error):
-            total += sum(process.cpu_times()[:2]) * process.name().startswith("ray::Replica")
+            if process.name().startswith("ray::Replica"):
+                total += sum(process.cpu_times()[:2])
     return total
 
 

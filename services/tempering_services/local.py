@@ -39,7 +39,8 @@ class LocalRoundsAttempt:
 
     def run(self, publish: Publish) -> None:
         with closing(self._threads):
-            compile_kernels(self._spec)  # A server compiled only those of a formula at its start.
+            # At its start, a server compiles only the kernels of a plain formula.
+            compile_kernels(self._spec)
             for update in self._rounds.updates():
                 publish(update)
 

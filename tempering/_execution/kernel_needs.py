@@ -50,7 +50,7 @@ _EVALUATING = (
     "tempering._kernels.constraints:project_on_surface",
 )
 """The kernels of every move that calls the objective as a whole."""
-_OPTIONAL_TERMS = (
+_OF_SPEC_FIELDS = (
     "tempering._kernels.problem:prior_energy",
     "tempering._kernels.problem:penalty",
     "tempering._kernels.domain:rank_keys",
@@ -94,7 +94,7 @@ def steps_for(spec: Spec | None) -> list[str]:
     moves = [MOVES[name] for name in sorted(names)]
     evaluates = any(move.needs not in ("columns", "structure") for move in moves)
     of_moves = (kernel for move in moves for kernel in move.kernels)
-    kernels = sorted([*_EVALUATING * evaluates, *of_moves, *_OPTIONAL_TERMS], key=_place)
+    kernels = sorted([*_EVALUATING * evaluates, *of_moves, *_OF_SPEC_FIELDS], key=_compiling_order)
     forms = ["", " fit"]
     if spec is not None:
         kernels = [kernel for kernel in kernels if _is_called(kernel, spec)]
@@ -129,7 +129,7 @@ def take_step(step: str) -> None:
     loop.result()
 
 
-def _place(kernel: str) -> int:
+def _compiling_order(kernel: str) -> int:
     places = (place for place, name in enumerate(_SLOWEST_FIRST) if kernel.endswith(name))
     return next(places, len(_SLOWEST_FIRST))
 

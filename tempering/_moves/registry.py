@@ -69,7 +69,7 @@ class Move:
     implied_temperature: Callable[[Settings], float | None] = lambda settings: None
     """The temperature that other settings amount to, if they do."""
     kernels: tuple[str, ...] = ()
-    """The `@separate` kernels that it calls, as `module:function`, which are compiled ahead."""
+    """Its large kernels, as `module:function`, each of which is compiled ahead by itself."""
     most_entries: int | None = None
     """A limit on the rows times the chosen columns of a linear fit."""
 
