@@ -11,8 +11,8 @@ import numpy as np
 import tempering
 from benchmarks import peers
 from benchmarks.report import print_table
-from tempering._execution.compiling import compile_kernels
-from tempering._loading import load_spec
+from tempering._objectives.checking import load_spec
+from tempering._run.execution.compiling import compile_kernels
 from tempering._spec.space import Space
 
 OURS, WITHOUT_EXCHANGE = "Tempering", "Tempering, exchange off"

@@ -5,8 +5,8 @@ import time
 from typing import Any, NamedTuple
 
 import tempering
-from tempering._execution.compiling import compile_kernels
-from tempering._loading import load_spec
+from tempering._objectives.checking import load_spec
+from tempering._run.execution.compiling import compile_kernels
 
 # A job is told to stop this early, so that its last round is reported in time.
 _LAST_REPORT = 0.93

@@ -22,6 +22,6 @@ USER 1000
 WORKDIR /home/tempering
 # With this file, a head does not ask the clouds' metadata addresses where it is.
 RUN echo '{}' > ~/ray_bootstrap_config.yaml
-RUN python -c "from tempering._execution.compiling import compile_kernels; compile_kernels()"
+RUN python -c "from tempering._run.execution.compiling import compile_kernels; compile_kernels()"
 EXPOSE 8000
 CMD ["tempering", "serve", "--host", "0.0.0.0", "--state", "/var/opt/tempering"]

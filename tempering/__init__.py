@@ -3,16 +3,16 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from tempering._code.current_trial import trial_folder
-from tempering._curve_fit import curve_fit
-from tempering._minimize import minimize
-from tempering._model.result import Result
-from tempering._sample import sample
-from tempering._solve import solve
+from tempering._core.result import Result
+from tempering._objectives.user_code.current_trial import trial_folder
+from tempering._run.curve_fit import curve_fit
+from tempering._run.minimize import minimize
+from tempering._run.sample import sample
+from tempering._run.solve import solve
 from tempering._spec import Spec, SpecError
 
 if TYPE_CHECKING:
-    from tempering._client import Client, ServerError
+    from tempering._run.client import Client, ServerError
 
 __all__ = [
     "Client",
@@ -31,5 +31,5 @@ __all__ = [
 def __getattr__(name: str) -> object:
     # The client brings an HTTP library, which a local search should not wait for.
     if name in ("Client", "ServerError"):
-        return getattr(import_module("tempering._client"), name)
+        return getattr(import_module("tempering._run.client"), name)
     raise AttributeError(f"module 'tempering' has no attribute {name!r}")

@@ -13,7 +13,7 @@ from starlette.datastructures import Headers
 from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from tempering._interface.client import is_loopback
+from tempering._run.interface.client import is_loopback
 from tempering_api.errors import refusal
 from tempering_api.tokens import NamedTokens, Role
 

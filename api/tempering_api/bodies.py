@@ -12,7 +12,7 @@ from starlette.datastructures import FormData, UploadFile
 from starlette.types import Message
 
 from tempering import Spec, SpecError
-from tempering._interface import SUFFIXES, Format, check_spec, parse_spec
+from tempering._run.interface import SUFFIXES, Format, check_spec, parse_spec
 
 # This is enough for a million rows of a dozen columns as JSON. A higher limit would need more
 # memory for parsing.

@@ -15,7 +15,7 @@ from pydantic import BaseModel
 from typer import Argument, Option
 
 from tempering import Result, Spec
-from tempering._interface import load_spec
+from tempering._run.interface import load_spec
 from tempering_api.state_commands import StateFolder, backup, token
 from tempering_api.terminal.exits import FAILED, INTERRUPTED, SUCCEEDED
 from tempering_api.terminal.progress import ProgressDisplay
@@ -23,7 +23,7 @@ from tempering_api.terminal.results import describe, tabulate
 from tempering_api.terminal.text import columns, counted
 
 if TYPE_CHECKING:
-    from tempering._interface.client import Client, Job
+    from tempering._run.interface.client import Client, Job
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 CLIENT = "With a server (TEMPERING_URL, TEMPERING_TOKEN)"
@@ -313,7 +313,7 @@ def _load(path: Path, seed: int | None) -> Spec:
 
 
 def _client(url: str) -> "Client":
-    from tempering._interface.client import Client
+    from tempering._run.interface.client import Client
 
     return Client(url, os.environ.get("TEMPERING_TOKEN"))
 

@@ -11,7 +11,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from tempering._interface import State
+from tempering._run.interface import State
 from tempering_services import Service
 
 log = logging.getLogger("tempering.api")

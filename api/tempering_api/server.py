@@ -14,7 +14,7 @@ from pathlib import Path
 import uvicorn
 from fastapi import FastAPI
 
-from tempering._interface.client import is_loopback
+from tempering._run.interface.client import is_loopback
 from tempering_api.access import Access
 from tempering_api.app import create_app
 from tempering_api.logs import start_logging

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.report import SHARED
-from tempering._loading import load_spec
+from tempering._objectives.checking import load_spec
 
 
 def best_known() -> dict[str, float]:

@@ -16,7 +16,7 @@ from scipy.optimize import least_squares
 
 import tempering
 from benchmarks.report import SHARED, print_table
-from tempering._loading import load_spec
+from tempering._objectives.checking import load_spec
 from tempering._spec.space import Space
 
 QUICK, HARD = ("pinene", "gasoil", "methanol", "lynx-hare", "boehm"), ("crauste", "borghans")

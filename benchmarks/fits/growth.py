@@ -9,9 +9,9 @@ import numpy as np
 
 import tempering
 from benchmarks.report import print_table
-from tempering._formulas import call
-from tempering._loading import load_spec
-from tempering._objectives.formulas import compiled_model
+from tempering._compiler.formulas import call
+from tempering._objectives.checking import load_spec
+from tempering._objectives.kinds.formulas import compiled_model
 from tempering._spec.space import Space
 
 RATE = {"low": 0.01, "high": 10}

@@ -9,11 +9,11 @@ import numpy as np
 
 from benchmarks.published.wells import DEEPEST, KERNEL, mixture_rows
 from benchmarks.report import print_table, verdict
-from tempering._execution.algorithms import open_loop
-from tempering._execution.compiling import compile_kernels
-from tempering._execution.local import LocalEngine
-from tempering._loading import load_spec
-from tempering._rounds.loop import RoundLoop
+from tempering._algorithms.rounds.loop import RoundLoop
+from tempering._objectives.checking import load_spec
+from tempering._run.execution.algorithms import open_loop
+from tempering._run.execution.compiling import compile_kernels
+from tempering._run.execution.local import LocalEngine
 
 _SEEDS, _MOST_SECONDS = 11, 10.0
 

@@ -14,7 +14,7 @@ import tempering
 from benchmarks import peers
 from benchmarks.comparison import Problem, compare
 from benchmarks.report import SHARED, print_table
-from tempering._loading import load_spec
+from tempering._objectives.checking import load_spec
 
 
 def numpy_residuals(spec: dict[str, Any]) -> Callable[[np.ndarray], np.ndarray]:

@@ -10,7 +10,7 @@ import numpy as np
 
 import tempering
 from benchmarks.report import print_table, verdict
-from tempering._model.native import Floats
+from tempering._core.native import Floats
 
 COLUMNS, NONZEROS, ROWS = 2_000, 100, 285
 RUNS, SECONDS = 10, 60.0

@@ -5,7 +5,7 @@ import scipy.optimize
 
 from benchmarks.published.running import figure, searches
 from benchmarks.report import print_table
-from tempering._rounds.loop import RoundLoop
+from tempering._algorithms.rounds.loop import RoundLoop
 
 CENTRE, WEIGHTS = np.linspace(-2, 2, 10), np.arange(1.0, 11.0)
 _RUNS, _TARGET, _BUDGET = 40, 1e-8, 40_000

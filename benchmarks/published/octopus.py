@@ -5,7 +5,7 @@ from numpy.polynomial import Polynomial
 
 from benchmarks.published.running import figure, searches
 from benchmarks.report import print_table
-from tempering._rounds.loop import RoundLoop
+from tempering._algorithms.rounds.loop import RoundLoop
 
 L = T = 2.71828
 _U = Polynomial([0, 1])

@@ -5,10 +5,10 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from tempering._execution.algorithms import open_loop
-from tempering._execution.local import LocalEngine
-from tempering._loading import load_spec
-from tempering._rounds.loop import RoundLoop
+from tempering._algorithms.rounds.loop import RoundLoop
+from tempering._objectives.checking import load_spec
+from tempering._run.execution.algorithms import open_loop
+from tempering._run.execution.local import LocalEngine
 
 FIGURES = Path(__file__).resolve().parents[2] / "docs" / "published"
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from benchmarks.published.running import figure
 from benchmarks.report import print_table
-from tempering._ladder.sketch import KINDS, Sketch, power_spectrum
-from tempering._model.native import Floats
+from tempering._algorithms.ladder.sketch import KINDS, Sketch, power_spectrum
+from tempering._core.native import Floats
 
 COORDINATES, CARRIERS, AMPLITUDE = 10_000, 3, 80.0
 KEPT = COORDINATES // 100

@@ -7,8 +7,8 @@ import numpy as np
 
 from benchmarks.published.running import figure, searches
 from benchmarks.report import SHARED, print_table
-from tempering._loading import load_spec
-from tempering._rounds.loop import RoundLoop
+from tempering._algorithms.rounds.loop import RoundLoop
+from tempering._objectives.checking import load_spec
 
 DEEPEST = np.array([3.0011891, 1.9987145])
 KERNEL = "-exp(-((x[0] - u)**2 + (x[1] - v)**2)/0.02)/(0.02*pi)"

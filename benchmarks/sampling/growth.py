@@ -5,8 +5,8 @@ from contextlib import closing
 
 from benchmarks.report import print_table
 from benchmarks.sampling.problems import spec_of
-from tempering._execution.algorithms import open_loop
-from tempering._execution.local import LocalEngine
+from tempering._run.execution.algorithms import open_loop
+from tempering._run.execution.local import LocalEngine
 
 
 def main() -> None:

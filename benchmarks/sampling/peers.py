@@ -25,7 +25,7 @@ from benchmarks.sampling.problems import (
     references,
     spec_of,
 )
-from tempering._model.threads import one_blas_thread
+from tempering._core.threads import one_blas_thread
 from tempering._spec.space import Space
 
 Weighted = tuple[float, np.ndarray, np.ndarray]

@@ -10,8 +10,8 @@ import numpy as np
 import tempering
 from benchmarks.fits.equations import SciPyModel
 from benchmarks.report import SHARED
-from tempering._loading import load_spec
-from tempering._sampling.convergence import convergence
+from tempering._algorithms.sampling.convergence import convergence
+from tempering._objectives.checking import load_spec
 from tempering._spec.space import Space
 
 FOLDER = SHARED / "posteriors"

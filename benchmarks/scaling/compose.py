@@ -23,8 +23,8 @@ import yaml
 
 import tempering
 from benchmarks.scaling.network import DIE_WITH_PARENT, Network
-from tempering._execution.compiling import compile_kernels, is_compiled
-from tempering._model.cache import cache_folder
+from tempering._core.cache import cache_folder
+from tempering._run.execution.compiling import compile_kernels, is_compiled
 
 ROOT = Path(__file__).resolve().parents[2]
 SOURCES = [ROOT, ROOT / "workers", ROOT / "services", ROOT / "api"]

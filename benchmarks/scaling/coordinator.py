@@ -18,12 +18,12 @@ from types import SimpleNamespace
 from typing import Any
 
 from benchmarks.report import SHARED, print_table
-from tempering._execution.algorithms import open_loop, open_runner
-from tempering._execution.compiling import compile_kernels
-from tempering._loading import load_spec
-from tempering._rounds.orders import Order, Report
-from tempering._rounds.pacing import round_work
-from tempering._rounds.progress import Progress
+from tempering._algorithms.rounds.orders import Order, Report
+from tempering._algorithms.rounds.pacing import round_work
+from tempering._algorithms.rounds.progress import Progress
+from tempering._objectives.checking import load_spec
+from tempering._run.execution.algorithms import open_loop, open_runner
+from tempering._run.execution.compiling import compile_kernels
 from tempering._spec import Method, Spec, Stop
 from tempering_services.cluster.launch import ALWAYS, prepare_embedded
 from tempering_services.cluster.messages import DriverSettings

@@ -15,7 +15,7 @@ import tempering
 from benchmarks.report import SHARED, print_table, verdict
 from benchmarks.scaling.compose import Container, Stack, compose_stack, until
 from benchmarks.scaling.network import DELAY_TOOLS, missing_requirement
-from tempering._loading import load_spec
+from tempering._objectives.checking import load_spec
 from tempering._spec import Spec, Stop
 
 JOBS = ("ripples-10d", "cluster-38")

@@ -8,8 +8,8 @@ from typing import Any
 from unittest.mock import patch
 
 from benchmarks.report import SHARED, print_table, verdict
-from tempering._loading import load_spec
-from tempering._rounds.loop import RoundLoop
+from tempering._algorithms.rounds.loop import RoundLoop
+from tempering._objectives.checking import load_spec
 from tempering._spec import Spec, Stop
 from tempering_services import run_job
 from tempering_services.store import Store

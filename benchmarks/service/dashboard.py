@@ -12,8 +12,8 @@ import numpy as np
 
 from benchmarks.report import print_table
 from benchmarks.serving import Server
-from tempering._loading import load_spec
-from tempering._trials import Trial
+from tempering._algorithms.trials import Trial
+from tempering._objectives.checking import load_spec
 from tempering_services import Service
 from tempering_services.store import Store
 

@@ -27,11 +27,11 @@ import psutil
 import tempering
 from benchmarks.report import print_table, verdict
 from benchmarks.serving import Server, wait_for
-from tempering._client import Event
-from tempering._execution.algorithms import open_loop
-from tempering._loading import load_spec
-from tempering._model.result import FINISHED
-from tempering._trials import Trial
+from tempering._algorithms.trials import Trial
+from tempering._core.result import FINISHED
+from tempering._objectives.checking import load_spec
+from tempering._run.client import Event
+from tempering._run.execution.algorithms import open_loop
 
 # For each kind of process: how its title starts, and its share of each 100 kills.
 TITLES = {

@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 
 from benchmarks.report import SHARED, print_table, verdict
-from tempering._formulas import call
-from tempering._formulas.compiling import ROWS
-from tempering._formulas.lowering import padded
-from tempering._loading import check_spec, load_spec
-from tempering._model.native import Floats, Native
-from tempering._objectives import compile_objective
+from tempering._compiler.formulas import call
+from tempering._compiler.formulas.compiling import ROWS
+from tempering._compiler.formulas.lowering import padded
+from tempering._core.native import Floats, Native
+from tempering._objectives.checking import check_spec, load_spec
+from tempering._objectives.kinds import compile_objective
 from tempering._spec import Spec, parse_spec
 from tempering._spec.space import Space
 
@@ -42,7 +42,7 @@ def _in_new_process(work: Callable[..., Any], *args: Any) -> Any:
 def _compile_seconds(path: Path) -> tuple[float, float, float]:
     """Seconds for a process's first load and compile, a later load, and a later compile."""
     # The kernels load LLVM in any case.
-    import tempering._formulas.machine  # noqa: F401
+    import tempering._compiler.formulas.machine  # noqa: F401
 
     first = _timed(lambda: compile_objective(load_spec(path)))
     spec = load_spec(path)

@@ -12,9 +12,9 @@ import numpy as np
 
 import tempering
 from benchmarks.report import SHARED, print_table, verdict
-from tempering._ladder.diagnostics import DiagnosticsCollector
-from tempering._ladder.exchange import SwapStatistics
-from tempering._optimize.workspace import ThreadWorkspace
+from tempering._algorithms.ladder.diagnostics import DiagnosticsCollector
+from tempering._algorithms.ladder.exchange import SwapStatistics
+from tempering._algorithms.search.workspace import ThreadWorkspace
 
 _TIMED = {
     DiagnosticsCollector: ("__init__", "path_wanted", "note", "diagnostics"),

@@ -12,7 +12,7 @@ import psutil
 
 import tempering
 from benchmarks.report import SHARED, print_table, verdict
-from tempering._loading import load_spec
+from tempering._objectives.checking import load_spec
 from tempering._spec import Spec, Stop
 from tempering_services import Service
 from tempering_services.store import FINISHED

@@ -14,8 +14,8 @@ import optuna
 import tempering
 from benchmarks.report import print_table, verdict
 from benchmarks.tuning.searches import new_study, suggest, use_one_thread
-from tempering._loading import load_spec
-from tempering._trials import Trial, TrialSearch
+from tempering._algorithms.trials import Trial, TrialSearch
+from tempering._objectives.checking import load_spec
 
 SPACE = {
     **{f"x{index}": {"low": 0, "high": 1} for index in range(5)},

@@ -1,8 +1,8 @@
 """Works out what the service must know about a spec before it stores the job."""
 
 from tempering import Spec, SpecError
-from tempering._interface import ladder_width, offers
-from tempering._interface.trials import with_earlier_job
+from tempering._run.interface import ladder_width, offers
+from tempering._run.interface.trials import with_earlier_job
 from tempering_services.errors import NotFound
 from tempering_services.protocol import Kind
 from tempering_services.store import Store

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from tempering import Result, Spec
-from tempering._interface import Improvement, load_spec
+from tempering._run.interface import Improvement, load_spec
 from tempering_services.admission import kind_of, reserves_resources
 from tempering_services.protocol import Engine, OnStatus, is_wait
 
@@ -30,7 +30,7 @@ def open_engine(
     With `only`, the engine serves just that one job. With `grows`, the limit on actors rises with
     the size of the cluster.
     """
-    from tempering._interface.rounds import (
+    from tempering._run.interface.rounds import (
         SMALL_FORMULA,
         compile_kernels,
         compiling_meanwhile,

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from tempering import Result
-from tempering._interface.trials import Trial, TrialSearch
+from tempering._run.interface.trials import Trial, TrialSearch
 from tempering_services.errors import Conflict, NoTrialNow, ServiceError
 from tempering_services.journal import Journal
 from tempering_services.logs import log_job

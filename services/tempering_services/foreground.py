@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from tempering import Result, Spec, SpecError
-from tempering._interface import Improvement, offers
-from tempering._interface.draws import stored_draws
-from tempering._interface.trials import HeldAttachments
+from tempering._run.interface import Improvement, offers
+from tempering._run.interface.draws import stored_draws
+from tempering._run.interface.trials import HeldAttachments
 from tempering_services.admission import admit, kind_of
 from tempering_services.engine import EngineName, open_engine
 from tempering_services.errors import Interrupted

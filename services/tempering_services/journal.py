@@ -12,7 +12,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from tempering import Result, Spec
-from tempering._interface import State, Stop, seeded, spec_warnings
+from tempering._run.interface import State, Stop, seeded, spec_warnings
 from tempering_services.admission import kind_of, width_of
 from tempering_services.logs import log_job
 from tempering_services.protocol import JobUpdate, without_waits

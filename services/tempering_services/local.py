@@ -2,8 +2,8 @@
 
 from contextlib import closing
 
-from tempering._interface.rounds import LocalEngine, compile_kernels
-from tempering._interface.trials import TrialRunnerProtocol, local_warnings, open_trial_runner
+from tempering._run.interface.rounds import LocalEngine, compile_kernels
+from tempering._run.interface.trials import TrialRunnerProtocol, local_warnings, open_trial_runner
 from tempering_services.cluster.view import Cluster, this_machine
 from tempering_services.protocol import Assignment, Attempt, Publish
 from tempering_services.rounds import RoundUpdates

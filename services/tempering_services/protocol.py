@@ -11,10 +11,10 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
 
 from tempering import Result, Spec
-from tempering._interface import Improvement
+from tempering._run.interface import Improvement
 
 if TYPE_CHECKING:
-    from tempering._interface.trials import FolderContent, FolderUpdates, Trial
+    from tempering._run.interface.trials import FolderContent, FolderUpdates, Trial
     from tempering_services.cluster.view import Cluster
 
 Kind = Literal["rounds", "trials", "external"]

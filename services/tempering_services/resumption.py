@@ -9,7 +9,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from tempering import Spec
-from tempering._interface import Stop, offers
+from tempering._run.interface import Stop, offers
 from tempering_services.admission import admit
 from tempering_services.dependencies import code_digest, function_digest
 from tempering_services.journal import Journal, digest_of

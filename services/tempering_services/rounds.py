@@ -7,13 +7,13 @@ import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Protocol
 
-from tempering._interface import Improvement, offers
-from tempering._interface.rounds import RoundLoop, open_loop
+from tempering._run.interface import Improvement, offers
+from tempering._run.interface.rounds import RoundLoop, open_loop
 from tempering_services.errors import ServiceError
 from tempering_services.protocol import Assignment, JobUpdate
 
 if TYPE_CHECKING:
-    from tempering._interface.rounds import Order, Report
+    from tempering._run.interface.rounds import Order, Report
 
 # The shortest time between updates. Trades the delay of the event stream against the number of
 # writes to the store.

@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 
-from tempering._interface import limits
+from tempering._run.interface import limits
 from tempering_services.errors import StoreError
 from tempering_services.fair_queue import FairQueue
 from tempering_services.journal import Journal

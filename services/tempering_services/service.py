@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 from weakref import WeakValueDictionary
 
 from tempering import Result, Spec
-from tempering._interface import Diagnostics, State, Stop
+from tempering._run.interface import Diagnostics, State, Stop
 from tempering_services.admission import admit
 from tempering_services.cluster.view import Cluster
 from tempering_services.engine import EngineName, open_engine
@@ -23,7 +23,7 @@ from tempering_services.scheduler import Scheduler
 from tempering_services.store import FINISHED, Entry, EventPage, Store
 
 if TYPE_CHECKING:
-    from tempering._interface.trials import Given, Trial, TrialSearch
+    from tempering._run.interface.trials import Given, Trial, TrialSearch
 
 # This is enough for four default ladders or one of 16 replicas, in about 3 GB. A larger machine
 # gets more.

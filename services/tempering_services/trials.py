@@ -3,8 +3,8 @@
 import time
 from typing import Protocol
 
-from tempering._interface import Improvement
-from tempering._interface.trials import TrialRunnerProtocol, TrialSearch, run_trials
+from tempering._run.interface import Improvement
+from tempering._run.interface.trials import TrialRunnerProtocol, TrialSearch, run_trials
 from tempering_services.protocol import Assignment, JobUpdate, Publish
 
 # While no trial starts or ends, the job's elapsed time is stored at this interval.

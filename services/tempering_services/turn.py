@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from tempering import Result, Spec, SpecError
-from tempering._interface import Point
+from tempering._run.interface import Point
 from tempering_services.admission import reserves_resources
 from tempering_services.errors import ActorLost, ServiceError, StoreError
 from tempering_services.journal import Journal

@@ -16,7 +16,7 @@ from pydantic import (
     WithJsonSchema,
 )
 
-from tempering._model import limits
+from tempering._core import limits
 
 REAL_TYPES = (int, float, np.integer, np.floating, np.bool_)
 REAL_KINDS = "biuf"

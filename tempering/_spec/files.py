@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
-from tempering._model.errors import SpecError
+from tempering._core.errors import SpecError
 from tempering._spec.sources import Sources
 from tempering._spec.trial_fields import Binary, Files
 

@@ -6,10 +6,10 @@ import tomllib
 from collections import Counter
 from typing import Any, Literal
 
-from tempering._model import limits
-from tempering._model.errors import SpecError
-from tempering._tables.errors import TableError
-from tempering._tables.text import decode
+from tempering._core import limits
+from tempering._core.errors import SpecError
+from tempering._spec.tables.errors import TableError
+from tempering._spec.tables.text import decode
 
 Format = Literal["toml", "json", "yaml"]
 SUFFIXES: dict[str, Format] = {".toml": "toml", ".json": "json", ".yaml": "yaml", ".yml": "yaml"}

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, ValidationError, ValidationInfo, field_validator
 from pydantic_core import PydanticKnownError
 
-from tempering._model import limits
-from tempering._moves import MOVES
-from tempering._moves.registry import listable_moves
+from tempering._core import limits
+from tempering._numerics.moves import MOVES
+from tempering._numerics.moves.registry import listable_moves
 from tempering._spec.section import Section
 
 NAMED_METHODS = {"gdxld": ("gd", "ld"), "sgdxsgld": ("sgd", "sgld")}

@@ -15,7 +15,7 @@ from pydantic import (
 )
 from pydantic.fields import FieldInfo
 
-from tempering._model import limits
+from tempering._core import limits
 from tempering._spec.choices import Choice as Choice
 from tempering._spec.columns import ColumnNames, Data
 from tempering._spec.method import NAMED_METHODS

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from tempering._model import limits
-from tempering._model.errors import SpecError, suggestion
-from tempering._model.native import Floats
+from tempering._core import limits
+from tempering._core.errors import SpecError, suggestion
+from tempering._core.native import Floats
 from tempering._spec.choices import choice_key
 from tempering._spec.model import Parameter
 

@@ -6,16 +6,16 @@ import math
 from contextlib import suppress
 from typing import Any
 
-from tempering._model.errors import SpecError
+from tempering._core.errors import SpecError
 from tempering._spec.choices import choice_key
 from tempering._spec.formats import parse_spec
 from tempering._spec.model import Choice, Parameter, Spec, add_warnings
+from tempering._spec.tables import Table, TableError, folded, read_table
+from tempering._spec.tables.numbers import COMMA, read_numbers
+from tempering._spec.tables.text import decode
+from tempering._spec.tables.workbook import is_archive
 from tempering._spec.trial_fields import EarlierResult
 from tempering._spec.value_names import declared_names, directions
-from tempering._tables import Table, TableError, folded, read_table
-from tempering._tables.numbers import COMMA, read_numbers
-from tempering._tables.text import decode
-from tempering._tables.workbook import is_archive
 
 FIELD = "warm_start.results"
 FIELDS_BEFORE = ("number", "state", "value")

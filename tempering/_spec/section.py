@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator, model_validator
 from pydantic_core import PydanticCustomError
 
-from tempering._model.errors import suggestion
+from tempering._core.errors import suggestion
 
 
 class Section(BaseModel):

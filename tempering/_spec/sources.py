@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path, PureWindowsPath
 from typing import NamedTuple
 
-from tempering._model.errors import SpecError
-from tempering._tables.errors import TableError
-from tempering._tables.text import read_file
+from tempering._core.errors import SpecError
+from tempering._spec.tables.errors import TableError
+from tempering._spec.tables.text import read_file
 
 
 class Sources(NamedTuple):

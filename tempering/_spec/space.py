@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tempering._model.native import Floats
+from tempering._core.native import Floats
 from tempering._spec.choices import choice_index, choice_key
 from tempering._spec.model import Parameter
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, TypeAdapter, WrapValidator, model_validator
 
-from tempering._model import limits
+from tempering._core import limits
 from tempering._spec.section import Section
 
 EARLIER_RESULTS = 200_000

@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from tempering._model import limits
-from tempering._model.errors import SpecError, suggestion
+from tempering._core import limits
+from tempering._core.errors import SpecError, suggestion
 from tempering._spec.model import Spec
 
 Place = tuple[str | int, ...]

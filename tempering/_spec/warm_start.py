@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from tempering._model.errors import SpecError, suggestion
+from tempering._core.errors import SpecError, suggestion
 from tempering._spec.choices import choice_key
 from tempering._spec.model import Parameter, Spec
 from tempering._spec.parameters import check_value

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import yaml
 
-from tempering._model import limits
+from tempering._core import limits
 
 TAG = "tag:yaml.org,2002:"
 SCALARS = {

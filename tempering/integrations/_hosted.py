@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from tempering._loading import load_spec, seeded
-from tempering._model.trial import Trial, TrialState
-from tempering._trials.adviser import Adviser
-from tempering._trials.proposer import OPENING_TRIALS
+from tempering._algorithms.trials.adviser import Adviser
+from tempering._algorithms.trials.proposer import OPENING_TRIALS
+from tempering._core.trial import Trial, TrialState
+from tempering._objectives.checking import load_spec, seeded
 
 
 class HostedSearch:

@@ -5,7 +5,7 @@ from typing import Any
 import dimod
 import numpy as np
 
-from tempering._solve import solve
+from tempering._run.solve import solve
 
 __all__ = ["TemperingSampler"]
 

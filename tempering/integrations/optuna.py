@@ -10,7 +10,7 @@ from optuna.distributions import CategoricalDistribution
 from optuna.study import StudyDirection
 from optuna.trial import TrialState
 
-from tempering._model import limits
+from tempering._core import limits
 from tempering.integrations._hosted import HostedSearch
 from tempering.integrations._optuna_space import InferredSpace, suggestion_within
 

@@ -12,7 +12,7 @@ from ray.tune.result import DEFAULT_METRIC
 from ray.tune.search import Searcher, sample
 from ray.tune.search.variant_generator import assign_value, parse_spec_vars
 
-from tempering._code.values import real_value
+from tempering._objectives.user_code.values import real_value
 from tempering.integrations._hosted import HostedSearch, stand_ins
 
 __all__ = ["TemperingSearch"]

@@ -3,7 +3,7 @@
 from contextlib import closing
 
 import tempering
-from tempering._interface.draws import stored_draws
+from tempering._run.interface.draws import stored_draws
 from tempering_services import Service
 from tempering_services.store import Store
 from tests.services.jobs import FOR_EVER, finished, rugged, shell, until

@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 from benchmarks.serving import PLAIN, Server
-from tempering._model import limits
+from tempering._core import limits
 
 MEMORY_BYTES = 1 << 30
 CPU_SECONDS = 10

@@ -12,7 +12,7 @@ import pytest
 
 from benchmarks.service.soak import MOST_REDONE_SECONDS, SHARES, Soak
 from benchmarks.serving import Server, run_command, wait_for
-from tempering._execution.algorithms import open_loop
+from tempering._run.execution.algorithms import open_loop
 from tempering_services.store import Store
 
 FITS = ["Thurber", "MGH09", "Gauss3"]

@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 from benchmarks.scaling.compose import until
-from tempering._loading import load_spec
+from tempering._objectives.checking import load_spec
 from tempering_services import Service
 from tempering_services.cluster.launch import ALWAYS, prepare_embedded
 

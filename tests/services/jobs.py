@@ -5,7 +5,7 @@ import time
 from functools import cache
 
 import tempering
-from tempering._loading import load_spec
+from tempering._objectives.checking import load_spec
 from tempering_services.store import FINISHED
 
 RUGGED = "sum(x**2 - 10*cos(6.3*x + 3*x[::-1]))"

@@ -12,7 +12,7 @@ from tempering_workers.wire import pack, unpack
 SCRIPT = """
 import tempering
 from benchmarks.scaling.coordinator import embedded_ray
-from tempering._execution.algorithms import open_loop
+from tempering._run.execution.algorithms import open_loop
 from tests.services.jobs import bits, rugged
 
 spec = rugged(60_000, method={"replicas": 11})

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from tempering._model.result import Improvement, Point
+from tempering._core.result import Improvement, Point
 from tempering_services.journal import Journal
 from tempering_services.protocol import Assignment, JobUpdate
 from tempering_services.rounds import IMPROVEMENTS_ALWAYS_REPORTED, RoundUpdates

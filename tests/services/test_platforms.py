@@ -5,8 +5,8 @@ import sys
 import pytest
 
 from tempering import SpecError
-from tempering._code import TrialRunner
-from tempering._loading import load_spec
+from tempering._objectives.checking import load_spec
+from tempering._objectives.user_code import TrialRunner
 from tempering_services.cluster import launch
 
 

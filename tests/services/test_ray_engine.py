@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import tempering
-from tempering._loading import load_spec
+from tempering._objectives.checking import load_spec
 from tempering_services import Service
 from tempering_services.turn import CallerContext, Turn
 from tests.services.jobs import (

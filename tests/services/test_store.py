@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tempering._optimize import checkpoint as saving
+from tempering._algorithms.search import checkpoint as saving
 from tempering._spec import Stop
 from tempering_services import DiskFull, Service, StoreError
 from tempering_services.store import Store

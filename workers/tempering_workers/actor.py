@@ -4,8 +4,8 @@ import threading
 
 import ray
 
-from tempering._interface import load_spec
-from tempering._interface.rounds import SMALL_FORMULA, compile_kernels
+from tempering._run.interface import load_spec
+from tempering._run.interface.rounds import SMALL_FORMULA, compile_kernels
 from tempering_workers.environment import restore_environment
 
 # An actor's ordinary calls run in order on one thread. These extra threads answer while that thread

@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import ray
 from ray.exceptions import RayError, RayTaskError
 
-from tempering._interface.rounds import Report
+from tempering._run.interface.rounds import Report
 from tempering_workers.wire import pack, unpack
 
 if TYPE_CHECKING:
-    from tempering._interface.rounds import Order
+    from tempering._run.interface.rounds import Order
 
 # If actors die this many times in one round, an order is assumed to be the cause.
 DEATHS_IN_ONE_ROUND = 3

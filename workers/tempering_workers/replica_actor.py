@@ -7,7 +7,7 @@ from typing import Any
 import ray
 
 from tempering import Spec
-from tempering._interface.rounds import OrderRunner, compile_kernels, open_runner
+from tempering._run.interface.rounds import OrderRunner, compile_kernels, open_runner
 from tempering_workers.actor import BaseActor, control, node_id
 from tempering_workers.remote_replicas import RemoteReplicas
 from tempering_workers.sent_function import SentFunction

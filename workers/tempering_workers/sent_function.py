@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from tempering import SpecError
-from tempering._interface.trials import pickle_function
+from tempering._run.interface.trials import pickle_function
 
 
 class SentFunction:

@@ -1,7 +1,7 @@
 """The actor that runs trials. Users' code runs in its child processes."""
 
 from tempering import Spec
-from tempering._interface.trials import TrialOrder, TrialReport, open_trial_runner
+from tempering._run.interface.trials import TrialOrder, TrialReport, open_trial_runner
 from tempering_workers.actor import BaseActor, control, node_id
 from tempering_workers.sent_function import SentFunction
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tempering._interface.inspection import Space
+from tempering._run.interface.inspection import Space
 
 # At most this many coordinates are shown. Each costs 8 bytes a trial, a column and a chart.
 MOST_AXES = 48

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from tempering import SpecError
-from tempering._interface.inspection import (
+from tempering._run.interface.inspection import (
     BUILT_IN,
     NOTHING,
     TableError,

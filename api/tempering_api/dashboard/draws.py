@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tempering._interface.inspection import Space
+from tempering._run.interface.inspection import Space
 from tempering_api.dashboard.axes import Axis
 
 CHART_DRAWS, MOST_LADDERS = 1200, 8

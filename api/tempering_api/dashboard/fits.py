@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from tempering import Spec
-from tempering._interface import offers
-from tempering._interface.inspection import Floats, candidate_columns
+from tempering._run.interface import offers
+from tempering._run.interface.inspection import Floats, candidate_columns
 from tempering_api.dashboard.thinning import thinned
 
 # Data whose positive numbers span this factor get a logarithmic axis.

@@ -9,10 +9,10 @@ import numpy as np
 from fastapi.concurrency import run_in_threadpool
 
 from tempering import Result
-from tempering._interface import offers
-from tempering._interface.draws import stored_inputs
-from tempering._interface.inspection import COEFFICIENTS, Space, candidate_columns
-from tempering._interface.trials import directions, value_names
+from tempering._run.interface import offers
+from tempering._run.interface.draws import stored_inputs
+from tempering._run.interface.inspection import COEFFICIENTS, Space, candidate_columns
+from tempering._run.interface.trials import directions, value_names
 from tempering_api.dashboard.axes import axes_of
 from tempering_api.dashboard.draws import shown_draws
 from tempering_api.dashboard.fits import linear_fit

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from tempering import Spec
-from tempering._interface import objective_kind, offers
-from tempering._interface.inspection import (
+from tempering._run.interface import objective_kind, offers
+from tempering._run.interface.inspection import (
     LOSSES,
     Floats,
     Native,

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tempering import Spec, SpecError
-from tempering._interface.inspection import Floats, packed
-from tempering._interface.models import CompiledModel, Purpose, StatementTerms, names_read
+from tempering._run.interface.inspection import Floats, packed
+from tempering._run.interface.models import CompiledModel, Purpose, StatementTerms, names_read
 from tempering_api.dashboard.draws import evenly
 from tempering_api.dashboard.fits import shown_rows, spans_decades
 from tempering_services import BadRequest, Conflict

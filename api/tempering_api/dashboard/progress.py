@@ -4,8 +4,8 @@ import json
 from typing import Any
 
 from tempering import Result
-from tempering._interface import State, Stop
-from tempering._interface.trials import DEFAULT_TRIALS
+from tempering._run.interface import State, Stop
+from tempering._run.interface.trials import DEFAULT_TRIALS
 from tempering_services import Service
 
 JOBS_A_PAGE = 25

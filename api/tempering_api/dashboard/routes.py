@@ -7,8 +7,8 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, Field
 from pydantic_core import to_json
 
-from tempering._interface import State, limits
-from tempering._interface.trials import TrialState
+from tempering._run.interface import State, limits
+from tempering._run.interface.trials import TrialState
 from tempering_api.bodies import SPEC_BYTES, limited, read_json
 from tempering_api.dashboard import drafts, progress, study
 from tempering_api.dashboard.job_views import JobViewCache

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tempering._interface.inspection import Floats
+from tempering._run.interface.inspection import Floats
 from tempering_api.dashboard.axes import Axis
 from tempering_api.dashboard.trials import TrialIndex
 from tempering_services import Conflict
@@ -17,7 +17,7 @@ MOST_CHOICES = 20
 
 
 def importances(trials: TrialIndex, axes: list[Axis], column: int) -> dict[str, Any]:
-    from tempering._interface.importance import importance
+    from tempering._run.interface.importance import importance
 
     places, values = trials.sample(column)
     if values.size < LEAST_TRIALS or values.min() == values.max():

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from tempering._interface.inspection import Floats
+from tempering._run.interface.inspection import Floats
 
 # More points show rarer features; fewer are quicker to send and to draw.
 SHOWN = 1500

@@ -7,8 +7,8 @@ from typing import Any, get_args
 import numpy as np
 
 from tempering import Spec
-from tempering._interface.inspection import Floats
-from tempering._interface.trials import Trial, TrialState, directions, value_names
+from tempering._run.interface.inspection import Floats
+from tempering._run.interface.trials import Trial, TrialState, directions, value_names
 from tempering_api.dashboard.axes import Axis
 from tempering_api.dashboard.thinning import thinned
 from tempering_services import BadRequest, Service

@@ -5,7 +5,7 @@ from typing import Any, Literal
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel
 
-from tempering._interface.draws import NOT_SAMPLING, draws_csv, stored_draws
+from tempering._run.interface.draws import NOT_SAMPLING, draws_csv, stored_draws
 from tempering_api.routes import JobId, TheService
 from tempering_api.routes.trials import CSV
 from tempering_services import Conflict

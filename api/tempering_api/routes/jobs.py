@@ -7,7 +7,7 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, ConfigDict
 
 from tempering import Result, Spec
-from tempering._interface import Diagnostics, State, Stop, objective_kind, offers
+from tempering._run.interface import Diagnostics, State, Stop, objective_kind, offers
 from tempering_api.bodies import read_json, read_spec
 from tempering_api.openapi import json_body, spec_body
 from tempering_api.routes import JobId, TheService

@@ -11,7 +11,7 @@ from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from tempering import Spec, SpecError
-from tempering._interface.trials import Given, Trial, trials_csv
+from tempering._run.interface.trials import Given, Trial, trials_csv
 from tempering_api.bodies import read_json
 from tempering_api.openapi import json_body
 from tempering_api.routes import LARGEST_NUMBER, JobId, TheService, TrialNumber

@@ -31,7 +31,7 @@ def reported_errors() -> Iterator[None]:
 def _explain(error: Exception) -> tuple[str, int]:
     # These are imported only after an error, so that a successful command does not wait for them.
     from tempering import ServerError, SpecError
-    from tempering._interface.client import UNREACHABLE
+    from tempering._run.interface.client import UNREACHABLE
     from tempering_services import ServiceError
 
     if isinstance(error, ServerError) and str(error).startswith(UNREACHABLE):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TextIO
 from tempering_api.terminal.text import printable
 
 if TYPE_CHECKING:
-    from tempering._interface.client import Job
+    from tempering._run.interface.client import Job
 
 POLL_SECONDS = 0.25
 # Colours are dropped. Any other code is escaped, so that a trial cannot command the terminal.

@@ -16,7 +16,7 @@ from tempering_services.store import FINISHED
 if TYPE_CHECKING:
     from rich.live import Live
 
-    from tempering._interface.client import Job
+    from tempering._run.interface.client import Job
 
 # In a file or a pipe, a new best is written at most this often. Trades detail against the length of
 # the output.

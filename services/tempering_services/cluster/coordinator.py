@@ -4,7 +4,7 @@ import threading
 from collections.abc import Iterator
 
 from tempering import Spec
-from tempering._interface.rounds import import_algorithms
+from tempering._run.interface.rounds import import_algorithms
 from tempering_services.cluster.groups import GroupedReplicas, Placed
 from tempering_services.protocol import Assignment, JobUpdate
 from tempering_services.rounds import RoundUpdates

@@ -11,7 +11,7 @@ from multiprocessing.connection import Connection
 
 import ray
 
-from tempering._interface import DEFAULT_WIDTH
+from tempering._run.interface import DEFAULT_WIDTH
 from tempering_services.cluster.attempt import RayAttempt
 from tempering_services.cluster.demand import AutoscalerRequests, Bundle
 from tempering_services.cluster.job_actors import JobActors

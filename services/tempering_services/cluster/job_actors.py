@@ -8,7 +8,7 @@ from typing import Any
 import ray
 from ray.exceptions import RayError, RayTaskError
 
-from tempering._interface import offers
+from tempering._run.interface import offers
 from tempering_services.cluster.nodes import Nodes
 from tempering_services.cluster.pool import (
     REPLICA_ACTOR,

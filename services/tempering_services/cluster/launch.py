@@ -14,7 +14,7 @@ from contextlib import suppress
 from multiprocessing.connection import Client, Connection, Pipe
 from pathlib import Path
 
-from tempering._interface.rounds import cache_folder, inherited_imports
+from tempering._run.interface.rounds import cache_folder, inherited_imports
 from tempering_services.cluster.messages import ATTEMPTS_SOCKET, ClusterSnapshot, DriverSettings
 from tempering_services.errors import ClusterError
 from tempering_workers.environment import ORIGINALS, SECRETS

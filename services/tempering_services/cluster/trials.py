@@ -7,7 +7,7 @@ from typing import Any
 import ray
 from ray.exceptions import GetTimeoutError, RayError, RayTaskError
 
-from tempering._interface.trials import RunnerLost, TrialOrder, TrialReport, TrialRunnerProtocol
+from tempering._run.interface.trials import RunnerLost, TrialOrder, TrialReport, TrialRunnerProtocol
 from tempering_services.cluster.attempt import RayAttempt
 from tempering_services.cluster.job_actors import JobActors
 from tempering_services.cluster.messages import POLL_SECONDS

@@ -6,7 +6,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from tempering._interface import DEFAULT_WIDTH, limits
+from tempering._run.interface import DEFAULT_WIDTH, limits
 
 
 class Node(BaseModel):

@@ -9,7 +9,7 @@ from tempering_services.errors import NotFound
 from tempering_services.store.database import Database
 
 if TYPE_CHECKING:
-    from tempering._interface.trials import FolderContent, FolderUpdates
+    from tempering._run.interface.trials import FolderContent, FolderUpdates
 
 _UNFINISHED = """
     AND (SELECT state FROM trials WHERE job = files.job AND number = files.number)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
 from tempering import Result, Spec
-from tempering._interface import FINISHED, State, Stop
+from tempering._run.interface import FINISHED, State, Stop
 from tempering_services.errors import BadRequest, NotFound
 from tempering_services.protocol import Kind
 from tempering_services.store.database import Database
@@ -15,7 +15,7 @@ from tempering_services.store.events import EventPage, NewEvent, StoredEvent, ap
 from tempering_services.store.files import StoredFiles, size_of, write_folders
 
 if TYPE_CHECKING:
-    from tempering._interface.trials import FolderUpdates, Trial
+    from tempering._run.interface.trials import FolderUpdates, Trial
 
 LARGEST_INTEGER = 2**63 - 1
 RELEASE_TRIALS = """
@@ -176,7 +176,7 @@ class Store:
         return EventPage(events, state in FINISHED and len(rows) <= limit)
 
     def trials(self, job_id: str, after: int = -1, limit: int = -1) -> list[Trial]:
-        from tempering._interface.trials import Trial
+        from tempering._run.interface.trials import Trial
 
         self._row("id", job_id)
         rows = self.database.read(

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from tempering._kernels.jit import kernel
-from tempering._kernels.problem import VALUE, evaluate
-from tempering._kernels.tuning import Pace
-from tempering._kernels.walker import may_step, move_to
-from tempering._moves import Move, Temperature, register_move
+from tempering._numerics.jit.decorators import kernel
+from tempering._numerics.moves import Move, Temperature, register_move
+from tempering._numerics.solvers.problem import VALUE, evaluate
+from tempering._numerics.solvers.tuning import Pace
+from tempering._numerics.solvers.walker import may_step, move_to
 
 
 def remember(problem):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tempering._objectives import ObjectiveKind, Offers, register_kind
+from tempering._objectives.kinds import ObjectiveKind, Offers, register_kind
 
 register_kind(
     ObjectiveKind(

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 import tempering
-from tempering._formulas.functions import FUNCTIONS, SYNONYMS
-from tempering._model import limits
+from tempering._compiler.formulas.functions import FUNCTIONS, SYNONYMS
+from tempering._core import limits
 from tempering._spec import Method, Objective, Parameter, Spec, Stop
 
 DOCS = Path(__file__).parents[3] / "docs"

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from tempering._loading import check_spec, load_spec
+from tempering._objectives.checking import check_spec, load_spec
 from tempering._spec import SpecError, parse_spec
 
 FIELDS = {

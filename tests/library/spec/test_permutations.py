@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import tempering
-from tempering._formulas import call
-from tempering._loading import check_spec, load_spec
-from tempering._objectives import compile_objective
+from tempering._compiler.formulas import call
+from tempering._objectives.checking import check_spec, load_spec
+from tempering._objectives.kinds import compile_objective
 
 DRAW = np.random.default_rng(0)
 CONSTANTS = {"B": DRAW.random((6, 6)), "v": DRAW.random(6), "T": DRAW.random((2, 6, 6))}

@@ -1,0 +1,108 @@
+"""The round loop. It drives an algorithm, and knows nothing of what that is for."""
+
+import time
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from tempering._algorithms.rounds import checkpoints
+from tempering._algorithms.rounds.orders import Order, Report
+from tempering._algorithms.rounds.progress import Progress
+from tempering._core.result import Improvement, Point, Result, StopReason
+
+
+class Algorithm(Protocol):
+    """The coordinator's side of a job. Its decisions follow from its state, and not the clock."""
+
+    @property
+    def progress(self) -> Progress: ...
+
+    def plan(self) -> list[Order]:
+        """An order for each replica. This changes no state, since the round may be dropped."""
+
+    def absorb(self, orders: list[Order], reports: list[Report]) -> None:
+        """Take in what the replicas did."""
+
+    def exchange(self) -> None:
+        """Let the replicas exchange positions."""
+
+    def tune(self) -> None:
+        """Adjust temperatures and other settings for the next round."""
+
+    def decide(self) -> StopReason | None:
+        """Why the job ends now, or None if it goes on."""
+
+    def best(self) -> Point:
+        """The best point of `progress`, in the user's terms."""
+
+    def result(self, job_id: str, stop_reason: StopReason | None) -> Result: ...
+
+    def save(self) -> dict[str, Any]:
+        """All that cannot be rebuilt from the spec, as numbers, arrays and dataclasses."""
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Carry on from what `save` gave, in which dataclasses have become dictionaries."""
+
+
+class OrderRunner(Protocol):
+    """The replicas' side of a job. A report depends on nothing but its order."""
+
+    def advance(self, order: Order) -> Report: ...
+
+    def halt(self) -> None:
+        """From another thread: end running orders at their next evaluation, and drop later ones."""
+
+
+class RoundEngine(Protocol):
+    def advance(self, orders: list[Order]) -> list[Report]:
+        """Take every order to a runner, in threads or in actors."""
+
+
+Watcher = Callable[["RoundLoop", Improvement | None], bool]
+"""Is called after every round, with the new best if there is one, and returns whether to go on."""
+
+
+class RoundLoop:
+    def __init__(self, algorithm: Algorithm, job_id: str, checkpoint: bytes | None = None) -> None:
+        self.algorithm, self.job_id = algorithm, job_id
+        if checkpoint is not None:
+            algorithm.restore(checkpoints.decode(checkpoint))
+        self.stop_reason = algorithm.decide() if self.progress.rounds else None
+
+    @property
+    def progress(self) -> Progress:
+        return self.algorithm.progress
+
+    def run(self, engine: RoundEngine, watcher: Watcher) -> None:
+        """Run until the job ends or the watcher says to leave off. A halted round is dropped."""
+        algorithm, progress = self.algorithm, self.progress
+        began = time.monotonic() - progress.seconds
+        while self.stop_reason is None:
+            before = progress.best
+            orders = algorithm.plan()
+            reports = engine.advance(orders)
+            progress.seconds = time.monotonic() - began
+            if interruption := next((r.interruption for r in reports if r.interruption), None):
+                # The job ends here, so it keeps the exact values of its unfinished round.
+                pairs = zip(orders, reports, strict=True)
+                progress.add([report for order, report in pairs if not order.sample], None)
+                raise interruption
+            if not any(report.halted for report in reports):
+                algorithm.absorb(orders, reports)
+                algorithm.exchange()
+                algorithm.tune()
+                self.stop_reason = algorithm.decide()
+            best = progress.best
+            # More repeats of a noisy best change its value, but that is no new best.
+            improved = best is not None and (before is None or best.inputs is not before.inputs)
+            if not watcher(self, self._improvement() if improved else None):
+                return
+
+    def checkpoint(self) -> bytes:
+        return checkpoints.encode(self.algorithm.save())
+
+    def result(self) -> Result:
+        return self.algorithm.result(self.job_id, self.stop_reason)
+
+    def _improvement(self) -> Improvement:
+        spent = {"evaluations": self.progress.evaluations, "seconds": self.progress.seconds}
+        return Improvement(**dict(self.algorithm.best()), **spent)

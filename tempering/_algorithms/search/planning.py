@@ -1,0 +1,85 @@
+"""What each replica is asked to do in the next round."""
+
+import math
+
+import numpy as np
+
+from tempering._algorithms.rounds.orders import UNLIMITED, Order
+from tempering._algorithms.rounds.pacing import MOST_WORK
+from tempering._algorithms.search.state import SearchState
+from tempering._numerics.moves import MOVES
+
+# Random points that each replica values, to choose temperatures for samplers that were given none.
+_SURVEY = 16
+
+
+def next_orders(state: SearchState, work: float) -> list[Order]:
+    stop, goal, reevaluator = state.spec.stop, _goal(state), state.reevaluator
+    plan = _plan(state, work, goal)
+    allowances = _allowances(state, [work for _, work in plan])
+    seconds = math.inf if stop.seconds is None else stop.seconds - state.progress.seconds
+    minima = state.minima.plain() if any(MOVES[move].lists_minima for move, _ in plan) else None
+    orders = []
+    for rung, (replica, (move, work)) in enumerate(zip(state.replicas, plan, strict=True)):
+        config, sample = (
+            state.ladder[rung],
+            reevaluator.sample(state, rung) if reevaluator else None,
+        )
+        order = Order(
+            replica=replica.remembering(move),
+            move=move,
+            step=config.step,
+            acceptance=config.acceptance,
+            steps=goal - replica.steps,
+            work=work,
+            evaluations=allowances[rung],
+            seconds=seconds,
+            survey=_SURVEY if state.tuned else 1,
+            target=-math.inf if sample else state.target,
+            best_value=reevaluator.lowest_value
+            if reevaluator and sample
+            else state.progress.best_value,
+            peers=_peers(state, rung) if MOVES[move].reads_peers else None,
+            minima=(state.no_minima if sample else minima) if MOVES[move].lists_minima else None,
+            settings=config.fields.get(move),
+            sample=sample,
+            path=state.collector.path_wanted(state) if rung == state.collector.rung else None,
+        )
+        orders.append(order)
+    return orders
+
+
+def _plan(state: SearchState, work: float, goal: int) -> list[tuple[str, float]]:
+    plan = state.mix.plan(work, state.age)
+    if state.reevaluator and not state.replicas[0].place.settled:
+        # The point that a re-evaluation has handed over is yet to be polished.
+        polishing = (move for move in state.ladder[0].moves if MOVES[move].polishes)
+        plan[0] = next(((move, work) for move in polishing), plan[0])
+    if state.spec.method.exchange_every and state.progress.best:
+        plan = [(move, MOST_WORK) for move, _ in plan]
+    return [(m, w * (r.steps < goal)) for (m, w), r in zip(plan, state.replicas, strict=True)]
+
+
+def _goal(state: SearchState) -> int:
+    """The count of steps at which each rung waits for the others."""
+    every = state.spec.method.exchange_every
+    due = every * (state.progress.exchanges + 1) if every else UNLIMITED
+    return min(due, state.spec.stop.steps or UNLIMITED)
+
+
+def _allowances(state: SearchState, works: list[float]) -> list[int]:
+    """Share out the evaluations that are left, so that no order of running can exceed them."""
+    if state.spec.stop.evaluations is None:
+        return [UNLIMITED] * state.width
+    left, total = min(state.evaluations_for_moves(), 2**50), sum(works) or 1.0
+    shares = [int(left * (work / total) * (1 - 1e-12)) for work in works]
+    shares[works.index(max(works))] += left - sum(shares)
+    return shares
+
+
+def _peers(state: SearchState, rung: int) -> np.ndarray | None:
+    """The positions of the coldest replica and of a rung's neighbours."""
+    near = sorted({0, *range(max(rung - 2, 0), min(rung + 3, state.width))})
+    places = [state.replicas[other].place for other in near]
+    found = [place.position for place in places if place.value < math.inf]
+    return np.array(found) if found and state.spec.method.exchange else None

@@ -1,0 +1,223 @@
+"""The buffers that one thread works in, and how it carries out an order in them."""
+
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tempering._algorithms.rounds.orders import (
+    FRESH,
+    Fields,
+    Found,
+    Order,
+    Place,
+    Reading,
+    Replica,
+    Report,
+    RowSubset,
+)
+from tempering._algorithms.search.evaluator import Evaluator
+from tempering._core.native import Floats
+from tempering._numerics.jit.record import Record
+from tempering._numerics.moves import MOVES
+from tempering._numerics.solvers.descent import descent_for
+from tempering._numerics.solvers.minima import changed_minima, no_minima
+from tempering._numerics.solvers.rows import NOT_A_FIT
+from tempering._numerics.solvers.walker import Walker, find_start
+from tempering._objectives.kinds import is_statistical
+
+# A descent is put off once its round has taken this much work, or that of this many evaluations.
+# Sooner streams and stops more promptly; later keeps what the descent has learned.
+_OVERDUE_WORK = 3e8
+_OVERDUE_EVALUATIONS = 10
+
+
+class ThreadWorkspace:
+    def __init__(self, evaluator: Evaluator) -> None:
+        size = evaluator.space.size
+        self.problem, self.callback = evaluator.for_thread()
+        self.minima = no_minima(size, is_statistical(evaluator.spec))
+        self.descent = descent_for(self.problem, self.minima)
+        self.memories: dict[str, tuple[Any, Record, Fields]] = {}
+        self.walker = Walker(
+            stream=np.zeros(4, np.uint64),
+            peers=np.zeros((0, size)),
+            path=np.zeros((0, size)),
+            **{name: np.zeros(size) for name in ("position", "gradient", "proposal", "noise")},  # type: ignore[arg-type]
+        )
+
+    def advance(self, order: Order) -> Report:
+        self._set_limits(order)
+        self._load_replica(order)
+        report = (
+            self._move(order)
+            if order.reevaluated is None
+            else self._reevaluate(order, order.reevaluated)
+        )
+        if self.callback and (interruption := self.callback.interruption):
+            self.callback.interruption = None
+            return replace(report, interruption=interruption)
+        return report
+
+    def _move(self, order: Order) -> Report:
+        problem, walker = self.problem, self.walker
+        place, sample = order.replica.place, order.sample
+        move, memory = self._memory(order)
+        surveyed: list[float] = []
+        finds_start = MOVES[order.move].finds_start
+        if walker.value == math.inf and not finds_start:
+            values = np.zeros(order.survey if place.value == math.inf else 1)
+            found = find_start(problem, walker, place.position.copy(), values)
+            surveyed = values[:found].tolist()
+        if (walker.value < math.inf or finds_start) and not math.isnan(walker.temperature):
+            move.advance(problem, walker, memory, self.descent)
+        if walker.value < math.inf:
+            gradient = walker.gradient.copy() if walker.knows_gradient else None
+            basis = 0 if sample is None else FRESH if sample.fresh else sample.rows
+            place = Place(walker.position.copy(), walker.value, gradient, walker.settled, basis)
+        steps, memories = order.replica.steps + walker.steps, {order.move: memory.plain()}
+        replica = Replica(place, walker.stream.copy(), walker.temperature, steps, memories)
+        found_out = {
+            "accepted": walker.accepted,
+            "surveyed": tuple(surveyed),
+            "minima": order.minima and changed_minima(self.minima, order.minima["values"][0]),
+            "path": walker.path[: walker.path_count].copy() if walker.path_count else None,
+        }
+        if sample and walker.value < math.inf:
+            if sample.fresh:
+                found_out["offer"] = place.position
+            elif hasattr(move, "offer"):
+                found_out["offer"] = move.offer(memory)
+            if sample.compared:
+                replica.place = self._compare(place, sample, order.evaluations)
+        return self._report(
+            order, replica, best=self._best(order), trail=self._trail(), **found_out
+        )
+
+    def _compare(self, place: Place, sample: RowSubset, allowed: int) -> Place:
+        """The place with its value on the batch that all rungs share."""
+        problem, function = self.problem, self.problem.objective
+        rows = sample.compared if sample.compared < function.rows else 0
+        problem.batch.size, problem.batch.key, problem.batch.independent = rows, sample.key, True
+        value = self._value_at(place.position) if problem.evaluations < allowed else math.inf
+        if value == math.inf or rows == 0:
+            return place if value == math.inf else replace(place, value=value)
+        terms = function.values[: min(rows, function.block)] / math.sqrt(rows)
+        if problem.loss != NOT_A_FIT:
+            terms = np.square(terms) * (function.rows * math.sqrt(rows))
+        return replace(place, value=value, terms=terms)
+
+    def _reevaluate(self, order: Order, positions: Floats) -> Report:
+        readings = []
+        for position in positions:
+            values, found = [], None
+            for _ in range(order.evaluations // len(positions)):
+                if (value := self._value_at(position)) < math.inf:
+                    position = self.walker.position.copy()
+                    found = Found(value, position, self.problem.inputs.copy())
+                    values.append(value)
+                if self.problem.halted or (
+                    self.callback and time.monotonic() > self.callback.deadline
+                ):
+                    break
+            if found:
+                shifts = np.subtract(values, found.value)
+                mean, variance = found.value + shifts.mean(), shifts.var(ddof=len(values) > 1)
+                readings.append(
+                    Reading(replace(found, value=float(mean)), len(values), float(variance))
+                )
+        return self._report(order, order.replica, readings=tuple(readings))
+
+    def _value_at(self, position: Floats) -> float:
+        """One evaluation, past the round's limits. It leaves the walker there."""
+        problem, values = self.problem, np.zeros(1)
+        problem.stopped, problem.allowed_evaluations = False, problem.evaluations + 1
+        problem.allowed_work = problem.work + problem.constraints.work + 1
+        found = find_start(problem, self.walker, position.copy(), values)
+        return float(values[0]) if found else math.inf
+
+    def _memory(self, order: Order) -> tuple[Any, Record]:
+        if order.move not in self.memories:
+            move = MOVES[order.move].kernel()
+            memory = move.remember(self.problem)
+            self.memories[order.move] = move, memory, memory.plain()
+        move, memory, blank = self.memories[order.move]
+        memory.load(order.replica.memories.get(order.move) or blank | (order.settings or {}))
+        return move, memory
+
+    def _set_limits(self, order: Order) -> None:
+        problem, constraints, sample = self.problem, self.problem.constraints, order.sample
+        problem.stopped = False
+        problem.evaluations = problem.failures = problem.trail.count = 0
+        problem.work = constraints.work = 0.0
+        problem.allowed_work, problem.allowed_evaluations = order.work, order.evaluations
+        evaluations = _OVERDUE_EVALUATIONS * (
+            1 if problem.has_gradient else problem.inputs.size * 10
+        )
+        problem.overdue_work = order.work + max(_OVERDUE_WORK, evaluations * problem.cost)
+        problem.target, problem.best_value = order.target, order.best_value
+        constraints.least_violation = math.inf
+        problem.batch.size, problem.batch.rows_read, problem.batch.independent = 0, 0, False
+        if sample and 0 < sample.rows < problem.objective.rows:
+            problem.batch.size, problem.batch.key = sample.rows, sample.key
+        if sample and sample.compared and order.evaluations > 1:
+            problem.allowed_evaluations -= 1
+        if order.minima is not None:
+            self.minima.load(order.minima)
+            self.minima.hits[:] = self.minima.fresh_hits[:] = 0
+        if self.callback:
+            self.callback.deadline = time.monotonic() + order.seconds
+            self.callback.exception = None
+
+    def _load_replica(self, order: Order) -> None:
+        walker, replica = self.walker, order.replica
+        place, sample = replica.place, order.sample
+        walker.position[:], walker.stream[:] = place.position, replica.stream
+        # A value from other rows than the move will read has to be taken again.
+        comparable = sample.fresh or sample.rows == place.sample if sample else not place.sample
+        walker.value, walker.settled = place.value if comparable else math.inf, place.settled
+        walker.knows_gradient = place.gradient is not None
+        walker.gradient[:] = 0.0 if place.gradient is None else place.gradient
+        walker.temperature, walker.acceptance = replica.temperature, order.acceptance
+        walker.step, walker.steps, walker.allowed_steps = order.step, 0, order.steps
+        walker.accepted = walker.accepted_at = walker.path_count = walker.path_wanted = 0
+        if order.peers is not None or len(walker.peers):
+            walker.peers = walker.peers[:0] if order.peers is None else order.peers.copy()
+        if path := order.path:
+            if len(walker.path) < path.count:
+                walker.path = np.empty((path.count, walker.position.size))
+            walker.path_wanted, walker.stride = path.count, path.stride
+            walker.next_on_path = path.first
+            if path.ends_round:
+                walker.allowed_steps = min(order.steps, path.first + path.count * path.stride)
+
+    def _best(self, order: Order) -> Found | None:
+        problem = self.problem
+        if not problem.best_value < order.best_value:
+            return None
+        return Found(problem.best_value, problem.best_position.copy(), problem.best_inputs.copy())
+
+    def _trail(self) -> Fields | None:
+        trail = self.problem.trail
+        if not (count := trail.count):
+            return None
+        return {n: getattr(trail, n)[:count].copy() for n in ("values", "positions", "gradients")}
+
+    def _report(self, order: Order, replica: Replica, **found_out: Any) -> Report:
+        problem, constraints, least_violating = self.problem, self.problem.constraints, None
+        if order.best_value == math.inf and constraints.least_violation < math.inf:
+            inputs = constraints.least_violating.copy()
+            least_violating = Found(constraints.least_violation, inputs, inputs)
+        return Report(
+            replica=replica,
+            work=problem.work + constraints.work,
+            evaluations=problem.evaluations,
+            failures=problem.failures,
+            least_violating=least_violating,
+            exception=self.callback.exception if self.callback else None,
+            halted=problem.halted,
+            rows_read=problem.batch.rows_read,
+            **found_out,
+        )

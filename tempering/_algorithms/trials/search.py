@@ -1,0 +1,359 @@
+"""A job made of trials: hands them out, takes their results, and decides when to stop."""
+
+import copy
+import itertools
+import math
+import time
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from tempering._algorithms.trials.adviser import Adviser
+from tempering._algorithms.trials.early_stopping import divergence
+from tempering._algorithms.trials.failures import FailureRecord, outage_trials
+from tempering._algorithms.trials.kept_folders import FolderUpdates, KeptFolders
+from tempering._algorithms.trials.limits import ATTEMPTS, DEFAULT_EXPIRY_SECONDS, trial_budget
+from tempering._algorithms.trials.standings import Standings
+from tempering._algorithms.trials.steps import last_step, resumed_at, with_step
+from tempering._algorithms.trials.warm_start import StartingPoints
+from tempering._core.folders import FolderContent
+from tempering._core.limits import INTERMEDIATE_VALUES
+from tempering._core.result import Diagnostics, Improvement, Result, StopReason, Violation
+from tempering._core.trial import Trial
+from tempering._objectives.checking import spec_warnings
+from tempering._objectives.kinds import offers
+from tempering._objectives.user_code.orders import Given, TrialOrder, TrialReport
+from tempering._spec import Spec, SpecError
+
+
+class TrialSearch:
+    """The stored trials are the checkpoint of the search. Its clock starts when it is made."""
+
+    def __init__(
+        self,
+        spec: Spec,
+        job_id: str,
+        trials: Iterable[Trial] = (),
+        seconds: float = 0.0,
+        warnings: Iterable[str] = (),
+        folders: Mapping[int, FolderContent] | None = None,
+    ) -> None:
+        """`folders` has what the unfinished trials had saved."""
+        self.spec, self._id = spec, job_id
+        self._warnings = [*spec_warnings(spec), *warnings]
+        self._began = time.monotonic() - seconds
+        self._adviser = adviser = Adviser(spec)
+        self._ranking, self._proposer = adviser.ranking, adviser.proposer
+        self._start = StartingPoints(spec, adviser.domain, self._proposer, self._ranking)
+        self._standings = Standings(spec, self._ranking)
+        self._incumbent = self._standings.incumbent
+        self._folders = KeptFolders(spec.objective.keep, folders or {})
+        self._resuming: set[int] = set()
+        self._budget, self._budget_reason = trial_budget(spec, self._proposer.ladder.width)
+        self._trials: dict[int, Trial] = {}
+        self._open: dict[int, Trial] = {}
+        self._changes: dict[int, Trial] = {}
+        self._improvement: Improvement | None = None
+        self._failures = FailureRecord()
+        self._next_number = self._repeats = 0
+        self._nothing_left = self._unusable = False
+        self._restore(list(trials))
+        if not offers(spec).asked:
+            self.release()
+
+    @property
+    def evaluations(self) -> int:
+        return len(self._trials) - len(self._open)
+
+    @property
+    def running(self) -> int:
+        return sum(trial.state == "running" for trial in self._open.values())
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._began
+
+    @property
+    def stop_reason(self) -> StopReason | None:
+        reason = self._limit_reached()
+        failed = self._incumbent.best is None or self._failures.in_outage
+        return "error" if reason and failed else reason
+
+    def _limit_reached(self) -> StopReason | None:
+        stop = self.spec.stop
+        if self._incumbent.meets_target():
+            return "target"
+        if not self._open and self._is_used_up():
+            return "exhausted"
+        if self.evaluations >= self._budget:
+            return self._budget_reason
+        if self._is_hopeless() and not self.running:
+            return "error"
+        return "seconds" if self.seconds >= (stop.seconds or math.inf) else None
+
+    def _is_used_up(self) -> bool:
+        can_repeat = self.spec.objective.noisy and self._incumbent.best
+        if self._next_start() or can_repeat:
+            return False
+        return self._nothing_left or self._proposer.all_tried()
+
+    def _is_hopeless(self) -> bool:
+        return self._failures.is_hopeless() or (self._unusable and self._incumbent.best is None)
+
+    def _next_start(self) -> dict[str, Any] | None:
+        index, points = self._next_number - self._repeats, self._start.points
+        return points[index] if index < len(points) else None
+
+    def ask(self) -> Trial | None:
+        """The next trial, or None if the job has ended or must wait for running trials."""
+        self.expire()
+        if (
+            self.stop_reason
+            or self._is_hopeless()
+            or self.evaluations + self.running >= self._budget
+        ):
+            return None
+        if queued := next((t for t in self._open.values() if t.state == "queued"), None):
+            return self._hand_out_again(queued)
+        if (choice := self._choose(self._next_number)) is None:
+            return None
+        parameters, rung = choice
+        return self._enter(
+            Trial(number=self._next_number, parameters=parameters, rung=rung, **self._started())
+        )
+
+    def order(self, trial: Trial) -> TrialOrder:
+        """What a runner needs to run a trial that has been handed out."""
+        # The function may change a list that it is given.
+        parameters, files = copy.deepcopy(trial.parameters), self._folders.saved(trial.number)
+        return TrialOrder(trial.number, parameters, files, last_step(trial, self._ranking))
+
+    def _started(self) -> dict[str, Any]:
+        taken = {trial.worker for trial in self._open.values() if trial.state == "running"}
+        worker = next(place for place in itertools.count() if place not in taken)
+        return {"state": "running", "started": time.time(), "worker": worker}
+
+    def _hand_out_again(self, trial: Trial) -> Trial:
+        """A trial that saved files keeps its intermediate values, since it may carry on."""
+        again = self._started() | {"attempts": trial.attempts + 1}
+        if self._folders.saved(trial.number):
+            self._resuming.add(trial.number)
+        else:
+            again |= {"intermediate": [], "intermediate_values": {}}
+        return self._change(trial, stdout="", stderr="", printed=(0, 0), **again)
+
+    def _choose(self, number: int) -> tuple[dict[str, Any], int | None] | None:
+        if self._incumbent.best and self._failures.is_control_due(self._open.values()):
+            return self._incumbent.best.parameters, None
+        if start := self._next_start():
+            return start, None
+        contenders = self._incumbent.contenders(number)
+        repeating = contenders and self._incumbent.is_repeat_due(number, self._budget)
+        if not repeating and not self._nothing_left:
+            if proposal := self._adviser.propose(number):
+                return proposal
+            self._nothing_left = True
+        if not contenders:
+            return None
+        positions = np.array([self._adviser.domain.space.position(point) for point in contenders])
+        return contenders[self._proposer.most_promising(number, positions)], None
+
+    def check_names(self, value: Given | None, final: bool) -> None:
+        """Refuse a worker's values if one that is needed is left out, as by a misspelt name."""
+        given, ranking = self._ranking.named(value), self._ranking
+        is_failure = final and not isinstance(value, dict) and not ranking.finite(given)
+        for name in ranking.required if final else [ranking.first]:
+            if name not in given and not is_failure:
+                raise SpecError(
+                    f"values.{name}", f"is required; the values given are {list(given)!r:.200}"
+                )
+
+    def report(self, number: int, value: Given | None, step: int | None = None) -> Trial:
+        """Take an intermediate value. If the trial is no longer running, it should stop."""
+        trial, ranking, given = self._trials[number], self._ranking, self._ranking.named(value)
+        if trial.state != "running" or ranking.first not in given:
+            return trial
+        values, count = ranking.finite(given), len(trial.intermediate)
+        if number in self._resuming:
+            self._resuming.remove(number)
+            count = resumed_at(trial.intermediate, values.get(ranking.first))
+        if (step is not None and step < count) or count >= INTERMEDIATE_VALUES:
+            return trial
+        trial = self._change(trial, **with_step(trial, ranking, values, count))
+        if not self.spec.objective.early_stopping:
+            return trial
+        if cause := divergence(trial.intermediate, given[ranking.first]):
+            return self._end(trial, state="failed", error=cause)
+        # The user's starting points and the repeats are never stopped for lagging.
+        may_stop = number - self._repeats >= len(self._start.points)
+        if may_stop and not self._failures.is_repeat(trial) and self._adviser.lags(trial):
+            return self._end(trial, state="stopped")
+        return trial
+
+    def tell(self, number: int, value: Given | None = None, error: str | None = None) -> Trial:
+        """End a trial. A later result for the same trial is ignored."""
+        trial, ranking, given = self._trials[number], self._ranking, self._ranking.named(value)
+        if number not in self._open:
+            return trial
+        if (cause := error or ranking.fault(given)) or error is not None:
+            cause = (cause or "it gave no cause").encode(errors="replace").decode()
+            return self._end(trial, state="failed", error=cause)
+        values = ranking.finite(given)
+        return self._end(
+            trial,
+            state="succeeded",
+            value=values[ranking.first],
+            values=values,
+            feasible=not ranking.losses(trial.parameters, values).violation,
+            warnings=[*trial.warnings, *ranking.omissions(given)],
+        )
+
+    def take_output(self, number: int, report: TrialReport) -> None:
+        """Take what a trial has printed and saved. This comes before the report's values."""
+        self._folders.update(number, report.files)
+        fields: dict[str, Any] = {}
+        if report.printed or report.stderr:
+            printed = report.printed or (0, len(report.stderr))
+            fields = {"stdout": report.stdout, "stderr": report.stderr, "printed": printed}
+        if report.ended or report.intermediate:
+            fields["warnings"] = report.warnings
+        if fields and number in self._open:
+            self._change(self._trials[number], **fields)
+        elif fields:
+            self._changes[number] = self._trials[number].model_copy(update=fields)
+            self._folders.end(number, None)
+
+    def note_unusable(self) -> None:
+        """Note that the code could not be started. The job gives up if it has never worked."""
+        self._unusable = True
+
+    def expire(self) -> None:
+        """Take back the asked trials that have been out for too long."""
+        if offers(self.spec).asked:
+            allowed = self.spec.objective.timeout or DEFAULT_EXPIRY_SECONDS
+            for trial in list(self._open.values()):
+                if trial.state == "running" and time.time() > trial.started + allowed:
+                    self.take_back(trial.number, f"no result was told within {allowed:g} s")
+
+    def take_back(self, number: int, cause: str) -> None:
+        """Queue a trial whose worker is gone, or fail it if it has had all its attempts."""
+        if (trial := self._open.get(number)) is None:
+            return
+        if trial.attempts >= ATTEMPTS:
+            self.tell(number, error=f"{cause}, after it was handed out {trial.attempts} times")
+        else:
+            self._change(trial, state="queued")
+
+    def release(self) -> None:
+        """Queue the trials in flight again. That is no fault of theirs, so it costs no attempt."""
+        for trial in list(self._open.values()):
+            if trial.state == "running":
+                self._change(trial, state="queued", attempts=trial.attempts - 1)
+
+    def take_changes(self) -> list[Trial]:
+        changes, self._changes = self._changes, {}
+        return list(changes.values())
+
+    def take_folder_updates(self) -> FolderUpdates:
+        """These must be stored together with the changed trials."""
+        return self._folders.take_updates(self._standings.wanted_trials())
+
+    def take_improvement(self) -> Improvement | None:
+        improvement, self._improvement = self._improvement, None
+        return improvement
+
+    def result(self) -> Result:
+        assert self.spec.seed is not None
+        reason, standings = self.stop_reason, self._standings
+        failed, ended, best = reason == "error", reason is not None, standings.best
+        doubts = [*self._failures.warnings(ended), *standings.warnings(ended)]
+        return Result(
+            id=self._id,
+            name=self.spec.name,
+            state="running" if reason is None else "failed" if failed else "succeeded",
+            stop_reason=reason,
+            seed=self.spec.seed,
+            best=best,
+            front=standings.front,
+            evaluations=self.evaluations,
+            failed_evaluations=self._failures.count,
+            seconds=self.seconds,
+            error=self._cause_of_failure() if failed else None,
+            warnings=[*self._warnings, *self._start.warnings, *doubts],
+            least_violating=self._least_violating() if failed and not best else None,
+            diagnostics=self.diagnostics(),
+        )
+
+    def diagnostics(self) -> Diagnostics:
+        """A round is one trial of one rung, and temperatures are in the logarithm of the rank."""
+        return self._proposer.diagnostics(self._ranking)
+
+    def _least_violating(self) -> Violation | None:
+        if self._standings.has_infeasible:
+            return self._standings.least_violating()
+        feasibility = self._proposer.feasibility
+        return feasibility.least_violating() if feasibility else None
+
+    def _cause_of_failure(self) -> str:
+        if self._standings.has_infeasible and not self._failures.in_outage:
+            return "no trial gave values that meet the constraints"
+        if cause := self._failures.cause():
+            return cause
+        if self._nothing_left and not self._trials:
+            return "no point was found that meets the constraints"
+        return "no trial ended within stop.seconds"
+
+    def _restore(self, trials: list[Trial]) -> None:
+        """Take in the stored trials. The points that failed in an outage may be tried again."""
+        self._excused = outage_trials(trials)
+        for trial in trials:
+            self._enter(trial)
+        # The cause may have been mended since, which the next control will show.
+        self._failures.in_outage = False
+        self._changes.clear()
+        self.take_folder_updates()
+        self._improvement = None
+
+    def _enter(self, trial: Trial) -> Trial:
+        """Take in a new trial or a stored one."""
+        self._repeats += self._failures.is_repeat(trial)
+        if trial.number not in self._excused:
+            self._adviser.begin(trial.number, trial.parameters)
+        self._incumbent.begin(trial.parameters)
+        self._next_number = max(self._next_number, trial.number + 1)
+        self._trials[trial.number] = self._open[trial.number] = self._changes[trial.number] = trial
+        if trial.state not in ("running", "queued"):
+            self._learn(trial)
+        return trial
+
+    def _change(self, trial: Trial, **fields: Any) -> Trial:
+        trial = self._trials[trial.number] = self._changes[trial.number] = trial.model_copy(
+            update=fields
+        )
+        if trial.number in self._open:
+            self._open[trial.number] = trial
+        return trial
+
+    def _end(self, trial: Trial, **fields: Any) -> Trial:
+        trial = self._change(trial, seconds=max(0.0, time.time() - trial.started), **fields)
+        before = self._standings.best
+        self._learn(trial)
+        if (best := self._standings.best) and repr(best) != repr(before):
+            self._improvement = Improvement(
+                **dict(best), evaluations=self.evaluations, seconds=self.seconds
+            )
+        return trial
+
+    def _learn(self, trial: Trial) -> None:
+        del self._open[trial.number]
+        if trial.stdout or trial.stderr:
+            # Their output would fill the memory of a long job.
+            self._trials[trial.number] = trial.model_copy(update={"stdout": "", "stderr": ""})
+        self._failures.add(trial)
+        losses = (
+            self._ranking.failure if trial.number in self._excused else self._adviser.end(trial)
+        )
+        self._standings.add(trial, losses)
+        is_eligible = trial.state == "succeeded" and trial.feasible
+        self._folders.end(trial.number, losses.objectives if is_eligible else None)

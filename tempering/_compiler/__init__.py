@@ -1,0 +1,1 @@
+"""Turning what users write into machine code with exact derivatives."""

@@ -1,0 +1,221 @@
+"""What a job reports, while it runs and when it ends. Values are in the user's sign."""
+
+import os
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, PrivateAttr
+
+from tempering._core.attachments import Attachments
+from tempering._core.finite import Finite
+from tempering._core.folders import write_files
+from tempering._core.trial import Trial
+
+State = Literal["queued", "running", "paused", "succeeded", "failed", "cancelled"]
+FINISHED = ("succeeded", "failed", "cancelled")
+StopReason = Literal[
+    "target", "evaluations", "steps", "seconds", "converged", "exhausted", "cancelled", "error"
+]
+
+
+class Point(Finite):
+    """Parameters, and the objective's value there."""
+
+    value: float
+    parameters: dict[str, Any]
+    trial: int | None = Field(
+        None, exclude_if=lambda number: number is None, description="Only in a job of trials."
+    )
+
+
+class FrontPoint(Finite):
+    """A trial that meets the constraints, and that no other beats in every direction."""
+
+    trial: int
+    values: dict[str, float]
+    parameters: dict[str, Any]
+
+
+class Minimum(Point):
+    """A distinct local minimum, and how often the search arrived in it from elsewhere."""
+
+    hits: int
+
+
+class Improvement(Point):
+    """A new best point, and what had been spent when it was found."""
+
+    evaluations: int
+    seconds: float
+
+
+class Violation(Finite):
+    """The point that came nearest to constraints that nothing met."""
+
+    violation: float
+    parameters: dict[str, Any]
+
+
+class RungStatus(Finite):
+    """One rung, and the replica on it."""
+
+    moves: list[str]
+    temperature: float | None = Field(description="Null if it is infinite, or not yet chosen.")
+    acceptance: float | None = Field(None, description="The share of its steps that moved it.")
+    steps: int = 0
+    value: float | None = None
+    position: dict[str, Any] | None = Field(
+        None, description="Its parameters, if the job has few enough of them."
+    )
+
+
+class ExchangeRate(Finite):
+    """How often a rung and the next warmer one traded positions."""
+
+    colder: int
+    warmer: int
+    attempts: int
+    rate: float | None
+
+
+class Curvature(Finite):
+    """Estimates of the Hessian's extreme eigenvalues at the best point."""
+
+    smallest: float
+    largest: float
+
+
+class Autocorrelation(Finite):
+    """How fast the path of one rung forgets itself. Times are in steps of that rung."""
+
+    rung: int
+    sketch: str
+    time: float = Field(description="The steps that are worth one independent position.")
+    resolved: bool = Field(description="If not, the run is too short and `time` is too low.")
+    lags: list[int]
+    values: list[float]
+    frequencies: list[float] = Field(description="In cycles a step.")
+    spectrum: list[float]
+
+
+class Diagnostics(Finite):
+    """The ladder's statistics. Rungs are listed coldest first."""
+
+    rounds: int = 0
+    rungs: list[RungStatus] = []
+    exchanges: list[ExchangeRate] = []
+    round_trips: int = Field(0, description="From the hottest rung to the coldest and back.")
+    curvature: Curvature | None = None
+    autocorrelation: Autocorrelation | None = None
+
+
+class Derived(Finite):
+    """A formula of the best parameters. An array has lists; what cannot be given is null."""
+
+    value: Any
+    standard_error: Any
+
+
+class Correlation(Finite):
+    """Two parameters that the data tell apart poorly."""
+
+    names: tuple[str, str]
+    correlation: float
+
+
+class FitReport(Finite):
+    """How well a model fits. A figure that does not apply, or is not finite, is null."""
+
+    rows: int = Field(description="The data that were fitted, over all statements.")
+    degrees_of_freedom: int
+    chi_square: float | None = Field(description="The sum of the squared standardized residuals.")
+    r_squared: float | None
+    aic: float | None
+    bic: float | None
+    names: list[str] = Field(description="The fitted numbers, in the order of `covariance`.")
+    covariance: list[list[float | None]] | None
+    derived: dict[str, Derived] = {}
+    correlations: list[Correlation] = Field([], description="Those beyond 0.95, strongest first.")
+
+
+class Posterior(Finite):
+    """A summary of the draws. Figures are by parameter, and null where they cannot be given."""
+
+    mean: dict[str, Any]
+    sd: dict[str, Any]
+    q05: dict[str, Any]
+    q50: dict[str, Any]
+    q95: dict[str, Any]
+    ess: dict[str, Any] = Field(description="The effective number of draws, in the bulk.")
+    r_hat: dict[str, Any]
+    log_evidence: float | None = Field(description="Null if a prior is flat.")
+    log_evidence_error: float | None
+    draws: int = Field(description="How many are stored.")
+    round_trips: int = Field(description="Arrivals at the posterior from an end of a ladder.")
+    divergences: int = 0
+    barriers: dict[str, float] = Field(
+        {}, description="The summed rates of refusal on the way to the reference and to the prior."
+    )
+
+
+class Result(Finite):
+    """A job as it stands. Python, `--json` and REST all give this object."""
+
+    id: str
+    name: str | None = None
+    state: State
+    stop_reason: StopReason | None = None
+    seed: int
+    best: Point | None = None
+    evaluations: int = 0
+    failed_evaluations: int = 0
+    seconds: float = 0.0
+    error: str | None = None
+    minima: list[Minimum] = []
+    front: list[FrontPoint] = Field(
+        [], description="If `direction` names its values: best first in the first of them."
+    )
+    standard_errors: dict[str, Any] | None = None
+    fit: FitReport | None = None
+    posterior: Posterior | None = None
+    warnings: list[str] = []
+    evidence: str | None = None
+    least_violating: Violation | None = None
+    replicas: int | None = None
+    owner: str | None = Field(None, description="The named token that submitted it, if one did.")
+    created_at: datetime | None = Field(None, description="Only a server's jobs have these times.")
+    started_at: datetime | None = None
+    finished_at: datetime | None = None
+    diagnostics: Diagnostics | None = Field(None, repr=False)
+    _attachments: Attachments = PrivateAttr(Attachments())
+
+    def trials(self) -> list[Trial]:
+        """The job's trials, by number."""
+        return list(self._attachments.trials())
+
+    def save_files(self, folder: str | os.PathLike[str], trial: int | None = None) -> list[Path]:
+        """Copy the kept files of a trial, by default the best, into a folder. Returns the paths."""
+        if trial is None and (not self.best or (trial := self.best.trial) is None):
+            raise LookupError("trial: this job has no best trial")
+        return write_files(self._attachments.files(trial), folder)
+
+    def draws(self) -> dict[str, Any]:
+        """A NumPy array for each parameter, with a row for each draw, one ladder after another."""
+        return dict(self._attachments.draws())
+
+    def to_arviz(self) -> Any:
+        """The draws as ArviZ holds them, with a chain for each ladder. It needs `arviz`."""
+        import arviz
+
+        chains = {
+            name: rows.reshape(self.replicas or 1, -1, *rows.shape[1:])
+            for name, rows in self.draws().items()
+        }
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(posterior=chains)
+        return arviz.from_dict({"posterior": chains})
+
+    def _with(self, attachments: Attachments) -> Self:
+        self._attachments = attachments
+        return self

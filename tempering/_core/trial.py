@@ -1,0 +1,39 @@
+"""The record of one trial. A job's records are all that it needs to carry on."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from tempering._core.finite import Finite
+
+TrialState = Literal["running", "queued", "succeeded", "stopped", "failed"]
+
+
+class Trial(Finite):
+    """One costly evaluation. Values are in the user's sign."""
+
+    number: int
+    state: TrialState = Field(
+        description="`queued`: interrupted or expired, and to be handed out again. "
+        "`stopped`: ended early, because its intermediate values were poor."
+    )
+    parameters: dict[str, Any]
+    value: float | None = Field(None, description="Only a trial that succeeded has one.")
+    values: dict[str, float] = Field({}, description="Its objectives and outputs, by name.")
+    feasible: bool = Field(True, description="False if its values break a constraint.")
+    intermediate: list[float | None] = Field([], description="Null where one was not finite.")
+    intermediate_values: dict[str, list[float | None]] = Field(
+        {}, description="Those of its other named values, at the same steps."
+    )
+    error: str | None = None
+    warnings: list[str] = Field([], description="What it gave or wrote that was not kept.")
+    stdout: str = Field("", description="The end of the trial's standard output.")
+    stderr: str = Field("", description="The end of its standard error.")
+    printed: tuple[int, ...] = Field(
+        (0, 0), description="The characters that it has written to each of those two, in all."
+    )
+    seconds: float = 0.0
+    started: float = Field(0.0, description="When it was last handed out, in Unix time.")
+    attempts: int = Field(1, description="How often it has been handed out.")
+    rung: int | None = Field(None, description="Null for a starting point or a repeat.")
+    worker: int | None = Field(None, description="The lowest place that was free at its start.")

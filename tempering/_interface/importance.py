@@ -1,5 +1,0 @@
-"""The importance of parameters, for the dashboard. This imports SciPy."""
-
-from tempering._trials.importance import importance
-
-__all__ = ["importance"]

@@ -1,0 +1,1 @@
+"""How kernels are compiled, cached and linked, and the records that they share with Python."""

@@ -1,0 +1,177 @@
+"""The box that positions lie in, as kernels see it. `_spec.space` defines the coordinates."""
+
+import math
+
+import numpy as np
+
+from tempering._core.native import Floats
+from tempering._numerics.jit.decorators import part, reduction
+from tempering._numerics.jit.record import Flags, Integers, Record, Words
+from tempering._numerics.jit.separate import separate
+from tempering._numerics.solvers.random import uniform
+
+# A draw by magnitude reaches from the box's width to its reciprocal, and at least this far down.
+_LEAST_DECADES = 6.0
+# Without a bound, a draw lies this many factors of e beyond its unit on average.
+_OPEN_SPREAD = 2.0
+
+
+class Domain(Record):
+    low: Floats
+    high: Floats
+    least: Floats
+    most: Floats
+    step: Floats
+    origin: Floats
+    stride: Floats
+    divisor: Floats
+    log: Flags
+    choice: Flags
+    row: Integers
+    unit: Floats
+    centre: Floats
+    ordering: Integers
+    width: Floats
+    scale: Floats
+    """The width of a continuous coordinate. It is 0 for the others, which descents leave alone."""
+    per_width: Floats
+    continuous: int
+    """How many coordinates have a scale."""
+    direct: bool
+    """Whether every coordinate is its own input."""
+
+
+def domain_of(box: dict[str, np.ndarray]) -> Domain:
+    width = box["high"] - box["low"]
+    scale = np.where(box["step"] > 0, 0.0, width)
+    return Domain(
+        width=width,
+        scale=scale,
+        per_width=1 / np.where(width > 0, width, np.inf),
+        continuous=int(np.count_nonzero(scale)),
+        direct=not (box["step"].any() or box["log"].any() or box["unit"].any()),
+        **box,
+    )
+
+
+@separate
+def rank_keys(keys: Floats, ranks: Floats) -> None:
+    """Rank whole keys from 0 to their count less 1, and equal keys by their order."""
+    count = keys.size
+    # Each entry first counts the keys of its value, and then becomes the next rank for that value,
+    # in its upper digits. Its lower digits take the answer, so that no other memory is needed.
+    for j in range(count):
+        ranks[j] = 0.0
+    for j in range(count):
+        ranks[int(keys[j])] += count
+    below = 0.0
+    for j in range(count):
+        ranks[j], below = below, below + ranks[j]
+    for j in range(count):
+        rank = int(ranks[int(keys[j])]) // count
+        ranks[int(keys[j])] += count
+        ranks[j] += rank
+    for j in range(count):
+        ranks[j] = int(ranks[j]) % count
+
+
+@part
+def decode(domain: Domain, position: Floats, inputs: Floats) -> None:
+    if domain.direct:
+        for j in range(position.size):
+            inputs[j] = position[j]
+        return
+    for j in range(position.size):
+        value = position[j]
+        if domain.step[j] > 0:
+            value = (domain.origin[j] + domain.stride[j] * value) / domain.divisor[j]
+        elif domain.log[j]:
+            value = math.exp(value)
+        elif domain.unit[j] > 0:
+            value = domain.centre[j] + domain.unit[j] * math.sinh(value)
+        inputs[j] = min(max(value, domain.least[j]), domain.most[j])
+    for j in range(position.size):
+        count = domain.ordering[j]
+        if count > 0:
+            rank_keys(position[j : j + count], inputs[j : j + count])
+
+
+@part
+def encode(domain: Domain, j: int, value: float) -> float:
+    """The coordinate of an input. It is not rounded to a step."""
+    if domain.step[j] > 0:
+        return float((value - domain.least[j]) / domain.step[j])
+    if domain.unit[j] > 0:
+        return math.asinh((value - domain.centre[j]) / domain.unit[j])
+    return math.log(value) if domain.log[j] else value
+
+
+@part
+def slope(domain: Domain, inputs: Floats, j: int) -> float:
+    """The derivative of an input by its coordinate."""
+    if domain.step[j] > 0:
+        return float(domain.step[j])
+    if domain.unit[j] > 0:
+        return math.hypot(domain.unit[j], inputs[j] - domain.centre[j])
+    return float(inputs[j]) if domain.log[j] else 1.0
+
+
+@part
+def clip(domain: Domain, j: int, coordinate: float) -> float:
+    """The nearest value that a coordinate can take. NaN becomes the lowest."""
+    if not coordinate > domain.low[j]:
+        return float(domain.low[j])
+    return float(min(np.rint(coordinate) if domain.step[j] > 0 else coordinate, domain.high[j]))
+
+
+@part
+def reflect(domain: Domain, j: int, coordinate: float) -> float:
+    """Like `clip`, with a mirror at each bound."""
+    margin = 0.5 if domain.step[j] > 0 else 0.0
+    low, width = domain.low[j] - margin, domain.width[j] + 2 * margin
+    if not low <= coordinate <= low + width:
+        coordinate = low + width - abs((coordinate - low) % (2 * width) - width)
+    return clip(domain, j, coordinate)
+
+
+@part
+def draw(domain: Domain, j: int, stream: Words) -> float:
+    """A coordinate at random, evenly on its own scale."""
+    share, step = uniform(stream), domain.step[j]
+    if domain.unit[j] > 0:
+        away = domain.unit[j] * math.sinh(-_OPEN_SPREAD * math.log(share))
+        below, above = domain.least[j] < domain.centre[j], domain.most[j] > domain.centre[j]
+        if below and (not above or uniform(stream) < 0.5):
+            away = -away
+        return clip(domain, j, encode(domain, j, domain.centre[j] + away))
+    if step == 0:
+        return clip(domain, j, domain.low[j] + share * domain.width[j])
+    least = domain.least[j]
+    if domain.log[j]:
+        return clip(domain, j, least * (((domain.most[j] + step) / least) ** share - 1) // step)
+    return clip(domain, j, math.floor(share * (domain.width[j] + 1)) + 0.0)
+
+
+@part
+def _is_narrow(domain: Domain, j: int) -> bool:
+    return bool(domain.low[j] > 1e-3 * domain.width[j] or domain.high[j] < -1e-3 * domain.width[j])
+
+
+@part
+def draw_magnitude(domain: Domain, j: int, stream: Words) -> float:
+    """Like `draw`, but a range that reaches zero is drawn evenly in its orders of magnitude."""
+    drawn = draw(domain, j, stream)
+    if domain.scale[j] == 0 or domain.log[j] or _is_narrow(domain, j):
+        return drawn
+    span = domain.most[j] - domain.least[j]
+    decades = max(math.log10(span) * (1 if domain.unit[j] > 0 else 2), _LEAST_DECADES)
+    return clip(domain, j, drawn * 10 ** (-decades * uniform(stream)))
+
+
+@reduction
+def distance(domain: Domain, a: Floats, b: Floats) -> float:
+    """Euclidean, in widths of the box."""
+    total, per_width = 0.0, domain.per_width
+    for j in range(a.size):
+        total += ((a[j] - b[j]) * per_width[j]) ** 2
+    return math.sqrt(total)

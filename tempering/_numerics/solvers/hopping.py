@@ -1,0 +1,184 @@
+"""One hop between local minima: kick the point, descend to the bottom, and accept or go back."""
+
+import math
+
+import numpy as np
+
+from tempering._core.native import Floats
+from tempering._numerics.jit.decorators import kernel, part
+from tempering._numerics.jit.record import Record
+from tempering._numerics.solvers.algebra import copy
+from tempering._numerics.solvers.descent import BOTTOM, HOME, SUSPENDED, Descent, has_stalled
+from tempering._numerics.solvers.domain import distance, draw
+from tempering._numerics.solvers.kicks import kick, leave_plateau
+from tempering._numerics.solvers.marquardt import descend_marquardt
+from tempering._numerics.solvers.minima import arrive, ties
+from tempering._numerics.solvers.problem import Problem, spent
+from tempering._numerics.solvers.quasi_newton import descend_quasi_newton
+from tempering._numerics.solvers.random import log_uniform
+from tempering._numerics.solvers.repertoire import Repertoire, choose, learn, repertoire_for
+from tempering._numerics.solvers.walker import Walker, ceiling, may_step, move_to
+
+_NO_KICK = -1
+# A dive ends after this many times the hops that its last gain took. More gets deeper, less often.
+_STALENESS = 2
+
+
+class Hopping(Record):
+    repertoire: Repertoire
+    climbs: int = 0
+    softness: float = math.nan
+    slack: float = 0.0
+    """How far the last accepted value may be from its minimum."""
+
+    point: Floats
+    kind: int = _NO_KICK
+    suspended: bool = False
+    """The last round ended during the descent from `point`."""
+
+    patience: int
+    """Negative for hops from the replica's position. Otherwise these are a dive's, as below."""
+    aside: Floats
+    """Of the replica's position and the dive's, the one that the walker is not at."""
+    aside_value: float = math.inf
+    aside_settled: bool = False
+    hops: int = 0
+    gained_at: int = 0
+
+
+def hopping_for(problem: Problem, patience: int) -> Hopping:
+    size = problem.inputs.size
+    return Hopping(
+        repertoire=repertoire_for(problem),
+        point=np.zeros(size),
+        aside=np.zeros(size),
+        patience=patience,
+    )
+
+
+@part
+def _descend(problem: Problem, descent: Descent) -> None:
+    descent.outcome = BOTTOM
+    if problem.curvature.size > 0:
+        descend_marquardt(problem, descent)
+        # That method knows nothing of constraints, and only approximates other losses.
+        exact = problem.constraints.count == 0 and problem.is_quadratic
+        if exact or descent.outcome == SUSPENDED:
+            return
+    descend_quasi_newton(problem, descent)
+
+
+@part
+def _tune_temperature(problem: Problem, walker: Walker, memory: Hopping, value: float) -> None:
+    rise = math.log(value / walker.value) if problem.logarithmic else value - walker.value
+    if not 0 < rise < math.inf or math.isnan(walker.acceptance):
+        return
+    memory.climbs += 1
+    if walker.temperature == 0:
+        walker.temperature = -rise / math.log(walker.acceptance)
+    surprise = 1 - math.exp(-rise / walker.temperature) / walker.acceptance
+    walker.temperature *= math.exp(max(surprise, -3.0) * max(1 / math.sqrt(memory.climbs), 0.02))
+
+
+@part
+def _conclude(
+    problem: Problem, walker: Walker, memory: Hopping, descent: Descent, work: float
+) -> None:
+    value, minima, domain = descent.value, descent.minima, problem.domain
+    kicked, diving = memory.kind != _NO_KICK, memory.patience >= 0
+    blur = 10 * descent.slack + 1e-12 * abs(value) + memory.slack
+    escaped = descent.outcome != HOME and not abs(value - walker.value) <= blur < math.inf
+    won = escaped and value < walker.value
+    if kicked:
+        learn(memory.repertoire, memory.kind, escaped, won, work)
+    if descent.outcome == HOME or value == math.inf:
+        walker.settled |= not kicked
+        return
+    stalled = has_stalled(problem, descent)
+    index = -1 if stalled else arrive(minima, domain, descent.point, value, descent.slack)
+    if index >= 0:
+        elsewhere = kicked and distance(domain, descent.point, walker.position) > minima.same_place
+        minima.hits[index] += escaped or elsewhere
+        minima.fresh_hits[index] += diving and won and ties(minima, index, value, descent.slack)
+    if won:
+        memory.gained_at = memory.hops
+    if escaped and kicked and not diving:
+        _tune_temperature(problem, walker, memory, value)
+    if value <= descent.ceiling:
+        move_to(walker, descent.point, value)
+        memory.slack = 10 * descent.slack
+    walker.settled = walker.settled or value <= descent.ceiling or not kicked
+
+
+@part
+def _leave(problem: Problem, walker: Walker, memory: Hopping, descent: Descent) -> None:
+    """Choose where the next descent starts."""
+    descent.kicked, descent.softness = 0.0, memory.softness
+    copy(memory.point if memory.suspended else walker.position, descent.point)
+    if memory.suspended:
+        return
+    memory.kind = _NO_KICK
+    memory.hops += 1
+    if walker.value == math.inf:
+        for j in range(descent.point.size):
+            descent.point[j] = draw(problem.domain, j, walker.stream)
+        leave_plateau(problem, walker, descent.point)
+    elif walker.settled:
+        memory.kind = choose(memory.repertoire, walker, memory.patience >= 0)
+        size = memory.repertoire.sizes[memory.kind] * log_uniform(walker.stream, 0.7, 1.4)
+        softness = memory.softness if memory.softness > 0 else 0.0
+        kick(problem, walker, descent.point, memory.kind, size, softness)
+        descent.kicked = distance(problem.domain, descent.point, walker.position)
+
+
+@part
+def _hop(problem: Problem, walker: Walker, memory: Hopping, descent: Descent) -> None:
+    before = spent(problem)
+    _leave(problem, walker, memory, descent)
+    copy(walker.position, descent.home)
+    descent.home_value = walker.value
+    descent.ceiling = walker.value if memory.patience >= 0 else ceiling(problem, walker)
+    _descend(problem, descent)
+    memory.suspended = descent.outcome == SUSPENDED
+    if memory.suspended:
+        copy(descent.point, memory.point)
+        return
+    if 0 < descent.softness < math.inf:
+        ratio = descent.softness / memory.softness
+        memory.softness = memory.softness * ratio**0.1 if ratio > 0 else descent.softness
+    _conclude(problem, walker, memory, descent, spent(problem) - before)
+
+
+@part
+def _switch(walker: Walker, memory: Hopping) -> None:
+    """Put the walker at the dive's position, or back at the replica's."""
+    for j in range(walker.position.size):
+        walker.position[j], memory.aside[j] = memory.aside[j], walker.position[j]
+    walker.value, memory.aside_value = memory.aside_value, walker.value
+    walker.settled, memory.aside_settled = memory.aside_settled, walker.settled
+    walker.knows_gradient = False
+
+
+@part
+def _end_dive(problem: Problem, walker: Walker, memory: Hopping) -> None:
+    """Offer the dive's bottom to the replica, and begin again."""
+    _switch(walker, memory)
+    if memory.aside_value < ceiling(problem, walker):
+        _switch(walker, memory)
+    memory.aside_value, memory.hops, memory.gained_at = math.inf, 0, 0
+    _switch(walker, memory)
+
+
+@kernel
+def take_hops(problem: Problem, walker: Walker, memory: Hopping, descent: Descent) -> None:
+    diving = memory.patience >= 0
+    if diving:
+        _switch(walker, memory)
+    while may_step(problem, walker):
+        _hop(problem, walker, memory, descent)
+        if memory.suspended:
+            break
+        if diving and memory.hops > _STALENESS * (memory.gained_at - 1) + memory.patience:
+            _end_dive(problem, walker, memory)
+    if diving:
+        _switch(walker, memory)

@@ -1,0 +1,61 @@
+"""From what a user gives to a spec that needs nothing beside it."""
+
+import os
+import secrets
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from tempering._objectives.checking.checks import check_fields
+from tempering._objectives.checking.data import load_data
+from tempering._objectives.checking.ladder_checks import check_ladder
+from tempering._objectives.checking.sampling import check_sampling, state_noise
+from tempering._objectives.checking.trials import load_trial_fields
+from tempering._objectives.kinds import kind_of
+from tempering._objectives.kinds.formulas import check_formulas
+from tempering._spec.formats import SUFFIXES, parse_spec
+from tempering._spec.model import Spec
+from tempering._spec.sources import Sources
+from tempering._spec.validation import validate
+
+
+def load_spec(
+    source: Spec | Mapping[str, Any] | str | os.PathLike[str], *, function_given: bool = False
+) -> Spec:
+    """Read and check a spec, with the files that it names. What was given is not changed."""
+    folder = (source._folder if isinstance(source, Spec) else None) or Path.cwd()
+    if isinstance(source, str | os.PathLike):
+        path = Path(source)
+        source = parse_spec(Sources(Path()).read("", str(path)), SUFFIXES.get(path.suffix.lower()))
+        folder = path.absolute().parent
+    return _completed(source, Sources(folder), function_given)
+
+
+def check_spec(fields: Any, attached: Mapping[str, bytes] | None = None) -> Spec:
+    """Check a spec that came in a request. The files that it names can only be `attached` ones."""
+    return _completed(fields, Sources(None, attached or {}), function_given=False)
+
+
+def seeded(spec: Spec) -> Spec:
+    """The spec with a seed, drawn now if it has none."""
+    return spec if spec.seed is not None else spec.model_copy(update={"seed": secrets.randbits(31)})
+
+
+def spec_warnings(spec: Spec) -> list[str]:
+    """What a result should say about how the spec's files were read."""
+    return list(spec.warnings)
+
+
+def _completed(fields: Any, sources: Sources, function_given: bool) -> Spec:
+    spec = validate(fields)
+    spec._folder = sources.folder
+    check_fields(spec, function_given)
+    check_sampling(spec)
+    load_data(spec, sources)
+    state_noise(spec)
+    kind_of(spec).load(spec, sources)
+    check_ladder(spec)
+    load_trial_fields(spec, sources)
+    check_formulas(spec)
+    spec._rows = ()
+    return spec

@@ -1,0 +1,223 @@
+"""A model of statements as machine code, with the records that each thread calls it through."""
+
+import threading
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from tempering._compiler.formulas import call, compile_program
+from tempering._compiler.formulas.slotted import SlottedInputs
+from tempering._core.losses import LOSSES
+from tempering._core.native import LANES, Floats, Native
+from tempering._numerics.jit.decorators import entry_address
+from tempering._numerics.jit.function import Extras
+from tempering._objectives.models import summation
+from tempering._objectives.models.calls import SlottedCall
+from tempering._objectives.models.programs import ModelPrograms, StatementProgram
+from tempering._objectives.models.scope import is_likelihood, names_read
+from tempering._objectives.models.summation import ENERGY, NORMAL, PLAIN, StatementSum, Summand
+from tempering._objectives.models.terms import Purpose
+from tempering._objectives.ode.equations import EquationPrograms
+from tempering._objectives.ode.solution import MOST_ORDER, SAMPLING, TIGHT, Solution
+from tempering._spec.model import Spec
+from tempering._spec.space import Space
+
+# A loose solution may take this many steps, and so many more for each time of its group. Data
+# cannot show more oscillations than they have times.
+_STEPS, _STEPS_A_TIME = 1500, 40
+# Rates that read the time may have a pulse, which a longer step than this share could miss.
+_LONGEST_STEP, _LONGEST_STEP_IN_TIME = 0.2, 0.01
+_TYPICAL_STEPS = 150
+
+_compiling = threading.Lock()
+
+
+class RecordedRows(NamedTuple):
+    outputs: Floats
+    slopes: Floats
+    """Those of the first output, with a row for each row of data, if they were asked for."""
+
+
+@cache
+def _summation_address() -> int:
+    return entry_address(summation.evaluate, 8)
+
+
+@cache
+def _solver_address() -> int:
+    from tempering._objectives.ode import bdf
+
+    return entry_address(bdf.solve, 5)
+
+
+class CompiledModel:
+    def __init__(self, spec: Spec, purpose: Purpose) -> None:
+        self._spec, self._purpose, self._space = spec, purpose, Space(spec.parameters)
+        self.programs = programs = ModelPrograms(spec, purpose)
+        self._natives = [compile_program(part.program) for part in programs.parts]
+        self._cost = sum(map(_cost_of_rows, programs.parts, self._natives))
+        cost, equations = self._cost, programs.equations
+        with _compiling:
+            address, self._solver = _summation_address(), _solver_address() if equations else 0
+        if equations:
+            self._equations = [compile_program(p) for p in (equations.initial, equations.rates)]
+            cost += sum(self._step_costs(equations)) * _TYPICAL_STEPS * (equations.starts.size - 1)
+        self.native = Native(address, cost=cost, workspace=self._scratch, owner=self)
+
+    def recorded(self, inputs: Floats, slopes: bool = False) -> list[RecordedRows]:
+        """The outputs of each statement for each of its rows. They are NaN if the solver fails."""
+        model, summands = self._records(None)
+        for summand in summands:
+            summand.recorded = np.full((summand.call.outputs, summand.call.rows), np.nan)
+            summand.recorded_slopes = np.zeros((summand.call.rows * slopes, self._space.size))
+        call(replace(self.native, workspace=lambda _: model.as_scratch()), inputs, slopes)
+        return [RecordedRows(each.recorded, each.recorded_slopes) for each in summands]
+
+    def exact(self, plain_weight: float = 1.0, tolerance: float = TIGHT) -> tuple[Native, Floats]:
+        """A function for one thread, and the lower triangle in which it leaves its curvature."""
+        size = self._space.size
+        extras = Extras(curved=True, curvature=np.zeros((size, size)), profiled=np.zeros(0, int))
+        model, _ = self._records(extras, tolerance)
+        model.plain_weight = plain_weight
+        return replace(self.native, workspace=lambda _: model.as_scratch()), extras.curvature
+
+    def _scratch(self, extras: Extras | None) -> Floats:
+        searches = extras is not None and self._purpose == "search"
+        if extras and searches and not self._spec.method.rungs:
+            extras.profiled = self._profiled()
+        model, _ = self._records(extras, SAMPLING if self._purpose == "density" else TIGHT)
+        model.is_loose = searches and bool(self._solver) and not self._spec.method.rungs
+        return model.as_scratch()
+
+    def _profiled(self) -> np.ndarray:
+        """The levels of normal noise whose best values follow from the residuals alone."""
+        spec, space = self._spec, self._space
+        texts = [*spec.constraints, *(p.prior for p in spec.parameters.values() if p.prior)]
+        bound = names_read(spec, [("", text) for text in texts])
+        levels = {
+            part.terms.noise for part in self.programs.parts
+        } - self.programs.coordinates_read()
+        free = (
+            space.slices[name].start
+            for name, parameter in spec.parameters.items()
+            if name not in bound and not parameter.prior and not spec.objective.l1
+        )
+        return np.array([j for j in free if j in levels and not space.box.step[j]], np.int64)
+
+    def _records(
+        self, extras: Extras | None, tolerance: float = TIGHT
+    ) -> tuple[StatementSum, list[Summand]]:
+        spec, box, equations = self._spec, self._space.box, self.programs.equations
+        extras = extras or Extras(curvature=np.zeros((0, 0)), profiled=np.zeros(0, int))
+        summands = list(map(self._summand, self.programs.parts, self._natives))
+        solution = self._solution(equations, tolerance) if equations else None
+        model = StatementSum(
+            summands=np.array([summand._address for summand in summands]),
+            extras=extras,
+            size=self._space.size,
+            loss=list(LOSSES).index(spec.objective.loss),
+            loss_scale=spec.objective.loss_scale,
+            is_energy=is_likelihood(spec),
+            lowest=np.maximum(box.least[extras.profiled], 1e-150),
+            highest=box.most[extras.profiled],
+            gradient=np.zeros(self._space.size),
+            cost=self._cost,
+            solver=self._solver,
+            solution=solution._address if solution else 0,
+            states=solution.rates.outputs if solution else 0,
+            vectors=solution.vectors if solution else np.zeros((0, 0)),
+            is_loose=False,
+        )
+        # The record knows these only by their addresses, so it must keep them alive.
+        vars(model)["held"] = summands, solution, self._natives
+        return model, summands
+
+    def _summand(self, part: StatementProgram, native: Native) -> Summand:
+        terms, inputs, equations = part.terms, part.inputs, self.programs.equations
+        lines, time_of_row = [*inputs.shared[:, None], *inputs.picked], np.zeros(0, int)
+        if equations and terms.states:
+            time_of_row, theirs = equations.time_of_row[terms.rows], equations.inputs
+            lines += [
+                *theirs.shared[:, None],
+                *theirs.picked[:, equations.group_of_row[terms.rows]],
+            ]
+        kind = ENERGY
+        if terms.is_residual:
+            kind = NORMAL if terms.statement.distribution else PLAIN
+        return Summand(
+            call=_slotted_call(native, inputs, len(terms.outputs)),
+            kind=kind,
+            noise=terms.noise,
+            constant=terms.constant,
+            first_state=inputs.shared.size + len(inputs.picked) if terms.states else -1,
+            time_of_row=time_of_row,
+            coordinates=np.array(np.broadcast_arrays(*lines) if lines else np.zeros((0, 1))),
+            slopes=np.zeros((len(lines), native.block)),
+            weights=np.zeros(native.block),
+            recorded=np.zeros((0, 0)),
+            recorded_slopes=np.zeros((0, 0)),
+        )
+
+    def _step_costs(self, equations: EquationPrograms) -> tuple[float, float]:
+        """Rough nanoseconds for a step, and for its sensitivities."""
+        states, inputs = equations.inputs.given - 1, equations.inputs
+        rates = self._equations[1].cost / (equations.starts.size - 1)
+        slopes = states * (inputs.shared.size + len(inputs.picked)) * (6 + states / 2)
+        return 200 + 1.5 * rates + states * (30 + states * (3 + states / 8)), 100 + rates + slopes
+
+    def _solution(self, equations: EquationPrograms, tolerance: float) -> Solution:
+        ode, inputs = self._spec.objective.ode, equations.inputs
+        assert ode
+        states, parameters = len(ode.rates), inputs.shared.size + len(inputs.picked)
+        width, (step_cost, slope_cost) = states * (1 + parameters), self._step_costs(equations)
+        return Solution(
+            initial=_slotted_call(self._equations[0], inputs, states),
+            rates=_slotted_call(self._equations[1], inputs, states),
+            parameters=parameters,
+            start=ode.start,
+            times=equations.times,
+            starts=equations.starts,
+            longest_share=_LONGEST_STEP_IN_TIME if equations.reads_time else _LONGEST_STEP,
+            tight=tolerance,
+            loose_steps=ode.max_steps
+            or _STEPS + _STEPS_A_TIME * int(np.diff(equations.starts).max()),
+            step_cost=step_cost,
+            slope_cost=slope_cost,
+            vectors=np.zeros((equations.times.size, width)),
+            differences=np.zeros((MOST_ORDER + 3, width)),
+            rescaled=np.zeros((MOST_ORDER + 1, width)),
+            rescaling=np.zeros((MOST_ORDER + 1, MOST_ORDER + 1)),
+            predicted=np.zeros(width),
+            history=np.zeros(width),
+            correction=np.zeros(width),
+            change=np.zeros(states),
+            weights=np.zeros(states),
+            peaks=np.zeros(states),
+            matrix=np.zeros((states, states)),
+            pivots=np.zeros(states, int),
+        )
+
+
+def _cost_of_rows(part: StatementProgram, native: Native) -> float:
+    lines = part.inputs.shared.size + len(part.inputs.picked) + part.inputs.given
+    return 100 + native.cost + native.rows * lines * (1 + lines / 8)
+
+
+def _slotted_call(native: Native, inputs: SlottedInputs, outputs: int) -> SlottedCall:
+    slots, block = len(inputs.picked) + inputs.given, native.block
+    return SlottedCall(
+        address=native.address,
+        data=native.data,
+        rows=native.rows,
+        block=block,
+        outputs=outputs,
+        lines=inputs.shared.size + slots,
+        shared=inputs.shared,
+        picked=inputs.picked.astype(np.int32),
+        inputs=np.zeros(inputs.shared.size + LANES),
+        slots=np.ones(slots * block + LANES),
+        values=np.zeros(outputs * block + LANES),
+        jacobian=np.zeros(outputs * (inputs.shared.size + slots) * block + LANES),
+    )

@@ -1,0 +1,1 @@
+"""Differential equations: the programs of their rates, and their solver."""

@@ -1,0 +1,38 @@
+"""How a trial's code finds its folder."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+from tempering._objectives.user_code.orders import TrialOrder
+
+OUTPUT = "TEMPERING_OUTPUT"
+_folder: ContextVar[str] = ContextVar("trial_folder", default="")
+
+
+def trial_folder() -> Path:
+    """The folder for what the running trial writes, such as checkpoints and its model."""
+    if not (folder := _folder.get() or os.environ.get(OUTPUT)):
+        raise RuntimeError("trial_folder() is for the code of a trial, while that trial runs")
+    return Path(folder)
+
+
+def trial_variables(order: TrialOrder) -> dict[str, str]:
+    return {"TEMPERING_TRIAL": str(order.number), OUTPUT: order.folder}
+
+
+@contextmanager
+def inside_trial(folder: str, alone: bool) -> Iterator[None]:
+    """Give this thread a folder. Threads share their variables, so only one `alone` sets that."""
+    token, before = _folder.set(folder), os.environ.get(OUTPUT)
+    try:
+        if alone:
+            os.environ[OUTPUT] = folder
+        yield
+    finally:
+        _folder.reset(token)
+        if alone:
+            os.environ.pop(OUTPUT, None)
+            os.environ.update({} if before is None else {OUTPUT: before})

@@ -1,0 +1,56 @@
+"""What passes between the driver of a job's trials and the runners on the nodes."""
+
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from tempering._core.folders import FolderChanges, FolderContent
+
+# The longest a runner waits for a report: shorter cancels sooner, longer makes fewer actor calls.
+POLL_SECONDS = 0.2
+
+Given = float | dict[str, float | None]
+"""What code returns or yields: a number, or numbers by name, with None for one that is not."""
+
+
+@dataclass(frozen=True)
+class TrialOrder:
+    number: int
+    parameters: dict[str, Any]
+    files: FolderContent = field(default_factory=dict)
+    """What an earlier attempt had saved by its last intermediate value."""
+    last: Given | None = None
+    """That value, which counts if the trial finds that it has nothing left to do."""
+    folder: str = ""
+    """Where those files are on the node. The runner fills this in."""
+
+
+@dataclass
+class TrialReport:
+    """What a trial has done since the last report."""
+
+    intermediate: list[Given] = field(default_factory=list)
+    ended: bool = False
+    value: Given | None = None
+    error: str | None = None
+    unusable: bool = False
+    """The code could not even be started, so other parameters would not help."""
+    stdout: str = ""
+    stderr: str = ""
+    printed: tuple[int, int] | None = None
+    """The characters in all of those two. None means that the report has no news of them."""
+    files: FolderChanges = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+class RunnerLost(Exception):
+    """The runner's process or node is gone, through no known fault of the trial."""
+
+
+class TrialRunnerProtocol(Protocol):
+    """Runs one trial at a time. No call overlaps another."""
+
+    def advance(self, order: TrialOrder | None) -> TrialReport:
+        """Start the trial ordered or, given None, carry on with the current one."""
+
+    def halt(self) -> TrialReport:
+        """End the current trial, if there is one."""

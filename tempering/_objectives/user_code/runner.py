@@ -1,0 +1,135 @@
+"""Running a job's trials on this node, one after another."""
+
+import math
+import sys
+import time
+import weakref
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from tempering._objectives.user_code.calling import failure, import_function
+from tempering._objectives.user_code.commands import Command
+from tempering._objectives.user_code.functions import ChildFunction, DirectFunction
+from tempering._objectives.user_code.job_folder import JobFolder
+from tempering._objectives.user_code.orders import TrialOrder, TrialReport
+from tempering._objectives.user_code.output_folder import OutputFolder
+from tempering._objectives.user_code.pickling import pickle_function
+from tempering._spec import Spec, SpecError
+
+# A function's imports do not count towards its `timeout`, or slow ones would fail every trial. They
+# may take as long as a trial, and at least this long.
+LOADING_SECONDS = 60.0
+
+
+class TrialRunner:
+    """Runs trials in child processes, so that whatever one does, it fails alone."""
+
+    def __init__(
+        self,
+        spec: Spec,
+        function: Callable[..., Any] | bytes | None = None,
+        environment: Mapping[str, str] | None = None,
+    ) -> None:
+        """`function` may be one that `pickle_function` has already pickled."""
+        if sys.platform == "win32":
+            cause = "trials in child processes are not supported on Windows; use WSL, or give"
+            raise SpecError("objective", f"{cause} `solve` a function and no `timeout`")
+        pickled = pickle_function(function) if callable(function) else function
+        self._timeout = spec.objective.timeout or math.inf
+        self._job_folder = JobFolder(spec, environment)
+        self._code: Command | ChildFunction
+        if spec.objective.command:
+            self._code = Command(spec, self._job_folder)
+        else:
+            source = pickled or self._job_folder.locate(spec.objective.python or "")
+            self._code = ChildFunction(spec, source, self._job_folder)
+
+    def advance(self, order: TrialOrder | None) -> TrialReport:
+        if order:
+            self._began = self._ordered = time.monotonic()
+        try:
+            report = self._code.advance(order)
+        except (OSError, ValueError) as error:
+            # The arguments may be too long, or the system may allow no more processes.
+            self.halt()
+            return TrialReport(ended=True, error=f"the trial could not run: {error}")
+        return report if report.ended else self._end_if_overdue() or report
+
+    def _end_if_overdue(self) -> TrialReport | None:
+        now, loading = time.monotonic(), self._code.loading
+        if loading:
+            self._began = now
+        allowed = max(self._timeout, LOADING_SECONDS) if loading else self._timeout
+        if now <= (self._ordered if loading else self._began) + allowed:
+            return None
+        report = self.halt()
+        report.error = f"{'loading the code ' * loading}timed out after {allowed:g} s"
+        report.unusable = loading
+        return report
+
+    def halt(self) -> TrialReport:
+        return self._code.halt()
+
+    def close(self) -> None:
+        """End every process of this runner, and remove its temporary folder."""
+        self._code.close()
+        self._job_folder.close()
+
+
+class RunnerWithFolders:
+    """Gives each trial a folder, and reports its changes with each value."""
+
+    def __init__(self, runner: TrialRunner | DirectFunction, spec: Spec) -> None:
+        self._runner, self._keeps_all = runner, spec.objective.keep == "all"
+        self._folder: OutputFolder | None = None
+
+    def advance(self, order: TrialOrder | None) -> TrialReport:
+        if order:
+            try:
+                self._folder = OutputFolder(order.files)
+            except OSError as error:
+                return TrialReport(ended=True, error=f"its folder could not be made: {error}")
+            order = replace(order, files={}, folder=self._folder.path)
+        report = self._runner.advance(order)
+        return self._with_files(report, wanted=bool(report.ended or report.intermediate))
+
+    def halt(self) -> TrialReport:
+        return self._with_files(self._runner.halt(), wanted=self._keeps_all)
+
+    def close(self) -> None:
+        self._runner.close()
+        self._with_files(TrialReport(ended=True), wanted=False)
+
+    def _with_files(self, report: TrialReport, wanted: bool) -> TrialReport:
+        if folder := self._folder:
+            if wanted:
+                report.files, report.warnings = folder.changes(), folder.warnings()
+            if report.ended:
+                self._folder = None
+                folder.close()
+        return report
+
+
+def open_trial_runner(spec: Spec, function: Callable[..., Any] | bytes | None) -> RunnerWithFolders:
+    """A function object is called in this process, unless it is pickled or has a timeout."""
+    if callable(function) and spec.objective.timeout is None:
+        return RunnerWithFolders(DirectFunction(spec, function), spec)
+    return RunnerWithFolders(TrialRunner(spec, function), spec)
+
+
+def load_function(spec: Spec) -> Callable[..., Any]:
+    """Import a `python` objective into this process, as a cheap one needs."""
+    assert spec.objective.python
+    job_folder = JobFolder(spec)
+    try:
+        function = import_function(job_folder.locate(spec.objective.python), job_folder.path)
+    except (Exception, SystemExit) as error:
+        job_folder.close()
+        raise SpecError("objective.python", failure(error)["error"]) from error
+
+    def loaded(**parameters: Any) -> Any:
+        return function(**parameters)
+
+    weakref.finalize(loaded, job_folder.close)
+    return loaded

@@ -1,0 +1,1 @@
+"""The ways to run a job from Python, and what the other packages may import."""

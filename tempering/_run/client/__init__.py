@@ -1,0 +1,6 @@
+"""The HTTP client."""
+
+from tempering._run.client.client import Client, Event, Job
+from tempering._run.client.connection import ServerError
+
+__all__ = ["Client", "Event", "Job", "ServerError"]

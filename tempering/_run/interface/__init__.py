@@ -1,0 +1,35 @@
+"""All that the workers, the services and the API may import from the library. None is public.
+
+This module has what concerns specs and results. The others are apart because some of them bring
+imports that a quick start cannot afford.
+"""
+
+from tempering._algorithms.ladder.rungs import DEFAULT_WIDTH, ladder_width
+from tempering._core import limits
+from tempering._core.result import FINISHED, Diagnostics, Improvement, Point, State
+from tempering._objectives.checking import check_spec, load_spec, seeded, spec_warnings
+from tempering._objectives.kinds import kind_of as objective_kind
+from tempering._objectives.kinds import offers
+from tempering._spec import Stop, parse_spec
+from tempering._spec.formats import SUFFIXES, Format
+
+__all__ = [
+    "DEFAULT_WIDTH",
+    "FINISHED",
+    "SUFFIXES",
+    "Diagnostics",
+    "Format",
+    "Improvement",
+    "Point",
+    "State",
+    "Stop",
+    "check_spec",
+    "ladder_width",
+    "limits",
+    "load_spec",
+    "objective_kind",
+    "offers",
+    "parse_spec",
+    "seeded",
+    "spec_warnings",
+]

@@ -1,0 +1,6 @@
+"""The HTTP client, for the command line."""
+
+from tempering._run.client import Client, Job
+from tempering._run.client.connection import UNREACHABLE, is_loopback
+
+__all__ = ["UNREACHABLE", "Client", "Job", "is_loopback"]

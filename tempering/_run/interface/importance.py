@@ -1,0 +1,5 @@
+"""The importance of parameters, for the dashboard. This imports SciPy."""
+
+from tempering._algorithms.trials.importance import importance
+
+__all__ = ["importance"]

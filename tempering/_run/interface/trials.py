@@ -1,0 +1,48 @@
+"""Running a job that is made of trials."""
+
+from tempering._algorithms.trials import (
+    Trial,
+    TrialSearch,
+    run_trials,
+    trials_csv,
+    with_earlier_job,
+)
+from tempering._algorithms.trials.driver import local_warnings
+from tempering._algorithms.trials.kept_folders import FolderUpdates
+from tempering._algorithms.trials.limits import DEFAULT_TRIALS
+from tempering._core.attachments import HeldAttachments
+from tempering._core.folders import FolderContent
+from tempering._core.trial import TrialState
+from tempering._objectives.user_code import (
+    RunnerLost,
+    TrialOrder,
+    TrialReport,
+    TrialRunnerProtocol,
+    open_trial_runner,
+    pickle_function,
+)
+from tempering._objectives.user_code.orders import Given
+from tempering._spec.value_names import directions, value_names
+
+__all__ = [
+    "DEFAULT_TRIALS",
+    "FolderContent",
+    "FolderUpdates",
+    "Given",
+    "HeldAttachments",
+    "RunnerLost",
+    "Trial",
+    "TrialOrder",
+    "TrialReport",
+    "TrialRunnerProtocol",
+    "TrialSearch",
+    "TrialState",
+    "directions",
+    "local_warnings",
+    "open_trial_runner",
+    "pickle_function",
+    "run_trials",
+    "trials_csv",
+    "value_names",
+    "with_earlier_job",
+]

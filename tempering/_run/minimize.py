@@ -1,0 +1,215 @@
+"""`tempering.minimize`, which is called like SciPy's optimizers."""
+
+import inspect
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tempering._algorithms.ladder.rungs import DEFAULT_WIDTH
+from tempering._core.native import Floats
+from tempering._core.result import Improvement, Result
+from tempering._objectives.checking import load_spec, seeded
+from tempering._objectives.kinds.callback import VectorFunction
+from tempering._objectives.kinds.vector_constraints import VectorConstraints
+from tempering._run.solve import search_locally
+from tempering._spec import Spec, SpecError
+from tempering._spec.space import Space
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
+
+
+def minimize(
+    fun: Callable[..., Any],
+    bounds: Any,
+    x0: Any = None,
+    jac: Callable[..., Any] | bool | None = None,
+    args: Any = (),
+    callback: Callable[..., Any] | None = None,
+    evaluations: int | None = None,
+    seconds: float | None = None,
+    target: float | None = None,
+    seed: int | None = None,
+    *,
+    constraints: Any = (),
+    integrality: Any = None,
+    workers: int | Callable[..., Any] = 1,
+) -> "OptimizeResult":
+    """Find the lowest value of `fun(x, *args)` within `bounds`.
+
+    `bounds` is a (low, high) pair for each coordinate, or SciPy's `Bounds`. `jac` is the gradient's
+    function, or `True` if `fun` returns `(value, gradient)`. `callback(x)`, or
+    `callback(intermediate_result)`, is told of each new best, and ends the search by returning
+    `True` or raising `StopIteration`. SciPy's older `callback(x, convergence)` and
+    `callback(x, f, context)` work too. With no limit given, the search ends when it has converged.
+    `constraints`, `integrality` and `workers` are as in SciPy's `differential_evolution`.
+    """
+    if not callable(fun):
+        raise TypeError(f"fun: must be callable, not {type(fun).__name__}")
+    args = args if isinstance(args, tuple) else (args,)
+    given = {
+        "seed": seed,
+        "parameters": vector_parameters(bounds, x0, integrality),
+        "parallel": (count := worker_count(workers)),
+        "method": {"replicas": count if count > DEFAULT_WIDTH else None},
+        # SciPy's names of difference schemes, such as "2-point", also mean that there is none.
+        "objective": {"cheap": True, "gradient": jac is True or callable(jac)},
+        "stop": {"evaluations": evaluations, "seconds": seconds, "target": target},
+    }
+    spec = seeded(load_spec(given, function_given=True))
+    limits = _constraints(constraints, spec)
+
+    def watch(_: object, best: Improvement | None) -> bool:
+        if limits and limits.error:
+            raise limits.error
+        return best is None or callback is None or not _asks_to_stop(callback, best)
+
+    with worker_map(workers, count) as mapped:
+        gradient = with_workers(jac, args, mapped) if callable(jac) else None
+        native = limits.native if limits else None
+        function = VectorFunction(with_workers(fun, args, mapped), gradient, native)
+        result = search_locally(spec, "", function, watch)
+    found = _as_scipy(result, len(spec.parameters))
+    if limits and (point := result.best or result.least_violating):
+        found.x = _vector(point.parameters)
+        found.maxcv = found.constr_violation = limits.violation(found.x)
+    return found
+
+
+def _with_args(function: Callable[..., Any], args: tuple[Any, ...], x: Floats) -> Any:
+    return function(x, *args)
+
+
+def with_workers(
+    function: Callable[..., Any], args: tuple[Any, ...], mapped: Callable[..., Any] | None
+) -> Callable[[Floats], Any]:
+    bound = partial(_with_args, function, args) if args else function
+    return (lambda x: next(iter(mapped(bound, [x])))) if mapped else bound
+
+
+def worker_count(workers: Any) -> int:
+    if callable(workers):
+        return DEFAULT_WIDTH
+    if not isinstance(workers, int | np.integer) or not (workers > 0 or workers == -1):
+        raise SpecError("workers", "must be a number of processes, -1 for all, or a map function")
+    return int(workers) if workers > 0 else os.cpu_count() or 1
+
+
+@contextmanager
+def worker_map(workers: Any, count: int) -> Iterator[Callable[..., Any] | None]:
+    """The `map` through which each replica's thread calls the function, if there is one."""
+    if callable(workers) or count == 1:
+        yield workers if callable(workers) else None
+        return
+    with ProcessPoolExecutor(count) as processes:
+        # The processes start now, before any of the search's threads could hold a lock.
+        processes.submit(int).result()
+        yield processes.map
+
+
+def _constraints(given: Any, spec: Spec) -> VectorConstraints | None:
+    listed = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
+    if not listed:
+        return None
+    space = Space(spec.parameters)
+    box, start = space.box, space.start()
+    probe = space.inputs(np.where(np.isnan(start), (box.low + box.high) / 2, start))
+    limits = VectorConstraints(listed, probe, box.most)
+    return limits if limits.native.rows else None
+
+
+def vector_parameters(bounds: Any, x0: Any, integrality: Any) -> dict[str, dict[str, Any]]:
+    try:
+        if hasattr(bounds, "lb"):
+            sides = np.broadcast_arrays(bounds.lb, bounds.ub, 0 if x0 is None else x0)
+            bounds = np.column_stack(sides[:2])
+        pairs = np.array(
+            [(-np.inf if a is None else a, np.inf if b is None else b) for a, b in bounds], float
+        )
+    except (TypeError, ValueError):
+        pairs = np.zeros(0)
+    if pairs.ndim != 2 or pairs.shape[1] != 2:
+        raise SpecError("bounds", "must be a (low, high) pair for each coordinate")
+    starts = None if x0 is None else np.ravel(x0).astype(float).tolist()
+    if starts is not None and len(starts) != len(pairs):
+        raise SpecError("x0", f"has {len(starts)} numbers, and there are {len(pairs)} bounds")
+    if np.ndim(integrality) > 1 or np.size(integrality) not in (1, len(pairs)):
+        raise SpecError("integrality", f"must have an entry for each of the {len(pairs)} bounds")
+    whole = np.broadcast_to(np.asarray(integrality, bool), len(pairs))
+    parameters: dict[str, dict[str, Any]] = {}
+    for j, (low, high) in enumerate(pairs.tolist()):
+        if not (low <= high and low < np.inf and high > -np.inf):
+            raise SpecError(f"bounds[{j}]", f"must have low <= high, not ({low}, {high})")
+        ends = (
+            {"low": np.ceil(low), "high": np.floor(high)}
+            if whole[j]
+            else {"low": low, "high": high}
+        )
+        if ends["low"] > ends["high"]:
+            raise SpecError(f"bounds[{j}]", f"({low}, {high}) holds no whole number")
+        parameters[f"x{j}"] = {name: float(end) for name, end in ends.items() if np.isfinite(end)}
+        parameters[f"x{j}"]["type"] = "int" if whole[j] else "float"
+        if starts is not None:
+            if not low <= starts[j] <= high:
+                raise SpecError(f"x0[{j}]", f"{starts[j]} is outside its bounds ({low}, {high})")
+            parameters[f"x{j}"]["start"] = (
+                float(np.clip(round(starts[j]), *ends.values())) if whole[j] else starts[j]
+            )
+    return parameters
+
+
+def _vector(parameters: dict[str, Any]) -> Floats:
+    return np.array(list(parameters.values()), float)
+
+
+def _tell(callback: Callable[..., Any], best: Improvement) -> Any:
+    """Call a callback in whichever of SciPy's forms it was written for."""
+    from scipy.optimize import OptimizeResult
+
+    x = _vector(best.parameters)
+    try:
+        parameters = inspect.signature(callback).parameters
+    except ValueError:  # Some built-in functions have no signature.
+        return callback(x)
+    if list(parameters) == ["intermediate_result"]:
+        result = OptimizeResult(x=x, fun=best.value, nfev=best.evaluations)
+        return callback(intermediate_result=result)
+    required = [
+        name
+        for name, given in parameters.items()
+        if given.default is given.empty and given.kind <= given.POSITIONAL_OR_KEYWORD
+    ]
+    # A search that has just improved is far from converged, which both optimizers write as 0.
+    if len(required) == 3:
+        return callback(x, best.value, 0)
+    if len(required) == 2:
+        return callback(x, 0.0)
+    return callback(x, convergence=0.0) if "convergence" in parameters else callback(x)
+
+
+def _asks_to_stop(callback: Callable[..., Any], best: Improvement) -> bool:
+    try:
+        answer = _tell(callback, best)
+    except StopIteration:
+        return True
+    return answer is True or answer is np.True_
+
+
+def _as_scipy(result: Result, size: int) -> "OptimizeResult":
+    from scipy.optimize import OptimizeResult
+
+    best = result.best
+    reason = f"Stopped by `{result.stop_reason or 'callback'}`."
+    return OptimizeResult(
+        x=_vector(best.parameters) if best else np.full(size, np.nan),
+        fun=best.value if best else np.inf,
+        nfev=result.evaluations,
+        success=best is not None,
+        message=result.error or " ".join([result.evidence or reason, *result.warnings]),
+        seed=result.seed,
+    )
