@@ -47,7 +47,7 @@ def sources_of(module: Path) -> set[Path]:
 @functools.cache
 def _read(path: Path) -> tuple[bytes, frozenset[Path]]:
     """The digest of a file, and the files that it imports itself."""
-    content, imported = path.read_bytes(), set()
+    content, imported = path.read_bytes(), set[Path]()
     for module, names in _IMPORT.findall(content.decode(errors="replace")):
         stem = _LIBRARY.joinpath(*module.split("."))
         files = [stem / f"{name}.py" for name in ("__init__", *re.findall(r"\w+", names))]

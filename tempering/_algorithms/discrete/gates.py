@@ -1,19 +1,18 @@
 """Passing a change through a circuit, and taking it back."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from tempering._algorithms.discrete.wiring import GATES, Circuit
+from tempering._algorithms.discrete.operations import GATES
+from tempering._algorithms.discrete.wiring import Circuit
 from tempering._core.native import Floats
 from tempering._numerics.jit.decorators import part
 from tempering._numerics.jit.record import Flags, Indices, Record
 
-(
-    _SUM, _MULTIPLY, _EQUAL, _UNEQUAL, _LESS, _AT_MOST, _WHERE, _LOOKUP, _ABS, _MINIMUM, _MAXIMUM,
-    _RAISE, _DIVIDE, _SQRT, _LENGTH, _FLOOR, _CEIL, _RINT, _TRUNC, _EXP, _LOG, _POWER, _HYPOT,
-    _SIN, _COS, _TAN, _TANH, _LOG1P, _EXPM1, _LOG2, _LOG10,
-) = range(len(GATES))  # fmt: skip
+_SUM = list(GATES).index("sum")
 
 
 class Gates(Record):
@@ -62,23 +61,15 @@ def gates_of(circuit: Circuit, variables: int) -> Gates:
     )
 
 
-@part
-def _function(op: int, a: float, b: float) -> float:
-    if op in (_RAISE, _POWER):
-        return a * a if b == 2 else a**b
-    if op in (_SQRT, _LENGTH):
-        return math.sqrt(a)
-    if op <= _TRUNC:
-        if op in (_FLOOR, _CEIL):
-            return float(np.floor(a) if op == _FLOOR else np.ceil(a))
-        return a / b if op == _DIVIDE else float(np.rint(a) if op == _RINT else np.trunc(a))
-    if op <= _HYPOT:
-        return math.exp(a) if op == _EXP else math.log(a) if op == _LOG else math.hypot(a, b)
-    if op <= _TAN:
-        return math.sin(a) if op == _SIN else math.cos(a) if op == _COS else math.tan(a)
-    if op <= _EXPM1:
-        return math.tanh(a) if op == _TANH else math.log1p(a) if op == _LOG1P else math.expm1(a)
-    return math.log2(a) if op == _LOG2 else math.log10(a)
+def _compiled_operations() -> Callable[..., float]:
+    """Numba cannot call a function by its number, so the table becomes one chain of tests."""
+    cases = (f"    if op == {n}: return 1.0 * ({text})\n" for n, text in enumerate(GATES.values()))
+    names: dict[str, Any] = {"math": math, "np": np, "__name__": __name__}
+    exec(f"def operate(op, a, b, gates, values, first):\n{''.join(cases)}    return 0.0", names)
+    return part(names["operate"])
+
+
+_operate = _compiled_operations()
 
 
 @part
@@ -87,21 +78,7 @@ def _output(gates: Gates, values: Floats, gate: int) -> float:
     op, first, last = gates.operations[gate], gates.starts[gate], gates.starts[gate + 1] - 1
     a = gates.scales[first] * values[gates.sources[first]]
     b = gates.scales[last] * values[gates.sources[last]]
-    if op == _MULTIPLY:
-        return float(a * b)
-    if op <= _UNEQUAL:
-        return 1.0 if (a == b) == (op == _EQUAL) else 0.0
-    if op <= _AT_MOST:
-        return 1.0 if a < b or (a == b and op == _AT_MOST) else 0.0
-    if op == _WHERE:
-        return float(gates.scales[first + 1] * values[gates.sources[first + 1]] if a != 0 else b)
-    if op == _LOOKUP:
-        return float(gates.tables[int(a + b + 0.5)])
-    if op <= _MAXIMUM:
-        return float(
-            abs(a) if op == _ABS else np.minimum(a, b) if op == _MINIMUM else np.maximum(a, b)
-        )
-    return _function(op, a, b)
+    return _operate(op, a, b, gates, values, first)
 
 
 @part

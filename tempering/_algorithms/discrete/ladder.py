@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from tempering._algorithms.ladder.round_trips import ends_round_trip
 from tempering._core.native import Floats
 from tempering._numerics.jit.decorators import part
 from tempering._numerics.jit.record import Indices, Integers, Record, Singles, Words
@@ -23,7 +24,7 @@ _WARM_UP = 48
 # Each cycle is this much longer than the last. It stays at the hot end for its first part, and
 # reaches the cold end before its last. Its final sweeps are much colder, to settle each state.
 _GROWTH, _HOT_PART, _COLD_PART, _SETTLING = 2.0, 0.03, 0.05, 4
-_NEITHER, _HOTTEST, _COLDEST = range(3)
+_ends_round_trip = part(ends_round_trip)
 
 
 class Tuning(Record):
@@ -171,7 +172,7 @@ def _tune(ladder: Ladder) -> None:
 @part
 def _exchange(ladder: Ladder) -> None:
     tuning = ladder.tuning
-    lanes, temperatures, touched = tuning.lanes, tuning.temperatures, tuning.touched
+    lanes, temperatures = tuning.lanes, tuning.temperatures
     for rung in range(tuning.sweeps % 2, lanes.size - 1, 2):
         cold, warm = lanes[rung], lanes[rung + 1]
         gap = 1 / temperatures[cold] - 1 / temperatures[warm]
@@ -181,10 +182,7 @@ def _exchange(ladder: Ladder) -> None:
             lanes[rung], lanes[rung + 1] = warm, cold
             temperatures[cold], temperatures[warm] = temperatures[warm], temperatures[cold]
             tuning.trades[rung] += 1
-    if touched[lanes[0]] == _HOTTEST:
-        touched[lanes[0]] = _COLDEST
-    tuning.round_trips += touched[lanes[-1]] == _COLDEST
-    touched[lanes[-1]] = _HOTTEST
+    tuning.round_trips += _ends_round_trip(tuning.touched, lanes[0], lanes[-1])
 
 
 @part

@@ -1,7 +1,6 @@
 """Carries out an order of a discrete job: it sweeps the replica's ladder, and values its best."""
 
 import math
-import threading
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,16 @@ from tempering._algorithms.discrete.ladder import EXPONENTIALS, Ladder, new_tuni
 from tempering._algorithms.discrete.model import DiscreteModel
 from tempering._algorithms.discrete.structure import structure_of
 from tempering._algorithms.discrete.vectors import WIDTH
-from tempering._algorithms.rounds.orders import UNLIMITED, Found, Order, Place, Replica, Report
+from tempering._algorithms.rounds.orders import (
+    UNLIMITED,
+    Found,
+    MoveOrder,
+    MoveReport,
+    Place,
+    Replica,
+    Report,
+)
+from tempering._algorithms.rounds.workspaces import Workspaces
 from tempering._algorithms.search.runner import BoxRunner
 from tempering._compiler.formulas import call
 from tempering._core.native import Floats
@@ -39,18 +47,15 @@ class DiscreteRunner:
             self._others.evaluator.constraints,
         )
         self._sign = 1.0 if spec.direction == "minimize" else -1.0
-        self._workspaces: dict[int, tuple[DiscreteModel, Ladder]] = {}
-        self._halted = False
+        self._workspaces = Workspaces(self._new_workspace, lambda workspace: workspace[1])
 
-    def advance(self, order: Order) -> Report:
-        if order.move != self._structure.move:
+    def advance(self, order: MoveOrder) -> Report:
+        if order.move != self._structure.move or 0 in (order.work, order.evaluations):
             return self._others.advance(order)
-        replica = order.replica
-        if order.work == 0 or order.evaluations == 0:
-            return Report(replica)
-        model, ladder = self._workspace()
-        if self._halted:
-            return Report(replica, halted=True)
+        return self._workspaces.carry_out(order, self._sweep)
+
+    def _sweep(self, workspace: tuple[DiscreteModel, Ladder], order: MoveOrder) -> MoveReport:
+        (model, ladder), replica = workspace, order.replica
         states, tuning = self._load(order, model, ladder), ladder.tuning
         began = tuning.sweeps
         model.advance(ladder, states)
@@ -63,7 +68,7 @@ class DiscreteRunner:
         best = min((found for found, _ in valued), key=lambda found: found.value)
         nearest, violation = min(valued, key=lambda pair: pair[1])
         packed = states.astype(np.min_scalar_type(int(self._space.box.high.max())))
-        return Report(
+        return MoveReport(
             Replica(
                 Place(valued[0][0].position, valued[0][0].value),
                 ladder.stream.copy(),
@@ -82,36 +87,29 @@ class DiscreteRunner:
         )
 
     def halt(self) -> None:
-        self._halted = True
         self._others.halt()
-        for _, ladder in list(self._workspaces.values()):
-            ladder.halted = True
+        self._workspaces.halt()
 
-    def _workspace(self) -> tuple[DiscreteModel, Ladder]:
-        if (thread := threading.get_ident()) not in self._workspaces:
-            move, form = self._structure
-            model = MOVES[move].kernel().MODEL(form, self._space)
-            lanes, proposals, scale, cold_rate, hot_rate, span = model.traits
-            self._workspaces[thread] = (
-                model,
-                Ladder(
-                    tuning=new_tuning(lanes, scale, _FIRST_CYCLE),
-                    cold_rate=cold_rate,
-                    hot_rate=hot_rate,
-                    log_scale=math.log(scale),
-                    span=span,
-                    exchanges=self._spec.method.exchange,
-                    proposals=proposals,
-                    values=np.zeros(lanes),
-                    uphill=np.zeros(lanes),
-                    stream=np.zeros(4, np.uint64),
-                    exponentials=np.zeros(EXPONENTIALS + WIDTH, np.float32),
-                    best=np.zeros(self._space.size, np.int32),
-                ),
-            )
-        return self._workspaces[thread]
+    def _new_workspace(self) -> tuple[DiscreteModel, Ladder]:
+        move, form = self._structure
+        model = MOVES[move].kernel().MODEL(form, self._space)
+        lanes, proposals, scale, cold_rate, hot_rate, span = model.traits
+        return model, Ladder(
+            tuning=new_tuning(lanes, scale, _FIRST_CYCLE),
+            cold_rate=cold_rate,
+            hot_rate=hot_rate,
+            log_scale=math.log(scale),
+            span=span,
+            exchanges=self._spec.method.exchange,
+            proposals=proposals,
+            values=np.zeros(lanes),
+            uphill=np.zeros(lanes),
+            stream=np.zeros(4, np.uint64),
+            exponentials=np.zeros(EXPONENTIALS + WIDTH, np.float32),
+            best=np.zeros(self._space.size, np.int32),
+        )
 
-    def _load(self, order: Order, model: DiscreteModel, ladder: Ladder) -> Table:
+    def _load(self, order: MoveOrder, model: DiscreteModel, ladder: Ladder) -> Table:
         replica, place = order.replica, order.replica.place
         memory: dict[str, Any] = replica.memories.get(order.move) or self._new_memory(order, model)
         ladder.tuning.load(memory["tuning"])
@@ -132,7 +130,7 @@ class DiscreteRunner:
         ladder.allowed_sweeps = ladder.tuning.sweeps + steps
         return states
 
-    def _new_memory(self, order: Order, model: DiscreteModel) -> dict[str, Any]:
+    def _new_memory(self, order: MoveOrder, model: DiscreteModel) -> dict[str, Any]:
         random, lanes = np.random.default_rng(order.replica.stream), model.traits.lanes
         keys = self._space.ranked(
             random.random((lanes, self._space.size)) * (self._space.box.high + 1)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from tempering._algorithms.ladder.rungs import RungConfig
+from tempering._algorithms.ladder.summary import ladder_diagnostics
 from tempering._algorithms.search.search import Optimization
 from tempering._algorithms.search.stopping import staleness
-from tempering._core.result import Diagnostics, ExchangeRate, Result, RungStatus, StopReason
+from tempering._core.result import Diagnostics, Result, RungStatus, StopReason
 from tempering._spec import Spec
 
 # A single change is so much cheaper than a whole evaluation that the wait for a gain is longer.
@@ -45,7 +46,7 @@ class DiscreteSearch(Optimization):
         memories = (replica.memories.get(move) for replica in self.state.replicas)
         ladders = [memory["tuning"] for memory in memories if memory]
         if not ladders:
-            return Diagnostics(rounds=self.progress.rounds)
+            return ladder_diagnostics(self.progress.rounds, [])
         sweeps, accepted, attempts, trades, round_trips = (
             np.sum([ladder[name] for ladder in ladders], axis=0)
             for name in ("sweeps", "accepted", "attempts", "trades", "round_trips")
@@ -61,10 +62,5 @@ class DiscreteSearch(Optimization):
             for rung, lane in enumerate(first["lanes"])
         ]
         rungs[0].value = self.state.sign * place.value if place.value < float("inf") else None
-        exchanges = [
-            ExchangeRate(colder=pair, warmer=pair + 1, attempts=n, rate=done / n if n else None)
-            for pair, (n, done) in enumerate(zip(attempts.tolist(), trades.tolist(), strict=True))
-        ]
-        return Diagnostics(
-            rounds=self.progress.rounds, rungs=rungs, exchanges=exchanges, round_trips=round_trips
-        )
+        counts = attempts.tolist(), trades.tolist(), round_trips
+        return ladder_diagnostics(self.progress.rounds, rungs, *counts)

@@ -24,7 +24,7 @@ from tempering._compiler.formulas.errors import FormulaError
 from tempering._compiler.formulas.graph import Graph
 from tempering._compiler.formulas.names import Names
 from tempering._compiler.formulas.translation import constraint_nodes
-from tempering._objectives.kinds import kind_of
+from tempering._objectives.kinds import kind_of, offers
 from tempering._spec import Spec
 from tempering._spec.space import Space
 
@@ -77,20 +77,17 @@ def discrete_ladder(spec: Spec) -> list[RungConfig]:
 def _form(spec: Spec) -> Form | None:
     space = Space(spec.parameters)
     box, size, sign = space.box, space.size, 1.0 if spec.direction == "minimize" else -1.0
-    wide = (
-        p.permutation is None and box.high[space.slices[n].start] >= _MOST_VALUES
-        for n, p in spec.parameters.items()
-    )
-    if any(wide) or np.log2(box.high + 1).sum() < _FEWEST_BITS:
+    wide = (box.high >= _MOST_VALUES) & ~space.ordered
+    if wide.any() or np.log2(box.high + 1).sum() < _FEWEST_BITS:
         return None
     names, value = Names(spec, Graph()), kind_of(spec).graph
     assert value is not None
-    result = value(names)
+    result, is_free = value(names), not offers(spec).constrained
     with suppress(Unsuited, FormulaError):
-        if not spec.constraints and box.ordering[0] == size:
+        if is_free and box.ordering[0] == size:
             terms = Tabulation(lambda _: np.arange(size, dtype=float), size, 2).terms(result)
             return ordering_form(terms, size, sign)
-        if not spec.constraints and box.high.max() <= 1 and not space.orderings:
+        if is_free and box.high.max() <= 1 and not space.orderings:
             ends = space.inputs(np.array([box.low, box.high])).T
             return polynomial(
                 Tabulation(ends.__getitem__, 2, _MOST_SPINS).terms(result), size, sign

@@ -8,12 +8,10 @@ import numpy as np
 
 from tempering._algorithms.discrete import nodes
 from tempering._algorithms.discrete.nodes import Integers, Unsuited
+from tempering._algorithms.discrete.operations import GATES
 from tempering._compiler.formulas.graph import GraphNode
 from tempering._core.native import Floats
 
-GATES = """sum multiply == != < <= where lookup abs minimum maximum raise divide sqrt length floor
-    ceil rint trunc exp log power hypot sin cos tan tanh log1p expm1 log2 log10""".split()  # noqa: SIM905
-"""The operations that a gate can do. A formula with any other is evaluated whole."""
 # Every rung of a ladder keeps a value for each gate, so larger circuits take too much memory.
 _MOST_GATES, _MOST_WIRES = 2_000_000, 8_000_000
 _NONE, _SEVERAL = -1, -2
@@ -214,6 +212,6 @@ class Wiring:
         self._variables[made] = _NONE
         self._variables[owners[read != _NONE]] = read[read != _NONE]
         self._variables[owners[(read != _NONE) & (read != self._variables[owners])]] = _SEVERAL
-        self._operations.append(np.full(size, GATES.index(op)))
+        self._operations.append(np.full(size, list(GATES).index(op)))
         self._wires.append(_Wires(owners, sources, wires.scales[used]))
         return _single(made)

@@ -8,13 +8,13 @@ import numpy as np
 
 from tempering._algorithms.ladder.sketch import Sketch
 from tempering._algorithms.ladder.state import LadderState
-from tempering._algorithms.rounds.orders import Fields, Order, PathWanted, Report
+from tempering._algorithms.ladder.summary import ladder_diagnostics
+from tempering._algorithms.rounds.orders import Fields, MoveOrder, MoveReport, PathWanted
 from tempering._core.native import Floats
 from tempering._core.result import (
     Autocorrelation,
     Curvature,
     Diagnostics,
-    ExchangeRate,
     RungStatus,
 )
 
@@ -79,7 +79,7 @@ class DiagnosticsCollector:
         count = min(sketch.block - filled, _MOST_ON_PATH // self._size)
         return PathWanted(max(first, 0), kept.stride, count, count < sketch.block - filled)
 
-    def note(self, state: LadderState, orders: list[Order], reports: list[Report]) -> None:
+    def note(self, state: LadderState, orders: list[MoveOrder], reports: list[MoveReport]) -> None:
         kept = self.kept
         for rung, report in enumerate(reports):
             if report.accepted is not None:
@@ -103,17 +103,12 @@ class DiagnosticsCollector:
     def diagnostics(self, state: LadderState) -> Diagnostics:
         swaps, best = state.swaps, state.progress.best
         autocorrelation = self._autocorrelation() or self.kept.coarser
-        return Diagnostics(
-            rounds=state.progress.rounds,
-            rungs=[self._status(state, rung) for rung in range(state.width)],
-            exchanges=[
-                ExchangeRate(colder=pair, warmer=pair + 1, attempts=n, rate=done / n if n else None)
-                for pair, (n, done) in enumerate(zip(swaps.attempts, swaps.trades, strict=True))
-            ],
-            round_trips=swaps.round_trips,
-            curvature=curvature(self.kept.trails, best.position, best.value) if best else None,
-            autocorrelation=Autocorrelation(**autocorrelation) if autocorrelation else None,
-        )
+        rungs = [self._status(state, rung) for rung in range(state.width)]
+        counts = swaps.attempts, swaps.trades, swaps.round_trips
+        found = ladder_diagnostics(state.progress.rounds, rungs, *counts)
+        found.curvature = curvature(self.kept.trails, best.position, best.value) if best else None
+        found.autocorrelation = Autocorrelation(**autocorrelation) if autocorrelation else None
+        return found
 
     def _effort(self, state: LadderState) -> float:
         work = (

@@ -10,12 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tempering._algorithms.ladder.round_trips import HOTTEST, NEITHER, ends_round_trip
 from tempering._algorithms.rounds.orders import Place
 
 # A threshold that is left out is this many standard errors. Fewer loses the best place to chance.
 _SURE = 2.0
-# The end of the ladder that a position touched last. Only one that has been hottest counts.
-_NEITHER, _HOTTEST, _COLDEST = range(3)
 
 
 def exchange_probability(
@@ -75,7 +74,7 @@ class SwapStatistics:
     @classmethod
     def none(cls, width: int) -> "SwapStatistics":
         pairs = width - 1
-        return cls([0] * pairs, [0] * pairs, [0.0] * pairs, [_NEITHER] * pairs + [_HOTTEST])
+        return cls([0] * pairs, [0] * pairs, [0.0] * pairs, [NEITHER] * pairs + [HOTTEST])
 
     def count(self, colder: int, chance: float, swapped: bool) -> None:
         self.attempts[colder] += 1
@@ -85,7 +84,4 @@ class SwapStatistics:
         self.trades[colder] += 1
         touched = self.touched
         touched[colder], touched[colder + 1] = touched[colder + 1], touched[colder]
-        if touched[0] == _HOTTEST:
-            touched[0] = _COLDEST
-        self.round_trips += touched[-1] == _COLDEST
-        touched[-1] = _HOTTEST
+        self.round_trips += ends_round_trip(touched, 0, len(touched) - 1)

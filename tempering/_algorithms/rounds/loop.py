@@ -1,7 +1,7 @@
 """The round loop. It drives an algorithm, and knows nothing of what that is for."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 from tempering._algorithms.rounds import checkpoints
@@ -16,11 +16,11 @@ class Algorithm(Protocol):
     @property
     def progress(self) -> Progress: ...
 
-    def plan(self) -> list[Order]:
+    def plan(self) -> Sequence[Order]:
         """An order for each replica. This changes no state, since the round may be dropped."""
 
-    def absorb(self, orders: list[Order], reports: list[Report]) -> None:
-        """Take in what the replicas did."""
+    def absorb(self, orders: Any, reports: Any) -> None:
+        """Take in what the replicas did. Each report is of the kind that answers its order."""
 
     def exchange(self) -> None:
         """Let the replicas exchange positions."""
@@ -46,7 +46,7 @@ class Algorithm(Protocol):
 class OrderRunner(Protocol):
     """The replicas' side of a job. A report depends on nothing but its order."""
 
-    def advance(self, order: Order) -> Report: ...
+    def advance(self, order: Any) -> Report: ...
 
     def halt(self) -> None:
         """From another thread: end running orders at their next evaluation, and drop later ones."""
@@ -78,7 +78,7 @@ class RoundLoop:
         began = time.monotonic() - progress.seconds
         while self.stop_reason is None:
             before = progress.best
-            orders = algorithm.plan()
+            orders = list(algorithm.plan())
             reports = engine.advance(orders)
             progress.seconds = time.monotonic() - began
             if interruption := next((r.interruption for r in reports if r.interruption), None):

@@ -76,29 +76,40 @@ class PathWanted:
     """More are wanted than one report may carry, so the replica waits once it has these."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Order:
-    """One replica's part of a round."""
+    """One replica's part of a round. Each algorithm adds what it asks for in a subclass."""
 
     replica: Replica
+    evaluations: int = 0
+    seconds: float = math.inf
+    best_value: float = math.inf
+    sample: RowSubset | None = None
+    """If this is given, the report's values are only estimates."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class MoveOrder(Order):
+    """Advance the replica by a move."""
+
     move: str
     step: float = math.nan
     acceptance: float = math.nan
     steps: int = 0
     work: float = math.inf
-    evaluations: int = 0
-    seconds: float = math.inf
     survey: int = 1
     """How many good random points to value when finding a start."""
     target: float = -math.inf
-    best_value: float = math.inf
     peers: Floats | None = None
     minima: Fields | None = None
     settings: Fields | None = None
-    sample: RowSubset | None = None
     path: PathWanted | None = None
-    reevaluated: Floats | None = None
-    """In place of a move, share the evaluations among these positions, on all rows."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReevaluationOrder(Order):
+    positions: Floats
+    """The evaluations are shared among these, and read all rows."""
 
 
 @dataclass(frozen=True)
@@ -121,19 +132,25 @@ class Reading:
 
 @dataclass(frozen=True)
 class Report:
+    """What any order spent and found. One that was halted may report no more than this."""
+
     replica: Replica
     work: float = 0.0
     evaluations: int = 0
     failures: int = 0
     best: Found | None = None
     """If the replica beat the order's best value."""
-    minima: Fields | None = None
-    surveyed: tuple[float, ...] = ()
     least_violating: Found | None = None
     exception: str | None = None
     halted: bool = False
     interruption: BaseException | None = None
     """What halted the order, such as Ctrl-C, if that is to be raised in the caller."""
+
+
+@dataclass(frozen=True)
+class MoveReport(Report):
+    minima: Fields | None = None
+    surveyed: tuple[float, ...] = ()
     accepted: int | None = None
     """The steps that moved the replica."""
     path: Floats | None = None
@@ -142,6 +159,8 @@ class Report:
     rows_read: int = 0
     offer: Floats | None = None
     """Where values are estimates, the position that the move believes in."""
+
+
+@dataclass(frozen=True)
+class ReevaluationReport(Report):
     readings: tuple[Reading, ...] = ()
-    output: Fields | None = None
-    """What an algorithm that does not search has asked for, such as draws."""

@@ -1,6 +1,7 @@
 """What a job has spent and found so far."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tempering._algorithms.rounds.orders import Found, Report
@@ -48,7 +49,7 @@ class Progress:
             return self.least_gain + _POLISH * abs(value)
         return _POLISH * (min(self.first_value - value, 1e300) + abs(value))
 
-    def add(self, reports: list[Report], observed: float | None) -> None:
+    def add(self, reports: Sequence[Report], observed: float | None) -> None:
         self.rounds += 1
         for report in reports:
             self.work += report.work
@@ -62,9 +63,10 @@ class Progress:
                 self.least_violating = nearest
         if self.first_value == math.inf:
             self.first_value = self.best_value
-        if self.typical_value == math.inf:
-            surveyed = sorted(value for report in reports for value in report.surveyed)
-            self.typical_value = surveyed[(len(surveyed) + 2) // 4] if surveyed[1:] else math.inf
         if self.best_value < self.gained_value - self.polish(observed):
             self.gained_value = self.best_value
             self.gained_at, self.gained_at_work = self.evaluations, self.work
+
+    def survey(self, values: list[float]) -> None:
+        if self.typical_value == math.inf and values[1:]:
+            self.typical_value = sorted(values)[(len(values) + 2) // 4]

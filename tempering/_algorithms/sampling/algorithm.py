@@ -12,13 +12,19 @@ from typing import Any
 import numpy as np
 
 from tempering._algorithms.ladder.rungs import RungConfig
-from tempering._algorithms.rounds.orders import UNLIMITED, Fields, Order, Replica, Report
+from tempering._algorithms.rounds.orders import UNLIMITED, Order, Replica, Report
 from tempering._algorithms.rounds.pacing import MOST_WORK, MOST_WORK_OF_CALLS
 from tempering._algorithms.rounds.progress import Progress
 from tempering._algorithms.sampling import summary
 from tempering._algorithms.sampling.coordinates import coordinates_of, encode_rows, flat
 from tempering._algorithms.sampling.ladders import LOW_BARRIER, Ladders
-from tempering._algorithms.sampling.runner import MODES, SCANS
+from tempering._algorithms.sampling.orders import (
+    ModesOrder,
+    ModesReport,
+    ScanOrder,
+    ScanReport,
+    ScanSettings,
+)
 from tempering._algorithms.sampling.stage import Stage
 from tempering._algorithms.search.ladder import box_ladder
 from tempering._algorithms.search.search import Optimization
@@ -82,17 +88,16 @@ class Sampling:
         self._state = state = self._search.state
         self._coordinates = coordinates_of(state.space)
         self._flat = flat(self._coordinates)
-        self._effective = spec.sample.effective
         wanted = max(limits.DRAWS, 8 * spec.sample.effective)
         self._most_draws = max(
             min(wanted, limits.DRAW_NUMBERS // state.space.size) // state.width, 16
         )
-        self._pace = SamplingPace(tries=2 * bool(spec.constraints and not self._flat.any()))
+        self._pace = SamplingPace(tries=2 * (state.offers.constrained and not self._flat.any()))
         self._passed = np.zeros((0, state.space.size))
         self._ladders: Ladders | None = None
         self._stages: list[Stage] = []
         """The running stage comes last. The one before it stays until it has been outgrown."""
-        self._settings: Fields | None = None
+        self._settings: ScanSettings | None = None
         self._figures: summary.Figures | None = None
 
     @property
@@ -106,11 +111,11 @@ class Sampling:
             most = max(limit // (_SEARCH_PARTS * state.width), 1)
             return [replace(order, evaluations=min(order.evaluations, most)) for order in orders]
         if ladders is None:
-            lists = {"minima": self._minima(), "passed": state.space.inputs(self._passed)}
-            shares = [
-                {k: v[n :: state.width] for k, v in lists.items()} for n in range(state.width)
+            minima, passed, width = self._minima(), state.space.inputs(self._passed), state.width
+            return [
+                ModesOrder(**self._limits(n), minima=minima[n::width], passed=passed[n::width])
+                for n in range(width)
             ]
-            return self._orders(MODES, shares)
         if self._settings is None:
             with one_blas_thread():
                 self._settings = ladders.settings(state.space.box)
@@ -119,39 +124,47 @@ class Sampling:
         work = MOST_WORK_OF_CALLS if state.offers.calls_python else MOST_WORK
         affordable = work / pace.scan_work
         left = (self._spec.stop.steps or UNLIMITED) - pace.scans
-        shared = self._settings | {
-            "scans": int(min(wanted, max(affordable, 4), left)),
-            "first": pace.adapted + done,
-            "adapting": adapting,
-            "tries": pace.tries * (not adapting),
-        }
-        own = zip(ladders.states, ladders.steps, strict=True)
-        return self._orders(SCANS, [shared | {"states": a, "steps": b} for a, b in own])
+        return [
+            ScanOrder(
+                **self._limits(number),
+                settings=self._settings,
+                states=ladders.states[number],
+                steps=ladders.steps[number],
+                scans=int(min(wanted, max(affordable, 4), left)),
+                first=pace.adapted + done,
+                adapting=adapting,
+                tries=pace.tries * (not adapting),
+            )
+            for number in range(state.width)
+        ]
 
-    def absorb(self, orders: list[Order], reports: list[Report]) -> None:
-        state, pace = self._state, self._pace
-        if pace.searching:
+    def absorb(self, orders: list[Any], reports: list[Any]) -> None:
+        state = self._state
+        if self._pace.searching:
             self._search.absorb(orders, reports)
             self._note_minima(reports)
             return
         state.progress.add(reports, None)
         for replica, report in zip(state.replicas, reports, strict=True):
             replica.stream = report.replica.stream
-        outputs = [report.output or {} for report in reports]
         if self._ladders is None:
             with one_blas_thread():
-                self._begin(outputs)
-            return
-        self._ladders.absorb(outputs)
-        count = min(len(output["draws"]) for output in outputs)
+                self._begin(reports)
+        else:
+            self._gather(self._ladders, reports)
+
+    def _gather(self, ladders: Ladders, reports: list[ScanReport]) -> None:
+        pace = self._pace
+        ladders.absorb(reports)
+        count = min(len(report.draws) for report in reports)
         pace.scans += count
         pace.scan_work = max(report.work for report in reports) / max(count, 1)
         if pace.adapted < pace.adapting:
             pace.adapted += count
             if pace.adapted >= pace.adapting:
-                self._ladders.fix_steps()
+                ladders.fix_steps()
         else:
-            self._stages[-1].add(outputs, self._most_draws)
+            self._stages[-1].add(reports, self._most_draws)
             if self._stages[-1].scans >= self._stages[0].scans:
                 del self._stages[:-1]
 
@@ -243,28 +256,24 @@ class Sampling:
         assert best
         return np.vstack([best.inputs, self._state.space.inputs(table.positions[: table.count])])
 
-    def _orders(self, move: str, settings: list[Fields]) -> list[Order]:
-        state, left = self._state, self._state.evaluations_left
-        return [
-            Order(
-                Replica(replica.place, replica.stream, 1.0),
-                move,
-                evaluations=(left + number) // state.width,
-                seconds=(self._spec.stop.seconds or math.inf) - self.progress.seconds,
-                best_value=self.progress.best_value,
-                settings=own,
-            )
-            for number, (replica, own) in enumerate(zip(state.replicas, settings, strict=True))
-        ]
+    def _limits(self, number: int) -> dict[str, Any]:
+        """The fields that every order of this replica has."""
+        state, replica = self._state, self._state.replicas[number]
+        return {
+            "replica": Replica(replica.place, replica.stream, 1.0),
+            "evaluations": (state.evaluations_left + number) // state.width,
+            "seconds": (self._spec.stop.seconds or math.inf) - self.progress.seconds,
+            "best_value": self.progress.best_value,
+        }
 
-    def _begin(self, outputs: list[Fields]) -> None:
+    def _begin(self, reports: list[ModesReport]) -> None:
         state = self._state
         if self.decide():
             return  # A limit may have cut the round short. An extended job repeats it.
-        if not (modes := [mode for output in outputs for mode in output["modes"]]):
+        if not (modes := [mode for report in reports for mode in report.modes]):
             self._pace.verdict = "error"
             return
-        prior = np.vstack([output["prior"] for output in outputs])
+        prior = np.vstack([report.prior for report in reports])
         is_sure = state.fresh_hits() >= _CONFIRMATIONS
         self._ladders = Ladders.around(modes, prior, state.width, state.space.box, is_sure)
         self._stages = [Stage.empty(self._ladders.schedule, state.width, state.space.size)]
@@ -303,12 +312,12 @@ class Sampling:
             if factor <= 1 or needed <= 4 * pace.expected < math.inf:
                 pace.review_at = math.ceil(stage.scans * min(max(1.1 * factor, 1.2), 3))
                 return
-        assert self._ladders
+        assert self._ladders and self._spec.sample
         width, is_due = self._state.width, pace.tunings + 1 >= _LEAST_TUNINGS
         is_costly = is_due and pace.scan_work * pace.scans * width >= _WORTH_DROPPING
         points, box = self._points(stage.draws), self._state.space.box
         self._ladders.tune(points, stage.refusals, box, is_costly and self._state.offers.gradient)
-        wanted = _FIRST_REVIEW * self._effective / width
+        wanted = _FIRST_REVIEW * self._spec.sample.effective / width
         cheap = int(min(wanted, _REVIEW_WORK / pace.scan_work)) * (is_due and barrier < LOW_BARRIER)
         tries = pace.tries and min(math.ceil(stage.tried / (stage.met + 1)), _MOST_TRIES)
         self._pace = replace(

@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from tempering._algorithms.rounds.orders import Fields
 from tempering._algorithms.sampling import mixtures
 from tempering._algorithms.sampling.modes import Mode
+from tempering._algorithms.sampling.orders import ScanReport, ScanSettings
 from tempering._algorithms.sampling.reference import Mixture
 from tempering._algorithms.sampling.schedule import (
     Schedule,
@@ -75,21 +75,22 @@ class Ladders:
             peaks=saved["peaks"] and Mixture(**saved["peaks"]),
         )
 
-    def settings(self, box: Box) -> Fields:
+    def settings(self, box: Box) -> ScanSettings:
         """What every ladder's order needs to know of the densities and the moves."""
         root = mixtures.pooled(self.fitted)
         axes, narrowings = metric(root, _real(box), self.prior_widths)
         is_stepped = (box.step > 0) & (box.least < box.most)
-        return {
-            "schedule": self.schedule,
-            "reference": mixtures.completed(self.fitted, self.peaks),
-            "axes": axes,
-            "scales": scales(self.schedule, narrowings),
-            "jumps": np.linalg.norm(root, axis=1) * is_stepped,
-        }
+        return ScanSettings(
+            self.schedule,
+            mixtures.completed(self.fitted, self.peaks),
+            axes,
+            scales(self.schedule, narrowings),
+            jumps=np.linalg.norm(root, axis=1) * is_stepped,
+        )
 
-    def absorb(self, outputs: list[Fields]) -> None:
-        self.states, self.steps = (np.array([o[n] for o in outputs]) for n in ("states", "steps"))
+    def absorb(self, reports: list[ScanReport]) -> None:
+        self.states = np.array([report.states for report in reports])
+        self.steps = np.array([report.steps for report in reports])
 
     def fix_steps(self) -> None:
         self.schedule.steps = np.exp(np.log(self.steps).mean(axis=0))

@@ -7,7 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from tempering._algorithms.rounds.orders import Fields, Found, Order, Report
+from tempering._algorithms.rounds.orders import (
+    Found,
+    MoveOrder,
+    ReevaluationOrder,
+    Replica,
+    Report,
+)
+from tempering._algorithms.rounds.workspaces import Workspaces
 from tempering._algorithms.sampling.coordinates import coordinates_of, encode_rows, flat
 from tempering._algorithms.sampling.density import (
     HEAD,
@@ -20,10 +27,10 @@ from tempering._algorithms.sampling.density import (
     states_for,
 )
 from tempering._algorithms.sampling.modes import Mode, mode_near
+from tempering._algorithms.sampling.orders import ModesOrder, ModesReport, ScanOrder, ScanReport
 from tempering._algorithms.sampling.reference import reference_of
 from tempering._algorithms.sampling.scans import Scans, advance
 from tempering._algorithms.search.evaluator import Evaluator
-from tempering._algorithms.search.per_thread import Workspaces
 from tempering._algorithms.search.runner import BoxRunner
 from tempering._compiler.formulas import compile_program
 from tempering._core.native import Floats, Native
@@ -34,9 +41,6 @@ from tempering._numerics.solvers.domain import domain_of
 from tempering._objectives.kinds import offers
 from tempering._objectives.models.priors import draw_program
 from tempering._spec import Spec
-
-MODES, SCANS = "modes", "sample"
-"""The moves of the orders that are not the search's."""
 
 _PRIOR_DRAWS = 100
 # A minimum on a bound is tried this far inside, as the logarithm of a share of the range.
@@ -54,10 +58,16 @@ class SamplingRunner:
             objective = CompiledModel(spec, "density").native
         if evaluator.priors:
             quantiles = compile_program(draw_program(spec))
-        self._samplers = Workspaces(partial(ThreadSampler, evaluator, objective, quantiles))
+        make = partial(ThreadSampler, evaluator, objective, quantiles)
+        self._samplers = Workspaces(make, lambda sampler: sampler.problem)
 
-    def advance(self, order: Order) -> Report:
-        return (self._samplers if order.move in (MODES, SCANS) else self._search).advance(order)
+    def advance(self, order: MoveOrder | ReevaluationOrder | ModesOrder | ScanOrder) -> Report:
+        if not isinstance(order, ModesOrder | ScanOrder):
+            return self._search.advance(order)
+        report = self._samplers.carry_out(order, ThreadSampler.advance)
+        if report.interruption:
+            self.halt()
+        return report
 
     def halt(self) -> None:
         self._search.halt()
@@ -89,7 +99,7 @@ class ThreadSampler:
             **{name: np.zeros(size) for name in ("inputs", "slopes", "rises", "best_inputs")},  # type: ignore[arg-type]
         )
 
-    def advance(self, order: Order) -> Report:
+    def advance(self, order: ModesOrder | ScanOrder) -> Report:
         density, problem, callback = self.density, self.problem, self._callback
         problem.stopped, problem.allowed_evaluations = False, order.evaluations
         problem.evaluations = problem.failures = density.calls = 0
@@ -97,10 +107,14 @@ class ThreadSampler:
         density.best_value = order.best_value
         if callback:
             callback.deadline, callback.exception = time.monotonic() + order.seconds, None
-        stream, best, interruption = order.replica.stream.copy(), None, None
-        assert order.settings is not None
+        replica = replace(order.replica, stream=order.replica.stream.copy())
+        best, interruption = None, None
         with one_blas_thread(), np.errstate(all="ignore"):
-            output = (self._modes if order.move == MODES else self._scan)(order.settings, stream)
+            report = (
+                self._scan(order, replica)
+                if isinstance(order, ScanOrder)
+                else self._modes(order, replica)
+            )
         if density.best_value < order.best_value:
             inputs = density.best_inputs.copy()
             position = self._space.position(self._space.parameters(inputs))
@@ -108,8 +122,8 @@ class ThreadSampler:
         if callback:
             interruption, callback.interruption = callback.interruption, None
         overhead = density.calls * (200 + self._space.size * (30 + self._space.size))
-        return Report(
-            replica=replace(order.replica, stream=stream),
+        return replace(
+            report,
             work=problem.work + problem.constraints.work + overhead,
             evaluations=problem.evaluations,
             failures=problem.failures,
@@ -117,7 +131,6 @@ class ThreadSampler:
             exception=callback.exception if callback else None,
             halted=problem.halted,
             interruption=interruption,
-            output=output,
         )
 
     def _log_density(self, points: Floats) -> tuple[Floats, Floats | None]:
@@ -130,14 +143,15 @@ class ThreadSampler:
         values = states[:, PRIOR] + states[:, LIKELIHOOD]
         return values, gradients if self.problem.has_gradient else None
 
-    def _modes(self, settings: Fields, stream: Any) -> Fields:
+    def _modes(self, order: ModesOrder, replica: Replica) -> ModesReport:
+        stream = replica.stream
         count = 0 if flat(self.density.coordinates).any() else _PRIOR_DRAWS
         drawn = np.zeros((count, self._space.size))
         draw_priors(self.density, stream, drawn)
-        modes = [self._mode(inputs, stream) for inputs in settings["minima"]]
+        modes = [self._mode(inputs, stream) for inputs in order.minima]
         if all(mode and mode.is_peak for mode in modes):
-            modes += [self._mode(inputs, stream) for inputs in settings["passed"]]
-        return {"modes": list(filter(None, modes)), "prior": drawn}
+            modes += [self._mode(inputs, stream) for inputs in order.passed]
+        return ModesReport(replica, modes=list(filter(None, modes)), prior=drawn)
 
     def _mode(self, inputs: Floats, stream: Any) -> Mode | None:
         coordinates, box = self.density.coordinates, self._space.box
@@ -166,34 +180,37 @@ class ThreadSampler:
         gap = np.minimum(inputs - box.least, box.most - inputs)
         return np.asarray(gap <= 1e-12 * np.abs(inputs))
 
-    def _scan(self, settings: Fields, stream: Any) -> Fields:
-        size, count, schedule = self._space.size, settings["scans"], settings["schedule"]
-        rungs, carried = schedule.steps.size, settings["states"]
+    def _scan(self, order: ScanOrder, replica: Replica) -> ScanReport:
+        settings, schedule = order.settings, order.settings.schedule
+        size, count, rungs = self._space.size, order.scans, schedule.steps.size
         states = states_for(rungs, size)
-        states[:, TRAVELLING : HEAD + size] = carried
+        states[:, TRAVELLING : HEAD + size] = order.states
         scans = Scans(
             density=self.density,
-            reference=reference_of(settings["reference"]),
-            stream=stream,
+            reference=reference_of(settings.reference),
+            stream=replica.stream,
             weights=schedule.weights(),
             posterior=schedule.posterior,
-            steps=settings["steps"].copy(),
+            steps=order.steps.copy(),
             states=states,
             proposal=states_for(1, size)[0],
-            momentum=np.zeros(len(settings["axes"])),
+            momentum=np.zeros(len(settings.axes)),
             force=np.zeros(size),
             draws=np.zeros((count, size)),
             gaps=np.zeros((count, 2 * (schedule.reference_leg.size - 1))),
             accepted=np.zeros(rungs),
             refused=np.zeros(rungs - 1),
             compared=np.zeros(rungs - 1),
-            **{n: settings[n] for n in ("axes", "scales", "jumps", "first", "adapting", "tries")},
+            **{name: getattr(settings, name) for name in ("axes", "scales", "jumps")},
+            **{name: getattr(order, name) for name in ("first", "adapting", "tries")},
         )
         advance(scans)
         names = ("steps", "accepted", "refused", "compared", "trips", "divergences", "met")
-        return {name: getattr(scans, name) for name in names} | {
-            "states": states[:, TRAVELLING : HEAD + size].copy(),
-            "draws": scans.draws[: scans.done],
-            "gaps": scans.gaps[: scans.done],
-            "tried": scans.done * scans.tries,
-        }
+        return ScanReport(
+            replica,
+            states=states[:, TRAVELLING : HEAD + size].copy(),
+            draws=scans.draws[: scans.done],
+            gaps=scans.gaps[: scans.done],
+            tried=scans.done * scans.tries,
+            **{name: getattr(scans, name) for name in names},
+        )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tempering._algorithms.rounds.orders import Fields
+from tempering._algorithms.sampling.orders import ScanReport
 from tempering._algorithms.sampling.schedule import Schedule
 from tempering._core.native import Floats
 
@@ -49,17 +49,17 @@ class Stage:
     def refusals(self) -> Floats:
         return np.asarray((self.refused + 0.5) / (self.compared + 1))
 
-    def add(self, outputs: list[Fields], most_draws: int) -> None:
+    def add(self, reports: list[ScanReport], most_draws: int) -> None:
         """A limit may have stopped some ladders before others, whose further scans are dropped."""
-        count = min(len(output["draws"]) for output in outputs)
+        count = min(len(report.draws) for report in reports)
         for name in ("accepted", "refused", "compared", "trips", "divergences", "met", "tried"):
-            setattr(self, name, getattr(self, name) + sum(output[name] for output in outputs))
+            setattr(self, name, getattr(self, name) + sum(getattr(r, name) for r in reports))
         skipped = -self.scans % self.stride
-        fresh = np.array([output["draws"][skipped : count : self.stride] for output in outputs])
+        fresh = np.array([report.draws[skipped : count : self.stride] for report in reports])
         self.draws = np.concatenate([self.draws, fresh], axis=1)
         while self.draws.shape[1] > most_draws:
             self.draws, self.stride = self.draws[:, ::2].copy(), 2 * self.stride
-        self._add_gaps(np.array([output["gaps"][:count] for output in outputs]))
+        self._add_gaps(np.array([report.gaps[:count] for report in reports]))
         self.scans += count
 
     def _add_gaps(self, gaps: Floats) -> None:

@@ -7,12 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
+from tempering._algorithms.ladder.summary import ladder_diagnostics
 from tempering._algorithms.sampling.convergence import LEAST_DRAWS, convergence
 from tempering._algorithms.sampling.ladders import Ladders
 from tempering._algorithms.sampling.stage import Stage
 from tempering._algorithms.search.state import SearchState
 from tempering._core.native import Floats
-from tempering._core.result import Diagnostics, ExchangeRate, Posterior, RungStatus, StopReason
+from tempering._core.result import Diagnostics, Posterior, RungStatus, StopReason
 from tempering._spec import Spec
 from tempering._spec.space import Space
 
@@ -110,14 +111,11 @@ def diagnostics(stage: Stage, state: SearchState) -> Diagnostics:
         )
         for rung, power in zip(order, schedule.powers[order], strict=True)
     ]
-    exchanges = []
-    for rung in order[1:]:
-        pair, colder = (rung - 1, rung - 1) if rung > at else (rung, rung + 1)
-        rate = min((stage.compared[pair] - stage.refused[pair]) / attempts, 1.0)
-        places = {"colder": order.index(colder), "warmer": order.index(rung)}
-        exchanges.append(ExchangeRate(**places, attempts=attempts // 2, rate=rate))
-    rounds = state.progress.rounds
-    return Diagnostics(rounds=rounds, rungs=rungs, exchanges=exchanges, round_trips=stage.trips)
+    pairs = [rung - (rung > at) for rung in order[1:]]
+    colder = [order.index(rung - 1 if rung > at else rung + 1) for rung in order[1:]]
+    # A pair is compared in every scan, and may exchange in every second one.
+    counts = [attempts / 2] * len(pairs), ((stage.compared - stage.refused)[pairs] / 2).tolist()
+    return ladder_diagnostics(state.progress.rounds, rungs, *counts, stage.trips, colder)
 
 
 def doubts(

@@ -84,7 +84,7 @@ def _explain_failure(state: SearchState, result: Result) -> None:
         cause = (
             f"The first exception was {progress.exception}"
             if progress.exception
-            else _advice(state.spec)
+            else state.offers.accuracy.advice
         )
         result.error = f"No value was finite in {progress.evaluations:,} evaluations. {cause}"
     elif nearest:
@@ -96,12 +96,6 @@ def _explain_failure(state: SearchState, result: Result) -> None:
         )
     else:
         result.error = "No point met the constraints: they were not finite anywhere."
-
-
-def _advice(spec: Spec) -> str:
-    if spec.objective.ode:
-        return "Check the bounds and the initial values, or raise `objective.ode.max_steps`."
-    return "Check the bounds."
 
 
 def _failed_constraints(spec: Spec, nearest: Found) -> str:

@@ -32,8 +32,7 @@ def judge(state: SearchState, result: Result) -> None:
     for name in result.best.parameters:
         active[space.slices[name]] = True
     errors, warnings = None, []
-    if state.spec.objective.ode:
-        check_solutions(state.spec, space, result)
+    check_solutions(state.spec, space, result)
     if state.is_statistical and not state.offers.calls_python:
         free = active & (width > 0) & (box.step == 0)
         found = uncertainty(state.spec, space, best.inputs, free)
@@ -87,7 +86,7 @@ def _runaway(state: SearchState, errors: Floats | None) -> np.ndarray:
         return np.asarray(
             found | unbounded & (np.abs(away) > _FAR * box.unit) & ~(errors < abs(away))
         )
-    if _is_one_formula(state) and not state.spec.constraints:
+    if _is_one_formula(state) and not state.offers.constrained:
         native = compile_objective(state.spec)
         for j in np.flatnonzero(unbounded & ~found)[:_MOST_PROBED]:
             further = best.inputs.copy()

@@ -25,8 +25,6 @@ from tempering._spec.space import Space
 _MOST_FOR_CURVATURE = 100
 # A composite model adds up only the entries that each row touches, so it affords more.
 _MOST_FOR_COMPOSITE = 400
-# The relative error of a value, and of one that comes from differential equations.
-_ROUNDING, SOLVER_PRECISION = 2e-16, 1e-9
 
 
 class Evaluator:
@@ -77,7 +75,7 @@ class Evaluator:
             has_gradient=offered.gradient,
             extras=extras,
             is_quadratic=is_normal and objective.loss == "squares" and not self.priors,
-            precision=SOLVER_PRECISION if objective.ode else _ROUNDING,
+            precision=offered.accuracy.precision,
             cost=cost,
             value_cost=cost if self.function else 40 + size + 0.6 * native.cost,
             inputs=np.zeros(size),

@@ -10,6 +10,7 @@ from tempering._objectives.kinds import data_rows, is_fit, offers
 from tempering._objectives.models.scope import has_priors
 from tempering._spec import Rung, Spec
 from tempering._spec.parameters import dimensions
+from tempering._spec.space import Space
 
 # A batch that is left out is this share of the rows, within these bounds. Smaller steps faster, and
 # leaves more noise in gradients and exchanges.
@@ -52,7 +53,8 @@ def box_ladder(spec: Spec) -> list[RungConfig]:
     if spec.objective.noisy:
         ladder = _through_noise(ladder, spec)
     else:
-        ladder = [_suited(rung, index, spec) for index, rung in enumerate(ladder)]
+        space = Space(spec.parameters)
+        ladder = [_suited(rung, index, spec, space) for index, rung in enumerate(ladder)]
     if spec.objective.l1 and "hop" in ladder[0].moves:
         # Hops do the kicking, and this only settles which coordinates are zero.
         moves = ladder[0].moves | {"proximal": _PROXIMAL_SHARE}
@@ -64,16 +66,15 @@ def takes_sqp(spec: Spec) -> bool:
     offered, parameters = offers(spec), spec.parameters
     smooth = offered.gradient and not (offered.calls_python or offered.rows or spec.objective.l1)
     smooth &= not (offered.composite or has_priors(spec))
-    ordered = any(parameter.permutation for parameter in parameters.values())
     small = dimensions(parameters) <= _MOST_FOR_SQP
-    return bool(spec.constraints) and smooth and small and not ordered
+    return offered.constrained and smooth and small and not Space(parameters).orderings
 
 
-def _suited(rung: RungConfig, index: int, spec: Spec) -> RungConfig:
+def _suited(rung: RungConfig, index: int, spec: Spec, space: Space) -> RungConfig:
     """Orderings and constraints have moves of their own, which come before the usual ones."""
-    moves, ordered = rung.moves, [bool(p.permutation) for p in spec.parameters.values()]
-    if any(ordered):
-        moves = {"reorder": max(moves.values())} | ({} if all(ordered) else moves)
+    moves = rung.moves
+    if space.orderings:
+        moves = {"reorder": max(moves.values())} | ({} if space.ordered.all() else moves)
     elif takes_sqp(spec):
         # The usual moves need no slopes, so one rung in four keeps them for rough constraints.
         kept = moves if index % 4 == min(2, ladder_width(spec) - 1) else {}

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tempering._algorithms.rounds.orders import UNLIMITED, Order
+from tempering._algorithms.rounds.orders import UNLIMITED, MoveOrder
 from tempering._algorithms.rounds.pacing import MOST_WORK
 from tempering._algorithms.search.state import SearchState
 from tempering._numerics.moves import MOVES
@@ -13,7 +13,7 @@ from tempering._numerics.moves import MOVES
 _SURVEY = 16
 
 
-def next_orders(state: SearchState, work: float) -> list[Order]:
+def next_orders(state: SearchState, work: float) -> list[MoveOrder]:
     stop, goal, reevaluator = state.spec.stop, _goal(state), state.reevaluator
     plan = _plan(state, work, goal)
     allowances = _allowances(state, [work for _, work in plan])
@@ -25,7 +25,7 @@ def next_orders(state: SearchState, work: float) -> list[Order]:
             state.ladder[rung],
             reevaluator.sample(state, rung) if reevaluator else None,
         )
-        order = Order(
+        order = MoveOrder(
             replica=replica.remembering(move),
             move=move,
             step=config.step,

@@ -3,9 +3,15 @@
 from functools import partial
 from typing import Any
 
-from tempering._algorithms.rounds.orders import Order, Report
+from tempering._algorithms.rounds.orders import (
+    MoveOrder,
+    MoveReport,
+    ReevaluationOrder,
+    ReevaluationReport,
+    Report,
+)
+from tempering._algorithms.rounds.workspaces import Workspaces
 from tempering._algorithms.search.evaluator import Evaluator
-from tempering._algorithms.search.per_thread import Workspaces
 from tempering._algorithms.search.workspace import ThreadWorkspace
 from tempering._objectives.kinds import kind_of
 from tempering._spec import Spec
@@ -16,12 +22,14 @@ class BoxRunner:
         if function is None and (load := kind_of(spec).function):
             function = load(spec)
         self.evaluator = Evaluator(spec, function)
-        self._workspaces = Workspaces(partial(ThreadWorkspace, self.evaluator))
+        self._workspaces = Workspaces(partial(ThreadWorkspace, self.evaluator), lambda w: w.problem)
 
-    def advance(self, order: Order) -> Report:
-        if order.work == 0 or order.evaluations == 0:
-            return Report(order.replica)
-        return self._workspaces.advance(order)
+    def advance(self, order: MoveOrder | ReevaluationOrder) -> Report:
+        if isinstance(order, MoveOrder) and 0 in (order.work, order.evaluations):
+            return MoveReport(order.replica)
+        if order.evaluations == 0:
+            return ReevaluationReport(order.replica)
+        return self._workspaces.carry_out(order, ThreadWorkspace.advance)
 
     def halt(self) -> None:
         self._workspaces.halt()

@@ -1,11 +1,12 @@
 """The search for the lowest value, as an algorithm that the round loop drives."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from tempering._algorithms.ladder.rungs import RungConfig
 from tempering._algorithms.ladder.temperatures import natural_temperature
-from tempering._algorithms.rounds.orders import Order, Report
+from tempering._algorithms.rounds.orders import MoveOrder, MoveReport, Order
 from tempering._algorithms.rounds.pacing import round_work
 from tempering._algorithms.rounds.progress import Progress
 from tempering._algorithms.search import answer, checkpoint, doubts
@@ -45,7 +46,7 @@ class Optimization:
     def progress(self) -> Progress:
         return self.state.progress
 
-    def plan(self) -> list[Order]:
+    def plan(self) -> Sequence[Order]:
         state = self.state
         if state.reevaluator and self._reevaluating:
             return state.reevaluator.orders(state)
@@ -57,7 +58,7 @@ class Optimization:
         )
         return next_orders(state, self._work)
 
-    def absorb(self, orders: list[Order], reports: list[Report]) -> None:
+    def absorb(self, orders: list[Any], reports: list[Any]) -> None:
         state = self.state
         if state.reevaluator and self._reevaluating:
             state.reevaluator.settle(state, reports)
@@ -70,6 +71,7 @@ class Optimization:
         if news := [report.minima for report in reports if report.minima is not None]:
             merge(state.minima, state.domain, joined(news))
         state.progress.add(reports, state.rounding_scale())
+        state.progress.survey([value for report in reports for value in report.surveyed])
         state.collector.note(state, orders, reports)
 
     def exchange(self) -> None:
@@ -130,7 +132,7 @@ class Optimization:
     def restore(self, saved: dict[str, Any]) -> None:
         checkpoint.restore(self.state, saved)
 
-    def _credit_moves(self, orders: list[Order], reports: list[Report]) -> None:
+    def _credit_moves(self, orders: list[MoveOrder], reports: list[MoveReport]) -> None:
         done, polish = [], self.progress.polish(self.state.rounding_scale())
         for order, report in zip(orders, reports, strict=True):
             gain = order.best_value - report.best.value if report.best else 0.0
@@ -140,7 +142,7 @@ class Optimization:
             done.append(WorkDone(order.move, report.work, gain if counts else 0.0, crawled))
         self.state.mix.settle(self._work, self.state.age, done)
 
-    def _stayed_near(self, order: Order, report: Report) -> bool:
+    def _stayed_near(self, order: MoveOrder, report: MoveReport) -> bool:
         assert report.best
         moved = abs(report.best.position - order.replica.place.position)
         return bool((moved * self.state.domain.per_width).max() < _NEAR)

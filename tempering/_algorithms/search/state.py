@@ -25,10 +25,6 @@ from tempering._spec import Spec
 _ROUNDED_SHARE = 0.03
 # The terms of a fit are measured in each round that gains, unless its Jacobian is larger than this.
 _MOST_ENTRIES = 1_000_000
-# A solution of differential equations has errors this many times those of rounding.
-_SOLVER_ROUNDING = 1e7
-# A negative log density gains nothing that matters below this, with and without such equations.
-_LEAST_GAINS = 1e-8, 1e-4
 
 
 class SearchState(LadderState):
@@ -45,7 +41,7 @@ class SearchState(LadderState):
         self.reevaluator = reevaluator_for(spec, ladder, self.space.size)
         self.collector = DiagnosticsCollector(self, self.offers.calls_python, has_paths)
         if self.offers.likelihood:
-            self.progress.least_gain = _LEAST_GAINS[spec.objective.ode is not None]
+            self.progress.least_gain = self.offers.accuracy.least_gain
         self._terms: tuple[Found | None, float] = None, 0.0
 
     @property
@@ -95,4 +91,4 @@ def _observed_size(spec: Spec) -> float | None:
     columns, sigma = spec.objective.table, spec.objective.sigma
     observed = np.asarray(columns.get(offers(spec).observed or "", 0.0))
     size = np.linalg.norm(np.nan_to_num(observed / np.asarray(columns.get(sigma or "", 1.0))))
-    return float(size) * (_SOLVER_ROUNDING if spec.objective.ode else 1)
+    return float(size) * offers(spec).accuracy.rounding

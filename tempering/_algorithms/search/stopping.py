@@ -50,7 +50,7 @@ def stop_reason(state: SearchState, size: int) -> StopReason | None:
 def _patience_for_a_start(state: SearchState) -> float:
     """A feasible point may be hard to find, so the search for one gets the job's whole budget."""
     stop = state.spec.stop
-    if not state.spec.constraints:
+    if not state.offers.constrained:
         return _HOPELESS_WORK
     if stop.seconds is not None:
         return math.inf

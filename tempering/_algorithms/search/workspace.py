@@ -11,9 +11,13 @@ from tempering._algorithms.rounds.orders import (
     FRESH,
     Fields,
     Found,
+    MoveOrder,
+    MoveReport,
     Order,
     Place,
     Reading,
+    ReevaluationOrder,
+    ReevaluationReport,
     Replica,
     Report,
     RowSubset,
@@ -48,20 +52,16 @@ class ThreadWorkspace:
             **{name: np.zeros(size) for name in ("position", "gradient", "proposal", "noise")},  # type: ignore[arg-type]
         )
 
-    def advance(self, order: Order) -> Report:
-        self._set_limits(order)
-        self._load_replica(order)
-        report = (
-            self._move(order)
-            if order.reevaluated is None
-            else self._reevaluate(order, order.reevaluated)
-        )
+    def advance(self, order: MoveOrder | ReevaluationOrder) -> Report:
+        report = self._move(order) if isinstance(order, MoveOrder) else self._reevaluate(order)
         if self.callback and (interruption := self.callback.interruption):
             self.callback.interruption = None
             return replace(report, interruption=interruption)
         return report
 
-    def _move(self, order: Order) -> Report:
+    def _move(self, order: MoveOrder) -> MoveReport:
+        self._set_limits(order)
+        self._load_replica(order)
         problem, walker = self.problem, self.walker
         place, sample = order.replica.place, order.sample
         move, memory = self._memory(order)
@@ -79,7 +79,7 @@ class ThreadWorkspace:
             place = Place(walker.position.copy(), walker.value, gradient, walker.settled, basis)
         steps, memories = order.replica.steps + walker.steps, {order.move: memory.plain()}
         replica = Replica(place, walker.stream.copy(), walker.temperature, steps, memories)
-        found_out = {
+        found_out: dict[str, Any] = {
             "accepted": walker.accepted,
             "surveyed": tuple(surveyed),
             "minima": order.minima and changed_minima(self.minima, order.minima["values"][0]),
@@ -92,8 +92,12 @@ class ThreadWorkspace:
                 found_out["offer"] = move.offer(memory)
             if sample.compared:
                 replica.place = self._compare(place, sample, order.evaluations)
-        return self._report(
-            order, replica, best=self._best(order), trail=self._trail(), **found_out
+        return MoveReport(
+            replica,
+            best=self._best(order),
+            trail=self._trail(),
+            rows_read=problem.batch.rows_read,
+            **found_out | self._spent(order),
         )
 
     def _compare(self, place: Place, sample: RowSubset, allowed: int) -> Place:
@@ -109,8 +113,11 @@ class ThreadWorkspace:
             terms = np.square(terms) * (function.rows * math.sqrt(rows))
         return replace(place, value=value, terms=terms)
 
-    def _reevaluate(self, order: Order, positions: Floats) -> Report:
-        readings = []
+    def _reevaluate(self, order: ReevaluationOrder) -> ReevaluationReport:
+        standing = MoveOrder(replica=order.replica, move="", seconds=order.seconds)
+        self._set_limits(standing)
+        self._load_replica(standing)
+        positions, readings = order.positions, []
         for position in positions:
             values, found = [], None
             for _ in range(order.evaluations // len(positions)):
@@ -128,7 +135,7 @@ class ThreadWorkspace:
                 readings.append(
                     Reading(replace(found, value=float(mean)), len(values), float(variance))
                 )
-        return self._report(order, order.replica, readings=tuple(readings))
+        return ReevaluationReport(order.replica, readings=tuple(readings), **self._spent(order))
 
     def _value_at(self, position: Floats) -> float:
         """One evaluation, past the round's limits. It leaves the walker there."""
@@ -138,7 +145,7 @@ class ThreadWorkspace:
         found = find_start(problem, self.walker, position.copy(), values)
         return float(values[0]) if found else math.inf
 
-    def _memory(self, order: Order) -> tuple[Any, Record]:
+    def _memory(self, order: MoveOrder) -> tuple[Any, Record]:
         if order.move not in self.memories:
             move = MOVES[order.move].kernel()
             memory = move.remember(self.problem)
@@ -147,7 +154,7 @@ class ThreadWorkspace:
         memory.load(order.replica.memories.get(order.move) or blank | (order.settings or {}))
         return move, memory
 
-    def _set_limits(self, order: Order) -> None:
+    def _set_limits(self, order: MoveOrder) -> None:
         problem, constraints, sample = self.problem, self.problem.constraints, order.sample
         problem.stopped = False
         problem.evaluations = problem.failures = problem.trail.count = 0
@@ -171,7 +178,7 @@ class ThreadWorkspace:
             self.callback.deadline = time.monotonic() + order.seconds
             self.callback.exception = None
 
-    def _load_replica(self, order: Order) -> None:
+    def _load_replica(self, order: MoveOrder) -> None:
         walker, replica = self.walker, order.replica
         place, sample = replica.place, order.sample
         walker.position[:], walker.stream[:] = place.position, replica.stream
@@ -193,7 +200,7 @@ class ThreadWorkspace:
             if path.ends_round:
                 walker.allowed_steps = min(order.steps, path.first + path.count * path.stride)
 
-    def _best(self, order: Order) -> Found | None:
+    def _best(self, order: MoveOrder) -> Found | None:
         problem = self.problem
         if not problem.best_value < order.best_value:
             return None
@@ -205,19 +212,17 @@ class ThreadWorkspace:
             return None
         return {n: getattr(trail, n)[:count].copy() for n in ("values", "positions", "gradients")}
 
-    def _report(self, order: Order, replica: Replica, **found_out: Any) -> Report:
+    def _spent(self, order: Order) -> dict[str, Any]:
+        """The fields that every report has."""
         problem, constraints, least_violating = self.problem, self.problem.constraints, None
         if order.best_value == math.inf and constraints.least_violation < math.inf:
             inputs = constraints.least_violating.copy()
             least_violating = Found(constraints.least_violation, inputs, inputs)
-        return Report(
-            replica=replica,
-            work=problem.work + constraints.work,
-            evaluations=problem.evaluations,
-            failures=problem.failures,
-            least_violating=least_violating,
-            exception=self.callback.exception if self.callback else None,
-            halted=problem.halted,
-            rows_read=problem.batch.rows_read,
-            **found_out,
-        )
+        return {
+            "work": problem.work + constraints.work,
+            "evaluations": problem.evaluations,
+            "failures": problem.failures,
+            "least_violating": least_violating,
+            "exception": self.callback.exception if self.callback else None,
+            "halted": problem.halted,
+        }

@@ -1,12 +1,12 @@
 """Carries out the orders of a sparse fit, on whatever thread or actor it is given to."""
 
 import math
-import threading
 from dataclasses import replace
 
 import numpy as np
 
-from tempering._algorithms.rounds.orders import Found, Order, Place, Report
+from tempering._algorithms.rounds.orders import Found, MoveOrder, MoveReport, Place, Report
+from tempering._algorithms.rounds.workspaces import Workspaces
 from tempering._algorithms.sparse.answer import EXACT
 from tempering._algorithms.sparse.chain import SupportChain
 from tempering._algorithms.sparse.design import design_of, fit, fit_work
@@ -32,22 +32,24 @@ class SparseRunner:
 
     def __init__(self, spec: Spec, function: None = None) -> None:
         self.spec, self.design = spec, design_of(spec)
-        self._tableaus: dict[int, Tableau] = {}
-        self._halted = False
+        self._tableaus = Workspaces(
+            lambda: tableau_for(self.design, chosen_count(spec)), lambda tableau: tableau
+        )
 
-    def advance(self, order: Order) -> Report:
+    def advance(self, order: MoveOrder) -> Report:
+        if 0 in (order.work, order.evaluations):
+            return MoveReport(order.replica)
+        return self._tableaus.carry_out(order, self._move)
+
+    def _move(self, tableau: Tableau, order: MoveOrder) -> MoveReport:
         replica = order.replica
-        if order.work == 0 or order.evaluations == 0:
-            return Report(replica)
-        if self._halted:
-            return Report(replica, halted=True)
         # Finding a start takes one evaluation, and so does each step.
         starting = int(replica.place.value == math.inf)
-        chain = self._chain(order, min(order.steps, order.evaluations - starting))
+        chain = self._chain(tableau, order, min(order.steps, order.evaluations - starting))
         MOVES[order.move].kernel().advance(chain)
         here, best = self._found(chain.support), self._found(chain.best_support)
         evaluations = starting + chain.steps
-        return Report(
+        return MoveReport(
             replica=replace(
                 replica,
                 place=Place(here.position, here.value) if here else replica.place,
@@ -64,13 +66,11 @@ class SparseRunner:
         )
 
     def halt(self) -> None:
-        self._halted = True
-        for tableau in list(self._tableaus.values()):
-            tableau.halted = True
+        self._tableaus.halt()
 
-    def _chain(self, order: Order, allowed_steps: int) -> SupportChain:
+    def _chain(self, tableau: Tableau, order: MoveOrder, allowed_steps: int) -> SupportChain:
         design, replica = self.design, order.replica
-        tableau = self._seated(replica.place)
+        self._seat(tableau, replica.place)
         support = filled_slots(tableau.chosen)
         # Pivots find the value by subtraction, which loses the digits of a close fit.
         tableau.value = fit(design, support)[1]
@@ -93,18 +93,13 @@ class SparseRunner:
             best_support=support,
         )
 
-    def _seated(self, place: Place) -> Tableau:
-        """This thread's tableau, with the columns of a place; of a start, the largest."""
-        thread = threading.get_ident()
-        if thread not in self._tableaus:
-            self._tableaus[thread] = tableau_for(self.design, chosen_count(self.spec))
-        tableau, sizes = self._tableaus[thread], np.abs(place.position)
+    def _seat(self, tableau: Tableau, place: Place) -> None:
+        """Give the tableau the columns of a place; of a start, the largest."""
+        sizes = np.abs(place.position)
         support = np.flatnonzero(sizes > 0)
         if support.size > tableau.chosen.size:
             support = support[np.argsort(-(sizes / self.design.scales)[support], kind="stable")]
-        tableau.halted |= self._halted
         rebuild(tableau, support)
-        return tableau
 
     def _found(self, support: Integers) -> Found | None:
         """The fit by some columns in the data's units, unless it overflows there."""

@@ -12,6 +12,7 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
+from tempering._algorithms.ladder.summary import ladder_diagnostics
 from tempering._algorithms.trials import scores
 from tempering._algorithms.trials.domain import TrialDomain
 from tempering._algorithms.trials.features import Features
@@ -81,7 +82,7 @@ class FrontProposer(Proposer):
             rungs.append(
                 RungStatus(moves=["trial"], temperature=self.ladder.heat(rung), **counts, **held)
             )
-        return Diagnostics(rounds=sum(turns.tried for turns in self._turns), rungs=rungs)
+        return ladder_diagnostics(sum(turns.tried for turns in self._turns), rungs)
 
     def _add(self, position: Floats, losses: Losses, is_estimate: bool) -> bool:
         result = len(self._history)

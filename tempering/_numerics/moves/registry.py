@@ -11,6 +11,7 @@ from enum import Enum, auto
 from typing import Any, Literal
 
 from tempering._core import limits
+from tempering._numerics.moves.kernels import EVALUATING, HOPPING, RANKING, Kernel
 
 Settings = dict[str, Any]
 """What a rung sets, by name."""
@@ -68,8 +69,10 @@ class Move:
     """Turns settings into fields of its memory, given the sign, which is -1 when maximizing."""
     implied_temperature: Callable[[Settings], float | None] = lambda settings: None
     """The temperature that other settings amount to, if they do."""
-    kernels: tuple[str, ...] = ()
-    """Its large kernels, as `module:function`, each of which is compiled ahead by itself."""
+    kernels: tuple[Kernel, ...] = EVALUATING
+    """Its large kernels. The rest of it is compiled by running a small job."""
+    small_job: Settings | None = None
+    """That job, if the move cannot simply be listed for a formula or a fit."""
     most_entries: int | None = None
     """A limit on the rows times the chosen columns of a linear fit."""
 
@@ -121,37 +124,22 @@ def _built_in(
     register_move(Move(name, module, tuple(settings.split()), temperature, **traits))
 
 
+def _job(parameter: Settings, formula: str, **more: Any) -> Settings:
+    return {"parameters": {"x": parameter}, "objective": {"expression": formula}, **more}
+
+
 _ZERO, _BY_EXCHANGE, _BY_ACCEPTANCE, _SCHEDULED = Temperature
 _built_in("gd", "step", _ZERO)
 _built_in("ld", "step temperature", _BY_EXCHANGE, at_zero="gd")
 _built_in("mala", "step temperature", _BY_EXCHANGE, at_zero="gd")
 _built_in("walk", "step temperature", _BY_EXCHANGE)
-_HOPPING: dict[str, Any] = {
-    "lists_minima": True,
-    "kernels": (
-        "tempering._numerics.solvers.hopping:take_hops",
-        "tempering._numerics.solvers.kicks:kick",
-        "tempering._numerics.solvers.kicks:reseat",
-        "tempering._numerics.solvers.marquardt:descend_marquardt",
-        "tempering._numerics.solvers.quasi_newton:descend_quasi_newton",
-        "tempering._numerics.solvers.smoothing:follow_trend",
-        "tempering._numerics.solvers.minima:merge",
-        "tempering._numerics.solvers.minima:listed",
-        "tempering._numerics.solvers.minima:ties_with_best",
-    ),
-}
+_HOPPING: dict[str, Any] = {"lists_minima": True, "kernels": HOPPING}
 _built_in("hop", "temperature", _BY_ACCEPTANCE, polishes=True, reads_peers=True, **_HOPPING)
 _built_in("dive", "temperature", _BY_ACCEPTANCE, **_HOPPING)
-_built_in(
-    "sweep",
-    "temperature",
-    _BY_ACCEPTANCE,
-    crawls=True,
-    kernels=("tempering._numerics.moves.sweep:advance",),
-)
-_built_in(
-    "evolve", "temperature", _BY_ACCEPTANCE, kernels=("tempering._numerics.moves.evolve:advance",)
-)
+_SWEEPING = (*EVALUATING, Kernel("moves.sweep:advance", effort=2))
+_built_in("sweep", "temperature", _BY_ACCEPTANCE, crawls=True, kernels=_SWEEPING)
+_EVOLVING = (*EVALUATING, Kernel("moves.evolve:advance", effort=7))
+_built_in("evolve", "temperature", _BY_ACCEPTANCE, kernels=_EVOLVING)
 _built_in("differential", "temperature", _BY_ACCEPTANCE, comes_late=True)
 _built_in("sgd", "step batch", _ZERO, needs="rows")
 _built_in("sgld", "step temperature batch", _BY_EXCHANGE, needs="rows", at_zero="sgd")
@@ -170,19 +158,30 @@ _built_in(
 )
 _built_in("annealed", "step max_step floor noise epoch", _SCHEDULED, memory_fields=_annealed_fields)
 _built_in("proximal", "step tolerance patience radius decrease", _ZERO, lists_minima=True)
-_built_in("reorder", "", _SCHEDULED, needs="ordering")
-_built_in("sqp", "", _BY_ACCEPTANCE, needs="constraints", lists_minima=True, finds_start=True)
-_built_in("support", "temperature", _BY_EXCHANGE, "_algorithms.sparse", needs="columns")
+_UNIT, _BITS = {"low": 0, "high": 1}, {"low": 0, "high": 1, "type": "int", "shape": 24}
+_built_in("reorder", "", _SCHEDULED, needs="ordering", small_job=_job({"permutation": 3}, "x[0]"))
+_FEASIBLE: dict[str, Any] = {"needs": "constraints", "lists_minima": True, "finds_start": True}
 _built_in(
-    "l0_dual",
-    "temperature step tolerance",
-    _ZERO,
-    "_algorithms.sparse",
-    needs="columns",
-    most_entries=limits.MIXED_INTEGER_ENTRIES,
+    "sqp", "", _BY_ACCEPTANCE, small_job=_job(_UNIT, "x", constraints=["x >= 0.5"]), **_FEASIBLE
 )
-for _model in ("spins", "assignment", "tour", "circuit"):
-    _built_in(_model, "", _BY_ACCEPTANCE, "_algorithms.discrete", needs="structure")
-register_move(
-    Move("sample", "tempering._algorithms.sampling.scans", (), _BY_EXCHANGE, needs="density")
-)
+_LINEAR = {"linear": "y", "nonzeros": 1, "data": {"y": [1, 2, 4], "a": [1, 0, 1], "b": [0, 1, 1]}}
+_SPARSE: dict[str, Any] = {"folder": "_algorithms.sparse", "needs": "columns", "kernels": ()}
+_SPARSE["small_job"] = {"objective": _LINEAR}
+_built_in("support", "temperature", _BY_EXCHANGE, **_SPARSE)
+_MOST = limits.MIXED_INTEGER_ENTRIES
+_built_in("l0_dual", "temperature step tolerance", _ZERO, most_entries=_MOST, **_SPARSE)
+_DISCRETE: dict[str, Any] = {
+    "folder": "_algorithms.discrete",
+    "needs": "structure",
+    "kernels": RANKING,
+}
+for _name, _parameter, _formula in (
+    ("spins", _BITS, "sum(x)"),
+    ("assignment", {"permutation": 8}, "x[0]"),
+    ("tour", {"permutation": 8}, "sum(abs(diff(x)))"),
+    ("circuit", _BITS, "max(x)"),
+):
+    _built_in(_name, "", _BY_ACCEPTANCE, small_job=_job(_parameter, _formula), **_DISCRETE)
+_DENSITY = _job(_UNIT, "x", sample={}, stop={"steps": 60})
+_SCANS = "tempering._algorithms.sampling.scans"
+register_move(Move("sample", _SCANS, (), _BY_EXCHANGE, needs="density", small_job=_DENSITY))

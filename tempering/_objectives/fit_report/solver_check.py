@@ -15,6 +15,8 @@ _DOUBT, _DOUBT_SHARE = 0.005, 1e-6
 
 def check_solutions(spec: Spec, space: Space, result: Result) -> None:
     """Value the other minima tightly, since descents far from the best solve loosely."""
+    if not spec.objective.ode:
+        return
     natives = [compiled_model(spec).exact(tolerance=CHECKING)[0], compile_priors(spec)]
 
     def value_at(parameters: dict[str, object]) -> float:

@@ -1,7 +1,7 @@
 """The record that describes a kind of objective, and the registry of those records."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from tempering._compiler.formulas.graph import GraphNode
@@ -13,6 +13,20 @@ from tempering._spec.sources import Sources
 
 FUNCTION_ARGUMENT = "function="
 """The name of the kind that no field selects, because its function is an argument of `solve`."""
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """How exact the values are. The defaults are those of floating-point arithmetic."""
+
+    precision: float = 2e-16
+    """The relative error of a value."""
+    rounding: float = 1.0
+    """A fit's residuals have errors this many times those of rounding."""
+    least_gain: float = 1e-8
+    """A negative log density gains nothing that matters below this."""
+    advice: str = "Check the bounds."
+    """What to tell a user if no value is finite."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +54,9 @@ class Offers:
     """The user's own workers ask for those trials and tell their results."""
     runs_code: bool = False
     """The spec names code, which runs with the rights of whoever runs the job."""
+    accuracy: Accuracy = Accuracy()
+    constrained: bool = False
+    """Points within the bounds may be infeasible."""
 
 
 def _nothing(*_: Any) -> None:
@@ -91,7 +108,8 @@ def kind_of(spec: Spec) -> ObjectiveKind:
 
 
 def offers(spec: Spec) -> Offers:
-    return kind_of(spec).offers(spec)
+    offered = kind_of(spec).offers(spec)
+    return replace(offered, constrained=True) if spec.constraints else offered
 
 
 def is_trials(spec: Spec) -> bool:

@@ -14,7 +14,7 @@ from tempering._compiler.formulas.translation import check_sides, rows_program
 from tempering._core.errors import SpecError
 from tempering._core.native import Native
 from tempering._objectives.kinds.formulas import FORMULA_FIELDS
-from tempering._objectives.kinds.kind import ObjectiveKind, Offers
+from tempering._objectives.kinds.kind import Accuracy, ObjectiveKind, Offers
 from tempering._objectives.models.programs import ModelPrograms
 from tempering._objectives.models.scope import (
     columns_as_subscripts,
@@ -28,6 +28,13 @@ from tempering._spec.parameters import dimensions
 
 # With more parameters than this, a model whose rows pick their own is cheaper as a composite one.
 _MANY = 32
+SOLVED = Accuracy(
+    precision=1e-9,
+    rounding=1e7,
+    least_gain=1e-4,
+    advice="Check the bounds and the initial values, or raise `objective.ode.max_steps`.",
+)
+"""Of values that come from the solver of differential equations."""
 
 
 def _is_composite(spec: Spec) -> bool:
@@ -50,6 +57,7 @@ def _offers(spec: Spec) -> Offers:
         composite=composite,
         likelihood=likelihood,
         observed=statements(spec)[0].sides[0],
+        accuracy=SOLVED if spec.objective.ode else Accuracy(),
     )
 
 

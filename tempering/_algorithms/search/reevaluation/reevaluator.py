@@ -6,7 +6,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from tempering._algorithms.ladder.state import LadderState
-from tempering._algorithms.rounds.orders import Found, Order, Report, RowSubset
+from tempering._algorithms.rounds.orders import (
+    Found,
+    MoveOrder,
+    MoveReport,
+    ReevaluationOrder,
+    ReevaluationReport,
+    RowSubset,
+)
 from tempering._core.native import Floats
 
 # So many rungs, the coldest that have one, offer a point to each re-evaluation.
@@ -42,7 +49,7 @@ class Reevaluator:
     def review(self, state: LadderState) -> None:
         """Change course, after a round of either kind."""
 
-    def note(self, orders: list[Order], reports: list[Report]) -> list[Report]:
+    def note(self, orders: list[MoveOrder], reports: list[MoveReport]) -> list[MoveReport]:
         """Take the estimates out of a round's reports."""
         offers = [report.offer for report in reports if report.offer is not None]
         self.offers = offers[:_MOST_OFFERS] or self.offers
@@ -61,21 +68,20 @@ class Reevaluator:
     def lowest_value(self) -> float:
         return self.lowest.value if self.lowest else math.inf
 
-    def orders(self, state: LadderState) -> list[Order]:
+    def orders(self, state: LadderState) -> list[ReevaluationOrder]:
         points, repeats = self._contenders(state, state.evaluations_left)
         shares = [points[rung :: state.width] for rung in range(state.width)]
         return [
-            Order(
-                replica.remembering(""),
-                move="",
+            ReevaluationOrder(
+                replica=replica.remembering(""),
                 evaluations=len(share) * repeats,
                 seconds=self._seconds(state),
-                reevaluated=np.array(share),
+                positions=np.array(share),
             )
             for replica, share in zip(state.replicas, shares, strict=True)
         ]
 
-    def settle(self, state: LadderState, reports: list[Report]) -> None:
+    def settle(self, state: LadderState, reports: list[ReevaluationReport]) -> None:
         found = [reading for report in reports for reading in report.readings]
         best = min(found, key=lambda reading: reading.found.value, default=None)
         if best and best.found.value < state.progress.best_value:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tempering._algorithms.ladder.state import LadderState
-from tempering._algorithms.rounds.orders import Reading, Report, RowSubset
+from tempering._algorithms.rounds.orders import Reading, ReevaluationReport, RowSubset
 from tempering._algorithms.search.reevaluation.reevaluator import Reevaluator
 from tempering._core.native import Floats
 
@@ -38,7 +38,7 @@ class Repeats(Reevaluator):
     def is_due(self, state: LadderState) -> bool:
         return state.progress.evaluations >= (1 + _GROWTH) * self.audited_at + 25 * _FEWEST_REPEATS
 
-    def settle(self, state: LadderState, reports: list[Report]) -> None:
+    def settle(self, state: LadderState, reports: list[ReevaluationReport]) -> None:
         progress, readings = state.progress, [r for report in reports for r in report.readings]
         if repeated := [reading for reading in readings if reading.repeats > 1]:
             self.variance = float(np.median([reading.variance for reading in repeated]))

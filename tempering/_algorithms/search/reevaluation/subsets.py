@@ -8,7 +8,7 @@ of the sample stops gaining, the sample grows in case it misranks the minima, up
 from dataclasses import dataclass, replace
 
 from tempering._algorithms.ladder.state import LadderState
-from tempering._algorithms.rounds.orders import Order, Place, Report, RowSubset
+from tempering._algorithms.rounds.orders import MoveOrder, MoveReport, Place, RowSubset
 from tempering._algorithms.search.ladder import LEAST_SAVING
 from tempering._algorithms.search.reevaluation.reevaluator import Reevaluator
 from tempering._objectives.kinds import data_rows
@@ -42,7 +42,7 @@ class GrowingSubset(Reevaluator):
     def is_due(self, state: LadderState) -> bool:
         return self.rows_read >= _PASSES * data_rows(state.spec) or self._is_stale(state)
 
-    def note(self, orders: list[Order], reports: list[Report]) -> list[Report]:
+    def note(self, orders: list[MoveOrder], reports: list[MoveReport]) -> list[MoveReport]:
         before, exact = self.lowest_value, super().note(orders, reports)
         self.evaluations += sum(
             r.evaluations for o, r in zip(orders, reports, strict=True) if o.sample

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tempering._algorithms.rounds.orders import UNLIMITED, Order, Place, Replica
+from tempering._algorithms.rounds.orders import UNLIMITED, Place, Replica
 from tempering._algorithms.sampling import runner
 from tempering._algorithms.sampling.convergence import convergence
 from tempering._algorithms.sampling.coordinates import coordinates_of, encode_rows
+from tempering._algorithms.sampling.orders import ScanOrder, ScanSettings
 from tempering._algorithms.sampling.reference import Mixture, reference_of
 from tempering._algorithms.sampling.schedule import Schedule
 from tempering._algorithms.sampling.stage import Stage
@@ -39,18 +40,16 @@ def scanned(move, prior_leg=(), reference_leg=(1.0,), scans=20_000):
         sampler = runner.SamplingRunner(spec)
     rungs, axes = len(prior_leg) + len(reference_leg), np.eye(3)[: 2 * (move != "exchange")]
     schedule = Schedule(np.array(prior_leg), np.array(reference_leg), np.full(rungs, 0.9))
-    settings = {"schedule": schedule, "steps": schedule.steps, "reference": REFERENCE, "axes": axes}
-    settings |= {
-        "scales": np.ones((rungs, len(axes))),
-        "jumps": np.array([0, 0, 0.5 * bool(len(axes))]),
-    }
-    settings |= {"scans": scans, "first": 0, "adapting": False, "tries": 1}
+    jumps = np.array([0, 0, 0.5 * bool(len(axes))])
+    settings = ScanSettings(schedule, REFERENCE, axes, np.ones((rungs, len(axes))), jumps)
     replica = Replica(
         Place(np.zeros(3)), np.random.SeedSequence(SEED).generate_state(4, np.uint64), 1.0
     )
-    settings["states"] = np.full((rungs, 4), 0.3)
-    order = Order(replica, runner.SCANS, evaluations=UNLIMITED, settings=settings)
-    return sampler.advance(order).output, schedule
+    own = {"replica": replica, "states": np.full((rungs, 4), 0.3), "steps": schedule.steps}
+    counts = {"evaluations": UNLIMITED, "scans": scans, "first": 0, "tries": 1}
+    return vars(
+        sampler.advance(ScanOrder(settings=settings, adapting=False, **own, **counts))
+    ), schedule
 
 
 def least_p_value(output):

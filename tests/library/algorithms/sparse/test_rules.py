@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog, minimize
 
-from tempering._algorithms.rounds.orders import Order, Place, Replica
+from tempering._algorithms.rounds.orders import MoveOrder, Place, Replica
 from tempering._algorithms.sparse import design
 from tempering._algorithms.sparse.runner import SparseRunner
 from tempering._numerics.solvers import random
@@ -45,7 +45,7 @@ def pursuit(a, b, count):
 
 
 def advanced(runner, replica, move, steps):
-    return runner.advance(Order(replica, move, steps=steps, evaluations=10**6))
+    return runner.advance(MoveOrder(replica=replica, move=move, steps=steps, evaluations=10**6))
 
 
 def unplaced(columns, temperature=0.0):

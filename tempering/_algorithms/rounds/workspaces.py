@@ -2,31 +2,27 @@
 
 import threading
 from collections.abc import Callable
-from typing import Protocol
+from typing import Any, Generic, TypeVar
 
 from tempering._algorithms.rounds.orders import Order, Report
-from tempering._numerics.solvers.problem import Problem
+
+Workspace = TypeVar("Workspace")
 
 
-class Workspace(Protocol):
-    problem: Problem
-
-    def advance(self, order: Order) -> Report: ...
-
-
-class Workspaces:
-    def __init__(self, make: Callable[[], Workspace]) -> None:
-        self._make = make
+class Workspaces(Generic[Workspace]):
+    def __init__(self, make: Callable[[], Workspace], record: Callable[[Workspace], Any]) -> None:
+        """`record` gives the record of a workspace whose field `halted` the kernels watch."""
+        self._make, self._record = make, record
         self._by_thread: dict[int, Workspace] = {}
         self._halted = False
 
-    def advance(self, order: Order) -> Report:
+    def carry_out(self, order: Order, advance: Callable[[Workspace, Any], Report]) -> Report:
         thread = threading.get_ident()
         if thread not in self._by_thread:
             self._by_thread[thread] = self._make()
         if self._halted:
             return Report(order.replica, halted=True)
-        report = self._by_thread[thread].advance(order)
+        report = advance(self._by_thread[thread], order)
         if report.interruption:
             self.halt()
         return report
@@ -34,4 +30,4 @@ class Workspaces:
     def halt(self) -> None:
         self._halted = True
         for workspace in list(self._by_thread.values()):
-            workspace.problem.halted = True
+            self._record(workspace).halted = True

@@ -1,0 +1,1 @@
+"""Generated problems against independent answers, and what checking a result costs."""
