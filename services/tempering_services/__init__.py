@@ -15,22 +15,3 @@ from tempering_services.errors import (
 from tempering_services.foreground import run_job
 from tempering_services.service import Health, Service
 from tempering_services.store import EventPage, StoredEvent, default_state
-
-__all__ = [
-    "BadRequest",
-    "ClusterError",
-    "Conflict",
-    "DiskFull",
-    "EventPage",
-    "Health",
-    "Interrupted",
-    "NoTrialNow",
-    "NotFound",
-    "QueueFull",
-    "Service",
-    "ServiceError",
-    "StoreError",
-    "StoredEvent",
-    "default_state",
-    "run_job",
-]

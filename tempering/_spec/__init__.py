@@ -3,5 +3,3 @@
 from tempering._core.errors import SpecError
 from tempering._spec.formats import parse_spec
 from tempering._spec.model import Method, Objective, Parameter, Rung, Spec, Stop
-
-__all__ = ["Method", "Objective", "Parameter", "Rung", "Spec", "SpecError", "Stop", "parse_spec"]

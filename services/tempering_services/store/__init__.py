@@ -3,5 +3,3 @@
 from tempering_services.store.database import default_state
 from tempering_services.store.events import EventPage, NewEvent, StoredEvent
 from tempering_services.store.jobs import FINISHED, Entry, Store
-
-__all__ = ["FINISHED", "Entry", "EventPage", "NewEvent", "Store", "StoredEvent", "default_state"]

@@ -42,10 +42,8 @@ class DiscreteRunner:
         assert structure is not None
         self._spec, self._structure, self._space = spec, structure, Space(spec.parameters)
         self._others = BoxRunner(spec)
-        self._objective, self._constraints = (
-            compile_objective(spec),
-            self._others.evaluator.constraints,
-        )
+        self._objective = compile_objective(spec)
+        self._constraints = self._others.evaluator.constraints
         self._sign = 1.0 if spec.direction == "minimize" else -1.0
         self._workspaces = Workspaces(self._new_workspace, lambda workspace: workspace[1])
 
@@ -118,12 +116,8 @@ class DiscreteRunner:
         coldest = states[ladder.tuning.lanes[0]]
         position = np.where(np.isnan(place.position), coldest, place.position)
         coldest[:] = self._space.ranked(position)
-        ladder.stream[:], ladder.lowest, ladder.work, ladder.evaluations = (
-            replica.stream,
-            math.inf,
-            0,
-            0,
-        )
+        ladder.stream[:], ladder.lowest = replica.stream, math.inf
+        ladder.work = ladder.evaluations = 0
         ladder.allowed_work, ladder.allowed_evaluations = order.work, order.evaluations - 2
         # The first order only values the start, which the first sweep would destroy.
         steps = min(order.steps, UNLIMITED // 2) if replica.memories else 0

@@ -68,9 +68,8 @@ def discrete_ladder(spec: Spec) -> list[RungConfig]:
     ladder = [RungConfig({structure.move: 1.0}, temperature=math.inf)] * ladder_width(spec)
     if takes_sqp(spec):
         # Single changes are slow to cross narrow constraints, which branch and bound does well.
-        ladder[1::2] = [RungConfig({"sqp": 1.0}, acceptance=acceptance_of(1, 1))] * len(
-            ladder[1::2]
-        )
+        branching = RungConfig({"sqp": 1.0}, acceptance=acceptance_of(1, 1))
+        ladder[1::2] = [branching] * (len(ladder) // 2)
     return ladder
 
 

@@ -11,12 +11,7 @@ from tempering._algorithms.ladder.state import LadderState
 from tempering._algorithms.ladder.summary import ladder_diagnostics
 from tempering._algorithms.rounds.orders import Fields, MoveOrder, MoveReport, PathWanted
 from tempering._core.native import Floats
-from tempering._core.result import (
-    Autocorrelation,
-    Curvature,
-    Diagnostics,
-    RungStatus,
-)
+from tempering._core.result import Autocorrelation, Curvature, Diagnostics, RungStatus
 
 # Positions are shown for a job with at most this many coordinates.
 _MOST_SHOWN = 8

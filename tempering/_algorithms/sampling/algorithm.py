@@ -225,10 +225,8 @@ class Sampling:
     def restore(self, saved: dict[str, Any]) -> None:
         self._search.restore(saved)
         own = saved["sampling"]
-        self._pace, self._stages = (
-            SamplingPace(**own["pace"]),
-            list(map(Stage.restored, own["stages"])),
-        )
+        self._pace = SamplingPace(**own["pace"])
+        self._stages = list(map(Stage.restored, own["stages"]))
         self._passed = own["passed"]
         self._ladders = own["ladders"] and Ladders.restored(own["ladders"])
 

@@ -11,6 +11,7 @@ import numpy as np
 from tempering._algorithms.rounds.checkpoints import decode
 from tempering._core.native import Floats
 from tempering._spec import Spec
+from tempering._spec.choices import array_of_choices
 from tempering._spec.results_file import inert
 from tempering._spec.space import Space
 
@@ -35,15 +36,8 @@ def stored_draws(spec: Spec, checkpoint: bytes | None) -> dict[str, np.ndarray] 
         if parameter.choices is None:
             found[name] = own.astype(parameter.type).reshape(len(own), *parameter.shape)
         else:
-            found[name] = _array_of(parameter.choices)[own[:, 0].astype(int)]
+            found[name] = array_of_choices(parameter.choices)[own[:, 0].astype(int)]
     return found
-
-
-def _array_of(choices: list[Any]) -> np.ndarray:
-    kinds = set(map(type, choices))
-    if kinds <= {int, float} or kinds in ({str}, {bool}):
-        return np.array(choices)
-    return np.fromiter(choices, object)
 
 
 def draws_csv(draws: Mapping[str, np.ndarray]) -> str:

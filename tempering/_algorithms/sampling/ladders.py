@@ -113,11 +113,8 @@ class Ladders:
         if is_costly and barrier < LOW_BARRIER and self._has_one_peak(points):
             schedule.prior_leg = np.zeros(0)
         nearest = earlier.nearest(schedule)
-        self.schedule, self.states, self.steps = (
-            schedule,
-            self.states[:, nearest],
-            self.steps[:, nearest],
-        )
+        self.schedule = schedule
+        self.states, self.steps = self.states[:, nearest], self.steps[:, nearest]
         self.fix_steps()
 
     def _has_one_peak(self, points: Floats) -> bool:

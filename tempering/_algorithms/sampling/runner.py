@@ -7,13 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tempering._algorithms.rounds.orders import (
-    Found,
-    MoveOrder,
-    ReevaluationOrder,
-    Replica,
-    Report,
-)
+from tempering._algorithms.rounds.orders import Found, MoveOrder, ReevaluationOrder, Replica, Report
 from tempering._algorithms.rounds.workspaces import Workspaces
 from tempering._algorithms.sampling.coordinates import coordinates_of, encode_rows, flat
 from tempering._algorithms.sampling.density import (

@@ -56,10 +56,8 @@ def restore(state: SearchState, saved: dict[str, Any]) -> None:
 
 
 def _restore_statistics(state: SearchState, saved: dict[str, Any]) -> None:
-    state.swaps, state.tuned = (
-        SwapStatistics(**saved["traffic"]),
-        [TunedRungs(**r) for r in saved["runs"]],
-    )
+    state.swaps = SwapStatistics(**saved["traffic"])
+    state.tuned = [TunedRungs(**r) for r in saved["runs"]]
     state.collector.kept = DiagnosticsState(**saved["ledger"])
     state.collector.sketch.load(saved["sketch"])
     if state.reevaluator and (stored := saved["auditor"]):

@@ -21,10 +21,8 @@ def next_orders(state: SearchState, work: float) -> list[MoveOrder]:
     minima = state.minima.plain() if any(MOVES[move].lists_minima for move, _ in plan) else None
     orders = []
     for rung, (replica, (move, work)) in enumerate(zip(state.replicas, plan, strict=True)):
-        config, sample = (
-            state.ladder[rung],
-            reevaluator.sample(state, rung) if reevaluator else None,
-        )
+        config = state.ladder[rung]
+        sample = reevaluator.sample(state, rung) if reevaluator else None
         order = MoveOrder(
             replica=replica.remembering(move),
             move=move,

@@ -160,10 +160,8 @@ class ThreadWorkspace:
         problem.evaluations = problem.failures = problem.trail.count = 0
         problem.work = constraints.work = 0.0
         problem.allowed_work, problem.allowed_evaluations = order.work, order.evaluations
-        evaluations = _OVERDUE_EVALUATIONS * (
-            1 if problem.has_gradient else problem.inputs.size * 10
-        )
-        problem.overdue_work = order.work + max(_OVERDUE_WORK, evaluations * problem.cost)
+        calls = _OVERDUE_EVALUATIONS * (1 if problem.has_gradient else problem.inputs.size * 10)
+        problem.overdue_work = order.work + max(_OVERDUE_WORK, calls * problem.cost)
         problem.target, problem.best_value = order.target, order.best_value
         constraints.least_violation = math.inf
         problem.batch.size, problem.batch.rows_read, problem.batch.independent = 0, 0, False

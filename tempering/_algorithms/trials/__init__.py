@@ -5,12 +5,3 @@ from tempering._algorithms.trials.export import trials_csv
 from tempering._algorithms.trials.search import TrialSearch
 from tempering._algorithms.trials.warm_start import with_earlier_job
 from tempering._core.trial import Trial
-
-__all__ = [
-    "Trial",
-    "TrialSearch",
-    "run_trials",
-    "solve_locally",
-    "trials_csv",
-    "with_earlier_job",
-]

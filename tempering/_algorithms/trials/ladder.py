@@ -10,11 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from tempering._algorithms.ladder.exchange import (
-    SwapStatistics,
-    exchange_probability,
-    neighbours,
-)
+from tempering._algorithms.ladder.exchange import SwapStatistics, exchange_probability, neighbours
 from tempering._algorithms.ladder.summary import ladder_diagnostics
 from tempering._algorithms.trials.history import History
 from tempering._core.result import Diagnostics, RungStatus

@@ -11,5 +11,3 @@ from tempering._compiler.formulas.compiling import (
     compile_constraints,
     compile_program,
 )
-
-__all__ = ["call", "call_each", "compile_constraints", "compile_program"]

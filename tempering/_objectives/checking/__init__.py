@@ -1,5 +1,3 @@
 """Turning what a user gives into a checked spec that holds the content of all its files."""
 
 from tempering._objectives.checking.loading import check_spec, load_spec, seeded, spec_warnings
-
-__all__ = ["check_spec", "load_spec", "seeded", "spec_warnings"]

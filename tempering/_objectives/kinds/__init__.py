@@ -26,19 +26,3 @@ from tempering._objectives.kinds.kind import (
 for _module in (expression, model, per_row, linear, python, command, external):
     register_kind(_module.KIND)
 register_kind(python.GIVEN_FUNCTION)
-
-__all__ = [
-    "KINDS",
-    "ObjectiveKind",
-    "Offers",
-    "compile_objective",
-    "data_rows",
-    "formulas",
-    "free_names",
-    "is_fit",
-    "is_statistical",
-    "is_trials",
-    "kind_of",
-    "offers",
-    "register_kind",
-]

@@ -8,14 +8,3 @@ from tempering._objectives.user_code.orders import (
 )
 from tempering._objectives.user_code.pickling import pickle_function
 from tempering._objectives.user_code.runner import TrialRunner, load_function, open_trial_runner
-
-__all__ = [
-    "RunnerLost",
-    "TrialOrder",
-    "TrialReport",
-    "TrialRunner",
-    "TrialRunnerProtocol",
-    "load_function",
-    "open_trial_runner",
-    "pickle_function",
-]

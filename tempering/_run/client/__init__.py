@@ -2,5 +2,3 @@
 
 from tempering._run.client.client import Client, Event, Job
 from tempering._run.client.connection import ServerError
-
-__all__ = ["Client", "Event", "Job", "ServerError"]

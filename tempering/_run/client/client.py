@@ -24,6 +24,7 @@ from tempering._objectives.checking import load_spec
 from tempering._objectives.user_code.values import real_value, real_values
 from tempering._run.client.connection import Connection, ServerError
 from tempering._spec import Spec
+from tempering._spec.choices import array_of_choices
 
 # How often a job is looked at while waiting for it: promptness against load on the server.
 POLL_SECONDS = 0.25
@@ -263,9 +264,9 @@ class ServerAttachments(Attachments):
 
 def _array(rows: list[Any]) -> np.ndarray:
     with suppress(ValueError):  # Choices may be lists of different lengths.
-        if len({type(row) for row in rows}) <= 1 or all(type(row) in (int, float) for row in rows):
+        if all(isinstance(row, list) for row in rows):
             return np.array(rows)
-    return np.fromiter(rows, object)
+    return array_of_choices(rows)
 
 
 def _values_body(told: Told | None) -> dict[str, Any]:

@@ -12,24 +12,3 @@ from tempering._objectives.kinds import kind_of as objective_kind
 from tempering._objectives.kinds import offers
 from tempering._spec import Stop, parse_spec
 from tempering._spec.formats import SUFFIXES, Format
-
-__all__ = [
-    "DEFAULT_WIDTH",
-    "FINISHED",
-    "SUFFIXES",
-    "Diagnostics",
-    "Format",
-    "Improvement",
-    "Point",
-    "State",
-    "Stop",
-    "check_spec",
-    "ladder_width",
-    "limits",
-    "load_spec",
-    "objective_kind",
-    "offers",
-    "parse_spec",
-    "seeded",
-    "spec_warnings",
-]

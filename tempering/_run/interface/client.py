@@ -2,5 +2,3 @@
 
 from tempering._run.client import Client, Job
 from tempering._run.client.connection import UNREACHABLE, is_loopback
-
-__all__ = ["UNREACHABLE", "Client", "Job", "is_loopback"]

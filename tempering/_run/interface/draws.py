@@ -2,5 +2,3 @@
 
 from tempering._algorithms.sampling.draws import draws_csv, stored_draws, stored_inputs
 from tempering._core.attachments import NOT_SAMPLING
-
-__all__ = ["NOT_SAMPLING", "draws_csv", "stored_draws", "stored_inputs"]

@@ -12,26 +12,3 @@ from tempering._spec.columns import packed
 from tempering._spec.space import Space
 from tempering._spec.tables import TableError, folded, read_table
 from tempering._spec.tables.text import decode
-
-__all__ = [
-    "BUILT_IN",
-    "COEFFICIENTS",
-    "LOSSES",
-    "NOTHING",
-    "Floats",
-    "Native",
-    "Space",
-    "TableError",
-    "call",
-    "candidate_columns",
-    "compile_constraints",
-    "compile_objective",
-    "compile_priors",
-    "decode",
-    "folded",
-    "free_names",
-    "located",
-    "packed",
-    "parse",
-    "read_table",
-]

@@ -3,5 +3,3 @@
 from tempering._objectives.models.compiled import CompiledModel
 from tempering._objectives.models.scope import names_read
 from tempering._objectives.models.terms import Purpose, StatementTerms
-
-__all__ = ["CompiledModel", "Purpose", "StatementTerms", "names_read"]

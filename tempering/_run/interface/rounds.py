@@ -8,20 +8,3 @@ from tempering._run.execution.algorithms import import_algorithms, open_loop, op
 from tempering._run.execution.compiling import compile_kernels, compiling_meanwhile, is_compiled
 from tempering._run.execution.kernel_needs import SMALL_FORMULA
 from tempering._run.execution.local import LocalEngine
-
-__all__ = [
-    "SMALL_FORMULA",
-    "LocalEngine",
-    "Order",
-    "OrderRunner",
-    "Report",
-    "RoundLoop",
-    "cache_folder",
-    "compile_kernels",
-    "compiling_meanwhile",
-    "import_algorithms",
-    "inherited_imports",
-    "is_compiled",
-    "open_loop",
-    "open_runner",
-]

@@ -23,26 +23,3 @@ from tempering._objectives.user_code import (
 )
 from tempering._objectives.user_code.orders import Given
 from tempering._spec.value_names import directions, value_names
-
-__all__ = [
-    "DEFAULT_TRIALS",
-    "FolderContent",
-    "FolderUpdates",
-    "Given",
-    "HeldAttachments",
-    "RunnerLost",
-    "Trial",
-    "TrialOrder",
-    "TrialReport",
-    "TrialRunnerProtocol",
-    "TrialSearch",
-    "TrialState",
-    "directions",
-    "local_warnings",
-    "open_trial_runner",
-    "pickle_function",
-    "run_trials",
-    "trials_csv",
-    "value_names",
-    "with_earlier_job",
-]

@@ -4,5 +4,3 @@ from tempering._spec.tables.errors import TableError
 from tempering._spec.tables.headings import folded
 from tempering._spec.tables.reading import read_table
 from tempering._spec.tables.table import Table
-
-__all__ = ["Table", "TableError", "folded", "read_table"]

@@ -15,8 +15,6 @@ from tempering._algorithms.search.reevaluation.subsets import GrowingSubset
 from tempering._objectives.kinds import offers
 from tempering._spec import Spec
 
-__all__ = ["Reevaluator", "reevaluator_for"]
-
 
 def reevaluator_for(spec: Spec, ladder: Sequence[RungConfig], size: int) -> Reevaluator | None:
     if spec.objective.noisy and offers(spec).calls_python:

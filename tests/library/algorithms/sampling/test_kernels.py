@@ -8,7 +8,7 @@ from tempering._algorithms.rounds.orders import UNLIMITED, Place, Replica
 from tempering._algorithms.sampling import runner
 from tempering._algorithms.sampling.convergence import convergence
 from tempering._algorithms.sampling.coordinates import coordinates_of, encode_rows
-from tempering._algorithms.sampling.orders import ScanOrder, ScanSettings
+from tempering._algorithms.sampling.orders import ScanOrder, ScanReport, ScanSettings
 from tempering._algorithms.sampling.reference import Mixture, reference_of
 from tempering._algorithms.sampling.schedule import Schedule
 from tempering._algorithms.sampling.stage import Stage
@@ -93,7 +93,7 @@ def test_the_evidence_is_the_integral_and_the_stored_draws_stay_bounded():
     output, schedule = scanned("hmc", (0, 0.3), (1, 0.5, 0))
     stage = Stage.empty(schedule, 1, 3)
     for part in np.array_split(np.arange(20_000), 37):
-        stage.add([output | {name: output[name][part] for name in ("draws", "gaps")}], 1000)
+        stage.add([ScanReport(**output | {n: output[n][part] for n in ("draws", "gaps")})], 1000)
     assert (stage.draws[0] == output["draws"][::32]).all()
     of_b = 0.2**0.5 * stats.norm.cdf(0.25 / 0.8**0.5) / stats.norm.cdf(0.125)
     exact = np.log((1 - np.exp(-6)) / 6 * of_b * np.exp(-0.5 * np.arange(6)).mean())
