@@ -15,7 +15,15 @@ from tempering._core.trial import Trial
 State = Literal["queued", "running", "paused", "succeeded", "failed", "cancelled"]
 FINISHED = ("succeeded", "failed", "cancelled")
 StopReason = Literal[
-    "target", "evaluations", "steps", "seconds", "converged", "exhausted", "cancelled", "error"
+    "target",
+    "evaluations",
+    "steps",
+    "seconds",
+    "budget",
+    "converged",
+    "exhausted",
+    "cancelled",
+    "error",
 ]
 
 
@@ -160,7 +168,18 @@ class Posterior(Finite):
 
 
 class Result(Finite):
-    """A job as it stands. Python, `--json` and REST all give this object."""
+    """A job as it stands. Python, `--json` and REST all give this object.
+
+    `state` and `stop_reason` say whether and why the job ended, and `error` why it failed. `best`
+    has the best value and its parameters. A fit also has `standard_errors` and `fit`, and a job
+    that samples has `posterior`. Read `warnings` before you rely on any of them.
+
+    >>> import tempering
+    >>> spec = {"parameters": {"x": {"low": -5, "high": 5}}}
+    >>> result = tempering.solve(spec | {"objective": {"expression": "(x - 2)**2"}})
+    >>> result.state, round(result.best.parameters["x"], 3), result.warnings
+    ('succeeded', 2.0, [])
+    """
 
     id: str
     name: str | None = None
@@ -183,6 +202,11 @@ class Result(Finite):
     evidence: str | None = None
     least_violating: Violation | None = None
     replicas: int | None = None
+    compiled: bool = Field(False, description="Whether a Python function ran as a formula.")
+    not_compiled: str | None = Field(None, description="Why it did not, with the file and line.")
+    element_names: dict[str, list[str]] = Field(
+        {}, description="For an array with an element for each named group, the groups' names."
+    )
     owner: str | None = Field(None, description="The named token that submitted it, if one did.")
     created_at: datetime | None = Field(None, description="Only a server's jobs have these times.")
     started_at: datetime | None = None
@@ -191,27 +215,72 @@ class Result(Finite):
     _attachments: Attachments = PrivateAttr(Attachments())
 
     def trials(self) -> list[Trial]:
-        """The job's trials, by number."""
+        """Return the job's trials in the order of their numbers.
+
+        The list is empty for a job that is not made of trials. Raises `LookupError` for a result
+        that is only a copy of a job's JSON.
+
+        >>> import tempering
+        >>> spec = {"parameters": {"x": {"low": 0, "high": 1}}, "stop": {"evaluations": 3}}
+        >>> result = tempering.solve(spec, function=lambda x: x**2)
+        >>> [trial.number for trial in result.trials()]
+        [0, 1, 2]
+        """
         return list(self._attachments.trials())
 
     def save_files(self, folder: str | os.PathLike[str], trial: int | None = None) -> list[Path]:
-        """Copy the kept files of a trial, by default the best, into a folder. Returns the paths."""
+        """Copy the files that a trial kept into `folder`, and return their paths.
+
+        `trial` is the trial's number, and by default that of the best. `objective.keep` says whose
+        files are kept. Raises `LookupError` if no number is given and the job has no best trial.
+
+        >>> import tempfile, tempering
+        >>> spec = {"parameters": {"x": {"low": 0, "high": 1}}, "stop": {"evaluations": 3}}
+        >>> result = tempering.solve(spec, function=lambda x: x**2)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     result.save_files(folder)  # This function wrote no files.
+        []
+        """
         if trial is None and (not self.best or (trial := self.best.trial) is None):
             raise LookupError("trial: this job has no best trial")
         return write_files(self._attachments.files(trial), folder)
 
     def draws(self) -> dict[str, Any]:
-        """A NumPy array for each parameter, with a row for each draw, one ladder after another."""
+        """Return the draws from the posterior, as a NumPy array for each parameter.
+
+        An array has a row for each draw, with one ladder's draws after another's, and no warm-up.
+        Raises `LookupError` if the job does not sample.
+
+        >>> import tempering
+        >>> spec = {"parameters": {"x": {"low": -9, "high": 9, "shape": [2]}}, "sample": {}}
+        >>> result = tempering.solve(spec | {"objective": {"expression": "sum(x**2)/2"}})
+        >>> result.draws()["x"].shape == (result.posterior.draws, 2)
+        True
+        """
         return dict(self._attachments.draws())
 
     def to_arviz(self) -> Any:
-        """The draws as ArviZ holds them, with a chain for each ladder. It needs `arviz`."""
+        """Return the draws as ArviZ holds them, with a chain for each ladder. It needs `arviz`.
+
+        ArviZ keeps the names `chain`, `draw` and those like `x_dim_0` for its axes, so a parameter
+        with such a name gains an underscore: `draw` becomes `draw_`.
+
+        >>> import tempering
+        >>> spec = {"parameters": {"x": {"low": -9, "high": 9}}, "sample": {}}
+        >>> result = tempering.solve(spec | {"objective": {"expression": "x**2/2"}})
+        >>> result.to_arviz().posterior["x"].dims  # doctest: +SKIP
+        ('chain', 'draw')
+        """
         import arviz
 
-        chains = {
-            name: rows.reshape(self.replicas or 1, -1, *rows.shape[1:])
-            for name, rows in self.draws().items()
-        }
+        draws, chains = self.draws(), {}
+        axes = {"chain", "draw"}
+        axes |= {f"{name}_dim_{k}" for name, rows in draws.items() for k in range(rows.ndim - 1)}
+        for name, rows in draws.items():
+            label = name
+            while label in axes or label in chains or (label != name and label in draws):
+                label += "_"
+            chains[label] = rows.reshape(self.replicas or 1, -1, *rows.shape[1:])
         if arviz.__version__.startswith("0."):
             return arviz.from_dict(posterior=chains)
         return arviz.from_dict({"posterior": chains})
