@@ -95,7 +95,9 @@ def _explained(error: ErrorDetails) -> SpecError:
             "should be text, a finite number, true, false or a list of those",
         )
     if kind == "too_long":
-        cause = f"has {context['actual_length']} entries; the limit is {context['max_length']:,}"
+        # Pydantic stops counting a table's entries at the limit, and then gives no length.
+        count = context["actual_length"] or len(given)
+        cause = f"has {count:,} entries; the limit is {context['max_length']:,}"
         return SpecError(field_name(place), cause)
     cause = CAUSES.get(kind) or re.sub(r"^(Input|String) ", "", error["msg"])
     if kind not in ("missing", "too_short"):

@@ -147,17 +147,28 @@ class Store:
         return {state: self.count(state) for state in get_args(State)}
 
     def page(
-        self, limit: int, cursor: str | None, state: State | None
+        self,
+        limit: int,
+        cursor: str | None,
+        state: State | None,
+        owner: str | None = None,
+        name: str | None = None,
     ) -> tuple[list[Result], str | None]:
+        """Return the jobs that meet all the filters given. `name` is a part of theirs."""
         if cursor is not None and not (cursor.isdecimal() and len(cursor) < 19):
             raise BadRequest("cursor: not one that an earlier page gave as `next`")
-        # The condition has two forms, so that SQLite uses the index when a state is given.
-        chosen = "state = ?" if state else "? IS NULL"
+        filters = {
+            "state = ?": state,
+            "json_extract(result, '$.owner') = ?": owner,
+            "json_extract(result, '$.name') GLOB ?": name and _containing(name),
+            "number < ?": int(cursor) if cursor else LARGEST_INTEGER,
+        }
+        # Only the given filters are in the query, so that SQLite uses the index of states.
+        given = {test: value for test, value in filters.items() if value not in (None, "")}
         rows = self.database.read(
             "SELECT number, json_remove(result, '$.diagnostics') FROM jobs "
-            f"WHERE {chosen} AND number < ? ORDER BY number DESC LIMIT ?",
-            state,
-            int(cursor or LARGEST_INTEGER),
+            f"WHERE {' AND '.join(given)} ORDER BY number DESC LIMIT ?",
+            *given.values(),
             limit + 1,
         )
         results = [Result.model_validate_json(text) for _, text in rows[:limit]]
@@ -206,6 +217,20 @@ class Store:
 def _entry(row: Any) -> Entry:
     result, kind, width = row
     return Entry(Result.model_validate_json(result), kind, width)
+
+
+def _containing(part: str) -> str:
+    """Return a GLOB pattern for any text with this part, in either case.
+
+    SQLite's LIKE ignores the case of ASCII letters only.
+    """
+
+    def pattern(sign: str) -> str:
+        cases = {sign, *(other for other in (sign.lower(), sign.upper()) if len(other) == 1)}
+        return f"[{''.join(sorted(cases))}]" if len(cases) > 1 or sign in "*?[" else sign
+
+    # A null character would end the pattern early.
+    return "*" + "".join(map(pattern, part.replace("\0", "\ufffd"))) + "*"
 
 
 def _storable(number: int) -> int:

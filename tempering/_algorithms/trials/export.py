@@ -1,7 +1,5 @@
 """Trials as a CSV table, which `warm_start.results` reads back."""
 
-import csv
-import io
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -16,23 +14,23 @@ from tempering._spec.results_file import (
     inert,
     value_column,
 )
+from tempering._spec.tables.writing import csv_text
 from tempering._spec.value_names import declared_names
 
 
 def trials_csv(spec: Spec, trials: Iterable[Trial], header: bool = True) -> str:
     """A row for each trial. An inactive parameter's cell is empty."""
-    text = io.StringIO()
-    table = csv.writer(text)
+    rows = []
     named = declared_names(spec)
     flags = [FEASIBLE] if named and spec.constraints else []
     if header:
         headings = [*(value_column(spec, n) for n in named), *map(column_name, spec.parameters)]
-        table.writerow([*FIELDS_BEFORE, *map(inert, headings), *flags, *FIELDS_AFTER])
+        rows.append([*FIELDS_BEFORE, *map(inert, headings), *flags, *FIELDS_AFTER])
     for trial in trials:
         cells = [*_cells(trial.values, named), *_cells(trial.parameters, spec.parameters)]
         after = _fields(trial, [*flags, *FIELDS_AFTER])
-        table.writerow([*_fields(trial, FIELDS_BEFORE), *cells, *after])
-    return text.getvalue()
+        rows.append([*_fields(trial, FIELDS_BEFORE), *cells, *after])
+    return csv_text(rows)
 
 
 def _cells(given: Mapping[str, Any], names: Iterable[str]) -> list[str]:

@@ -14,6 +14,7 @@ from tempering._spec.sources import Sources
 def _load(spec: Spec, sources: Sources) -> None:
     objective, command = spec.objective, spec.objective.command or []
     _check_command(spec, command)
+    _check_choices(spec)
     # The program or script is the first of the arguments that names a file of the spec's folder.
     names = [name for name in command if sent_name(name) == os.path.normpath(name)]
     _, source = find_source(names, objective.files, sources)
@@ -33,6 +34,16 @@ def _check_command(spec: Spec, command: list[str]) -> None:
             for near in difflib.get_close_matches(bare[1], spec.parameters, 1, 0.7):
                 cause = f"{{{bare[1]}}} is not a parameter; did you mean {{{near}}}?"
                 raise SpecError("objective.command", cause)
+
+
+def _check_choices(spec: Spec) -> None:
+    """A choice becomes an argument, which the operating system ends at a null character."""
+    for name, parameter in spec.parameters.items():
+        for number, choice in enumerate(parameter.choices or []):
+            items = choice if isinstance(choice, list) else [choice]
+            if any(isinstance(item, str) and "\0" in item for item in items):
+                cause = "holds a null character, which no argument of a command can"
+                raise SpecError(f"parameters.{name}.choices[{number}]", cause)
 
 
 KIND = ObjectiveKind(
