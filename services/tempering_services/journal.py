@@ -145,7 +145,9 @@ def new_id() -> str:
 
 def digest_of(spec: Spec) -> str:
     """Return a hash that identifies the spec. It stays the same when a release adds fields."""
-    return hashlib.sha256(spec.model_dump_json(exclude_defaults=True).encode()).hexdigest()
+    # The names of groups are filled in from the data, and earlier releases did not store them.
+    text = spec.model_dump_json(exclude_defaults=True, exclude={"objective": {"groups"}})
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _shows_progress(before: Result, result: Result) -> bool:

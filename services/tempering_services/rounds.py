@@ -62,7 +62,8 @@ class RoundUpdates:
             last = self._halted or search.stop_reason is not None
             due = last or time.monotonic() >= self._checkpoint_due
             unreported, self._unreported = self._unreported, []
-            yield JobUpdate(search.result(), unreported, self._checkpoint(search) if due else None)
+            result = search.final_result() if last else search.result()
+            yield JobUpdate(result, unreported, self._checkpoint(search) if due else None)
             self._update_due = time.monotonic() + UPDATE_SECONDS
 
     def halt(self, now: bool) -> None:

@@ -72,7 +72,7 @@ def search_locally(spec: Spec, job_id: str, function: Any, watcher: Watcher) -> 
 
     def result() -> Result:
         draws = stored_draws(spec, loop.checkpoint()) if spec.sample else None
-        return loop.result()._with(HeldAttachments(draws=draws))
+        return loop.final_result()._with(HeldAttachments(draws=draws))
 
     with interruptible(result), closing(LocalEngine(spec, function)) as engine:
         loop.run(engine, watcher)

@@ -29,7 +29,7 @@ class DiscreteSearch(Optimization):
     def judge(self, result: Result) -> None:
         if result.stop_reason == "converged":
             result.evidence = staleness(self.progress)
-        elif not self.state.spec.is_set("stop"):
+        elif result.stop_reason and not self.state.spec.is_set("stop"):
             result.warnings.append(
                 "The search was still finding better points when it reached its default budget. "
                 "Set `stop.seconds` to search for longer."

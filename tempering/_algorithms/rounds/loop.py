@@ -34,7 +34,15 @@ class Algorithm(Protocol):
     def best(self) -> Point:
         """The best point of `progress`, in the user's terms."""
 
-    def result(self, job_id: str, stop_reason: StopReason | None) -> Result: ...
+    def result(self, job_id: str, stop_reason: StopReason | None) -> Result:
+        """The job as it stands. Every progress update calls this, so it must be cheap."""
+
+    def judge(self, result: Result) -> None:
+        """Add the report and the warnings to the result of a job that ends or pauses with a best.
+
+        The result's `stop_reason` is None if the job was paused, cancelled or interrupted. This
+        must not change what the job does if it goes on, and may be slow or raise.
+        """
 
     def save(self) -> dict[str, Any]:
         """All that cannot be rebuilt from the spec, as numbers, arrays and dataclasses."""
@@ -59,6 +67,15 @@ class RoundEngine(Protocol):
 
 Watcher = Callable[["RoundLoop", Improvement | None], bool]
 """Is called after every round, with the new best if there is one, and returns whether to go on."""
+
+
+NO_REPORT = "The result lacks its report, so it has no standard errors and has not been checked."
+
+
+def without_report(result: Result, cause: str) -> Result:
+    """The result with a warning that says why it has no report."""
+    kept = [warning for warning in result.warnings if not warning.startswith(NO_REPORT)]
+    return result.model_copy(update={"warnings": [*kept, f"{NO_REPORT} {cause}"]})
 
 
 class RoundLoop:
@@ -101,7 +118,19 @@ class RoundLoop:
         return checkpoints.encode(self.algorithm.save())
 
     def result(self) -> Result:
+        """The job as it stands, without its report."""
         return self.algorithm.result(self.job_id, self.stop_reason)
+
+    def final_result(self) -> Result:
+        """The result with its report. If the report fails, a warning takes its place."""
+        result = self.result()
+        if result.best and result.state != "failed":
+            try:
+                self.algorithm.judge(result)
+            except Exception as error:
+                cause = f"{type(error).__name__}: {error}".removesuffix(": ")
+                return without_report(self.result(), f"Making it failed with {cause}.")
+        return result
 
     def _improvement(self) -> Improvement:
         spent = {"evaluations": self.progress.evaluations, "seconds": self.progress.seconds}

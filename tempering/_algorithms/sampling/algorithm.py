@@ -200,22 +200,27 @@ class Sampling:
     def result(self, job_id: str, stop_reason: StopReason | None) -> Result:
         result = self._search.result(job_id, None if self.progress.best else stop_reason)
         if stop_reason and self.progress.best:
-            if self._state.is_statistical:
-                # The posterior takes the place of what the search would say about its best point.
-                warnings = list(result.warnings)
-                self._search.judge(result)
-                result.warnings = warnings
             result.state, result.stop_reason = "succeeded", stop_reason
         if stop_reason == "error" and self.progress.best:
             result.state, result.error = "failed", summary.NO_MODE
-        figures = None
         if self._stages and self._stages[0].scans:
             figures = self._measured(self._stages[0], roughly=stop_reason is None)
             result.posterior = figures.posterior
             result.diagnostics = summary.diagnostics(self._stages[0], self._state)
-        if result.state == "succeeded":
-            result.warnings += summary.doubts(figures, stop_reason, self._ladders, self._points)
         return result
+
+    def judge(self, result: Result) -> None:
+        if self._state.is_statistical:
+            # The posterior takes the place of what the search would say about its best point.
+            of_search = self._search.result(result.id, None)
+            self._search.judge(of_search)
+            result.fit, result.standard_errors = of_search.fit, of_search.standard_errors
+            result.minima = of_search.minima
+        figures = None
+        if self._stages and self._stages[0].scans:
+            figures = self._measured(self._stages[0])
+            result.posterior = figures.posterior
+        result.warnings += summary.doubts(figures, result.stop_reason, self._ladders, self._points)
 
     def save(self) -> dict[str, Any]:
         own: dict[str, Any] = {"pace": self._pace, "ladders": self._ladders, "stages": self._stages}

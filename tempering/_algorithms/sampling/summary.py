@@ -124,9 +124,10 @@ def doubts(
     ladders: Ladders | None,
     to_points: Callable[[Floats], Floats],
 ) -> list[str]:
-    extend = "Extend the job with a later `stop`."
+    cause = f"`stop.{reason}`" if reason else "An interruption"
+    extend = "Extend the job with a later `stop`." if reason else "Resume or extend the job."
     if figures is None or ladders is None:
-        return [f"`stop.{reason}` ended the job before there were any draws. {extend}"]
+        return [f"{cause} ended the job before there were any draws. {extend}"]
     stage, found = figures.stage, []
     reached = f"{figures.least_ess:,.0f} of the {figures.effective:,} effective draws"
     if figures.runaway.any():
@@ -141,7 +142,7 @@ def doubts(
             "Give tighter priors or other parameters, or set `stop.seconds` to go on."
         )
     if reason not in ("converged", "exhausted"):
-        found.append(f"`stop.{reason}` ended the sampling early, with {reached}. {extend}")
+        found.append(f"{cause} ended the sampling early, with {reached}. {extend}")
     if figures.worst_r_hat > _R_HAT:
         found.append(
             f"R-hat is above {_R_HAT} for {figures.named(figures.r_hat > _R_HAT)}: the ladders "

@@ -117,13 +117,9 @@ class Optimization:
         return answer.best_point(self.state)
 
     def result(self, job_id: str, stop_reason: StopReason | None) -> Result:
-        result = answer.build_result(self.state, job_id, stop_reason)
-        if result.state == "succeeded":
-            self.judge(result)
-        return result
+        return answer.build_result(self.state, job_id, stop_reason)
 
     def judge(self, result: Result) -> None:
-        """Add to a finished job's result what says how far it can be trusted."""
         doubts.judge(self.state, result)
 
     def save(self) -> dict[str, Any]:

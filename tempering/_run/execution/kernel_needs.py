@@ -92,4 +92,4 @@ def take_step(step: str) -> None:
     small = load_spec({"seed": 0, "stop": {"steps": 2}} | job)
     loop = open_loop(small, name)
     loop.run(LocalEngine(small), lambda *_: True)
-    loop.result()
+    loop.final_result()
