@@ -64,7 +64,7 @@ ARRAY_SIZE = 1_000_000_000
 STORED_NUMBERS = 40_000_000
 """The elements of the arrays that do take memory, in all, the data's columns aside."""
 EVALUATION_SECONDS = 10
-"""The estimated time of one evaluation, which cannot be interrupted."""
+"""The estimated time of one evaluation of a formula, or of the solutions of equations."""
 
 SAMPLED_DIMENSIONS = 500
 # So many draws are stored, or eight times `sample.effective` if that is more, with so many numbers.

@@ -8,7 +8,7 @@ from tempering._algorithms.search.ladder import draws_batches, tempers_logarithm
 from tempering._compiler.formulas import compile_constraints
 from tempering._core.losses import LOSSES
 from tempering._core.native import CALL_COST, Native
-from tempering._numerics.jit.function import Extras, bind
+from tempering._numerics.jit.function import Extras, bind, flag_of
 from tempering._numerics.solvers.constraints import constraints_of
 from tempering._numerics.solvers.domain import domain_of
 from tempering._numerics.solvers.problem import Problem
@@ -41,6 +41,7 @@ class Evaluator:
     def for_thread(self) -> tuple[Problem, Callback | None]:
         """New buffers to evaluate in and, for a Python function, the callback that serves them."""
         problem = self._problem()
+        problem.extras.halted = flag_of(problem, "halted")
         if self.function is None:
             return problem, None
         callback = Callback(self.function, self.space, self.spec.objective.gradient)

@@ -10,7 +10,7 @@ from numba.extending import intrinsic
 
 from tempering._core.native import LANES, Floats, Native
 from tempering._numerics.jit.decorators import part
-from tempering._numerics.jit.record import Integers, Matrix, Record
+from tempering._numerics.jit.record import Flags, Integers, Matrix, Record
 
 
 class Function(Record):
@@ -42,6 +42,14 @@ class Extras(Record):
     """The inputs that the model sets to their best values itself. It fills this in."""
     work: float = 0.0
     """What the last call cost, if that varies."""
+    halted: Flags = np.zeros(1, bool)
+    """One flag, which another thread may set. The model then gives up, with a value of NaN."""
+
+
+def flag_of(record: Record, name: str) -> Flags:
+    """An array of one element that shares its memory with a flag in a record."""
+    _, offset = record._numba_type_.fields[name]
+    return record._memory[offset : offset + 1].view(bool)
 
 
 def bind(native: Native, size: int, extras: Extras | None = None) -> Function:

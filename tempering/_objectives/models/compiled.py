@@ -29,7 +29,6 @@ from tempering._spec.space import Space
 _STEPS, _STEPS_A_TIME = 1500, 40
 # Rates that read the time may have a pulse, which a longer step than this share could miss.
 _LONGEST_STEP, _LONGEST_STEP_IN_TIME = 0.2, 0.01
-_TYPICAL_STEPS = 150
 
 _compiling = threading.Lock()
 
@@ -63,7 +62,7 @@ class CompiledModel:
             address, self._solver = _summation_address(), _solver_address() if equations else 0
         if equations:
             self._equations = [compile_program(p) for p in (equations.initial, equations.rates)]
-            cost += sum(self._step_costs(equations)) * _TYPICAL_STEPS * (equations.starts.size - 1)
+            cost += equations.cost(self._equations[1].cost)
         self.native = Native(address, cost=cost, workspace=self._scratch, owner=self)
 
     def recorded(self, inputs: Floats, slopes: bool = False) -> list[RecordedRows]:
@@ -112,7 +111,7 @@ class CompiledModel:
         spec, box, equations = self._spec, self._space.box, self.programs.equations
         extras = extras or Extras(curvature=np.zeros((0, 0)), profiled=np.zeros(0, int))
         summands = list(map(self._summand, self.programs.parts, self._natives))
-        solution = self._solution(equations, tolerance) if equations else None
+        solution = self._solution(equations, extras, tolerance) if equations else None
         model = StatementSum(
             summands=np.array([summand._address for summand in summands]),
             extras=extras,
@@ -160,19 +159,14 @@ class CompiledModel:
             recorded_slopes=np.zeros((0, 0)),
         )
 
-    def _step_costs(self, equations: EquationPrograms) -> tuple[float, float]:
-        """Rough nanoseconds for a step, and for its sensitivities."""
-        states, inputs = equations.inputs.given - 1, equations.inputs
-        rates = self._equations[1].cost / (equations.starts.size - 1)
-        slopes = states * (inputs.shared.size + len(inputs.picked)) * (6 + states / 2)
-        return 200 + 1.5 * rates + states * (30 + states * (3 + states / 8)), 100 + rates + slopes
-
-    def _solution(self, equations: EquationPrograms, tolerance: float) -> Solution:
+    def _solution(self, equations: EquationPrograms, extras: Extras, tolerance: float) -> Solution:
         ode, inputs = self._spec.objective.ode, equations.inputs
         assert ode
         states, parameters = len(ode.rates), inputs.shared.size + len(inputs.picked)
-        width, (step_cost, slope_cost) = states * (1 + parameters), self._step_costs(equations)
+        width = states * (1 + parameters)
+        step_cost, slope_cost = equations.step_costs(self._equations[1].cost)
         return Solution(
+            extras=extras,
             initial=_slotted_call(self._equations[0], inputs, states),
             rates=_slotted_call(self._equations[1], inputs, states),
             parameters=parameters,

@@ -161,7 +161,7 @@ def _add_rows(model: StatementSum, summand: Summand, x: Floats, slopes: bool) ->
         weight = 1 / x[summand.noise] ** 2 if summand.noise >= 0 else 1.0
     is_robust = summand.kind == PLAIN and model.loss > SQUARES and not summand.recorded.size
     summand.squares, first = 0.0, np.int64(0)
-    while first < call.rows:
+    while first < call.rows and not model.extras.halted[0]:
         count = _run_block(model, summand, x, first, slopes)
         values = call.values[:count]
         if slopes:
@@ -255,6 +255,6 @@ def evaluate(
         if model.is_loose and value < near:
             is_solved = _solved(model, x, np.bool_(False), np.bool_(False))
             value = _add_up(model, x, slopes) if is_solved else math.nan
-    doubles_at(values, 1)[0] = value
+    doubles_at(values, 1)[0] = math.nan if model.extras.halted[0] else value
     if slopes:
         copy(model.gradient, doubles_at(jacobian, model.size))

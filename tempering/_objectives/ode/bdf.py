@@ -280,7 +280,7 @@ def _solve_group(solution: Solution, x: Floats, group: int) -> bool:
     for _ in range(solution.most_steps):
         if wanted == last:
             return True
-        if not time + step / 4 > time:
+        if solution.extras.halted[0] or not time + step / 4 > time:
             break
         # The rates may be undefined after the last time, so the last step ends there.
         after = time + step

@@ -21,7 +21,10 @@ from tempering._core.errors import SpecError, suggestion
 from tempering._core.native import Floats
 from tempering._objectives.models.scope import equation_formulas, names_read, narrowed, parsed
 from tempering._objectives.models.terms import by_columns_or_rows, check_states
+from tempering._objectives.ode.dependence import sources
 from tempering._spec.model import Equations, Spec
+
+_TYPICAL_STEPS = 150
 
 
 @dataclass
@@ -38,6 +41,20 @@ class EquationPrograms:
     """Where each group's times begin, and where the last end."""
     time_of_row: np.ndarray
     group_of_row: np.ndarray
+    eliminations: int
+    """How many multiples of rows the factorization of a step's matrix subtracts."""
+
+    def step_costs(self, rates_cost: float) -> tuple[float, float]:
+        """Rough nanoseconds for a step and for its sensitivities, given those of the rates."""
+        states, inputs = self.inputs.given - 1, self.inputs
+        rates = rates_cost / (self.starts.size - 1)
+        slopes = states * (inputs.shared.size + len(inputs.picked)) * (6 + states / 2)
+        algebra = states * (30 + 3 * states + self.eliminations / 4)
+        return 200 + 1.5 * rates + algebra, 100 + rates + slopes
+
+    def cost(self, rates_cost: float) -> float:
+        """Rough nanoseconds for the solutions of all groups, with their sensitivities."""
+        return sum(self.step_costs(rates_cost)) * _TYPICAL_STEPS * (self.starts.size - 1)
 
 
 def check_equations(spec: Spec, ode: Equations) -> None:
@@ -80,6 +97,7 @@ def equation_programs(spec: Spec, ode: Equations, used: np.ndarray) -> EquationP
     graph, slots, nodes = by_columns_or_rows(lambda by_row: _graph(own, ode, groups.size, by_row))
     initial, rates = nodes[: len(ode.rates)], nodes[len(ode.rates) :]
     reads_time = slots[-1] in reached(*rates)
+    eliminations = _eliminations(rates, slots[:-1])
     inputs = assign_slots(nodes, groups.size, slots, block=1)
     if is_new.sum() * len(rates) * (inputs.shared.size + len(inputs.picked)) > limits.SENSITIVITIES:
         cause = f"times by states by parameters is above the limit of {limits.SENSITIVITIES:,}"
@@ -89,9 +107,25 @@ def equation_programs(spec: Spec, ode: Equations, used: np.ndarray) -> EquationP
             slotted_program(graph, each, groups.size, inputs, 1) for each in (initial, rates)
         )
     times = when[order][is_new]
-    return EquationPrograms(
-        first, second, inputs, reads_time, times, starts, time_of_row, group_of_row
+    programs = EquationPrograms(
+        first, second, inputs, reads_time, times, starts, time_of_row, group_of_row, eliminations
     )
+    if (seconds := programs.cost(second.written().cost) / 1e9) > limits.EVALUATION_SECONDS:
+        raise SpecError(
+            "objective.ode",
+            f"one evaluation would take about {seconds:.3g} s, for {len(rates):,} states in "
+            f"{groups.size:,} groups, and the limit is {limits.EVALUATION_SECONDS} s",
+        )
+    return programs
+
+
+def _eliminations(rates: list[GraphNode], states: list[GraphNode]) -> int:
+    """The entries below the diagonal of the Jacobian that are not zero, or that get filled in."""
+    read = sources(rates, states)
+    pattern = np.array([[read[rate] >> k & 1 for k in range(len(states))] for rate in rates], bool)
+    for k in range(len(states)):
+        pattern[k + 1 :, k + 1 :] |= np.outer(pattern[k + 1 :, k], pattern[k, k + 1 :])
+    return int(np.tril(pattern, -1).sum())
 
 
 def _by_group(spec: Spec, ode: Equations, name: str, groups: np.ndarray) -> Floats:

@@ -1,6 +1,7 @@
 """The record through which the solver of differential equations is asked, and answers."""
 
 from tempering._core.native import Floats
+from tempering._numerics.jit.function import Extras
 from tempering._numerics.jit.record import Integers, Matrix, Record
 from tempering._objectives.models.calls import SlottedCall
 
@@ -13,6 +14,7 @@ is reported, and for the check of that value."""
 class Solution(Record):
     """A *vector* here is the states, and then each state's derivatives by the parameters."""
 
+    extras: Extras
     initial: SlottedCall
     rates: SlottedCall
     parameters: int
