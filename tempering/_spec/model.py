@@ -29,6 +29,7 @@ from tempering._spec.trial_fields import (
     Resources,
     ValueName,
     WarmStart,
+    flag_or,
     one_of,
 )
 
@@ -126,6 +127,9 @@ class Objective(Section):
     decimal: Literal[".", ","] | None = Field(
         None, description="The data's decimal mark, where the file leaves it in doubt."
     )
+    groups: dict[str, list[str]] = Field(
+        {}, description="The names of a column's groups, by number. Filled in as data are read."
+    )
     sigma: Formula | None = Field(
         None, description="What divides the residuals: a column, a number or a formula of columns."
     )
@@ -151,7 +155,19 @@ class Objective(Section):
     let: dict[str, Formula] = Field({}, description="Named formulas; each may use earlier ones.")
     constants: dict[str, Any] = Field({}, description="Named numbers and arrays.")
 
-    gradient: bool = Field(False, description="The function returns `(value, gradient)`.")
+    gradient: Annotated[bool | Literal["torch", "jax"], flag_or("torch", "jax")] = Field(
+        False,
+        description="The function returns `(value, gradient)`, or this library differentiates it.",
+    )
+    returns: Literal["value", "residuals", "negative_log_likelihood"] = Field(
+        "value", description="With the last two the job is a fit, and gets standard errors."
+    )
+    compile: Annotated[bool | Literal["auto"], flag_or("auto")] = Field(
+        "auto", description="Whether a cheap function is turned into a formula."
+    )
+    vectorized: bool = Field(
+        False, description="A cheap function takes and gives a leading axis of points."
+    )
     cheap: bool = Field(False, description="Call the function inside the moves, not as trials.")
     noisy: bool = Field(False, description="The same point can give different values.")
     metric: str | None = Field(None, description="The name of the value in a command's output.")

@@ -17,6 +17,18 @@ def one_of(kind: type, first: Any, second: Any) -> WrapValidator:
     return WrapValidator(lambda given, _: members[isinstance(given, kind)].validate_python(given))
 
 
+def flag_or(*words: str) -> WrapValidator:
+    """True, false or one of some words, with one error for anything else."""
+
+    def validate(given: Any, handler: Any) -> Any:
+        try:
+            return handler(given)
+        except ValueError:
+            raise ValueError(f"should be true, false or {' or '.join(map(repr, words))}") from None
+
+    return WrapValidator(validate)
+
+
 class Binary(Section):
     """The content of a file that is not UTF-8 text."""
 

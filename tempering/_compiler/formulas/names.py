@@ -18,7 +18,7 @@ from tempering._compiler.formulas.functions import OPERATORS, both, compare
 from tempering._compiler.formulas.graph import Graph, GraphNode
 from tempering._compiler.formulas.indexing import make_slice, subscript
 from tempering._compiler.formulas.special_functions import SPECIAL_FUNCTIONS
-from tempering._compiler.formulas.syntax import Step, parse
+from tempering._compiler.formulas.syntax import Step, as_power, parse
 from tempering._core.errors import SpecError, suggestion
 from tempering._spec.choices import choice_key
 from tempering._spec.model import Choice, Parameter, Spec
@@ -151,6 +151,8 @@ class Names:
             raise FormulaError(f"{name!r} is used before `let` defines it")
         if name in FUNCTIONS and not COMMON_NAME.fullmatch(name):
             raise FormulaError(f"{name!r} is a function; call it as {name}(...)")
+        if power := as_power(name):
+            raise FormulaError(f"unknown name {name!r}; for a power, write {power}")
         nearest = suggestion(name, [*self.spec.parameters, *self.known, *BUILT_IN])
         raise FormulaError(f"unknown name {name!r}{nearest}")
 

@@ -56,6 +56,7 @@ LOOKALIKES = {
     "\N{LESS-THAN OR EQUAL TO}": "<=",
     "\N{GREATER-THAN OR EQUAL TO}": ">=",
 }
+_SUPERSCRIPT, _LOWERED = re.compile("[⁰¹²³⁴-⁹]+"), str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789")
 
 
 def parse(text: str) -> list[Step]:
@@ -245,3 +246,9 @@ class Parser:
 
 def _described(token: Token) -> str:
     return repr(token.text) if token.text else "the end of the formula"
+
+
+def as_power(name: str) -> str | None:
+    """What was likely meant by a name such as `x²`, which is a name only where one is declared."""
+    written = _SUPERSCRIPT.sub(lambda raised: "**" + raised[0].translate(_LOWERED), name)
+    return written if written != name else None

@@ -13,13 +13,22 @@ from tempering._spec.sources import Sources
 
 _FIELD = "objective.python"
 _TRIAL_FIELDS = ("timeout", "early_stopping", "resources", "outputs", "keep")
-_FUNCTION_FIELDS = ("l1", "gradient", "cheap", *_TRIAL_FIELDS)
+_FUNCTION_FIELDS = (
+    "l1",
+    "gradient",
+    "cheap",
+    "returns",
+    "derived",
+    "compile",
+    "vectorized",
+    *_TRIAL_FIELDS,
+)
 
 
 def _offers(spec: Spec) -> Offers:
     cheap = spec.objective.cheap
     return Offers(
-        gradient=spec.objective.gradient,
+        gradient=bool(spec.objective.gradient),
         calls_python=cheap,
         trials=not cheap,
         residuals=spec._gives_residuals,

@@ -36,7 +36,7 @@ class DirectFunction:
     def advance(self, order: TrialOrder | None) -> TrialReport:
         if order:
             keywords = _keywords(self._spec, order)
-            gradient, self._output = self._spec.objective.gradient, order.folder
+            gradient, self._output = self._spec.objective.gradient is True, order.folder
             self._trial = calling.call(self._function, keywords, gradient, order.last)
         assert self._trial
         with inside_trial(self._output, alone=self._spec.parallel == 1):
@@ -121,7 +121,7 @@ class ChildFunction:
             self._process = self._job_folder.start(command, {}, channel=theirs)
         self._process.listen(self._channel.fileno(), self._answers.extend)
         self.loading = True
-        self._request(sys.path, self._source, self._spec.objective.gradient)
+        self._request(sys.path, self._source, self._spec.objective.gradient is True)
 
     def _request(self, *request: Any) -> None:
         self._unsent += pickle.dumps(request)
