@@ -200,11 +200,14 @@ class _CurveFit:
             slopes = np.asarray(jac(x, *point), float)
             return weighted(slopes.T if self._options.get("col_deriv") else slopes)
 
-        function = ResidualFunction(residuals, jacobian if callable(jac) else None, self._high)
+        function = ResidualFunction(
+            residuals,
+            (lambda point: (residuals(point), jacobian(point))) if callable(jac) else None,
+        )
         return function, float(np.square(weighted(y.ravel())).sum())
 
     def _spare_evaluations(self) -> float:
-        return (self._limit - self.calls) / (self._low.size + 1) - _FINISHING_STEPS
+        return self._limit - self.calls - _FINISHING_STEPS * (self._low.size + 1)
 
     def _search(
         self, function: ResidualFunction, low: Floats, high: Floats, start: Any, **stop: float
@@ -217,11 +220,10 @@ class _CurveFit:
         fields = {
             "seed": self._seed,
             "parameters": parameters,
-            "objective": {"cheap": True, "gradient": True},
+            "objective": {"cheap": True, "returns": "residuals"},
         }
         fields["stop"] = stop | ({"evaluations": int(spare)} if spare < math.inf else {})
         spec = seeded(load_spec(fields, function_given=True))
-        spec._gives_residuals = True
 
         def goes_on(loop: Any, _: object) -> bool:
             # A `maxfev` that was meant to be generous must not prolong the search.

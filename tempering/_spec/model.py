@@ -242,8 +242,6 @@ class Spec(Section):
         description="Added while files are read, and repeated in the result.",
     )
     _folder: Path | None = PrivateAttr(None)
-    _gives_residuals: bool = PrivateAttr(False)
-    """Set by `curve_fit`, whose function is a `ResidualFunction`."""
     _rows: Sequence[int] = PrivateAttr(())
 
     def row_number(self, index: Any) -> int:

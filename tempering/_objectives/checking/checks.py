@@ -3,6 +3,7 @@
 from tempering._core import limits
 from tempering._core.errors import SpecError
 from tempering._core.losses import LOSSES
+from tempering._objectives.checking.functions import check_function_fields
 from tempering._objectives.kinds import KINDS, ObjectiveKind, formulas
 from tempering._objectives.kinds.kind import FUNCTION_ARGUMENT, selected_kinds
 from tempering._objectives.models.priors import complete_priors
@@ -15,6 +16,7 @@ def check_fields(spec: Spec, function_given: bool) -> None:
     """Check all that can be checked before files are read."""
     kind = _only_kind(spec, function_given)
     _check_fields_of_kind(spec.objective, kind)
+    check_function_fields(spec, kind)
     _check_length(spec)
     complete_priors(spec, kind.offers(spec).trials)
     check_parameters(spec.parameters)

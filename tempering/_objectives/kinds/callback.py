@@ -6,12 +6,18 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tempering._core.native import Floats, Native
-from tempering._objectives.kinds.residuals import ResidualFunction
+from tempering._objectives.kinds.residuals import (
+    Differences,
+    ResidualFunction,
+    residual_function,
+    sum_of_squares,
+)
 from tempering._objectives.user_code.values import is_plain, real_value
 from tempering._spec.space import Space
 
@@ -31,12 +37,9 @@ class VectorFunction:
 class Callback:
     """Reads the inputs from one problem's buffers, and writes the answer there."""
 
-    def __init__(self, function: Any, space: Space, returns_gradient: bool) -> None:
-        self._space, self._returns_gradient = space, returns_gradient
-        self._fitted = function if isinstance(function, ResidualFunction) else None
-        if self._fitted:
-            function = VectorFunction(self._fitted.squares, None)
-        self._function = function if isinstance(function, VectorFunction) else self._wrap(function)
+    def __init__(self, function: Any, space: Space, gradient: bool | str) -> None:
+        """`gradient` is the spec's field of that name."""
+        self._given, self._space, self._gradient = function, space, gradient
         self.deadline = math.inf
         self.exception: str | None = None
         self.interruption: BaseException | None = None
@@ -45,23 +48,34 @@ class Callback:
         """Returns the address to call, which is valid as long as this object lives."""
         # Python raises a pending Ctrl-C on entering a function, where no `try` can catch it and
         # ctypes would drop it. A generator is entered inside its `try`.
-        calls = self._calls(problem)
+        calls = self._calls(problem, self._evaluator(problem))
         next(calls)
         self._entry = ctypes.CFUNCTYPE(None)(calls.__next__)
         return ctypes.cast(self._entry, ctypes.c_void_p).value or 0
 
-    def _calls(self, problem: "Problem") -> Iterator[None]:
-        inputs, values = problem.inputs, problem.objective.values.data
-        value, clock = self._function.value, time.monotonic
+    def _evaluator(self, problem: "Problem") -> Callable[[Floats], Any]:
+        """A function that returns the value, and writes any derivatives into the buffers."""
+        from tempering._numerics.solvers.rows import SQUARES  # This loads Numba.
+
+        function, space = self._given, self._space
+        if problem.loss == SQUARES:
+            if not isinstance(function, ResidualFunction):
+                function = residual_function(function, space, self._gradient)
+            return partial(self._fit, problem, function, Differences(space))
+        # A likelihood that comes as one number gives Levenberg-Marquardt no curvature to work on.
+        problem.curvature = problem.extras.curvature = np.zeros((0, 0))
+        if not isinstance(function, VectorFunction):
+            function = self._wrap(function)
+        return partial(self._differentiate, problem, function) if self._gradient else function.value
+
+    def _calls(self, problem: "Problem", value: Callable[[Floats], Any]) -> Iterator[None]:
+        inputs, values, clock = problem.inputs, problem.objective.values.data, time.monotonic
         while True:
             try:
                 while True:
                     yield
-                    if self._returns_gradient:
-                        values[0] = self._differentiate(problem)  # type: ignore[call-overload]
-                    else:
-                        found = value(inputs.copy())
-                        values[0] = found if isinstance(found, float) else real_value(found)  # type: ignore[call-overload]
+                    found = value(inputs.copy())
+                    values[0] = found if isinstance(found, float) else real_value(found)  # type: ignore[call-overload]
                     if clock() > self.deadline:
                         problem.stopped = True
             except GeneratorExit:
@@ -69,25 +83,59 @@ class Callback:
             except BaseException as error:
                 problem.objective.values[0] = math.nan
                 problem.stopped = clock() > self.deadline
-                if not isinstance(error, Exception | SystemExit):
+                if isinstance(error, Exception | SystemExit):
+                    self._note(error)
+                else:
                     self.interruption, problem.halted = error, True
-                elif self.exception is None:
-                    self.exception = traceback.format_exception_only(error)[-1].strip()
 
-    def _differentiate(self, problem: "Problem") -> float:
-        function, inputs = self._function, problem.inputs
-        if self._fitted:
-            if not problem.objective.differentiating:
-                return self._fitted.squares(inputs.copy())
-            gradient = problem.objective.jacobian[:, 0]
-            return self._fitted.with_derivatives(inputs.copy(), gradient, problem.curvature)
+    def _note(self, error: BaseException) -> None:
+        if self.exception is None:
+            self.exception = traceback.format_exception_only(error)[-1].strip()
+
+    def _fit(
+        self, problem: "Problem", function: ResidualFunction, by: Differences, inputs: Floats
+    ) -> float:
+        """The sum of squares, and if they are wanted its gradient and its Gauss-Newton matrix."""
+        if not problem.objective.differentiating:
+            return function.squares(inputs)
+        exact = function.linearized
+        residuals, jacobian = exact(inputs) if exact else (function.residuals(inputs), None)
+        if math.isfinite(value := sum_of_squares(residuals)):
+            if jacobian is None:
+                further = partial(self._further_call, problem, function)
+                jacobian = by.jacobian(further, problem.inputs, residuals)
+            with np.errstate(all="ignore"):
+                problem.objective.jacobian[:, 0] = 2 * (residuals @ jacobian)
+                if problem.curvature.size:
+                    problem.curvature[:] = 2 * (jacobian.T @ jacobian)
+        return value
+
+    def _further_call(
+        self, problem: "Problem", function: ResidualFunction, inputs: Floats
+    ) -> Floats | None:
+        """A call for a difference is an evaluation too, under the same limits."""
+        # The kernel counts the call that it asked for once that returns.
+        spent = problem.evaluations + 1 >= problem.allowed_evaluations
+        if spent or problem.halted or time.monotonic() > self.deadline:
+            problem.stopped = True
+            return None
+        problem.evaluations += 1
+        problem.work += problem.cost
+        try:
+            return function.residuals(inputs)
+        except (Exception, SystemExit) as error:
+            problem.failures += 1
+            self._note(error)
+            return None
+
+    def _differentiate(self, problem: "Problem", function: VectorFunction, inputs: Floats) -> float:
         if function.gradient is None:
-            value, gradient = function.value(inputs.copy())
+            value, gradient = function.value(inputs)
         else:
-            value = function.value(inputs.copy())
+            value = function.value(inputs)
             if not problem.objective.differentiating:
                 return real_value(value)
-            gradient = function.gradient(inputs.copy())
+            gradient = function.gradient(problem.inputs.copy())
         problem.objective.jacobian[:, 0] = self._flatten(gradient)
         return real_value(value)
 

@@ -34,6 +34,8 @@ class Offers:
     """What a search can get from one objective, and what it must know to run it."""
 
     gradient: bool = False
+    differenced: bool = False
+    """That gradient comes from differences of residuals, at an evaluation for each coordinate."""
     rows: bool = False
     """The value is a sum or a mean over rows of data, so a move may read a batch of them."""
     residuals: bool = False
@@ -41,7 +43,7 @@ class Offers:
     composite: bool = False
     """The value is summed from statements, by a function that can give its curvature too."""
     likelihood: bool = False
-    """That sum is a negative log density."""
+    """The value is a negative log density."""
     observed: str | None = None
     """For a fit, the text of the side that the model explains."""
     columns: bool = False

@@ -19,6 +19,7 @@ _FUNCTION_FIELDS = (
     "cheap",
     "returns",
     "derived",
+    "absolute_sigma",
     "compile",
     "vectorized",
     *_TRIAL_FIELDS,
@@ -26,12 +27,16 @@ _FUNCTION_FIELDS = (
 
 
 def _offers(spec: Spec) -> Offers:
-    cheap = spec.objective.cheap
+    objective = spec.objective
+    cheap, residuals = objective.cheap, objective.returns == "residuals"
+    differenced = cheap and residuals and not objective.gradient
     return Offers(
-        gradient=bool(spec.objective.gradient),
+        gradient=bool(objective.gradient) or differenced,
+        differenced=differenced,
         calls_python=cheap,
         trials=not cheap,
-        residuals=spec._gives_residuals,
+        residuals=residuals,
+        likelihood=objective.returns == "negative_log_likelihood",
     )
 
 

@@ -1,6 +1,7 @@
-"""The one conversion of what a user's code returns, yields or tells into a number.
+"""The one conversion of what a user's code returns, yields or tells into numbers.
 
-A trial's child process loads this file by its path, so it imports only the standard library.
+A trial's child process loads this file by its path, so at first it imports only the standard
+library.
 """
 
 import math
@@ -37,6 +38,30 @@ def real_values(given: Any) -> float | dict[str, float | None]:
         except TypeError:
             found[printable] = None
     return found
+
+
+def residual_array(given: Any) -> Any:
+    """Return residuals as a new flat NumPy array, or raise a TypeError that says what they are.
+
+    A complex residual counts as two real ones. Single precision is kept, since it decides how long
+    the step of a difference must be.
+    """
+    import numpy as np
+
+    try:
+        array = np.asanyarray(given.detach().cpu() if hasattr(given, "detach") else given)
+    except (TypeError, ValueError, RuntimeError):
+        array = np.zeros(0)
+    if array.dtype.kind not in "fiuc" or not array.size or not array.ndim:
+        hint = "; return them before they are squared and summed" * (array.dtype.kind == "f")
+        hint = hint if array.size else ""
+        raise TypeError(f"got {given!r:.80} where an array of residuals was expected{hint}")
+    if hasattr(array, "mask") and array.mask.any():
+        raise TypeError("some residuals are masked; leave those rows out")
+    flat = np.asarray(array).ravel()
+    if flat.dtype.kind == "c":
+        flat = np.concatenate([flat.real, flat.imag])
+    return flat.astype(np.float32 if flat.dtype == np.float32 else float)
 
 
 def _converted(given: Any) -> float:

@@ -1,0 +1,53 @@
+"""What must hold between the fields that describe a user's function or program."""
+
+from tempering._core.errors import SpecError
+from tempering._objectives.kinds import ObjectiveKind
+from tempering._spec.model import Spec
+
+_LIKELIHOOD = 'returns = "negative_log_likelihood"'
+
+
+def check_function_fields(spec: Spec, kind: ObjectiveKind) -> None:
+    objective = spec.objective
+    if "returns" not in kind.takes:
+        return
+    if not objective.cheap and (objective.compile is True or objective.vectorized):
+        name = "vectorized" if objective.vectorized else "compile"
+        raise SpecError(f"objective.{name}", "needs `cheap = true`; trials are called one by one")
+    if objective.derived and objective.returns == "value":
+        cause = f'is for fits; set returns = "residuals" or {_LIKELIHOOD}'
+        raise SpecError("objective.derived", cause)
+    if objective.absolute_sigma and objective.returns != "residuals":
+        raise SpecError("objective.absolute_sigma", 'goes with returns = "residuals"')
+    if objective.returns != "value":
+        _check_fit(spec)
+    if objective.returns == "residuals" and objective.cheap:
+        _check_least_squares(spec)
+
+
+def _check_fit(spec: Spec) -> None:
+    objective = spec.objective
+    if spec.direction != "minimize":
+        cause = f'should be "minimize": with returns = "{objective.returns}" the value is a misfit'
+        raise SpecError("direction", cause)
+    if objective.noisy:
+        cause = "does not go with `returns`: a fit needs the same point to give the same result"
+        raise SpecError("objective.noisy", cause)
+    if objective.returns != "residuals" and not objective.cheap:
+        cause = "a likelihood needs `cheap = true`, for the many calls that its curvature takes"
+        raise SpecError(
+            "objective.returns", f"{cause}; leave `returns` out to minimize it by trials"
+        )
+
+
+def _check_least_squares(spec: Spec) -> None:
+    """A sum of squares is no log density, since the level of its noise is unknown."""
+    cause = (
+        f"needs a likelihood, which residuals are not; set {_LIKELIHOOD}, and return "
+        f"sum((residuals / sd)**2 / 2 + log(sd)) for the noise's standard deviation sd"
+    )
+    if spec.sample:
+        raise SpecError("sample", cause)
+    for name, parameter in spec.parameters.items():
+        if parameter.prior:
+            raise SpecError(f"parameters.{name}.prior", cause)
