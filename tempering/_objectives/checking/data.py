@@ -1,29 +1,26 @@
 """From `objective.data` to the columns that the formulas use, under the names that they use."""
 
 from array import array
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
 from tempering._compiler.formulas.names import BUILT_IN, FUNCTIONS, NOTHING
+from tempering._compiler.formulas.syntax import as_power
 from tempering._core import limits
 from tempering._core.errors import SpecError, suggestion
 from tempering._core.native import Floats
+from tempering._objectives.checking.groups import with_numbered_groups
 from tempering._objectives.checking.weights import is_column, names_in_sigma, sigma_column
 from tempering._objectives.kinds import free_names, kind_of, offers
-from tempering._objectives.models.scope import (
-    columns_as_subscripts,
-    columns_of,
-    complete_rows,
-    statements,
-)
+from tempering._objectives.models.scope import columns_of, complete_rows, statements
 from tempering._spec.columns import packed
 from tempering._spec.model import Spec, add_warnings
 from tempering._spec.sources import Sources
 from tempering._spec.tables import Table, TableError, read_table
 from tempering._spec.tables.headings import Headings, folded
-from tempering._spec.tables.numbers import holds_numbers, is_number, is_text, read_numbers
+from tempering._spec.tables.numbers import holds_numbers, is_number, read_numbers
 from tempering._spec.tables.table import LISTED, listed
 from tempering._spec.tables.totals import (
     closing_labels,
@@ -67,7 +64,7 @@ def load_data(spec: Spec, sources: Sources) -> None:
             if name not in known:
                 wanted.setdefault(name, ("objective.sigma", "in its formula: " * is_formula))
         matches = _matches(spec, table, wanted)
-        table = _with_numbered_groups(spec, table, matches)
+        table = with_numbered_groups(spec, table, matches)
         if all_columns:
             matches = _with_other_columns(spec, table, matches)
         if not is_file:
@@ -109,12 +106,16 @@ def _without_summaries(spec: Spec, table: Table, matches: dict[str, str]) -> Tab
     return table
 
 
+def possible_headings(name: str, headings: Headings, wanted: Collection[str]) -> list[str]:
+    """Return the headings that a name may stand for, but none that is another wanted name."""
+    return [each for each in headings.closest(name) if each == name or each not in wanted]
+
+
 def _matches(spec: Spec, table: Table, wanted: Mapping[str, tuple[str, str]]) -> dict[str, str]:
     """Find the heading of each wanted name, which may differ in case, spacing or a unit."""
     headings, matches = Headings(table.columns), {}
     for name, (field, position) in wanted.items():
-        near = headings.closest(name)
-        near = [heading for heading in near if heading == name or heading not in wanted]
+        near = possible_headings(name, headings, wanted)
         if near and name in BUILT_IN and folded(near[0]) != folded(name):
             add_warnings(
                 spec, f"{name!r} is the built-in number, not the data's column {near[0]!r}"
@@ -148,6 +149,8 @@ def _with_other_columns(spec: Spec, table: Table, matches: dict[str, str]) -> di
 def _unknown(spec: Spec, table: Table, name: str) -> str:
     known = [*spec.parameters, *spec.objective.constants, *spec.objective.let, *table.header]
     cause = f"unknown name {name!r} (the data's columns are {listed(table.header)})"
+    if power := as_power(name):
+        return f"{cause}; for a power, write {power}"
     if table.guessed_encoding and not name.isascii():
         return f"{cause}; the file was read as Windows-1252, so save it as UTF-8"
     if any(map(is_number, table.header)) and isinstance(spec.objective.data, str):
@@ -156,24 +159,6 @@ def _unknown(spec: Spec, table: Table, name: str) -> str:
     if not all(heading.isidentifier() for heading in table.header if heading):
         return f"{cause}; a heading with other signs goes in `backticks`{nearest}"
     return cause + nearest
-
-
-def _with_numbered_groups(spec: Spec, table: Table, matches: dict[str, str]) -> Table:
-    """Groups that are named by words are numbered from 0, in the order in which they come."""
-    ode = spec.objective.ode
-    groups = columns_as_subscripts(spec) | {ode.group if ode else None}
-    for heading in (heading for name, heading in matches.items() if name in groups):
-        cells = table.columns[heading]
-        labels = ["" if c is None else str(c).strip() for c in cells if isinstance(cells, list)]
-        words = [label for label in labels if is_text(label)]
-        # One word among whole numbers is more likely a slip, which is refused with its row.
-        if words and (len(words) > 1 or not any(map(is_number, labels))):
-            named = dict.fromkeys(label for label in labels if is_text(label) or is_number(label))
-            numbers = {label: float(at) for at, label in enumerate(named)}
-            add_warnings(spec, f"The groups in {heading!r} are numbered from 0: {listed(numbers)}")
-            numbered = packed([numbers.get(label, np.nan) for label in labels])
-            table = table._replace(columns={**table.columns, heading: numbered})
-    return table
 
 
 def _numbers(spec: Spec, table: Table, matches: dict[str, str]) -> dict[str, Floats]:

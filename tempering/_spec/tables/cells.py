@@ -10,8 +10,10 @@ SPACES = " "
 SEPARATORS = ("\t", ";", ",", "|", SPACES)
 """These are in order of preference, since the later ones also occur inside cells."""
 
-WORD = re.compile(r'"([^"]*)"|(\S+)')
+WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 COMMENT_SIGN = re.compile(r"\s*(#+|%+|//+|!+|;+(?=\s|$|[^\W\d]))")
+# The formats of DIMACS and qbsolv begin a comment with the word `c`, which may also be a label.
+LETTER_COMMENT = re.compile(r"\s*[cC](?:\s|$)")
 # A remark needs a space before its sign, since `1.#INF` and `5%` are not numbers with remarks.
 REMARK = re.compile(r"\s(?:#|//|[%!]\s*[^\W\d])")
 
@@ -20,7 +22,8 @@ def split(lines: Iterable[str], separator: str, strict: bool = False) -> Iterato
     if separator != SPACES:
         return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
     return (
-        [a or b for a, b in WORD.findall(line)] if '"' in line else line.split() for line in lines
+        [a.replace('""', '"') or b for a, b in WORD.findall(line)] if '"' in line else line.split()
+        for line in lines
     )
 
 

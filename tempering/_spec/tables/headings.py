@@ -13,17 +13,29 @@ BARE_UNIT = rf"(?:1/)?{SYMBOL}(?:[/*·]{SYMBOL}){{0,4}}"
 BRACKETED_UNIT = r"\([^()]{1,40}\)|\[[^\[\]]{1,40}\]"
 UNIT = re.compile(rf"{BRACKETED_UNIT}|{BARE_UNIT}|-")
 UNIT_AT_END = re.compile(rf"(?:{BRACKETED_UNIT}|(?:/ ?|, | in ){BARE_UNIT})$")
-IGNORED = re.compile(r"[\s_\-\u200b-\u200d\ufeff]+")
+IGNORED = re.compile(r"[\s_\u200b-\u200d\ufeff]+")
+DASHES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{HYPHEN}", "---")
+# Normalizing alone would turn `x²` into `x2`.
+EXPONENT = re.compile("[⁺⁻]?[⁰¹²³⁴-⁹]+")
+# A dash that joins a word to something, as in `x-axis` and `IL-6`, is a way of spacing. Any other
+# is a sign or an operator, as in `-Im(Z)`, `Cl-`, `1-cos`, `A-B` and `on - off`.
+HYPHEN = re.compile(r"(?<=[^\W\d_]{2})-(?=[^\W_])|(?<=[^\W\d_])-(?=[^\W\d_]{2})")
 
 
 def folded(name: str) -> str:
-    """Return the name without letter case, spacing and invisible characters."""
-    return IGNORED.sub("", unicodedata.normalize("NFKC", name).casefold())
+    """Return the name without letter case, spacing and invisible characters. Signs stay."""
+    plain = unicodedata.normalize("NFKC", EXPONENT.sub(r"^\g<0>", name)).translate(DASHES)
+    return IGNORED.sub("", HYPHEN.sub("", plain).casefold())
 
 
 def without_unit(heading: str) -> str:
     """Return `Time` for `Time (s)`, `Time [s]` or `Time / s`."""
     return UNIT_AT_END.sub("", heading).strip() or heading
+
+
+def is_exact(name: str, heading: str) -> bool:
+    """Whether the name is the heading letter for letter, with or without its unit."""
+    return name in (heading, without_unit(heading))
 
 
 class Headings:
@@ -38,8 +50,11 @@ class Headings:
                 self._without_unit.setdefault(folded(bare), []).append(heading)
 
     def alike(self, name: str) -> list[str]:
-        """Return the headings that equal the name but for case and spacing, or else for a unit."""
-        return self._whole.get(folded(name)) or self._without_unit.get(folded(name), [])
+        """Return the headings that equal the name but for a unit, or for case and spacing."""
+        whole, bare = self._whole.get(folded(name), []), self._without_unit.get(folded(name), [])
+        if name in whole:
+            return whole
+        return [heading for heading in bare if is_exact(name, heading)] or whole or bare
 
     def closest(self, name: str) -> list[str]:
         """Return the name itself if it is a heading, and otherwise the headings that are alike."""

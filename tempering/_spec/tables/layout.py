@@ -9,7 +9,13 @@ from tempering._spec.tables.errors import TableError
 from tempering._spec.tables.header import Header, read_header
 from tempering._spec.tables.headings import UNIT, folded
 from tempering._spec.tables.numbers import is_number, is_text
-from tempering._spec.tables.preview import JUDGED_CELLS, Preview, SplitLine, begins_regularly
+from tempering._spec.tables.preview import (
+    JUDGED_CELLS,
+    Preview,
+    SplitLine,
+    begins_regularly,
+    begins_with_numbers,
+)
 from tempering._spec.tables.table import left_out, quoted
 
 LETTER = re.compile(r"[^\W\d_eE]|(?<![\d.])[eE]")
@@ -24,6 +30,8 @@ class Layout(NamedTuple):
     """How many lines come before the rows, the header among them."""
     header: list[str]
     warnings: list[str]
+    begins_with_numbers: bool
+    """Whether the first cells of the rows are numbers, and not labels."""
 
 
 def find_layout(preview: Preview, wanted: Collection[str]) -> Layout:
@@ -44,7 +52,9 @@ def find_layout(preview: Preview, wanted: Collection[str]) -> Layout:
             _rows_above(best, preview), f"for standing above the header in row {best.number}"
         ),
     ]
-    return Layout(best.separator, best.number, best.headings, warnings)
+    return Layout(
+        best.separator, best.number, best.headings, warnings, begins_with_numbers(best.below)
+    )
 
 
 def _possible_lines(preview: Preview, wanted: Collection[str]) -> list[int]:
@@ -137,10 +147,12 @@ def named_layout(preview: Preview, names: Sequence[str]) -> Layout:
         for line in (preview.line(n, separator) for n in preview.texts if n < first.number)
         if [cell.strip() for cell in line.cells] != list(names)
         and not preview.is_comment(line.number, separator)
+        and line.number not in preview.letter_comments
         and (any(line.numeric) or _has_width(line, len(names)))
     ]
     reason = "as a title or a header, since objective.columns names the columns"
-    return Layout(separator, first.number - 1, list(names), left_out(skipped, reason))
+    warnings = left_out(skipped, reason)
+    return Layout(separator, first.number - 1, list(names), warnings, begins_with_numbers(rows))
 
 
 def _first_rows(preview: Preview, separator: str) -> list[SplitLine]:

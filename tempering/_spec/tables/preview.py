@@ -5,7 +5,14 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from tempering._spec.tables.cells import REMARK, SEPARATORS, SPACES, comment_sign, split_line
+from tempering._spec.tables.cells import (
+    LETTER_COMMENT,
+    REMARK,
+    SEPARATORS,
+    SPACES,
+    comment_sign,
+    split_line,
+)
 from tempering._spec.tables.errors import TableError
 from tempering._spec.tables.numbers import is_number, is_text
 
@@ -41,6 +48,13 @@ class Preview:
         """The lines that hold anything, by their numbers."""
         if not self.texts:
             raise TableError("it is empty")
+        has_numbered_lines = any(line.lstrip()[:1].isdigit() for line in self.texts.values())
+        self.letter_comments = {
+            number
+            for number, line in self.texts.items()
+            if has_numbered_lines and LETTER_COMMENT.match(line) and _is_worded(line)
+        }
+        """The lines such as `c 4 nodes`, which say nothing about the table's shape."""
         self._lines: dict[tuple[int, str], SplitLine] = {}
 
     def line(self, number: int, separator: str) -> SplitLine:
@@ -65,11 +79,22 @@ class Preview:
 
     def rows(self, separator: str, after: int = 0) -> Iterator[SplitLine]:
         for number in self.texts:
-            if number > after and any((line := self.line(number, separator)).numeric):
+            if number <= after or number in self.letter_comments:
+                continue
+            if any((line := self.line(number, separator)).numeric):
                 # A sign that is joined to a label, as in `#12`, may be part of that label.
                 sign = comment_sign(first := line.cells[0].strip())
                 if not sign or first[len(sign) :][:1].strip():
                     yield line
+
+
+def _is_worded(line: str) -> bool:
+    return any(map(is_text, line.split()[1:JUDGED_CELLS]))
+
+
+def begins_with_numbers(rows: list[SplitLine]) -> bool:
+    """Whether the first column holds numbers, so that a row that begins with a word stands out."""
+    return 2 * sum(row.numeric[0] for row in rows) > len(rows)
 
 
 def begins_regularly(rows: list[SplitLine]) -> bool:

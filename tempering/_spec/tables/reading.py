@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +16,9 @@ from tempering._spec.tables.cells import SPACES, split_line
 from tempering._spec.tables.errors import TableError
 from tempering._spec.tables.headings import Headings
 from tempering._spec.tables.layout import Layout, find_layout, named_layout
+from tempering._spec.tables.line_breaks import with_headings_joined
 from tempering._spec.tables.preview import SEARCHED_LINES, Preview
-from tempering._spec.tables.rows import mentions_total, read_rows
+from tempering._spec.tables.rows import first_rows, mentions_total, read_rows
 from tempering._spec.tables.table import Table, listed
 from tempering._spec.tables.text import decode, lines, read_file
 from tempering._spec.tables.totals import summary_label
@@ -24,6 +26,20 @@ from tempering._spec.tables.totals import summary_label
 # A file with one of these below its header may have quoted cells or comments.
 IRREGULAR_SIGNS = ('"', "#", "\n%", "\n!", "\n//", "\n;", " %", " !", " //")
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
+
+
+class OpenTable(NamedTuple):
+    """A file whose header has been found, and whose rows are yet to be read."""
+
+    text: str
+    layout: Layout
+    guessed_encoding: bool = False
+    sheet: workbook.Sheet | None = None
+    warnings: Sequence[str] = ()
+
+    def first_rows(self) -> dict[int, list[str]]:
+        """Return the cells of the first lines below the header, by the numbers of their rows."""
+        return first_rows(self.text, self.layout, SEARCHED_LINES)
 
 
 def read_table(
@@ -44,20 +60,41 @@ def read_table(
     numbers are written into the cells with the `decimal` mark.
     """
     content = source if isinstance(source, bytes) else read_file(Path(source))
-    kept, plain = wanted if only else None, plain_numbers and decimal != ","
+    opened = open_table(content, wanted, names=names, sheet=sheet, decimal=decimal)
+    text, layout = opened.text, opened.layout
+    table = _table(text, layout, wanted if only else None, plain_numbers and decimal != ",")
+    table = table._replace(guessed_encoding=opened.guessed_encoding).warned(*opened.warnings)
+    if opened.sheet is None:
+        return table
+    places = [at for at, heading in enumerate(table.header) if heading in table.columns]
+    return table.warned(*opened.sheet.warnings(table.rows, places, layout.lines_above))
+
+
+def open_table(
+    content: bytes,
+    wanted: Collection[str],
+    *,
+    names: Sequence[str] | None,
+    sheet: str | None,
+    decimal: str | None,
+) -> OpenTable:
+    """Find the sheet and the header. The arguments are those of `read_table`."""
     if not workbook.is_archive(content):
         if sheet is not None:
             raise TableError("it is not a workbook, so objective.sheet does not apply")
         text, guessed = decode(content)
-        table = _table(text, _layout(text, wanted, names), kept, plain)
-        return table._replace(guessed_encoding=guessed)
+        text = with_headings_joined(text)
+        return OpenTable(text, _layout(text, wanted, names), guessed)
     book = workbook.Workbook(content, decimal or ".")
     title, warnings = (sheet, []) if sheet is not None else _chosen_sheet(book, wanted, names)
     page = book.sheet(title)
     layout = _layout(page.text, wanted, names, workbook.SEPARATOR)
-    table = _table(page.text, layout, kept, plain)
-    places = [at for at, heading in enumerate(table.header) if heading in table.columns]
-    return table.warned(*warnings, *page.warnings(table.rows, places, layout.lines_above))
+    return OpenTable(page.text, layout, sheet=page, warnings=warnings)
+
+
+def sheet_titles(content: bytes) -> list[str]:
+    """Return the names of a workbook's sheets that hold anything. A text file has none."""
+    return workbook.Workbook(content, ".").filled_titles() if workbook.is_archive(content) else []
 
 
 def _chosen_sheet(

@@ -1,13 +1,16 @@
 """Collecting the rows of data below a header, and setting aside the rows that are not data."""
 
 import csv
+import sys
 from array import array
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from itertools import islice
 
 from tempering._spec.tables.cells import (
+    LETTER_COMMENT,
     SPACES,
     comment_sign,
     filled_width,
@@ -19,7 +22,7 @@ from tempering._spec.tables.cells import (
 from tempering._spec.tables.errors import TableError
 from tempering._spec.tables.layout import Layout
 from tempering._spec.tables.numbers import SPREADSHEET_ERROR, is_number, is_text
-from tempering._spec.tables.table import Table, left_out, named_rows
+from tempering._spec.tables.table import Table, left_out, listed, named_rows, quoted
 from tempering._spec.tables.text import lines
 from tempering._spec.tables.totals import closing_labels, summary_label, without_summaries
 
@@ -29,6 +32,7 @@ OPENING_ROWS = 5
 CLOSING_ROWS = 50
 # Only a file that holds one of these has each of its rows examined, which takes twice as long.
 COMMENT_SIGNS = ("//", "\n;", " #", "\t#", " %", " !")
+ONE_TABLE = "a file holds one table, so save each in a file or on a sheet of its own"
 
 
 def read_rows(text: str, layout: Layout, places: Mapping[str, int]) -> Table:
@@ -40,6 +44,17 @@ def read_rows(text: str, layout: Layout, places: Mapping[str, int]) -> Table:
     if below and last < layout.lines_above + below[0].count("\n") + (not text.endswith("\n")):
         table = table.warned(*_swallowed_rows(below[0], layout))
     return table
+
+
+def first_rows(text: str, layout: Layout, count: int) -> dict[int, list[str]]:
+    """Return the cells of the first lines that hold anything below the header, by their numbers."""
+    found = {}
+    with suppress(csv.Error):
+        below = islice(lines(text), layout.lines_above, layout.lines_above + count)
+        for number, cells in _records("\n".join(below), layout):
+            if filled_width(cells):
+                found[number] = cells
+    return found
 
 
 def mentions_total(text: str, start: int = 0) -> bool:
@@ -88,6 +103,12 @@ class _Collector:
         self.opening: list[int] = []
         self.short: list[int] = []
         self.latest_padded: deque[int] = deque(maxlen=CLOSING_ROWS)
+        self.headers: dict[int, list[str]] = {}
+        """The first few rows of words among the data, each of which may head another table."""
+        self.commented_headers: list[int] = []
+        self.misfit_hint = ""
+        """The likely cause of the first row with a wrong number of cells."""
+        self.last_empty = 0
 
     def collect(self, body: str) -> int:
         """Take in the text below the header, and return the number of its last row."""
@@ -96,11 +117,14 @@ class _Collector:
         width, first_heading, number = self.width, self.layout.header[0], self.layout.lines_above
         has_totals = mentions_total(body)
         examine_all = has_totals or body[:1] == ";" or any(sign in body for sign in COMMENT_SIGNS)
+        # A word in a column of numbers may begin a comment or another table.
+        highest = ":" if self.layout.begins_with_numbers else chr(sys.maxunicode)
         examine = True
         try:
             for number, cells in _records(body, self.layout):
                 # No cell that sorts after "&" is empty, blank or begins with "#", "%" or "!".
-                if examine or len(cells) != width or cells[0] < "&" or cells[0] == first_heading:
+                is_usual = len(cells) == width and "&" <= cells[0] < highest
+                if examine or not is_usual or cells[0] == first_heading:
                     if not (cells := self._examined(number, cells, has_totals)):
                         continue
                     examine = examine_all
@@ -116,7 +140,10 @@ class _Collector:
     def _examined(self, number: int, cells: list[str], has_totals: bool) -> list[str]:
         """Return a row with a cell for each heading, or no cells if the row is not data."""
         joined = "".join(cells)
-        if not joined.strip() or self._is_comment(number, cells):
+        if not joined.strip():
+            self.last_empty = number
+            return []
+        if self._is_comment(number, cells) or self._is_letter_comment(number, cells):
             return []
         cells = without_remark(cells, self.width, self.layout.separator)
         if cells[0].strip() == self.layout.header[0] and self._repeats_header(cells):
@@ -125,6 +152,8 @@ class _Collector:
         if not self.rows and len(self.opening) < OPENING_ROWS and self._is_text(cells):
             self.opening.append(number)
             return []
+        if self.rows and len(self.headers) < CLOSING_ROWS and self._may_be_header(number, cells):
+            self.headers[number] = [cell.strip() for cell in cells[: filled_width(cells)]]
         if has_totals and "total" in joined.lower() and (label := summary_label(cells)):
             self.totals[number] = label
         return cells if len(cells) == self.width else self._resized(number, cells)
@@ -135,6 +164,8 @@ class _Collector:
         inner = uncommented(cells) or [""]
         if self.rows and self._reorders_header(inner):
             raise TableError(f"row {number} is a second header, with the columns in another order")
+        if self.rows and self._renames_columns(inner):
+            self.commented_headers.append(number)
         inner = without_remark(inner, self.width, self.layout.separator)
         is_row = self.width in (len(inner), len(cells)) and any(map(is_number, inner))
         is_joined = bool(cells[0].strip().removeprefix(sign)[:1].strip())
@@ -144,6 +175,35 @@ class _Collector:
         if is_row and not any(is_text(inner[at]) for at in self.places.values() if at < len(inner)):
             self.commented.append(number)
         return True
+
+    def _is_letter_comment(self, number: int, cells: list[str]) -> bool:
+        """Whether a line begins with the word `c`, and is not a row that has this label."""
+        if not (self.layout.begins_with_numbers and LETTER_COMMENT.match(cells[0])):
+            return False
+        first = cells[0].strip()[1:].strip()
+        inner = [first, *cells[1:]] if first else cells[1:]
+        if self._repeats_header(cells) or (not first and self._is_row(["", *inner])):
+            return False
+        if self._is_row(inner):
+            self.commented.append(number)
+        return True
+
+    def _is_row(self, cells: list[str]) -> bool:
+        """Whether there is a cell for each heading, and no word where a number is needed."""
+        is_whole = len(cells) == self.width and any(map(is_number, cells))
+        return is_whole and not any(is_text(cells[at]) for at in self.places.values())
+
+    def _may_be_header(self, number: int, cells: list[str]) -> bool:
+        words = cells[: filled_width(cells)]
+        stands_out = len(words) >= self.width or self.last_empty == number - 1
+        return stands_out and len(words) > 1 and all(map(is_text, words)) and self._is_text(cells)
+
+    def _renames_columns(self, cells: list[str]) -> bool:
+        """Whether a comment is the header with other names for some of the columns in use."""
+        if len(cells) != self.width or not all(map(is_text, cells)):
+            return False
+        same = [cell.strip() == name for cell, name in zip(cells, self.layout.header, strict=True)]
+        return any(same) and not all(same[at] for at in self.places.values())
 
     def _repeats_header(self, cells: list[str]) -> bool:
         return [cell.strip() for cell in cells] == self.layout.header
@@ -164,9 +224,10 @@ class _Collector:
         # Between spaces, a short row does not show which of its cells is missing.
         is_short = len(cells) < self.named_width
         if filled_width(cells) > self.width or (is_short and self.layout.separator == SPACES):
+            self.misfit_hint = self.misfit_hint or self._misfit_hint(number, cells)
             self.misfits[number] = len(cells)
             if len(self.misfits) > CLOSING_ROWS:
-                raise self._misfit_error()
+                raise self._second_table_error() or self._misfit_error()
         elif is_short and all(place < len(cells) for place in self.places.values()):
             self.short.append(number)
         self.latest_padded.append(number)
@@ -174,14 +235,39 @@ class _Collector:
 
     def _misfit_error(self) -> TableError:
         number, count = next(iter(self.misfits.items()))
-        hint = "; if numbers hold commas, quote them or separate the cells with semicolons"
         cause = f"row {number} has {count} cells but the header has {self.width}"
-        return TableError(cause + hint * (self.layout.separator == ","))
+        return TableError(f"{cause}; {self.misfit_hint}")
+
+    def _misfit_hint(self, number: int, cells: list[str]) -> str:
+        if self.layout.begins_with_numbers and is_text(cells[0]):
+            return "if it is a comment or a title, begin it with #"
+        if self.rows and self.last_empty > self.rows[-1]:
+            return f"it follows an empty row, and may begin another table; {ONE_TABLE}"
+        if self.layout.separator == ",":
+            return "if numbers hold commas, quote them or separate the cells with semicolons"
+        return f"a cell may be missing or split in two, or another table may begin in row {number}"
+
+    def _second_table_error(self, closing: Collection[int] = ()) -> TableError | None:
+        """Return the error for the first row of words that has rows of numbers below it."""
+        number = next((number for number in self.headers if number not in closing), None)
+        # A title may stand above the header, but a misfit further up has a cause of its own.
+        if number is None or number > next(iter(self.misfits), number) + OPENING_ROWS:
+            return None
+        words = self.headers[number]
+        if number + 1 in self.headers and number + 2 in self.headers:
+            return None  # These are rows of words, and not a header with its units.
+        used = [(name, words[at]) for name, at in self.places.items() if at < len(words)]
+        fault = f", column {used[0][0]!r}: {quoted(used[0][1])} is not a number" if used else ""
+        cause = f"row {number}{fault}: the row seems to head another table, of {listed(words)}"
+        return TableError(f"{cause}; {ONE_TABLE}. If the row is a note, begin it with #")
 
     def table(self) -> Table:
         closing, labels = self._closing_rows()
         for number in closing:
             self.misfits.pop(number, None)
+        # With no column in use, only the header is wanted. Otherwise words would fail as numbers.
+        if self.places and (error := self._second_table_error([*closing, *labels])):
+            raise error
         if self.misfits:
             raise self._misfit_error()
         table = Table(self.layout.header, self.columns, self.rows, self.layout.separator).warned(
@@ -189,6 +275,9 @@ class _Collector:
             *left_out(self.repeated_headers, "for repeating the header"),
             *left_out(self.commented, "for being commented out"),
         )
+        if self.commented_headers:
+            warning = "The data were read as one table, though a comment seems to head another"
+            table = table.warned(f"{warning}: {named_rows(self.commented_headers)}")
         table = table.without(_positions(table, closing), "as text after the last row")
         table = self._without_signed(table)
         labels |= self.totals
