@@ -16,5 +16,6 @@ GATES = {
     **{name: f"np.{name}(a, b)" for name in ("minimum", "maximum")},
     **{name: f"np.{name}(a)" for name in ("floor", "ceil", "rint", "trunc")},
     **{name: f"math.{name}(a)" for name in _IN_MATH},
+    "fmod": "np.fmod(a, b)",
 }
 """Each one's output as Python, of `a` and `b` on its first and last wires. Its place numbers it."""

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from tempering._compiler.formulas.arrays import Array
 from tempering._compiler.formulas.errors import FormulaError, ShapeError
 from tempering._compiler.formulas.graph import Graph, GraphNode
 from tempering._compiler.formulas.indexing import WHOLE, subscript, whole_number, whole_numbers
@@ -78,12 +79,24 @@ def sign(graph: Graph, x: GraphNode) -> GraphNode:
     return graph.apply("where", graph.apply("<", 0, x), 1, below)
 
 
+def _truncated_division(graph: Graph, a: GraphNode, b: GraphNode) -> tuple[Array, Array]:
+    """C's remainder, which is exact, and whether its sign is not that of the divisor."""
+    left = Array(graph, a).apply("fmod", b)
+    return left, (Array(graph, b) < 0).choose(left > 0, left < 0)
+
+
 def floor_divide(graph: Graph, a: GraphNode, b: GraphNode) -> GraphNode:
-    return graph.apply("floor", graph.apply("divide", a, b))
+    """NumPy's rule. The floor of a / b is one too large where the quotient is rounded up."""
+    left, is_opposed = _truncated_division(graph, a, b)
+    quotient = (Array(graph, a) - left) / b - is_opposed
+    whole = quotient.apply("floor")
+    nearest = whole + (quotient - whole > 0.5)
+    return Array(graph, b).equals(0).choose(Array(graph, a) / b, nearest).node
 
 
 def mod(graph: Graph, a: GraphNode, b: GraphNode) -> GraphNode:
-    return graph.apply("subtract", a, graph.apply("multiply", b, floor_divide(graph, a, b)))
+    left, is_opposed = _truncated_division(graph, a, b)
+    return (left + is_opposed.choose(b, 0)).node
 
 
 def clip(graph: Graph, x: GraphNode, low: GraphNode, high: GraphNode) -> GraphNode:

@@ -142,6 +142,7 @@ OPERATIONS = {
     "ceil": Operation(np.ceil, None),
     "rint": Operation(np.rint, None),
     "trunc": Operation(np.trunc, None),
+    "fmod": _called(np.fmod, "fmod", lambda y, a, b: (1, ((y - a) / b).apply("rint"))),
     "exp": _called(np.exp, "exp", lambda y, x: (y,), 7.0),
     "log": _called(np.log, "log", lambda y, x: (1 / x,), 14.0),
     "power": _called(np.power, "pow", _power_partials, 30.0),

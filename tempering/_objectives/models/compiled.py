@@ -74,6 +74,27 @@ class CompiledModel:
         call(replace(self.native, workspace=lambda _: model.as_scratch()), inputs, slopes)
         return [RecordedRows(each.recorded, each.recorded_slopes) for each in summands]
 
+    def sparse_slopes(self, inputs: Floats) -> list[tuple[Floats, np.ndarray]]:
+        """For each statement, the derivatives of its first output by the inputs that a row reads.
+
+        Beside them are the numbers of those inputs: for each row, or one row of them for all.
+        """
+        model, summands = self._records(None)
+        read = [summand.coordinates.T for summand in summands]
+        for summand in summands:
+            lines = len(summand.coordinates)
+            summand.coordinates = np.arange(lines)[:, None]
+            summand.recorded = np.zeros((1, summand.call.rows))
+            summand.recorded_slopes = np.zeros((summand.call.rows, lines))
+        model.gradient = np.zeros(max(self._space.size, *(each.shape[1] for each in read)))
+        # The gradient is copied out whole, so the inputs must be as long.
+        inputs = np.pad(inputs, (0, model.gradient.size - inputs.size))
+        call(replace(self.native, workspace=lambda _: model.as_scratch()), inputs, True)
+        return [
+            (summand.recorded_slopes, at.astype(np.intp))
+            for summand, at in zip(summands, read, strict=True)
+        ]
+
     def exact(self, plain_weight: float = 1.0, tolerance: float = TIGHT) -> tuple[Native, Floats]:
         """A function for one thread, and the lower triangle in which it leaves its curvature."""
         size = self._space.size
