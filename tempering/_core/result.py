@@ -204,8 +204,8 @@ class Result(Finite):
     replicas: int | None = None
     compiled: bool = Field(False, description="Whether a Python function ran as a formula.")
     not_compiled: str | None = Field(None, description="Why it did not, with the file and line.")
-    element_names: dict[str, list[str]] = Field(
-        {}, description="For an array with an element for each named group, the groups' names."
+    element_names: dict[str, list[list[str] | None]] = Field(
+        {}, description="For an array that groups index, their names along each axis, or null."
     )
     owner: str | None = Field(None, description="The named token that submitted it, if one did.")
     created_at: datetime | None = Field(None, description="Only a server's jobs have these times.")
