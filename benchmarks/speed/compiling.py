@@ -1,5 +1,6 @@
 """How long formulas take to compile and to evaluate, and how loading grows with a fit's rows."""
 
+import argparse
 import math
 import multiprocessing
 import resource
@@ -15,7 +16,7 @@ import numpy as np
 
 from benchmarks.report import SHARED, print_table, verdict
 from tempering._compiler.formulas import call
-from tempering._compiler.formulas.compiling import ROWS
+from tempering._compiler.formulas.compiling import ROWS, scratch_for
 from tempering._compiler.formulas.lowering import padded
 from tempering._core.native import Floats, Native
 from tempering._objectives.checking import check_spec, load_spec
@@ -26,6 +27,14 @@ from tempering._spec.space import Space
 TARGET_SECONDS = 0.1
 REPEATS = 5
 ROW_COUNTS = (100_000, 1_000_000)
+# The time for a term may grow by this factor from the shorter formula to the longer.
+TARGET_GROWTH = 1.2
+LONG_FORMULAS = {
+    "one parameter": ("sin({k}*x)", False),
+    "a parameter for each term": ("x[{i}]*x[{j}]", False),
+    "a fit, one parameter": ("exp({k}*(x*t))", True),
+    "a fit, a parameter for each term": ("x[{i}]*t", True),
+}
 
 
 def _timed(work: Callable[[], Any]) -> float:
@@ -60,7 +69,7 @@ def _repeat(function, x, values, jacobian, rows, block, stride, data, scratch, t
 def _nanoseconds(repeat: Callable[..., None], native: Native, x: Floats) -> float:
     """One evaluation with derivatives, called from native code as the kernels call it."""
     stride = padded(native.block) if native.rows > 1 else 1
-    buffers = [np.empty(size) for size in (stride, x.size * stride, native.scratch)]
+    buffers = [np.empty(size) for size in (stride, x.size * stride)] + [scratch_for(native)]
     values, jacobian, scratch = (buffer.ctypes.data for buffer in buffers)
     times = math.ceil(5e6 / native.cost)
     args = (x.ctypes.data, values, jacobian, native.rows, native.block, stride)
@@ -148,7 +157,39 @@ def large_fits() -> None:
     print_table("A large fit", [*header, "peak memory added, MB"], rows)
 
 
-def main() -> None:
+def _long_formula(shape: str, terms: int) -> dict[str, Any]:
+    term, is_fit = LONG_FORMULAS[shape]
+    text = "+".join(term.format(i=i, k=i + 2, j=7 * i % terms) for i in range(terms))
+    parameter = {"low": -1, "high": 1} | ({"shape": [terms]} if "[" in term else {})
+    data = {"t": np.linspace(0, 1, 100), "y": np.ones(100)}
+    objective = {"model": f"y ~ {text}", "data": data} if is_fit else {"expression": text}
+    return {"parameters": {"x": parameter}, "objective": objective}
+
+
+def _long_seconds(shape: str, terms: int) -> float:
+    compile_objective(load_spec(_long_formula(shape, 2)))
+    spec = _long_formula(shape, terms)
+    return _timed(lambda: compile_objective(load_spec(spec)))
+
+
+def long_formulas(few: int, many: int) -> None:
+    rows = []
+    for shape in LONG_FORMULAS:
+        short, long = (_in_new_process(_long_seconds, shape, terms) for terms in (few, many))
+        rows.append([shape, short, long, long / short])
+    header = ["formula", f"{few:,} terms, s", f"{many:,} terms, s", "ratio"]
+    print_table("Checking and compiling a long sum", header, rows)
+    worst, target = max(row[-1] for row in rows), TARGET_GROWTH * many / few
+    print(f"\nLargest ratio: {worst:.1f}; target {target:g}: {verdict(worst <= target)}")
+
+
+def main(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--long", action="store_true", help="time only the long formulas")
+    parser.add_argument("--terms", type=int, nargs=2, default=(1_000, 10_000), help="their lengths")
+    options = parser.parse_args()
+    if options.long:
+        return long_formulas(*options.terms)
     # A child inherits its parent's peak memory, so this comes before Numba is loaded.
     large_fits()
     formulas()
+    long_formulas(*options.terms)

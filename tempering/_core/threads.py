@@ -1,12 +1,13 @@
 """Keeping linear algebra on one thread, since the bits of a product depend on their number."""
 
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-_lock = threading.Lock()
+from tempering._core.forking import fork_safe_lock
+
+_lock = fork_safe_lock()
 _limits: list[Any] = []
 
 

@@ -1,6 +1,8 @@
 """A spec's formulas as native functions, and a way to call those from Python."""
 
 import ctypes
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +10,7 @@ from numpy.typing import ArrayLike
 from tempering._compiler.formulas.lowering import padded
 from tempering._compiler.formulas.program import ENTRY, Program
 from tempering._compiler.formulas.translation import constraints_program
+from tempering._core import halting
 from tempering._core.native import LANES, Floats, Native
 from tempering._spec.model import Spec
 
@@ -32,20 +35,36 @@ def compile_program(program: Program, batches: bool = False) -> Native:
 
     writer, lowering = program.written(), program.lowering
     code = assemble(program.text(writer), ENTRY, writer.routines)
-    twin = None
+    twin, reads_flag = None, writer.reads_flag
     if batches and program.write_batch:
-        twin = assemble(program.text(program.written(batch=True)), ENTRY, writer.routines)
+        second = program.written(batch=True)
+        twin = assemble(program.text(second), ENTRY, writer.routines)
+        reads_flag |= second.reads_flag
     return Native(
         address=code.address,
         rows=program.rows,
         block=program.block,
         data=np.concatenate(lowering.data, out=_aligned(lowering.data_size)),
-        scratch=2 * lowering.scratch + LANES if lowering.scratch else 0,
+        scratch=program.scratch,
         cost=CALL_COST + writer.cost,
         equalities=program.equalities,
         batch_address=twin.address if twin else 0,
+        workspace=partial(_scratch_with_flag, program.scratch) if reads_flag else None,
         owner=(code, twin),
     )
+
+
+def _scratch_with_flag(size: int, extras: object) -> Floats:
+    """Scratch space with which a function gives NaN once this thread's present halt is set."""
+    memory: Any = (ctypes.c_double * (size + LANES))()
+    memory.flag = halting.flag()  # The scratch space keeps the flag alive.
+    scratch = np.frombuffer(memory)
+    scratch.view(np.int64)[size] = memory.flag.ctypes.data
+    return scratch
+
+
+def scratch_for(native: Native) -> Floats:
+    return native.workspace(None) if native.workspace else np.empty(native.scratch)
 
 
 def _aligned(size: int) -> Floats:
@@ -68,7 +87,7 @@ def call(
         start, step = batch.ctypes.data, batch.itemsize
     stride = padded(rows) if max(rows, native.rows) > 1 else 1
     values = np.empty(stride)
-    scratch = native.workspace(None) if native.workspace else np.empty(native.scratch)
+    scratch = scratch_for(native)
     slopes = np.empty((x.size, stride)) if jacobian else None
     for first in range(0, rows, native.block):
         function(
@@ -81,6 +100,7 @@ def call(
             native.data.ctypes.data,
             scratch.ctypes.data,
         )
+        halting.check()
     return values[:rows], None if slopes is None else slopes[:, :rows].T
 
 
@@ -92,12 +112,13 @@ def call_each(native: Native, points: Floats, jacobian: bool = False) -> tuple[F
     assert native.rows <= native.block
     x, rows = np.ascontiguousarray(points, dtype=np.float64), native.rows
     stride = padded(rows) if rows > 1 else 1
-    values, scratch = np.empty((len(x), stride)), np.empty(native.scratch)
+    values, scratch = np.empty((len(x), stride)), scratch_for(native)
     slopes = np.empty((len(x), x.shape[1] * jacobian, stride))
     function, shared = ROWS(native.address), (native.data.ctypes.data, scratch.ctypes.data)
     outputs = _row_addresses(slopes) if jacobian else [None] * len(x)
     for point, value, slope in zip(_row_addresses(x), _row_addresses(values), outputs, strict=True):
         function(point, 0, rows, value, slope, stride, *shared)
+    halting.check()
     return values[:, :rows], slopes[..., :rows].transpose(0, 2, 1)
 
 

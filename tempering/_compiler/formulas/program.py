@@ -11,7 +11,7 @@ from tempering._compiler.formulas.graph import Graph, GraphNode
 from tempering._compiler.formulas.lowering import Lowering, padded
 from tempering._compiler.formulas.reverse import Reverse
 from tempering._compiler.formulas.terms import Index, Loop, Term
-from tempering._compiler.formulas.writer import WHOLES, Value, Writer, whole
+from tempering._compiler.formulas.writer import WHOLES, Value, Writer, literal, whole
 from tempering._core import limits
 from tempering._core.native import LANES
 
@@ -33,12 +33,15 @@ define void @{entry}(ptr noalias %x, i64 %first, i64 %count, ptr noalias %values
 %adjoints = getelementptr double, ptr %arrays, i64 {stored}
 %alone = icmp eq ptr %jacobian, null
 %wanted = icmp ne ptr %jacobian, null
-br label %start
+{find_flag}br label %start
 {body}
 ret void
-}}
+{give_up}}}
 {declarations}
 """
+# A slow function finds the address of its halt flag in the scratch space, after all the arrays.
+_FIND_FLAG = "%entry = getelementptr i64, ptr %scratch, i64 {}\n%flag = load ptr, ptr %entry\n"
+_GIVE_UP = f"halted:\nstore {literal(math.nan)}, ptr %values\nret void\n"
 FIRST, COUNT, STRIDE = (Value("i64", f"%{name}") for name in ("first", "count", "stride"))
 
 
@@ -51,10 +54,17 @@ class Program(NamedTuple):
     block: int
     equalities: tuple[int, ...] = ()
     write_batch: Callable[[Forward], None] | None = None
+    can_halt: bool = True
+    """Whether the scratch space is the function's own, so that it can hold a halt flag."""
+
+    @property
+    def scratch(self) -> int:
+        """The doubles that the stored arrays and their adjoints take."""
+        return 2 * self.lowering.scratch + LANES if self.lowering.scratch else 0
 
     def written(self, batch: bool = False) -> Writer:
         self.lowering.pool.allow_derivatives()
-        writer, write = Writer(), self.write_batch if batch else self.write
+        writer, write = Writer(self.can_halt), self.write_batch if batch else self.write
         assert write is not None
         write(Forward(writer))
         return writer
@@ -64,7 +74,9 @@ class Program(NamedTuple):
             entry=ENTRY,
             alignment=8 * LANES - 1,
             stored=self.lowering.scratch,
+            find_flag=_FIND_FLAG.format(self.scratch) if writer.reads_flag else "",
             body=writer.text(),
+            give_up=_GIVE_UP if writer.reads_flag else "",
             declarations="\n".join(sorted(writer.declarations)),
         )
 

@@ -122,7 +122,7 @@ def slotted_program(
                 Reverse(forward, result, sink).differentiate()
         writer.close()
 
-    return Program(lowering, write, rows, block)
+    return Program(lowering, write, rows, block, can_halt=False)
 
 
 def _slot_start(address: Term) -> int:

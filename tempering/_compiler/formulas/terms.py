@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from tempering._compiler.formulas.errors import FormulaError
-from tempering._core import limits
+from tempering._core import halting, limits
 
 INTEGERS = frozenset(["integer", "counter", "entry", "offset", "times"])
 CONDITIONS = frozenset(["<", "<=", "==", "!="])
@@ -120,6 +120,7 @@ class TermPool:
         # As keys, 0.0 and -0.0 would be equal and NaN would differ from itself.
         key = (op, args, detail.hex() if op == "number" else detail)
         if (term := self.terms.get(key)) is None:
+            halting.check()
             if len(self.terms) >= self.limit:
                 raise FormulaError(
                     f"more than {limits.FORMULA_OPERATIONS:,} operations; "

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from tempering._compiler.formulas.operations import OPERATIONS
 from tempering._compiler.formulas.terms import Loop
+from tempering._core import halting
 from tempering._core.native import LANES
 
 VECTOR = f"<{LANES} x double>"
@@ -24,6 +25,8 @@ ACROSS_LANES = {"add": "fadd", "multiply": "fmul", "minimum": "fminimum", "maxim
 # Rough nanoseconds: for an instruction that has no cost of its own, and for entering a loop.
 INSTRUCTION_COST = 0.15
 LOOP_COST = 2.0
+# Code looks at its halt flag after about so many nanoseconds. Quicker code never does.
+HALT_INTERVAL = 1e7
 
 
 class Value(NamedTuple):
@@ -67,6 +70,8 @@ class Scope:
     """In a loop over a batch, the row of this pass, or that of each lane."""
     soon: Value | None = None
     """The rows of a pass that is a little way ahead."""
+    cost_before: float = 0.0
+    """The writer's `unwatched` cost when the loop was opened."""
 
     @property
     def counter(self) -> Value:
@@ -74,7 +79,11 @@ class Scope:
 
 
 class Writer:
-    def __init__(self) -> None:
+    def __init__(self, can_halt: bool = False) -> None:
+        """With `can_halt`, slow code reads the byte at `%flag`, and if set goes to `%halted`."""
+        self.can_halt, self.reads_flag = can_halt, False
+        self.unwatched = 0.0
+        """The part of the cost that no look at the halt flag covers."""
         self.scopes = [Scope(None, "start", block="start")]
         self.declarations: set[str] = set()
         self.routines: set[str] = set()
@@ -91,6 +100,8 @@ class Writer:
         scope = self.scopes[-1]
         scope.lines.append(instruction)
         self.cost += cost * scope.passes
+        self.unwatched += cost * scope.passes
+        halting.check()
 
     def let(self, type: str, instruction: str, cost: float = INSTRUCTION_COST) -> Value:
         value = self.fresh(type)
@@ -225,7 +236,7 @@ class Writer:
             start = self.integer("and", least, whole(-step))
         passes = -(-(loop.extent // 2 + step // 2 if loop.after else loop.extent) // step)
         label = self.fresh("label").name[1:]
-        scope = Scope(loop, label, outer.passes * passes, block=label)
+        scope = Scope(loop, label, outer.passes * passes, block=label, cost_before=self.unwatched)
         scope.bounds = bounds or (start, whole(loop.extent))
         self.cost += LOOP_COST * outer.passes
         if loop.lanes and not bounds and (loop.after or loop.extent % LANES):
@@ -255,9 +266,27 @@ class Writer:
         scope.carried.append((so_far, literal(identity, value.type == VECTOR), combined))
         return combined
 
+    def _watch_flag(self, times: float) -> None:
+        """Look at the halt flag here, if this scope is slow even when shared among so many times.
+
+        This adds nothing to `cost`, by which rounds are measured.
+        """
+        scope = self.scopes[-1]
+        if self.can_halt and self.unwatched - scope.cost_before > HALT_INTERVAL * times:
+            name = self.fresh("i8").name
+            scope.block = f"{name[1:]}.on"
+            scope.lines += [
+                f"{name} = load volatile i8, ptr %flag",
+                f"{name}.set = icmp ne i8 {name}, 0",
+                f"br i1 {name}.set, label %halted, label %{scope.block}",
+                f"{scope.block}:",
+            ]
+            self.reads_flag, self.unwatched = True, scope.cost_before
+
     def close(self) -> None:
         scope = self.scopes[-1]
         assert scope.loop is not None
+        self._watch_flag(self.scopes[-2].passes)
         following = self.integer("add", scope.counter, whole(LANES if scope.loop.lanes else 1))
         more = self.let("i1", f"icmp slt {following}, {scope.bounds[1].name}")
         self.scopes.pop()
@@ -269,3 +298,4 @@ class Writer:
         outer.block = f"{label}.end"
         outer.lines += scope.lines
         outer.lines += [f"br {more}, label %{label}, label %{outer.block}", f"{outer.block}:"]
+        self._watch_flag(outer.passes)
