@@ -2,35 +2,25 @@
 
 SciPy's own local fit runs first, so that its checks apply and the answer is never worse than its.
 It also finishes from the best point, so that the covariance and the rest are exactly its own.
+This module handles SciPy's arguments, and `curve_search` does the searching.
 """
 
 import inspect
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tempering._core.native import Floats
-from tempering._objectives.checking import load_spec, seeded
 from tempering._objectives.kinds.residuals import ResidualFunction
-from tempering._run.minimize import vector_parameters
-from tempering._run.solve import search_locally
+from tempering._run.curve_search import CurveSearch, Minimum, Observations
 
-# Two fits are equal if their sums of squares differ by less than this share of themselves, or by
-# less than the second share of the data's.
-_EQUAL, _EXACT = 1e-7, 1e-22
-# The search for an equal fit nearer to the start is made so often at most, with so many evaluations
-# for each parameter.
-_NEARER_SEARCHES, _NEARER_EVALUATIONS = 4, 300
-# A search ends after so many evaluations for each parameter, even if it is still gaining.
-_MOST_EVALUATIONS = 2500
 # Of `maxfev`, so many local steps are kept back for the finish.
 _FINISHING_STEPS = 20
-_ROBUST_STARTS, _TWINS = 5, 200
+_ROBUST_STARTS = 5
 # The losses of SciPy's `least_squares`, as functions of a squared residual.
 _LOSSES: dict[Any, Callable[[Floats], Floats]] = {
     "soft_l1": lambda z: 2 * (np.sqrt(1 + z) - 1),
@@ -67,13 +57,55 @@ def curve_fit(
 ) -> tuple[Any, ...]:
     """Fit `f(xdata, *parameters)` to `ydata`, and return the parameters and their covariance.
 
-    The arguments and results are those of `scipy.optimize.curve_fit`, but the whole of `bounds` is
-    searched, and `p0` is only a hint. Of equal fits, the nearest to `p0` that was found is
-    returned. `maxfev` limits all the calls of `f` together.
+    This is called like `scipy.optimize.curve_fit`, and raises and warns as that does, but it looks
+    for the global fit. The answer is never worse than SciPy's from the same start. Of equal fits,
+    the nearest to `p0` that was found is returned.
+
+    If SciPy's fit from `p0` leaves only noise, the search ends after a few fresh starts, within ten
+    times SciPy's calls of `f`. If the residuals show a pattern, if there are too few rows to tell,
+    or if there is no `p0`, the whole of `bounds` is searched, which takes thousands of calls.
+
+    Args:
+        f: The model. It takes `xdata`, and then each parameter as an argument of its own.
+        xdata: The predictors: an array of M values, one of shape (k, M), or any other object.
+        ydata: The M observed values.
+        p0: A first guess. Without one, the signature of `f` tells the number of parameters.
+        sigma: The noise of `ydata`: one standard deviation, one for each row, or a covariance.
+        absolute_sigma: Whether `sigma` is the noise itself. Otherwise only its ratios count.
+        check_finite: Whether to raise `ValueError` if the data hold NaN or infinity.
+        bounds: The lower and the upper bounds, as numbers or arrays, or SciPy's `Bounds`.
+        method: SciPy's local method, `"lm"`, `"trf"` or `"dogbox"`, which begins and ends the fit.
+        jac: `jac(xdata, *parameters)` gives the model's Jacobian, with a column for each parameter.
+        full_output: Whether to return `infodict`, `mesg` and `ier` too.
+        nan_policy: `"raise"`, or `"omit"` to leave out the rows that hold NaN.
+        seed: Another seed gives another search. The same call always gives the same bits.
+        **kwargs: Options of SciPy's local method, such as `loss`. `maxfev` or `max_nfev` limits all
+            the calls of `f` together.
+
+    Returns:
+        `(popt, pcov)`: the parameters, and their covariance, whose diagonal holds the squares of
+        their standard errors. With `full_output`, `infodict["nfev"]` counts all calls of `f`, and
+        `mesg` says so if the search stopped early.
+
+    Raises:
+        ValueError: The data or the options are not valid.
+        RuntimeError: No fit was found.
+
+    Example:
+        The start is far from the true frequency, where a local fit would stay.
+
+        >>> import numpy as np
+        >>> from tempering import curve_fit
+        >>> def wave(t, height, frequency):
+        ...     return height * np.cos(frequency * t)
+        >>> t = np.linspace(0, 5, 80)
+        >>> popt, pcov = curve_fit(wave, t, wave(t, 2, 9), p0=[1, 1], bounds=(0, 20))
+        >>> popt.round(6).tolist()
+        [2.0, 9.0]
     """
     options = {"sigma": sigma, "absolute_sigma": absolute_sigma, "check_finite": check_finite}
     options |= {"bounds": bounds, "method": method, "jac": jac, "nan_policy": nan_policy}
-    fit = _CurveFit(f, xdata, ydata, options | kwargs, seed)
+    fit = _CurveFit(f, xdata, ydata, options | kwargs, 0 if seed is None else seed)
     found = fit.best(p0)
     for each in found.warned:
         warnings.warn(each.message, stacklevel=2)
@@ -81,10 +113,35 @@ def curve_fit(
     return found.answer if full_output else found.answer[:2]
 
 
-def _total_loss(residuals: Floats, loss: Any, scale: float) -> float:
-    squares = np.square(residuals / scale)
-    terms = loss(squares)[0] if callable(loss) else _LOSSES.get(loss, np.positive)(squares)
-    return float(scale**2 * terms.sum())
+def _predictors(xdata: Any, rows: int) -> list[Floats]:
+    """The columns of numbers that can be found in `xdata`, with a value for each row."""
+    if isinstance(xdata, Mapping):
+        return [column for part in xdata.values() for column in _predictors(part, rows)]
+    with suppress(TypeError, ValueError, RuntimeError), warnings.catch_warnings(action="error"):
+        array = np.asarray(xdata)
+        if array.size and array.size % rows == 0 and array.dtype.kind != "c":
+            by_row = array.ndim > 1 and array.shape[0] == rows != array.shape[-1]
+            columns = (array.T if by_row else array).astype(float).reshape(-1, rows)
+            return [x for x in columns if np.isfinite(x).all() and np.ptp(x) > 0]
+    is_ragged = isinstance(xdata, tuple | list) and len(xdata) < rows
+    return [column for part in xdata for column in _predictors(part, rows)] if is_ragged else []
+
+
+class _Remembered:
+    """As SciPy does, never call a user's function twice in a row with the same parameters."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function, self.calls = function, 0
+        self._last: tuple[Any, ...] = ()
+        self.xdata: Any = None
+        """As SciPy has prepared them."""
+
+    def __call__(self, xdata: Any, *parameters: Any) -> Any:
+        if parameters != self._last:
+            self.calls, self.xdata, self._last = self.calls + 1, xdata, ()
+            self._value = self._function(xdata, *parameters)
+            self._last = parameters
+        return self._value
 
 
 class _CurveFit:
@@ -93,39 +150,48 @@ class _CurveFit:
     ) -> None:
         self._f, self._data, self._options, self._seed = f, (xdata, ydata), options, seed
         self._limit = options.get("maxfev") or options.get("max_nfev") or math.inf
-        self.calls = 0
+        self._call = _Remembered(f)
+        if callable(options["jac"]):
+            options["jac"] = _Remembered(options["jac"])
+        self._is_robust = options.get("loss", "linear") != "linear"
         self._failure: Exception | None = None
+
+    @property
+    def calls(self) -> int:
+        return self._call.calls
 
     def best(self, p0: Any) -> LocalFit:
         start = self._take_bounds(p0)
         first = self._local(start if p0 is None else p0)
-        function, observed = self._residual_function()
-        found = self._search(function, self._low, self._high, None if p0 is None else start)
-        if self._options.get("loss", "linear") != "linear":
+        known = Minimum(first.squares, np.asarray(first.answer[0], float)) if first else None
+        calls = self.calls
+        search = CurveSearch(*self._least_squares(), self._low, self._high, self._seed, self._spare)
+        if p0 is not None and known and (stop := search.reason_to_stop(known, calls)):
+            fit = self._finished(stop[1], first, known)
+            popt, pcov, info, mesg, ier = fit.answer
+            return fit._replace(answer=(popt, pcov, info, f"{mesg}\n{stop[0]}", ier))
+        found = search.minima(None if p0 is None else start)
+        if self._is_robust:
             # The search knows only squares, so SciPy's loss decides among the minima that it found.
-            fits = [first, *(self._local(point) for _, point in found[:_ROBUST_STARTS])]
-            return self._lowest(fits)
-        if first:
-            found.append((first.squares, first.answer[0]))
-        lowest = min((squares for squares, _ in found), default=math.inf)
-        bar = lowest * (1 + _EQUAL) + _EXACT * observed
-        equals = [point for squares, point in found if squares <= bar]
-        if not equals:
-            return self._lowest([first])
-        point = min(equals, key=lambda point: np.linalg.norm(point - start))
-        if first and point is first.answer[0]:
-            return first
-        point = self._nearer(function, point, start, bar, has_twins=len(equals) > 1)
-        return self._lowest([self._local(point), first])
+            return self._lowest([first, *(self._local(m.point) for m in found[:_ROBUST_STARTS])])
+        return self._finished(search.nearest_of_best(found, known, start), first, known)
+
+    def _finished(
+        self, point: Floats | None, first: LocalFit | None, known: Minimum | None
+    ) -> LocalFit:
+        is_new = point is not None and not (known and point is known.point)
+        return self._lowest([self._local(point) if is_new else None, first])
+
+    def _loss(self, residuals: Floats) -> float:
+        loss, scale = self._options.get("loss"), self._options.get("f_scale", 1.0)
+        squares = np.square(residuals / scale)
+        terms = loss(squares)[0] if callable(loss) else _LOSSES.get(loss, np.positive)(squares)
+        return float(scale**2 * terms.sum())
 
     def _lowest(self, fits: list[LocalFit | None]) -> LocalFit:
         if not any(fits):
             raise self._failure or RuntimeError(f"{_NO_FIT[0]}: no value was finite")
         return min(filter(None, fits), key=lambda fit: fit.squares)
-
-    def _call(self, x: Any, *parameters: Any) -> Any:
-        self.calls, self._x = self.calls + 1, x
-        return self._f(x, *parameters)
 
     def _take_bounds(self, p0: Any) -> Floats:
         """Returns `p0`, or the point that SciPy starts from without one."""
@@ -163,7 +229,7 @@ class _CurveFit:
                     raise
                 self._failure = self._failure or error
                 return None
-        squares = _total_loss(answer[2]["fvec"], options.get("loss"), options.get("f_scale", 1.0))
+        squares = self._loss(answer[2]["fvec"])
         kept = [each for each in warned or () if each.category is not RuntimeWarning]
         fit = LocalFit(squares, answer, kept)
         return fit if math.isfinite(squares) or not np.isfinite(self._observed()[0]).all() else None
@@ -181,102 +247,36 @@ class _CurveFit:
             y, sigma = y[kept], sigma[np.ix_(*[kept] * sigma.ndim)] if is_by_row else sigma
         return y, sigma
 
-    def _residual_function(self) -> tuple[ResidualFunction, float]:
-        """It comes with the sum of the squares of the weighted data."""
+    def _least_squares(self) -> tuple[ResidualFunction, Observations]:
         from scipy.linalg import solve_triangular
 
-        (y, sigma), x, jac = self._observed(), self._x, self._options["jac"]
+        (y, sigma), x, jac = self._observed(), self._call.xdata, self._options["jac"]
         factor = np.linalg.cholesky(sigma) if np.ndim(sigma) == 2 and sigma.size > 1 else None
+        noise = np.ravel(1.0 if sigma is None else sigma if factor is None else np.diag(factor))
 
         def weighted(rows: Any) -> Floats:
             if factor is not None:
                 return np.asarray(solve_triangular(factor, rows, lower=True, check_finite=False))
-            return np.asarray(rows if sigma is None else (rows.T / sigma.ravel()).T)
+            return np.asarray(rows if sigma is None else (rows.T / noise).T)
 
         def residuals(point: Floats) -> Floats:
-            return weighted(np.ravel(self._call(x, *point) - y))
+            return weighted(np.asarray(np.ravel(self._call(x, *point) - y), float))
 
-        def jacobian(point: Floats) -> Floats:
-            slopes = np.asarray(jac(x, *point), float)
-            return weighted(slopes.T if self._options.get("col_deriv") else slopes)
+        def linearized(point: Floats) -> tuple[Floats, Floats]:
+            here, slopes = residuals(point), np.asarray(jac(x, *point), float)
+            slopes = slopes.T if self._options.get("col_deriv") else slopes
+            return here, weighted(slopes.reshape(here.size, point.size))
 
-        function = ResidualFunction(
-            residuals,
-            (lambda point: (residuals(point), jacobian(point))) if callable(jac) else None,
+        values = np.resize(y, max(y.size, noise.size))
+        data = Observations(
+            values=values,
+            weights=np.resize(1 / np.abs(noise), values.size),
+            predictors=np.reshape(_predictors(x, values.size), (-1, values.size)),
+            is_absolute=bool(self._options["absolute_sigma"]) and sigma is not None,
+            robust_loss=self._loss if self._is_robust else None,
+            unweighted=lambda rows: rows * noise if factor is None else factor @ rows,
         )
-        return function, float(np.square(weighted(y.ravel())).sum())
+        return ResidualFunction(residuals, linearized if callable(jac) else None), data
 
-    def _spare_evaluations(self) -> float:
-        return self._limit - self.calls - _FINISHING_STEPS * (self._low.size + 1)
-
-    def _search(
-        self, function: ResidualFunction, low: Floats, high: Floats, start: Any, **stop: float
-    ) -> list[tuple[float, Floats]]:
-        """The minima, lowest first."""
-        spare = min(self._spare_evaluations(), stop.get("evaluations", math.inf))
-        if spare < 1:
-            return []
-        parameters = vector_parameters(np.column_stack([low, high]), start, None)
-        fields = {
-            "seed": self._seed,
-            "parameters": parameters,
-            "objective": {"cheap": True, "returns": "residuals"},
-        }
-        fields["stop"] = stop | ({"evaluations": int(spare)} if spare < math.inf else {})
-        spec = seeded(load_spec(fields, function_given=True))
-
-        def goes_on(loop: Any, _: object) -> bool:
-            # A `maxfev` that was meant to be generous must not prolong the search.
-            is_long = loop.progress.evaluations >= _MOST_EVALUATIONS * low.size
-            return not (is_long or loop.algorithm.has_converged())
-
-        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            result = search_locally(spec, "", function, goes_on)
-        return [(each.value, np.array([*each.parameters.values()])) for each in result.minima]
-
-    def _nearer(
-        self, function: ResidualFunction, point: Floats, start: Floats, bar: float, has_twins: bool
-    ) -> Floats:
-        """Look for equal fits in ever smaller boxes around the start, and at other signs."""
-        for _ in range(_NEARER_SEARCHES * has_twins):
-            reach = 0.98 * np.abs(point - start).max()
-            low, high = np.maximum(self._low, start - reach), np.minimum(self._high, start + reach)
-            stop = {"target": bar, "evaluations": _NEARER_EVALUATIONS * point.size}
-            squares, found = next(
-                iter(self._search(function, low, high, start, **stop)), (math.inf, point)
-            )
-            if not (
-                squares <= bar and np.linalg.norm(found - start) < np.linalg.norm(point - start)
-            ):
-                break
-            point = found
-        return self._nearest_twin(function, point, start, bar)
-
-    def _nearest_twin(
-        self, function: ResidualFunction, point: Floats, start: Floats, bar: float
-    ) -> Floats:
-        """Try another sign and whole half turns, for one parameter and for two together."""
-        turned = point + math.pi * np.round((start - point) / math.pi)
-        wrapped = point + 2 * math.pi * np.round((start - point) / (2 * math.pi))
-        changes = [
-            (j, values[j])
-            for values in (wrapped, turned, -point)
-            for j in np.flatnonzero(values != point)
-        ]
-        twins = []
-        for (j, first), (k, second) in combinations_with_replacement(changes, 2):
-            twins.append(point.copy())
-            twins[-1][[j, k]] = first, second
-        distance = np.linalg.norm(point - start)
-        twins = [
-            twin
-            for twin in twins
-            if np.linalg.norm(twin - start) < distance
-            and ((self._low <= twin) & (twin <= self._high)).all()
-        ]
-        twins.sort(key=lambda twin: float(np.linalg.norm(twin - start)))
-        for twin in twins[: int(max(min(self._spare_evaluations(), _TWINS), 0))]:
-            with np.errstate(all="ignore"), suppress(Exception):
-                if function.squares(twin) <= bar:
-                    return twin
-        return point
+    def _spare(self) -> float:
+        return float(self._limit - self.calls - _FINISHING_STEPS * (self._low.size + 1))

@@ -1,0 +1,1 @@
+"""Python functions as people already have them: compiled, opaque and vectorized."""
