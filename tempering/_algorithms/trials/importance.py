@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 from scipy.special import eval_legendre, fdtri
 from scipy.stats import qmc
 
-from tempering._algorithms.trials import gaussian_process
-from tempering._algorithms.trials.gaussian_process import KernelSettings
+from tempering._algorithms.trials.gaussian_process import GaussianProcess, KernelSettings, fit
 from tempering._core.native import Floats
 
 # The model learns from this many trials. More follow finer detail, at the cube of the cost.
@@ -36,7 +35,6 @@ MOST_TERMS, MOST_PAIRED = 30, 50
 # A trend that leaves less than this share of the deviation is taken to be exact.
 EXACT = 1e-6
 
-Model = Callable[[Floats], Floats]
 Term = tuple[int, int, int, int]
 """A product of two Legendre polynomials, each given by its feature and its degree."""
 CONSTANT = (0, 0, 0, 0)
@@ -48,7 +46,7 @@ class Importance(NamedTuple):
     totals: Floats
     """The same together with all its interactions: its total index."""
     unexplained: float
-    """The share that the model fails to predict in trials that it has not seen."""
+    """The share that the model cannot predict: noise, and what the trials have not shown."""
 
 
 def importance(
@@ -69,9 +67,13 @@ def importance(
         return Importance(np.zeros(count), np.zeros(count), 1.0)
     values = (values - values.mean()) / values.std()
     model, error = _best_model(features, groups, values)
-    alone, total, variance = _partial_variances(lambda at: model(features_at(at)), count)
+    first, second = np.hsplit(qmc.Sobol(2 * count, seed=0).random(SOBOL_POINTS), 2)
+    alone, total, variance = _partial_variances(lambda at: model(features_at(at)), first, second)
+    is_predictive = error < 1 and variance > 0
+    # The trials may be predicted well, and still say little about the rest of the ranges.
+    error = max(error, model.doubt(features_at(first)))
     # What the model cannot predict is no parameter's share, so that noise makes none important.
-    unexplained = min(error / max(variance + error, 1e-300), 1.0) if error < 1 else 1.0
+    unexplained = error / (variance + error) if is_predictive else 1.0
     scale = (1 - unexplained) / (variance or 1.0)
     totals = np.minimum(scale * total, 1 - unexplained)
     return Importance(np.clip(scale * alone, 0, totals), totals, unexplained)
@@ -87,7 +89,9 @@ def _spread_out(features: Floats) -> NDArray[np.intp]:
     return np.array(chosen)
 
 
-def _best_model(features: Floats, groups: NDArray[np.int64], values: Floats) -> tuple[Model, float]:
+def _best_model(
+    features: Floats, groups: NDArray[np.int64], values: Floats
+) -> tuple["_Model", float]:
     """A Gaussian process, alone or on top of a trend, and its mean squared error.
 
     A trend finds a few simple effects among many parameters from far fewer trials.
@@ -98,14 +102,14 @@ def _best_model(features: Floats, groups: NDArray[np.int64], values: Floats) -> 
     def error_with(used: list[Term], settings: KernelSettings | None) -> float:
         misses = []
         for unseen in (folds == fold for fold in np.unique(folds)):
-            partial, _ = _learnt(features[~unseen], groups, values[~unseen], used, settings)
+            partial = _Model(features[~unseen], groups, values[~unseen], used, settings)
             misses += list(partial(features[unseen]) - values[unseen])
         return float(np.mean(np.square(misses)))
 
     candidates = []
     for used in [terms, []] if terms else [[]]:
-        model, settings = _learnt(features, groups, values, used, None)
-        candidates.append((error_with(used, settings), used, model))
+        model = _Model(features, groups, values, used, None)
+        candidates.append((error_with(used, model.settings), used, model))
         if candidates[-1][0] < CLOSE_ENOUGH:
             break
     error, used, model = min(candidates, key=lambda candidate: candidate[0])
@@ -113,25 +117,35 @@ def _best_model(features: Floats, groups: NDArray[np.int64], values: Floats) -> 
     return model, error_with(used, None) if error > NOISY else error
 
 
-def _learnt(
-    features: Floats,
-    groups: NDArray[np.int64],
-    values: Floats,
-    terms: list[Term],
-    settings: KernelSettings | None,
-) -> tuple[Model, KernelSettings | None]:
-    """A trend of these terms and a process for the rest, whose settings are fitted unless given."""
-    weights = np.linalg.lstsq(_columns(features, [CONSTANT, *terms]), values)[0]
+class _Model:
+    """A trend of some terms and a process for the rest, whose settings are fitted unless given."""
 
-    def trend(points: Floats) -> Floats:
-        return _columns(points, [CONSTANT, *terms]) @ weights
+    def __init__(
+        self,
+        features: Floats,
+        groups: NDArray[np.int64],
+        values: Floats,
+        terms: list[Term],
+        settings: KernelSettings | None,
+    ) -> None:
+        self._terms = [CONSTANT, *terms]
+        columns = _columns(features, self._terms)
+        self._weights = np.linalg.lstsq(columns, values)[0]
+        left = values - columns @ self._weights
+        self._size, self.settings, self._process = left.std(), settings, None
+        if self._size > EXACT:
+            left /= self._size
+            self.settings = settings or fit(features, groups, left)
+            self._process = GaussianProcess(features, left, features[:0], self.settings)
 
-    left = values - trend(features)
-    if (size := left.std()) <= EXACT:
-        return trend, None
-    settings = settings or gaussian_process.fit(features, groups, left / size)
-    process = gaussian_process.GaussianProcess(features, left / size, features[:0], settings)
-    return lambda points: trend(points) + size * process.predict(points)[0], settings
+    def __call__(self, points: Floats) -> Floats:
+        rest = self._size * self._process.predict(points)[0] if self._process else 0.0
+        return _columns(points, self._terms) @ self._weights + rest
+
+    def doubt(self, points: Floats) -> float:
+        """The mean variance of the predictions at some points."""
+        deviations = self._size * self._process.predict(points)[1] if self._process else 0.0
+        return float(np.mean(np.square(deviations)))
 
 
 def _columns(features: Floats, terms: list[Term]) -> Floats:
@@ -164,9 +178,11 @@ def _trend_terms(features: Floats, values: Floats) -> list[Term]:
     return terms
 
 
-def _partial_variances(model: Model, count: int) -> tuple[Floats, Floats, float]:
+def _partial_variances(
+    model: Callable[[Floats], Floats], first: Floats, second: Floats
+) -> tuple[Floats, Floats, float]:
     """The variance due to each input alone and with its interactions, and the whole variance."""
-    first, second = np.hsplit(qmc.Sobol(2 * count, seed=0).random(SOBOL_POINTS), 2)
+    count = first.shape[1]
     at_first, at_second = model(first), model(second)
     both = np.r_[at_first, at_second]
     changes = np.array(
