@@ -1,6 +1,7 @@
 """Formats results for people to read."""
 
 import json
+import re
 import textwrap
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -15,6 +16,15 @@ FRONT_SHOWN = 20
 POINT_WIDTH = 64
 # If a vector is mostly zeros and has more than this many, only its nonzero entries are shown.
 MOST_ZEROS = 10
+# For whole numbers, "mostly" means this share.
+SPARSE_WHOLE = 0.9
+# A list of whole numbers, such as a tour or a cut, is wrapped to lines of this width.
+LINE_WIDTH = 80
+# A list of up to so many numbers stays on one line.
+SHORT_LIST = 5
+
+Names = dict[str, list[list[str] | None]]
+ELEMENT = re.compile(r"(\w+)\[(\d+(?:, \d+)*)\]")
 
 
 def describe(result: Result) -> str:
@@ -35,7 +45,8 @@ def tabulate(jobs: Iterable[Result]) -> str:
 
 def _headline(result: Result) -> list[str]:
     reason = result.stop_reason not in (None, "cancelled", "error")
-    state = f"{result.state} ({result.stop_reason})" if reason else result.state
+    words = "its default budget of work" if result.stop_reason == "work" else result.stop_reason
+    state = f"{result.state} ({words})" if reason else result.state
     failed = f" ({result.failed_evaluations:,} failed)" if result.failed_evaluations else ""
     spent = f"{counted(result.evaluations, 'evaluation')}{failed} in {duration(result.seconds)}"
     ladder = f", {counted(result.replicas, 'replica')}" if result.replicas else ""
@@ -46,7 +57,8 @@ def _headline(result: Result) -> list[str]:
 def _best(result: Result) -> list[str]:
     if result.best is None:
         return []
-    table = _parameters(result.best.parameters, result.standard_errors)
+    names = result.element_names
+    table = _parameters(result.best.parameters, result.standard_errors, names)
     zeros = [
         f"  The other {value.count(0):,} entries of {printable(name)} are 0."
         for name, value in result.best.parameters.items()
@@ -71,10 +83,11 @@ def _fit(result: Result) -> list[str]:
     if fit.derived:
         values = {name: each.value for name, each in fit.derived.items()}
         errors = {name: each.standard_error for name, each in fit.derived.items()}
-        lines += ["", *_parameters(values, errors, "derived")]
+        lines += ["", *_parameters(values, errors, result.element_names, "derived")]
     if fit.correlations:
         pairs = [
-            [" and ".join(each.names), f"{each.correlation:+.4f}"] for each in fit.correlations
+            [_named(" and ".join(each.names), result.element_names), f"{each.correlation:+.4f}"]
+            for each in fit.correlations
         ]
         lines += ["", "Strong correlations", *columns(pairs, "  ")]
     return lines
@@ -89,7 +102,8 @@ def _posterior(result: Result) -> list[str]:
     rows = [["parameter", *formats]]
     for label in figures["mean"]:
         cells = ((figures[name][label], form) for name, form in formats.items())
-        rows.append([label, *("-" if cell is None else format(cell, form) for cell, form in cells)])
+        texts = ["-" if cell is None else format(cell, form) for cell, form in cells]
+        rows.append([_named(label, result.element_names), *texts])
     trips = counted(posterior.round_trips, "round trip")
     lines = [
         f"Posterior, from {counted(posterior.draws, 'draw')} and {trips}",
@@ -106,35 +120,76 @@ def _least_violating(result: Result) -> list[str]:
     if point is None:
         return []
     title = f"Least violating point (not a solution: it misses by {point.violation:.6g})"
-    return [title, *_parameters(point.parameters, None)]
+    return [title, *_parameters(point.parameters, None, result.element_names)]
 
 
 def _parameters(
-    parameters: dict[str, Any], errors: dict[str, Any] | None, title: str = "parameter"
+    parameters: dict[str, Any],
+    errors: dict[str, Any] | None,
+    names: Names,
+    title: str = "parameter",
 ) -> list[str]:
     if not errors:
-        return columns([[name, _number(row)] for name, row in _entries(parameters, 1)], "  ")
+        rows = []
+        for name, value in parameters.items():
+            for label, entry in _entries({name: value}, int(name not in names)):
+                first, *others = _wrapped(entry)
+                rows += [[_named(label, names), first], *(["", line] for line in others)]
+        return columns(rows, "  ")
     error_of = dict(_entries(errors, 0))
     rows = [[title, "value", "standard error"]]
     for name, value in _entries(parameters, 0):
         error = error_of.get(name)
-        rows.append([name, _number(value), "-" if error is None else f"{error:.5g}"])
+        rows.append([_named(name, names), _number(value), "-" if error is None else f"{error:.5g}"])
     return columns(rows, "  ")
 
 
+def _named(text: str, names: Names) -> str:
+    """Write each `top[0]` in a text as `top[monday]`, if its group has a name."""
+
+    def element(found: re.Match[str]) -> str:
+        axes, index = names.get(found[1], []), [int(at) for at in found[2].split(", ")]
+        if len(axes) != len(index):
+            return found[0]
+        pairs = zip(index, axes, strict=True)
+        keys = (along[at] if along and at < len(along) else str(at) for at, along in pairs)
+        return f"{found[1]}[{', '.join(keys)}]"
+
+    return ELEMENT.sub(element, text)
+
+
+def _wrapped(value: Any) -> list[str]:
+    text = _number(value)
+    return textwrap.wrap(text, LINE_WIDTH, subsequent_indent=" ") if _is_whole(value) else [text]
+
+
 def _entries(parameters: dict[str, Any], rank: int, top: bool = True) -> Iterator[tuple[str, Any]]:
-    """Yield names and values, splitting arrays. Rank 1 keeps short rows of numbers together."""
+    """Yield names and values, splitting arrays. Rank 1 keeps short or whole rows together."""
     for name, value in parameters.items():
-        if not isinstance(value, list) or (rank and len(value) <= 5 and _is_flat(value)):
-            yield name, value
-        else:
+        is_split = isinstance(value, list) and not (rank and _stays_together(value, top))
+        if is_split:
             whole = not (top and _is_sparse(value))
             items = {f"{name}[{i}]": item for i, item in enumerate(value) if whole or item != 0}
             yield from _entries(items, rank, top=False)
+        else:
+            yield name, value
+
+
+def _stays_together(values: list[Any], top: bool) -> bool:
+    is_short = len(values) <= SHORT_LIST and _is_flat(values)
+    return is_short or (_is_whole(values) and not (top and _is_sparse(values)))
+
+
+def _is_whole(value: Any) -> bool:
+    return isinstance(value, list) and all(type(item) is int for item in value)
 
 
 def _is_sparse(value: Any) -> bool:
-    return isinstance(value, list) and value.count(0) > max(MOST_ZEROS, len(value) / 2)
+    if not isinstance(value, list):
+        return False
+    # Either side of a cut is as much a part of the answer as the other.
+    share = SPARSE_WHOLE if _is_whole(value) else 0.5
+    return value.count(0) > max(MOST_ZEROS, share * len(value))
 
 
 def _is_flat(values: list[Any]) -> bool:
@@ -171,7 +226,7 @@ def _place(parameters: dict[str, Any]) -> str:
 
 def _remarks(result: Result) -> list[str]:
     remarks = [("Evidence", result.evidence)]
-    remarks += [("Warning", warning) for warning in result.warnings]
+    remarks += [("Warning", _named(text, result.element_names)) for text in result.warnings]
     remarks.append(("Error", result.error))
     return [paragraph(label, text) for label, text in remarks if text]
 
