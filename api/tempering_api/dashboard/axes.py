@@ -21,8 +21,9 @@ class Axis:
     name: str
     index: list[int]
     """The index of the element, if the parameter is an array."""
-    low: float
-    high: float
+    low: float | None
+    """The least value, or None if there is no such bound."""
+    high: float | None
     log: bool
     whole: bool
     choices: list[Any] | None
@@ -52,18 +53,51 @@ def axes_of(space: Space) -> list[Axis]:
     return [_axis(space, j, *element) for j, element in enumerate(islice(elements, MOST_AXES))]
 
 
+def declarations(space: Space) -> list[dict[str, Any]]:
+    """Each parameter's shape and range, from which the page shows a point of any size."""
+    found = []
+    for name, parameter in space.declared.items():
+        first = space.slices[name].start
+        step = space.box.step[first]
+        is_counted = step and parameter.low is not None and parameter.high is not None
+        found.append(
+            {
+                "name": name,
+                "shape": parameter.shape,
+                "ordering": bool(parameter.permutation),
+                "levels": int(space.box.high[first]) + 1 if is_counted else None,
+                "log": parameter.scale == "log",
+                "choices": len(parameter.choices or []),
+                **_bounds(space, first, name),
+            }
+        )
+    return found
+
+
 def _axis(space: Space, coordinate: int, name: str, index: tuple[int, ...]) -> Axis:
-    parameter, box = space.declared[name], space.box
+    parameter = space.declared[name]
     return Axis(
         label=space.label(coordinate),
         name=name,
         index=list(index),
-        low=float(box.least[coordinate]),
-        high=float(box.most[coordinate]),
         log=parameter.scale == "log",
         whole=parameter.type == "int",
         choices=parameter.choices and sorted(parameter.choices, key=_order),
+        **_bounds(space, coordinate, name),
     )
+
+
+def _bounds(space: Space, coordinate: int, name: str) -> dict[str, float | None]:
+    """The search's own box has a far end where a bound is missing, which means nothing to users."""
+    parameter, box = space.declared[name], space.box
+    return {
+        "low": float(box.least[coordinate])
+        if parameter.choices or parameter.low is not None
+        else None,
+        "high": float(box.most[coordinate])
+        if parameter.choices or parameter.high is not None
+        else None,
+    }
 
 
 def _order(choice: Any) -> tuple[int, Any]:

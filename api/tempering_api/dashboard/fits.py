@@ -30,6 +30,15 @@ def linear_fit(spec: Spec, coefficients: list[float]) -> dict[str, Any]:
     return shown_rows(rows) | labels | {"standardized": bool(sigma), "curves": curves}
 
 
+def data_size(spec: Spec) -> float:
+    """The norm of a fit's weighted data, which sets the rounding error of its residuals."""
+    columns = {name: np.frombuffer(column) for name, column in spec.objective.table.items()}
+    if (observed := columns.get(offers(spec).observed or "")) is None:
+        return 0.0
+    weighted = observed / columns.get(spec.objective.sigma or "", 1.0)
+    return float(np.hypot.reduce(np.nan_to_num(weighted)))
+
+
 def shown_rows(rows: dict[str, Any]) -> dict[str, Any]:
     """Some rows, among them those that fit worst. A residual is the data less the model."""
     shown = thinned(np.arange(rows["x"].size), np.abs(rows["residuals"]))

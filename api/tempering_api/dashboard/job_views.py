@@ -10,13 +10,14 @@ from fastapi.concurrency import run_in_threadpool
 
 from tempering import Result
 from tempering._run.interface import offers
+from tempering._run.interface.drawing import element_names, tour_places
 from tempering._run.interface.draws import stored_inputs
 from tempering._run.interface.inspection import COEFFICIENTS, Space, candidate_columns
 from tempering._run.interface.trials import directions, value_names
-from tempering_api.dashboard.axes import axes_of
+from tempering_api.dashboard.axes import axes_of, declarations
 from tempering_api.dashboard.draws import shown_draws
-from tempering_api.dashboard.fits import linear_fit
-from tempering_api.dashboard.landscapes import landscape_of
+from tempering_api.dashboard.fits import data_size, linear_fit
+from tempering_api.dashboard.landscapes import Window, landscape_of, window_around
 from tempering_api.dashboard.study import importances
 from tempering_api.dashboard.trials import TrialIndex
 from tempering_services import BadRequest, Conflict, Service
@@ -32,7 +33,7 @@ IDLE_SECONDS = 120.0
 
 # The page leaves these fields out of a spec. It shows the seed and the current limits elsewhere.
 BULK: dict[str, Any] = {
-    "objective": {"data", "files"},
+    "objective": {"data", "files", "groups"},
     "warm_start": {"results"},
     **dict.fromkeys(["seed", "stop", "warnings"], True),
 }
@@ -48,25 +49,37 @@ class JobView:
         self._spec = service.spec(job_id)
         self._space = Space(self._spec.parameters)
         self._axes = axes_of(self._space)
+        self._landscapes: dict[Window, dict[str, Any]] = {}
 
     def outline(self) -> dict[str, Any]:
         """Return the facts about the job that never change, and that decide which charts it has."""
         spec, offered = self._spec, offers(self._spec)
+        has_trials = self._service.kind(self._id) != "rounds"
         return {
             "spec": spec.model_dump(exclude=BULK, exclude_defaults=True),
-            "trials": self._service.kind(self._id) != "rounds",
+            "trials": has_trials,
+            "averaged": spec.objective.noisy and (has_trials or offered.calls_python),
             "samples": spec.sample is not None,
             "fit": offered.observed is not None,
+            "data_size": data_size(spec),
             "direction": next(iter(directions(spec).values())),
             "directions": list(directions(spec).items()),
             "values": value_names(spec),
             "names": list(spec.parameters) if spec.sample else [],
             "dimensions": self._space.size,
             "axes": [] if offered.columns else self._axes,
+            "parameters": [] if offered.columns else declarations(self._space),
+            "element_names": element_names(spec),
+            "places": self._places,
             "coefficients": candidate_columns(spec) if offered.columns else None,
             # The seed is sent as text, since JavaScript would round a large number.
             "seed": str(spec.seed),
         }
+
+    @cached_property
+    def _places(self) -> dict[str, Any] | None:
+        places = tour_places(self._spec)
+        return places._asdict() if places else None
 
     def best_fit(self, statement: int, against: str | None) -> dict[str, Any]:
         job = self._service.get(self._id)
@@ -107,9 +120,12 @@ class JobView:
 
         return ModelFit(self._spec)
 
-    @cached_property
+    @property
     def landscape(self) -> dict[str, Any]:
-        return landscape_of(self._spec, self._space)
+        window = window_around(self._space, self._service.get(self._id).best)
+        if window not in self._landscapes:
+            self._landscapes = {window: landscape_of(self._spec, self._space, window)}
+        return self._landscapes[window]
 
     @cached_property
     def trials(self) -> TrialIndex:
@@ -118,7 +134,7 @@ class JobView:
     def importances(self, value: int) -> dict[str, Any]:
         if value >= len(value_names(self._spec)):
             raise BadRequest("value: the job has no named value of that number")
-        return importances(self.trials, self._axes, value)
+        return importances(self.trials, self._axes, self._space, value)
 
 
 class JobViewCache:

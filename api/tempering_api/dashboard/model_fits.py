@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tempering import Spec, SpecError
+from tempering._run.interface.drawing import columns_as_subscripts
 from tempering._run.interface.inspection import Floats, packed
 from tempering._run.interface.models import CompiledModel, Purpose, StatementTerms, names_read
 from tempering_api.dashboard.draws import evenly
@@ -12,12 +13,16 @@ from tempering_api.dashboard.fits import shown_rows, spans_decades
 from tempering_services import BadRequest, Conflict
 
 CURVE_POINTS, CHECKED_ROWS = 400, 50
+# Many curves share this many points, so that a chart of many groups costs no more than one of few.
+ALL_CURVE_POINTS = 10_000
 # Rough nanoseconds for one evaluation with derivatives; drawing needs none, and takes less.
 MOST_COST = 2e9
-MOST_CURVES = 24
+MOST_CURVES = 100
 # With fewer rows than this for each curve, the other columns are not taken for groups.
 LEAST_ROWS = 3
 MOST_GROUPED = 200_000
+# A column's different values are counted in about this many of its rows.
+COUNTED_ROWS = 5000
 # A predictive band uses as many draws as keep to so many points in all, but at least so many.
 MOST_PREDICTED, LEAST_DRAWS = 90_000, 25
 
@@ -55,7 +60,7 @@ class ModelFit:
     def drawn(
         self, inputs: Floats, spread: BandSource | None, statement: int, against: str | None
     ) -> dict[str, Any]:
-        """One statement against one column, by default the first that it reads."""
+        """One statement against one column, by default the one along which it makes curves."""
         parts = [part.terms for part in self._model.programs.parts]
         if statement >= len(parts):
             raise BadRequest(f"statement: the model has only {len(parts)}")
@@ -81,14 +86,23 @@ class ModelFit:
             "left": terms.label,
             "standardized": is_weighted or terms.statement.distribution is not None,
             "predictive": bool(grid and grid.quantiles and spread and spread.draws is not None),
+            "group_count": int(groups.max()) + 1,
+            "names": self._spec.objective.groups.get(name),
             "curves": _curves(grid, inputs, spread, fitted) if grid else [],
         }
 
     def _predictors(self, terms: StatementTerms) -> list[str]:
+        """The columns that a statement reads. Time comes first, and those of groups come last."""
         ode = self._spec.objective.ode
         read = names_read(self._spec, [("", terms.statement.sides[1])])
         first = [ode.time, *filter(None, [ode.group])] if ode and terms.states else []
-        return list(dict.fromkeys([*first, *(name for name in self._columns if name in read)]))
+        subscripts = columns_as_subscripts(self._spec)
+        rows = evenly(terms.rows, COUNTED_ROWS) if terms.rows.size > MOST_GROUPED else terms.rows
+        others = sorted(
+            (name for name in self._columns if name in read),
+            key=lambda name: (name in subscripts, -np.unique(self._columns[name][rows]).size),
+        )
+        return list(dict.fromkeys([*first, *others]))
 
     def _grid(
         self, parts: list[StatementTerms], statement: int, name: str
@@ -98,12 +112,15 @@ class ModelFit:
         predictors, x = self._predictors(terms), self._columns[name][terms.rows]
         others, groups = [n for n in predictors if n != name], np.zeros(x.size, int)
         is_timed, varying = bool(ode and terms.states), []
-        if name not in predictors[: 1 if is_timed else None] or (others and x.size > MOST_GROUPED):
+        is_numeric = name not in self._spec.objective.groups
+        is_along = is_numeric and name in predictors[: 1 if is_timed else None]
+        if not is_along or (others and x.size > MOST_GROUPED):
             return None, groups
         if others:
             keys = np.column_stack([self._columns[other][terms.rows] for other in others])
             groups = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
-            if not is_timed and LEAST_ROWS * (groups.max() + 1) > x.size:
+            are_groups = is_timed or columns_as_subscripts(self._spec) >= set(others)
+            if not are_groups and LEAST_ROWS * (groups.max() + 1) > x.size:
                 # They may only set the noise. If they move the model, the checked rows show it.
                 groups, others, varying = 0 * groups, [], others
         members = [np.flatnonzero(groups == g) for g in range(min(groups.max() + 1, MOST_CURVES))]
@@ -112,13 +129,11 @@ class ModelFit:
         )
         spaced = np.geomspace if spans_decades(x) else np.linspace
         first = ode.start if ode and is_timed and spaced is np.linspace else None
-        even = [
-            spaced(x[m].min() if first is None else first, x[m].max(), CURVE_POINTS)
-            for m in members
-        ]
+        points = min(CURVE_POINTS, ALL_CURVE_POINTS // len(members))
+        even = [spaced(x[m].min() if first is None else first, x[m].max(), points) for m in members]
         places, rows = np.hstack([x[checked], even]), terms.rows[checked[:, 0]]
         data = {n: self._in_group(n, rows).repeat(places.shape[1]) for n in self._columns}
-        labels = [", ".join(f"{n} = {self._columns[n][row]:g}" for n in others) for row in rows]
+        labels = [", ".join(f"{n} = {self._cell(n, row)}" for n in others) for row in rows]
         data[name], order = places.ravel(), np.argsort(x)
         between = {
             n: np.interp(data[name], x[order], self._columns[n][terms.rows][order]) for n in varying
@@ -132,6 +147,11 @@ class ModelFit:
             # It needs as many rows as the data have, as for a parameter with an element a row.
             return None, groups
         return Grid(curve, quantiles, part, places, checked, labels), groups
+
+    def _cell(self, name: str, row: int) -> str:
+        """A group's name, or else a number."""
+        number, names = self._columns[name][row], self._spec.objective.groups.get(name, [])
+        return names[int(number)] if number in range(len(names)) else f"{number:.12g}"
 
     def _compiled(
         self, terms: StatementTerms, data: dict[str, Floats], purpose: Purpose
@@ -175,7 +195,7 @@ def _curves(
         edges = np.quantile(np.vstack(drawn), [0.025, 0.975], axis=0)
     curves = []
     for number, (x, label) in enumerate(zip(grid.x, grid.labels, strict=True)):
-        order = np.argsort(x)
+        order = np.unique(x, return_index=True)[1]
         band = None if edges is None else edges.reshape(2, *grid.x.shape)[:, number, order]
         curves.append({"label": label, "x": x[order], "y": values[number, order], "band": band})
     return curves

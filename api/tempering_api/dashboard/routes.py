@@ -4,14 +4,16 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 from pydantic_core import to_json
 
 from tempering._run.interface import State, limits
-from tempering._run.interface.trials import TrialState
 from tempering_api.bodies import SPEC_BYTES, limited, read_json
 from tempering_api.dashboard import drafts, progress, study
 from tempering_api.dashboard.job_views import JobViewCache
+from tempering_api.dashboard.trials import Filter
+from tempering_api.dashboard.trials_file import marked_csv
 from tempering_api.routes import LARGEST_NUMBER, JobId, TheService
 
 router = APIRouter(prefix="/dashboard")
@@ -85,11 +87,19 @@ async def list_trials(
     views: TheViews,
     sort: Count = 0,
     descending: bool = False,
-    state: TrialState | None = None,
+    state: Filter | None = None,
     offset: Count = 0,
 ) -> Response:
     page = await views.compute(id, lambda s: s.trials.page(sort, descending, state, offset))
     return _json(page)
+
+
+@router.get("/jobs/{id}/trials.csv")
+async def export_trials(
+    id: JobId, views: TheViews, service: TheService, state: Filter | None = None
+) -> Response:
+    marked = await views.compute(id, lambda view: view.trials.all_marked())
+    return StreamingResponse(marked_csv(service, id, state, marked), media_type="text/csv")
 
 
 @router.get("/jobs/{id}/points")

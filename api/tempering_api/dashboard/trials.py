@@ -2,7 +2,7 @@
 
 import math
 import time
-from typing import Any, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -17,10 +17,16 @@ TRIALS_A_PAGE = 20
 # These limit the number of trials in one read of the store, and in one request.
 READ_AT_ONCE = 500
 READ_A_REQUEST = 20_000
-# At least this many trials, if there are so many, are offered to a model of them.
-SAMPLED = 500
+# A model of the trials is offered at least this many, if there are so many, and also the first
+# ones, which are spread the widest.
+SAMPLED, FIRST_SAMPLED = 500, 100
+# A longer error is cut in the table. The trial's own dialog has all of it.
+ERROR_LENGTH = 200
 
 STATES: tuple[TrialState, ...] = get_args(TrialState)
+Mark = Literal["best", "front", "feasible", "infeasible"]
+SHOWN_MARKS: tuple[Mark, ...] = ("best", "front", "infeasible")
+Filter = Literal[TrialState, Mark]
 # These are the first columns. One for each axis follows them, then one for each further named
 # value, and then those that are counted from the end.
 NUMBER, STATE, VALUE, SECONDS, FIRST_AXIS = range(5)
@@ -34,43 +40,68 @@ class TrialIndex:
         self._service, self._id, self._axes = service, job_id, axes
         first, *self._others = value_names(spec)
         self._sign = -1.0 if directions(spec)[first] == "maximize" else 1.0
+        self._is_noisy, self._has_front = spec.objective.noisy, len(directions(spec)) > 1
         self._first_other = FIRST_AXIS + len(axes)
         self._rows = np.empty((0, self._first_other + len(self._others) - FEASIBLE))
         self._count = 0
         self._open: set[int] = set()
 
-    def page(
-        self, sort: int, descending: bool, state: TrialState | None, offset: int
-    ) -> dict[str, Any]:
+    def page(self, sort: int, descending: bool, only: Filter | None, offset: int) -> dict[str, Any]:
         """Return a page of trials sorted by column `sort`. Those with an empty cell come last."""
         if sort >= (columns := self._rows.shape[1] + FEASIBLE):
             raise BadRequest(f"sort: there are only {columns} columns")
         more = self._catch_up()
-        numbers = self._numbers(state)
+        kinds = {state: self._numbers(state) for state in STATES} | self.marked()
+        numbers = kinds[only] if only else self._numbers(None)
         keys = self._rows[numbers, sort]
         order = np.argsort(-keys if descending else keys, kind="stable")
         offset = min(offset, max(numbers.size - 1, 0) // TRIALS_A_PAGE * TRIALS_A_PAGE)
         shown = numbers[order[offset : offset + TRIALS_A_PAGE]].tolist()
         return {
-            "trials": [self._listed(self._read(number)) for number in shown],
+            "trials": [self._listed(self._read(number), kinds) for number in shown],
             "offset": offset,
             "size": TRIALS_A_PAGE,
             "total": numbers.size,
-            "counts": {state: self._numbers(state).size for state in STATES},
+            "all": self._numbers(None).size,
+            "counts": {kind: some.size for kind, some in kinds.items()},
             "more": more,
         }
 
+    def all_marked(self) -> dict[Any, set[int]]:
+        """The same as `marked`, after every trial has been read."""
+        while self._catch_up():
+            pass
+        return {mark: set(numbers.tolist()) for mark, numbers in self.marked().items()}
+
+    def marked(self) -> dict[Any, np.ndarray]:
+        """The numbers of the trials with each mark. All repeats of a noisy best are the best."""
+        job, numbers = self._service.get(self._id), self._numbers("succeeded")
+        best = numbers[numbers == (job.best.trial if job.best else -1)]
+        if self._is_noisy and best.size:
+            places = self._rows[:, FIRST_AXIS : self._first_other]
+            same = np.isclose(places[numbers], places[best], 0, 0, equal_nan=True)
+            best = numbers[same.all(axis=1)]
+        front = [point.trial for point in job.front if self._has_front]
+        feasible = self._rows[numbers, FEASIBLE] > 0
+        return {
+            "best": best,
+            "front": numbers[np.isin(numbers, front)],
+            "feasible": numbers[feasible],
+            "infeasible": numbers[~feasible],
+        }
+
     def points(self) -> dict[str, Any]:
-        """The trials that have a value, thinned. The best are always among them."""
+        """The trials that have a value, thinned. The best feasible ones are always among them."""
         more = self._catch_up()
         numbers = self._numbers("succeeded")
-        shown = thinned(numbers, -self._sign * self._rows[numbers, VALUE])
+        shown = thinned(numbers, -self._losses(numbers))
         return {
             "numbers": shown,
             "values": self._rows[shown, VALUE],
             "others": self._rows[shown, self._first_other : FEASIBLE].T,
             "feasible": self._rows[shown, FEASIBLE] > 0,
             "places": self._rows[shown, FIRST_AXIS : self._first_other].T,
+            "best": np.isin(shown, self.marked()["best"]),
             "total": numbers.size,
             "more": more,
         }
@@ -80,13 +111,14 @@ class TrialIndex:
         self._catch_up()
         values = self._rows[: self._count, self._first_other + column - 1 if column else VALUE]
         numbers = np.flatnonzero(np.isfinite(values))
-        numbers = numbers[:: max(numbers.size // SAMPLED, 1)]
+        numbers = np.union1d(numbers[:FIRST_SAMPLED], numbers[:: max(numbers.size // SAMPLED, 1)])
         return self._rows[numbers, FIRST_AXIS : self._first_other], values[numbers]
 
     def best_and_latest(self, best: int, latest: int) -> list[Trial]:
         self._catch_up()
         numbers = self._numbers("succeeded")
-        leading = numbers[np.argsort(self._sign * self._rows[numbers, VALUE], kind="stable")[:best]]
+        leading = numbers[np.argsort(self._losses(numbers), kind="stable")[:best]]
+        leading = np.r_[leading, self.marked()["best"][-1:]]
         return [self._read(n) for n in np.union1d(leading, self._numbers(None)[-latest:]).tolist()]
 
     def spans(self, latest: int) -> dict[str, Any]:
@@ -97,6 +129,11 @@ class TrialIndex:
         spans = {name: rows[:, column] for name, column in columns.items()}
         states = [STATES[int(state)] for state in rows[:, STATE]]
         return spans | {"states": states, "total": numbers.size, "now": time.time(), "more": more}
+
+    def _losses(self, numbers: np.ndarray) -> Floats:
+        """The lower the better, and a trial that breaks a constraint is the worst."""
+        values, feasible = self._rows[numbers, VALUE], self._rows[numbers, FEASIBLE] > 0
+        return np.where(feasible, self._sign * values, np.inf)
 
     def _numbers(self, state: TrialState | None) -> np.ndarray:
         states = self._rows[: self._count, STATE]
@@ -133,9 +170,22 @@ class TrialIndex:
         else:
             self._open.discard(number)
 
-    def _listed(self, trial: Trial) -> dict[str, Any]:
+    def _listed(self, trial: Trial, kinds: dict[Any, np.ndarray]) -> dict[str, Any]:
         """Return a trial's row, with cells by axis number. An inactive parameter has no cell."""
         given = trial.parameters
         cells = {j: axis.cell(given) for j, axis in enumerate(self._axes) if axis.name in given}
         listed = trial.model_dump(include={"number", "state", "value", "seconds", "feasible"})
-        return listed | {"cells": cells, "others": [trial.values.get(n) for n in self._others]}
+        return listed | {
+            "cells": cells,
+            "others": [trial.values.get(name) for name in self._others],
+            "marks": [mark for mark in SHOWN_MARKS if trial.number in kinds[mark]],
+            "error": (trial.error or "")[:ERROR_LENGTH],
+            "last": last_report(trial),
+        }
+
+
+def last_report(trial: Trial) -> tuple[int, float | None] | None:
+    """The step and the value that a trial with no final value reported last."""
+    if trial.value is not None or not trial.intermediate:
+        return None
+    return len(trial.intermediate) - 1, trial.intermediate[-1]

@@ -1,5 +1,6 @@
 import shutil
 import time
+from contextlib import contextmanager
 
 import pytest
 
@@ -20,9 +21,9 @@ def browser():
         yield playwright.chromium.launch(executable_path=chromium, args=CHROMIUM_FLAGS)
 
 
-@pytest.fixture
-def page(browser):
-    """A tab whose test fails on a script's error, a breach of policy or a foreign request."""
+@contextmanager
+def watched_tab(browser):
+    """A tab, and a list of its scripts' errors, breaches of policy and foreign requests."""
     faults = []
     context = browser.new_context(viewport={"width": 1280, "height": 900})
     context.set_default_timeout(1000 * PATIENCE_SECONDS)
@@ -40,8 +41,30 @@ def page(browser):
     tab.on("pageerror", lambda error: faults.append(error.stack))
     tab.on("console", check_message)
     tab.on("request", check_request)
-    yield tab
+    yield tab, faults
     context.close()
+
+
+@pytest.fixture
+def page(browser):
+    with watched_tab(browser) as (tab, faults):
+        yield tab
+    assert not faults
+
+
+@pytest.fixture(scope="module")
+def kept_tab(browser):
+    with watched_tab(browser) as opened:
+        yield opened
+
+
+@pytest.fixture
+def shared_page(kept_tab):
+    """The one tab of a whole module, which so loads the charts' library only once."""
+    tab, faults = kept_tab
+    faults.clear()
+    yield tab
+    tab.evaluate("location.hash = '#/'")
     assert not faults
 
 

@@ -95,7 +95,7 @@ def test_each_view_of_a_study(page, guarded, drawn, tmp_path):
     low, high = (sum(t.parameters["x"] > at for t in result.trials()) for at in (0.57, 0.53))
     assert 0 < low <= picked <= high < 24
     panel("Parallel coordinates").get_by_role("button", name="Clear").click()
-    expect(panel("Parallel coordinates")).to_contain_text("Drag a box")
+    expect(panel("Parallel coordinates")).to_contain_text("Drag along")
 
     page.get_by_role("button", name=f"Files of trial {result.best.trial}", exact=True).click()
     with page.expect_download() as download:

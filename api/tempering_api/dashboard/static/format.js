@@ -50,6 +50,9 @@ export function cell(value, digits = 6, elements = 4) {
   return exact ? String(value) : number(value, digits);
 }
 
+/** One of a parameter's choices in full, so that no two look alike. */
+export const choice = (value) => cell(value, 15, Infinity);
+
 /** `entries` are pairs of a name and a value. */
 export function point(entries, digits = 4, most = 6) {
   const shown = entries.slice(0, most).map(([name, value]) => `${name} = ${cell(value, digits)}`);

@@ -1,17 +1,18 @@
 // A chart that follows its size and the theme. plotly.js draws it.
 
 import { html } from "../dom.js";
-import { cell, shortened } from "../format.js";
+import { choice, shortened } from "../format.js";
+import { abbreviated } from "../names.js";
 import { colour, plain, withPlotly } from "./library.js";
 import { drawable } from "./scales.js";
 
 const SETTINGS = { displayModeBar: false, showTips: false, doubleClick: "reset" };
-const [TITLE_LENGTH, TICK_LENGTH] = [36, 14];
+const [TITLE_LENGTH, TICK_LENGTH] = [36, 16];
 
 /**
  * `draw` takes a scene: the axes `x` and `y`; `marks()`, which makes the traces; and, if wanted,
- * more of the library's `layout()`, and `select(range)`, which a dragged box calls in place of
- * zooming. `description` is for those who cannot see the chart.
+ * more of the library's `layout()`, and `isFixed`, which turns zooming off. An axis may have a
+ * `title` that is shorter than its `label`. `description` is for those who cannot see the chart.
  */
 export function createChart(description, height) {
   const element = html("div.chart", { role: "img", "aria-label": description });
@@ -29,7 +30,6 @@ export function createChart(description, height) {
       if (listening) return;
       listening = true;
       element.on("plotly_click", ({ points: [at] }) => at.data.meta?.open(at.pointNumber));
-      element.on("plotly_selected", (event) => event?.range && scene.select?.(event.range));
     });
   }
 
@@ -49,7 +49,7 @@ export function createChart(description, height) {
   };
 }
 
-function layoutOf({ x, y, select, gutter = 48 }) {
+function layoutOf({ x, y, isFixed, gutter = 48 }) {
   const [text, card] = [colour("text"), colour("card")];
   return {
     xaxis: axisOf(x, false),
@@ -64,21 +64,25 @@ function layoutOf({ x, y, select, gutter = 48 }) {
     plot_bgcolor: "rgba(0,0,0,0)",
     hoverlabel: { bgcolor: text, bordercolor: text, font: { color: card }, align: "left" },
     hovermode: "closest",
-    dragmode: select ? "select" : "zoom",
+    dragmode: isFixed ? false : "zoom",
     showlegend: false,
     // What the user has zoomed to stays while the data are refreshed.
     uirevision: JSON.stringify([x.label, y.label, x.log, y.log]),
   };
 }
 
-function axisOf({ label, low, high, log, whole, choices, date, more }, grid) {
+function axisOf({ label, title, low, high, log, whole, choices, tickLength, date, more }, grid) {
   const ends = choices ? [-0.5, choices.length - 0.5] : [low, high].map(drawable);
   const isKnown = ends[0] < ends[1];
   return {
-    title: { text: plain(shortened(label, TITLE_LENGTH)), font: { size: 12 }, standoff: 6 },
+    title: {
+      text: plain(title ?? shortened(label, TITLE_LENGTH)),
+      font: { size: 12 },
+      standoff: 6,
+    },
     type: date ? "date" : log ? "log" : "linear",
     ...(isKnown ? { range: log ? ends.map(Math.log10) : ends } : { autorange: true }),
-    ...(choices && choiceTicks(choices)),
+    ...(choices && choiceTicks(choices, tickLength)),
     ...(whole && !log && !choices && high - low < 8 && { dtick: 1 }),
     exponentformat: whole ? "SI" : "e",
     minexponent: 4,
@@ -92,8 +96,8 @@ function axisOf({ label, low, high, log, whole, choices, date, more }, grid) {
   };
 }
 
-function choiceTicks(choices) {
+function choiceTicks(choices, length = TICK_LENGTH) {
   const places = [...choices.keys()].filter((at) => at % Math.ceil(choices.length / 48) === 0);
-  const ticktext = places.map((at) => plain(shortened(cell(choices[at]), TICK_LENGTH)));
-  return { tickvals: places, ticktext };
+  const names = places.map((at) => choice(choices[at]));
+  return { tickvals: places, ticktext: abbreviated(names, length).map(plain) };
 }

@@ -8,6 +8,7 @@ import { drawable } from "./scales.js";
 const KINDS = {
   data: ["blue", 0.7, 6],
   bars: ["blue", 0.5, 3],
+  pale: ["blue", 0.25, 3],
   faint: ["muted", 0.35, 4],
   model: ["accent", 1, 6],
   zero: ["accent", 1, 3],
@@ -15,6 +16,8 @@ const KINDS = {
   succeeded: ["blue", 0.8, 4],
   running: ["green", 1, 5],
   queued: ["amber", 0.8, 4],
+  paused: ["amber", 0.8, 4],
+  unfinished: ["amber", 0.8, 4],
   stopped: ["muted", 0.5, 4],
   failed: ["red", 0.8, 4],
 };

@@ -34,6 +34,12 @@ export function axisAround(label, values, more = {}) {
   return { label, low: finite(ends[0]), high: finite(ends[1]), ...more };
 }
 
+/** The axis with both ends. Where it has no bound, it ends at the farthest of some places. */
+export function closed(axis, places) {
+  const [low, high] = extent([...places, axis.low, axis.high]);
+  return { ...axis, low: axis.low ?? low, high: axis.high ?? high };
+}
+
 const finite = (value) => Math.min(Math.max(value, -Number.MAX_VALUE), Number.MAX_VALUE);
 
 /** An axis's ends, pulled apart if rounding could not tell them from each other. */
@@ -42,6 +48,12 @@ function ends({ low, high, log, choices }) {
   if (high - low > 1e-12 * Math.abs(low) && high - low > (log ? 0 : 1e-300)) return [low, high];
   const room = Math.abs(low) > 1e-290 || log ? Math.abs(low) / 10 : 1;
   return [finite(low - room), finite(high + room)];
+}
+
+/** The value that lies a share of the way along an axis. */
+export function valueAt(axis, share) {
+  const [low, high] = ends(axis);
+  return axis.log ? low ** (1 - share) * high ** share : low * (1 - share) + high * share;
 }
 
 /** How far along its axis a value lies, from 0 to 1. */

@@ -4,21 +4,33 @@ import { mayChange } from "../caller.js";
 import { fill, html } from "../dom.js";
 import { capitalized } from "../format.js";
 import { post, remove } from "../server.js";
-import { button, openDialog } from "../widgets.js";
+import { button, notice, openDialog } from "../widgets.js";
 import { openExport } from "./export.js";
-import { openExtension } from "./extension.js";
+import { openExtension, setbackOf } from "./extension.js";
 
 export function actions(watch, hurry) {
   const element = html("div.row", { role: "group", "aria-label": "Actions" });
   const trouble = html("p.notice.bad", { role: "alert" });
-  let pending = null;
+  const outcome = html("div", { role: "status", hidden: true });
+  let [pending, carriedOn] = [null, null];
+
+  // The first click of a double click changes the buttons, so the second would press another.
+  element.addEventListener("click", (event) => event.detail > 1 && event.stopPropagation(), true);
+
+  /** `before` is the job as it was when it was told to carry on. */
+  function follow(before) {
+    carriedOn = before;
+    hurry();
+  }
 
   async function steer(verb) {
     if (pending) return;
     [pending, trouble.textContent] = [verb, ""];
     update();
     try {
+      const before = watch.job;
       watch.job = await post(`${watch.rest}/${verb}`);
+      carriedOn = verb === "resume" ? before : null;
     } catch (error) {
       trouble.textContent = capitalized(error.message);
     }
@@ -28,6 +40,9 @@ export function actions(watch, hurry) {
   }
 
   function update() {
+    const setback = carriedOn && setbackOf(carriedOn, watch.job, watch.outline);
+    outcome.hidden = !setback;
+    fill(outcome, setback && notice("warning", setback));
     const verb = watch.job.state === "paused" ? "resume" : "pause";
     const steering = (key, verb) =>
       button(capitalized(verb), () => steer(verb), {
@@ -42,14 +57,14 @@ export function actions(watch, hurry) {
       element,
       !watch.job.stop_reason && [steering("hold", verb), steering("cancel", "cancel")],
       watch.job.state === "failed" && Boolean(watch.job.best) && steering("hold", "resume"),
-      button("Extend", () => openExtension(watch, hurry), { "data-key": "extend" }),
+      button("Extend", () => openExtension(watch, follow), { "data-key": "extend" }),
       exporting,
       button("Delete", () => confirmDeletion(watch), { "data-key": "delete", class: "danger" }),
     );
     if (hadFocus && !element.contains(document.activeElement)) element.firstChild.focus();
   }
 
-  return { element, trouble, update };
+  return { element, trouble, outcome, update };
 }
 
 function confirmDeletion(watch) {

@@ -21,6 +21,7 @@ export function trialPoints(trials, x, y, describe, open) {
     y: y[at],
     value: trials.values[at],
     feasible: trials.feasible[at],
+    isBest: trials.best[at],
     tip: () => `Trial ${number}\n${describe(at)}`,
     open: () => open(number),
   });

@@ -3,28 +3,37 @@
 import { shareOf } from "../charts/scales.js";
 import { fill, html } from "../dom.js";
 import { cell, count, NONE, number } from "../format.js";
+import { elementLabel, elementsOf } from "../names.js";
 import { notice, numeric, table } from "../widgets.js";
-import { cellOf, named } from "./axes.js";
+import { arrangement, isArrangement, LONGEST_LISTED, sizeOf } from "./arrangements.js";
+import { named } from "./axes.js";
 import { createPanel } from "./panel.js";
+
+// A longer table is slow to refresh, and no one reads it on a screen.
+export const MOST_ROWS = 300;
+
+export const cutOff = (rows) =>
+  rows > MOST_ROWS &&
+  html("p.hint", `The first ${MOST_ROWS} of ${count(rows)} numbers. Export the result for all.`);
 
 export function bestPanel(watch) {
   const content = html("div.stack.tight");
   const panel = createPanel("Best point", { content });
-  const { axes, dimensions, coefficients } = watch.outline;
+  const { outline } = watch;
+  let drawn = null;
 
   function update() {
     const { best, least_violating: nearest, standard_errors: errors } = watch.job;
     const parameters = (best ?? nearest)?.parameters;
     panel.say(parameters ? null : watch.lack);
-    if (!parameters) return;
-    if (coefficients) return fill(content, coefficientTable(watch.outline, parameters, errors));
-    const active = axes.filter((axis) => cellOf(axis, parameters) !== undefined);
-    const headings = [
-      "Parameter",
-      numeric("Value"),
-      Boolean(errors) && numeric("Standard error"),
-      ["In its bounds", { class: "minor bounds" }],
-    ];
+    const version = JSON.stringify([best ?? nearest, errors]);
+    if (!parameters || version === drawn) return;
+    drawn = version;
+    if (outline.coefficients) return fill(content, coefficientTable(outline, parameters, errors));
+    const active = outline.parameters.filter(({ name }) => Object.hasOwn(parameters, name));
+    const { wholes = [], listed = [] } = Object.groupBy(active, (declared) =>
+      isArrangement(outline, declared) ? "wholes" : "listed",
+    );
     fill(
       content,
       !best &&
@@ -32,21 +41,38 @@ export function bestPanel(watch) {
           "warning",
           `Not a solution: this is the least violating point, which misses the constraints by ${number(nearest.violation)}.`,
         ),
-      active.length > 0 &&
-        table(
-          "Best point",
-          headings,
-          active.map((axis) => row(axis, parameters, errors)),
-        ),
-      dimensions > axes.length &&
-        html(
-          "p.hint",
-          `The first ${axes.length} of ${count(dimensions)} numbers. Export the result for all.`,
-        ),
+      listed.length > 0 && numberTable(outline, listed, parameters, errors),
+      wholes.map((declared) => arrangement(declared, parameters[declared.name])),
     );
   }
 
   return { element: panel.element, update };
+}
+
+function numberTable(outline, listed, parameters, errors) {
+  // A long array would push the single numbers out of sight.
+  const isLong = (declared) => sizeOf(declared) > LONGEST_LISTED;
+  const ordered = listed.toSorted((a, b) => isLong(a) - isLong(b));
+  const elements = ordered.flatMap((declared) => {
+    const value = parameters[declared.name];
+    return (declared.choices ? [[[], value]] : elementsOf(value)).map((each) => [
+      declared,
+      ...each,
+    ]);
+  });
+  const row = ([declared, index, value]) => {
+    const error = errors && (index.reduce((part, at) => part?.[at], errors[declared.name]) ?? NaN);
+    const label = elementLabel(outline, declared.name, index);
+    return html("tr", cells(label, value, error), html("td.minor.bounds", bounds(declared, value)));
+  };
+  const headings = [
+    "Parameter",
+    numeric("Value"),
+    Boolean(errors) && numeric("Standard error"),
+    ["In its bounds", { class: "minor bounds" }],
+  ];
+  const rows = elements.slice(0, MOST_ROWS).map(row);
+  return [table("Best point", headings, rows), cutOff(elements.length)];
 }
 
 function coefficientTable(outline, parameters, errors) {
@@ -71,26 +97,19 @@ function cells(label, value, error) {
   ];
 }
 
-function row(axis, parameters, errors) {
-  const value = cellOf(axis, parameters);
-  return html(
-    "tr",
-    cells(axis.label, value, errors && (cellOf(axis, errors) ?? NaN)),
-    html(
-      "td.minor.bounds",
-      axis.choices
-        ? html("span.muted", `one of ${count(axis.choices.length)}`)
-        : track(axis, value),
-    ),
-  );
-}
-
-function track(axis, value) {
-  const pin = html("span", { style: { left: `${100 * shareOf(axis)(value)}%` } });
+function bounds(declared, value) {
+  const { choices, low, high } = declared;
+  if (choices) return html("span.muted", `one of ${count(choices)}`);
+  if (low === null && high === null) return html("span.muted", "no bounds");
+  if (high === null) return html("span.muted", `at least ${number(low)}`);
+  if (low === null) return html("span.muted", `at most ${number(high)}`);
+  const pin = html("span", {
+    style: { left: `${100 * shareOf({ ...declared, choices: null })(value)}%` },
+  });
   return html(
     "span.range",
-    html("span", number(axis.low, 3)),
+    html("span", number(low, 3)),
     html("span.track", pin),
-    html("span", number(axis.high, 3)),
+    html("span", number(high, 3)),
   );
 }

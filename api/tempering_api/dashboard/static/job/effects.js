@@ -2,12 +2,12 @@
 
 import { createChart } from "../charts/chart.js";
 import { dots, legend } from "../charts/marks.js";
-import { axisAround, spansDecades } from "../charts/scales.js";
+import { axisAround, closed, spansDecades } from "../charts/scales.js";
 import { fill, html } from "../dom.js";
 import { cell, count, counted, number } from "../format.js";
 import { trialPoints } from "./axes.js";
 import { createPanel, loader } from "./panel.js";
-import { openTrial } from "./trial.js";
+import { openTrial } from "./trial-address.js";
 
 // The worst tenth is left out where it would stretch a linear axis more than this many times.
 const MOST_STRETCH = 10;
@@ -39,15 +39,13 @@ export function effectsPanel(watch) {
       const heights = trials.values.map((value) =>
         value >= y.low && value <= y.high ? value : null,
       );
-      charts.forEach((chart, at) =>
-        chart.draw({ y, ...scene(watch, trials, at, heights, watch.job.best?.value ?? ranked[0]) }),
-      );
+      charts.forEach((chart, at) => chart.draw({ y, ...scene(watch, trials, at, heights) }));
       const beyond = heights.filter((height) => height === null).length;
       fill(
         key,
         legend(
           ["data", "Trials"],
-          ["model", "Best"],
+          ["model", watch.outline.averaged ? "Repeats at the best point" : "Best"],
           trials.feasible.includes(false) && ["faint", "Break a constraint"],
         ),
         trials.numbers.length < trials.total &&
@@ -75,7 +73,7 @@ function valueAxis(ranked) {
   return axisAround("Value", [best, stretched ? usual : worst]);
 }
 
-function scene(watch, trials, coordinate, heights, best) {
+function scene(watch, trials, coordinate, heights) {
   const [axis, places] = [watch.outline.axes[coordinate], trials.places[coordinate]];
   const spread = (place, at) =>
     place === null ? null : place + SPREAD * (((trials.numbers[at] * Math.SQRT2) % 1) - 0.5);
@@ -88,10 +86,9 @@ function scene(watch, trials, coordinate, heights, best) {
     describe,
     (trial) => openTrial(watch, trial),
   );
+  const { label, title, low, high, log, whole } = closed(axis, places);
   return {
-    x: axis.choices
-      ? axis
-      : axisAround(axis.label, [axis.low, axis.high], { log: axis.log, whole: axis.whole }),
+    x: axis.choices ? axis : axisAround(label, [low, high], { title, log, whole }),
     marks: () => [
       dots(
         "data",
@@ -103,7 +100,7 @@ function scene(watch, trials, coordinate, heights, best) {
       ),
       dots(
         "leading",
-        points.filter(({ value, feasible }) => feasible && value === best),
+        points.filter(({ isBest }) => isBest),
       ),
     ],
   };

@@ -1,4 +1,4 @@
-// The dialog that saves a job's files, exactly as REST gives them.
+// The dialog that saves a job's files.
 
 import { html } from "../dom.js";
 import { button, openDialog } from "../widgets.js";
@@ -7,26 +7,31 @@ import { download } from "./downloads.js";
 export function openExport(watch) {
   const status = html("p.hint", { role: "status" });
   const files = [
-    ["Result", "The best point, the minima and the warnings, as JSON.", "", "result.json"],
+    ["Result", "The best point, the minima and the warnings, as JSON.", watch.rest, "result.json"],
     watch.outline.trials && [
       "Trials",
-      "A row for every trial, as CSV.",
-      "/trials?format=csv",
+      "A row for every trial, with the best and the front marked, as CSV.",
+      `${watch.views}/trials.csv`,
       "trials.csv",
     ],
     watch.job.posterior && [
       "Draws",
       "A row for every draw, as CSV.",
-      "/draws?format=csv",
+      `${watch.rest}/draws?format=csv`,
       "draws.csv",
     ],
-    ["Diagnostics", "Only the ladder's statistics, as JSON.", "/diagnostics", "diagnostics.json"],
+    [
+      "Diagnostics",
+      "Only the ladder's statistics, as JSON.",
+      `${watch.rest}/diagnostics`,
+      "diagnostics.json",
+    ],
   ];
 
   const offer = ([title, about, route, name], at) =>
     button(
       [html("strong", title), html("span.muted", about)],
-      () => download(watch.rest + route, `${watch.id}-${name}`, status),
+      () => download(route, `${watch.id}-${name}`, status),
       { class: "example", autofocus: at === 0 },
     );
   openDialog("Export", html("div.stack.tight", files.filter(Boolean).map(offer)), status);

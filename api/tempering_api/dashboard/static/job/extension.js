@@ -1,14 +1,63 @@
-// The dialog that gives a job new limits.
+// The dialog that gives a job new limits, and the reasons why that may bring no more work.
 
 import { html } from "../dom.js";
 import { blameField, Fault } from "../form/fields.js";
 import { limitFields } from "../form/limits.js";
 import { capitalized, count, counted, duration } from "../format.js";
+import { ending } from "../progress.js";
 import { post } from "../server.js";
 import { openDialog } from "../widgets.js";
 
+// A job that found no feasible point is offered at least this long for another search.
+const LEAST_SECONDS = 10;
+
+/** Why no limit could make an ended job do more, or null if one could. */
+export function whyFinal(job, outline) {
+  if (job.posterior && job.stop_reason === "converged") {
+    return (
+      "The posterior has converged: it has the effective draws that its spec asks for, and higher " +
+      "limits add none. For more draws, start a new job with a higher sample.effective."
+    );
+  }
+  if (outline.trials && job.stop_reason === "exhausted") {
+    return "Every point has been tried. To search on, start a new job with wider parameters.";
+  }
+  return null;
+}
+
+/** What to tell someone who told the job `before` to carry on, if it has ended again in vain. */
+export function setbackOf(before, job, outline) {
+  const hasEndedAgain = job.stop_reason && job.finished_at !== before.finished_at;
+  if (!hasEndedAgain || job.state === "cancelled") return null;
+  const more = job.evaluations - before.evaluations;
+  const seconds = job.seconds - before.seconds;
+  if (job.state === "failed") {
+    const again = before.state === "failed" ? " again" : "";
+    const cause = `The cause: ${job.error}`;
+    if (more <= 0 && seconds <= 0) {
+      const remedy = "Higher limits do not mend that: correct the spec and start a new job.";
+      return `The job failed${again} at once. ${remedy}\n${cause}`;
+    }
+    const spent = more > 0 ? `${counted(more, "more evaluation")} in ` : "another ";
+    return `The job failed${again}, after ${spent}${duration(seconds)}.\n${cause}`;
+  }
+  if (more > 0) return null;
+  const reason = whyFinal(job, outline) ?? REASONS[job.stop_reason] ?? `${ending(job)}.`;
+  return `The job ended again with no more work. ${reason}`;
+}
+
+const REASONS = {
+  target: "Its best value meets the target already: give a better target, or none.",
+  converged: "It has converged: give a limit of evaluations or seconds to search on.",
+  steps: "It has taken that many steps already.",
+};
+
+/** `done` is given the job as it was, once the server has taken the new limits. */
 export function openExtension(watch, done) {
-  const { job, stop } = watch;
+  const { job, stop, outline } = watch;
+  if (whyFinal(job, outline)) {
+    return openDialog("This job cannot be extended", html("p", whyFinal(job, outline)));
+  }
   const limits = limitFields([
     "evaluations",
     "seconds",
@@ -22,9 +71,10 @@ export function openExtension(watch, done) {
   async function extend(event) {
     event.preventDefault();
     try {
-      await post(`${watch.rest}/resume`, { stop: beyond(watch.job, limits.read()) });
+      const before = watch.job;
+      await post(`${watch.rest}/resume`, { stop: beyond(before, limits.read()) });
       dialog.close();
-      done();
+      done(before);
     } catch (error) {
       if (!blameField(limits.fields, error)) trouble.textContent = capitalized(error.message);
     }
@@ -56,6 +106,10 @@ function doubled(job, stop) {
     steps: twice("steps"),
   };
   if (!Object.values(counts).some(Boolean)) counts.evaluations = 2 * job.evaluations || undefined;
+  // Testing a constraint is no evaluation, so only time makes a longer search for a feasible point.
+  if (job.least_violating && !job.evaluations) {
+    counts.seconds ??= Math.max(Math.ceil(2 * job.seconds), LEAST_SECONDS);
+  }
   return { ...counts, target: job.stop_reason === "target" ? undefined : stop.target };
 }
 

@@ -1,6 +1,7 @@
 // A fit: for each statement the data, the model at the best point with its band, and the residuals.
 
 import { createChart } from "../charts/chart.js";
+import { colour } from "../charts/library.js";
 import { band, dots, hue, legend, line } from "../charts/marks.js";
 import { axisAround, extent } from "../charts/scales.js";
 import { fill, html } from "../dom.js";
@@ -25,12 +26,14 @@ export function fitPanel(watch) {
     "aria-label": "First statement to show",
     onchange: () => update(),
   });
+  const group = html("select", { "aria-label": "Group to show", onchange: () => draw() });
+  let fits = [];
   const [content, views] = [html("div.multiples.large"), []];
-  const panel = createPanel("Fit", { tools: [first, against], content, wide: true });
+  const panel = createPanel("Fit", { tools: [first, group, against], content, wide: true });
   const version = () => {
-    const { best, fit, posterior, state } = watch.job;
+    const { best, standard_errors: errors, posterior, state } = watch.job;
     const chosen = [against, first].map((list) => Math.max(list.selectedIndex, 0));
-    return JSON.stringify([best ?? watch.lack, Boolean(fit), posterior?.draws, state, chosen]);
+    return JSON.stringify([best ?? watch.lack, errors, posterior?.draws, state, chosen]);
   };
 
   const update = loader(panel, version, async () => {
@@ -38,20 +41,39 @@ export function fitPanel(watch) {
     const start = Math.max(first.selectedIndex, 0);
     const column = against.selectedIndex > 0 ? against.value : null;
     const ask = (statement) => get(`${watch.views}/fit`, { statement, against: column });
-    const fits = [await ask(start)];
-    const { statements, columns } = fits[0];
+    const loaded = [await ask(start)];
+    const { statements, columns } = loaded[0];
     for (let at = start + 1; at < Math.min(statements.length, start + MOST_SHOWN); at++)
-      fits.push(await ask(at));
+      loaded.push(await ask(at));
+    fits = loaded;
     panel.say(null);
     if (!against.length)
       against.append(...options(columns.map((name) => [name, `against ${name}`])));
     if (!first.length) first.append(...options(statements.map((name, at) => [at, `from ${name}`])));
     [against.hidden, first.hidden] = [columns.length < 2, statements.length <= MOST_SHOWN];
+    const labels = new Set(fits.flatMap(({ curves }) => curves.map(({ label }) => label)));
+    labels.delete("");
+    fill(group, options([["", "all groups"], ...[...labels].map((label) => [label, label])]));
+    group.hidden = labels.size < 2;
     while (views.length < fits.length) views.push(statementView(content));
-    views.forEach((draw, at) => draw(fits[at]));
+    draw();
   });
 
+  const draw = () => views.forEach((view, at) => view(fits[at] && narrowed(fits[at], group.value)));
+
   return { element: panel.element, update };
+}
+
+/** A fit with only the rows and the curve of the group that has this label, if there is one. */
+function narrowed(fit, label) {
+  const chosen = label ? fit.curves.findIndex((curve) => curve.label === label) : -1;
+  if (chosen < 0) return fit;
+  const rows = ["x", "observed", "fitted", "residuals", "sigma", "groups"].map((name) => [
+    name,
+    fit[name]?.filter((_, at) => fit.groups[at] === chosen),
+  ]);
+  const own = { curves: [fit.curves[chosen]], group_count: 1, isPart: fit.x.length < fit.rows };
+  return { ...fit, ...Object.fromEntries(rows), ...own, rows: 0 };
 }
 
 function statementView(parent) {
@@ -65,6 +87,7 @@ function statementView(parent) {
     if (!fit) return;
     const x = axisAround(fit.against, [...fit.x, ...fit.curves.map(({ x }) => x[0])], {
       log: fit.log,
+      choices: fit.names,
     });
     curve.draw({ x, gutter: GUTTER, ...curveScene(fit) });
     residuals.draw({ x, gutter: GUTTER, ...residualScene(fit, x) });
@@ -75,17 +98,25 @@ function statementView(parent) {
       fit.curves[0]?.band && ["band", `95% band of ${fit.predictive ? "new data" : "the model"}`],
     );
     const group = ({ label }, at) => html("span", { style: { color: hue(at) } }, label);
+    const curves = `${count(fit.curves.length)} of ${count(fit.group_count ?? 1)} groups`;
     fill(
       key,
       entries,
       fit.curves.length > 1 && fit.curves.map(group),
       fit.x.length < fit.rows && html("span", thinned),
+      fit.isPart && html("span", "Some of the group's rows"),
+      fit.curves.length > 0 &&
+        fit.curves.length < fit.group_count &&
+        html("strong", `The first ${curves} have a curve. The grey points belong to the others.`),
     );
   };
 }
 
-const byGroup = (fit) =>
-  fit.curves.length > 1 ? { color: fit.groups.map((group) => hue(group)) } : {};
+function byGroup({ curves, groups }) {
+  if (curves.length < 2) return {};
+  const grey = colour("muted", 0.4);
+  return { color: groups.map((group) => (group < curves.length ? hue(group) : grey)) };
+}
 
 function pointsOf(fit, heights) {
   const columns = [
@@ -93,7 +124,12 @@ function pointsOf(fit, heights) {
     ["data", fit.observed],
     ["model", fit.fitted],
   ];
-  const tip = (at) => columns.map(([name, values]) => `${name} = ${number(values[at])}`).join("\n");
+  const tip = (at) => {
+    const group =
+      fit.curves.length > 1 ? fit.curves[fit.groups[at]]?.label : fit.names?.[fit.x[at]];
+    const lines = columns.map(([name, values]) => `${name} = ${number(values[at])}`);
+    return [group, ...lines].filter(Boolean).join("\n");
+  };
   return fit.x.map((x, at) => ({ x, y: heights[at], tip: () => tip(at) }));
 }
 
@@ -108,7 +144,8 @@ function curveScene(fit) {
   const near = (y) => (y !== null && Math.abs(y - (low + high) / 2) <= high - low ? y : null);
   const heights = fit.curves.flatMap(({ y, band: edges }) => [y, edges ?? []].flat(2).map(near));
   const isGrouped = fit.curves.length > 1;
-  const shaded = ({ x, band: edges }, at) => edges && band(x, ...edges, isGrouped && hue(at, 0.2));
+  const shaded = ({ x, band: edges }, at) =>
+    edges && band(x, ...edges, isGrouped && hue(at, Math.min(0.2, 2 / fit.curves.length)));
   const curve = ({ x, y }, at) =>
     line(
       "model",

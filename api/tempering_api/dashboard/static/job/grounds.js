@@ -1,16 +1,21 @@
 // What a landscape's markers stand on: the formula on a grid, or the trials.
 // A ground is `{axes(places), key(), marks()}`, and `empty` says why it is.
 
-import { dots, line } from "../charts/marks.js";
+import { dots, legend, line } from "../charts/marks.js";
 import { colour } from "../charts/library.js";
-import { axisAround, spansDecades } from "../charts/scales.js";
+import { axisAround, closed, spansDecades } from "../charts/scales.js";
 import { bandColour, heatmap, shadesOf } from "../charts/shades.js";
 import { html } from "../dom.js";
 import { number } from "../format.js";
 import { trialPoints } from "./axes.js";
-import { openTrial } from "./trial.js";
+import { openTrial } from "./trial-address.js";
 
-export function gridGround({ axes: [across, up], direction }, { side, values = [], lack }) {
+export function gridGround({ axes, direction }, { side, values = [], lack, window }) {
+  const [across, up] = axes.map((axis, at) => ({
+    ...axis,
+    low: window[at][0],
+    high: window[at][1],
+  }));
   const known = values.some(Number.isFinite);
   const note =
     lack ??
@@ -47,20 +52,27 @@ function curveGround(axis, values, note) {
 
 export function trialGround(watch, trials) {
   const { axes, direction } = watch.outline;
-  const shades = shadesOf(trials.values, direction);
-  const points = trialPoints(
+  const feasible = trials.values.filter((_, at) => trials.feasible[at]);
+  const shades = shadesOf(feasible, direction);
+  const all = trialPoints(
     trials,
     ...trials.places,
     (at) => number(trials.values[at]),
     (trial) => openTrial(watch, trial),
   );
+  const { true: points = [], false: broken = [] } = Object.groupBy(all, (each) => each.feasible);
   points.sort((a, b) => shades.band(b.value) - shades.band(a.value));
   const color = points.map(({ value }) => bandColour(shades.band(value)));
   return {
-    axes: () => ({ x: axes[0], y: axes[1] }),
-    marks: () =>
+    axes: () => ({ x: closed(axes[0], trials.places[0]), y: closed(axes[1], trials.places[1]) }),
+    marks: () => [
+      dots("faint", broken),
       dots("data", points, { color, size: 8, line: { color: colour("edge"), width: 1 } }),
-    empty: !points.length && watch.lack,
-    key: () => points.length > 0 && shades.key(),
+    ],
+    empty: !all.length && watch.lack,
+    key: () => [
+      points.length > 0 && shades.key(),
+      legend(broken.length > 0 && ["faint", "Break a constraint"]),
+    ],
   };
 }

@@ -23,11 +23,16 @@ export function landscapePanel(watch) {
   const chart = createChart("The objective over its parameters, with the replicas", 320);
   const key = html("div.legend");
   const panel = createPanel("Landscape", { content: [chart.element, key] });
-  let ground = null;
+  // Where a bound is missing, the server draws the surroundings of the best point.
+  const isOpen = watch.outline.axes.some(({ low, high }) => low === null || high === null);
+  let [ground, around] = [null, null];
 
   async function load() {
+    const centre = isOpen && watch.job.best?.value;
     if (watch.outline.trials) ground = trialGround(watch, await watch.points());
-    else ground ??= gridGround(watch.outline, await get(`${watch.views}/landscape`));
+    else if (centre !== around)
+      ground = gridGround(watch.outline, await get(`${watch.views}/landscape`));
+    around = centre;
     const { best, minima, replicas } = placesOf(watch);
     panel.say(best.length || replicas.length ? null : ground.empty || null);
     chart.draw({

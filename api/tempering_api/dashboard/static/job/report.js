@@ -2,7 +2,9 @@
 
 import { fill, html } from "../dom.js";
 import { cell, count, NONE, number } from "../format.js";
+import { elementLabel, elementsOf, withNames } from "../names.js";
 import { facts, numeric, table } from "../widgets.js";
+import { cutOff, MOST_ROWS } from "./best.js";
 import { createPanel } from "./panel.js";
 
 export function reportPanel(watch) {
@@ -20,15 +22,18 @@ export function reportPanel(watch) {
         html("td.text", html("code", name)),
         figures.map((each) => html("td.number", each)),
       );
-    const derived = Object.entries(fit.derived).map(([name, { value, standard_error: error }]) =>
-      row(
-        name,
-        value === null ? NONE : cell(value, 8),
-        error === null ? NONE : `± ${cell(error, 2)}`,
-      ),
+    const derived = Object.entries(fit.derived).flatMap(([name, each]) =>
+      elementsOf(each.value).map(([index, value]) => {
+        const error = index.reduce((part, at) => part?.[at], each.standard_error) ?? null;
+        return row(
+          elementLabel(watch.outline, name, index),
+          value === null ? NONE : cell(value, 8),
+          error === null ? NONE : `± ${cell(error, 2)}`,
+        );
+      }),
     );
     const correlated = fit.correlations.map(({ names, correlation }) =>
-      row(names.join(", "), number(correlation, 4)),
+      row(withNames(watch.outline, names.join(", ")), number(correlation, 4)),
     );
     fill(
       content,
@@ -41,7 +46,12 @@ export function reportPanel(watch) {
         ["BIC", number(fit.bic)],
       ]),
       derived.length > 0 &&
-        table("Derived values", ["Derived", numeric("Value"), numeric("Standard error")], derived),
+        table(
+          "Derived values",
+          ["Derived", numeric("Value"), numeric("Standard error")],
+          derived.slice(0, MOST_ROWS),
+        ),
+      cutOff(derived.length),
       correlated.length > 0 &&
         table("Strong correlations", ["Strongly correlated", numeric("Correlation")], correlated),
     );

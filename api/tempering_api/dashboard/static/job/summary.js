@@ -11,8 +11,10 @@ import {
   percent,
   shortened,
 } from "../format.js";
+import { withNames } from "../names.js";
 import { ending, limits, progressBar, spentShare } from "../progress.js";
 import { notice } from "../widgets.js";
+import { whyFinal } from "./extension.js";
 
 export function objective({ outline }) {
   const { expression, model, per_row: perRow, linear, python, command } = outline.spec.objective;
@@ -51,11 +53,7 @@ export function figures({ job, stop, outline }) {
   const failures = job.failed_evaluations ? `${count(job.failed_evaluations)} failed` : "";
   const share = spentShare(job, stop);
   return [
-    figure(
-      "Best value",
-      number(job.best?.value, 10),
-      job.best && (outline.direction === "maximize" ? "the highest found" : "the lowest found"),
-    ),
+    figure("Best value", number(job.best?.value, 10), job.best && meaningOfBest(outline)),
     figure(
       outline.trials ? "Trials" : "Evaluations",
       count(job.evaluations),
@@ -66,9 +64,7 @@ export function figures({ job, stop, outline }) {
       ? figure(
           "Outcome",
           ending(job),
-          job.state === "succeeded" &&
-            !(job.posterior && job.stop_reason === "converged") &&
-            "extend it to search on",
+          job.state === "succeeded" && !whyFinal(job, outline) && "extend it to search on",
         )
       : figure(
           "Progress",
@@ -76,6 +72,12 @@ export function figures({ job, stop, outline }) {
           limits(stop),
         ),
   ];
+}
+
+function meaningOfBest({ averaged, direction, spec }) {
+  const [best, better] = direction === "maximize" ? ["highest", "higher"] : ["lowest", "lower"];
+  if (averaged) return `a mean of the repeats at one point; single values may be ${better}`;
+  return `the ${best} found${spec.constraints ? " that meets the constraints" : ""}`;
 }
 
 function pace(perSecond) {
@@ -98,7 +100,7 @@ export function remarks(watch) {
         ask,
         ", and tells its value.",
       ),
-    job.warnings.map((warning) => notice("warning", capitalized(warning))),
+    job.warnings.map((warning) => notice("warning", capitalized(withNames(outline, warning)))),
     job.evidence && notice("good", job.evidence),
   ];
 }

@@ -9,13 +9,13 @@ import { IDLE_MS, LIVE_MS, poll } from "../polling.js";
 import { get } from "../server.js";
 import { badge, facts, notice, openDialog, placeholder } from "../widgets.js";
 import { fileList } from "./downloads.js";
+import { asOnTerminal } from "./terminal.js";
+import { stateOf, whyUnfinished } from "./trial-states.js";
 
 // Of each axis of an array.
 const ELEMENTS_SHOWN = 12;
-// Colours and cursor moves, which programs print for a terminal.
-const TERMINAL_CODES = /\x1b\[[0-9;?]*[A-Za-z]/g;
 
-export function openTrial(watch, trialNumber) {
+export function trialDialog(watch, trialNumber) {
   const [about, logs] = [html("div.stack", placeholder("Loading…")), html("div.stack")];
   const chart = createChart("The trial's intermediate values", 180);
   chart.element.hidden = true;
@@ -27,21 +27,24 @@ export function openTrial(watch, trialNumber) {
   async function look() {
     const route = `${watch.rest}/trials/${trialNumber}`;
     const [trial, { files }] = await Promise.all([get(route), get(`${route}/files`)]);
-    const following = [...logs.querySelectorAll("pre")].filter(isAtEnd);
-    fill(about, described(trial), files.length > 0 && fileList(route, files));
+    const boxes = () => [...logs.querySelectorAll("pre")];
+    const scrolledBack = boxes().filter((box) => !isAtEnd(box));
+    fill(about, described(watch.job, trial), files.length > 0 && fileList(route, files));
     fill(logs, log("Standard output", trial.stdout), log("Standard error", trial.stderr));
-    for (const each of following) each.scrollTop = each.scrollHeight;
     chart.element.hidden = !trial.intermediate.length;
+    for (const box of boxes()) if (!scrolledBack.includes(box)) box.scrollTop = box.scrollHeight;
     if (trial.intermediate.length) chart.draw(progressScene(trial.intermediate));
     return trial.state === "running" ? LIVE_MS : IDLE_MS;
   }
 
   poll(open.signal, look, (refusal) => fill(about, notice("bad", refusal.message)));
+  return dialog;
 }
 
 const isAtEnd = (box) => box.scrollHeight - box.scrollTop - box.clientHeight < 4;
 
-function described(trial) {
+function described(job, trial) {
+  const why = whyUnfinished(job, trial.state);
   const named = Object.entries(trial.values).map(([name, value]) => [name, number(value, 10)]);
   const parameters = Object.entries(trial.parameters).map(([name, value]) => [
     name,
@@ -49,8 +52,10 @@ function described(trial) {
   ]);
   return [
     facts([
-      ["State", badge(trial.state)],
+      ["State", badge(stateOf(job, trial.state))],
       ...(named.length > 1 ? named : [["Value", number(trial.value, 10)]]),
+      trial.value === null &&
+        trial.intermediate.length > 0 && ["Last value", number(trial.intermediate.at(-1), 10)],
       trial.seconds > 0 && ["Time", duration(trial.seconds)],
       trial.started > 0 && ["Started", new Date(1000 * trial.started).toLocaleString()],
       trial.attempts > 1 && ["Attempts", trial.attempts],
@@ -58,8 +63,7 @@ function described(trial) {
     trial.error && notice("bad", trial.error),
     !trial.feasible && notice("warning", "Its values break a constraint."),
     trial.warnings.map((warning) => notice("warning", warning)),
-    trial.state === "stopped" &&
-      notice("plain", "Stopped early, because its intermediate values lagged."),
+    why && notice("plain", why),
     html("section", html("h3", "Parameters"), facts(parameters)),
   ];
 }
@@ -68,7 +72,7 @@ function log(title, text) {
   const content = html(
     "pre",
     { tabindex: 0, role: "region", "aria-label": title },
-    text.replace(TERMINAL_CODES, ""),
+    asOnTerminal(text),
   );
   return text && html("section", { "data-key": title }, html("h3", title), content);
 }

@@ -1,7 +1,13 @@
 // What the page knows of one job. The panels read it.
 
+import { abbreviated, withNames } from "../names.js";
 import { isLive } from "../progress.js";
 import { get } from "../server.js";
+
+// The longest title of a parameter's axis, in the smallest charts.
+const TITLE_LENGTH = 24;
+// The model of the trials is fitted again whenever they have grown by this factor.
+const GROWTH = 1.1;
 
 export class Watch {
   outline = null;
@@ -11,6 +17,7 @@ export class Watch {
   #after = 0;
   #looks = 0;
   #points = {};
+  #importances = new Map();
 
   constructor(id, signal) {
     this.id = id;
@@ -30,7 +37,7 @@ export class Watch {
 
   /** Says whether there is more history to fetch at once. */
   async refresh() {
-    this.outline ??= await get(`${this.views}/outline`);
+    this.outline ??= titled(await get(`${this.views}/outline`));
     const [job, history] = await Promise.all([
       get(this.rest),
       get(`${this.views}/history`, { after: this.#after }),
@@ -49,6 +56,22 @@ export class Watch {
     return this.#points.answer;
   }
 
+  /** Changes whenever the trials have grown so much that their model is worth fitting again. */
+  get stage() {
+    return `${Math.ceil(Math.log1p(this.job.evaluations) / Math.log(GROWTH))} ${this.job.state}`;
+  }
+
+  /** The importance of each axis for a named value. Panels share one request at each stage. */
+  importance(value) {
+    const { stage } = this;
+    if (this.#importances.get(value)?.stage !== stage) {
+      const answer = this.points().then(() => get(`${this.views}/importance`, { value }));
+      answer.catch(() => this.#importances.delete(value));
+      this.#importances.set(value, { stage, answer });
+    }
+    return this.#importances.get(value).answer;
+  }
+
   /** A view of the trials, once the server has read them all. */
   async whole(view, query) {
     let answer;
@@ -62,4 +85,12 @@ export class Watch {
     if (this.job.state === "queued") return "The job is waiting for its turn.";
     return this.job.stop_reason ? "The job ended without a value." : "There is no value yet.";
   }
+}
+
+/** The outline, whose axes bear the names of their groups and have short titles that differ. */
+function titled(outline) {
+  const labels = outline.axes.map(({ label }) => withNames(outline, label));
+  const titles = abbreviated(labels, TITLE_LENGTH);
+  const axes = outline.axes.map((axis, at) => ({ ...axis, label: labels[at], title: titles[at] }));
+  return { ...outline, axes, valueTitles: abbreviated(outline.values, TITLE_LENGTH) };
 }

@@ -3,6 +3,7 @@
 import { learnCaller } from "../caller.js";
 import { fill, html } from "../dom.js";
 import { actions } from "../job/actions.js";
+import { isArrangement, tourPanel } from "../job/arrangements.js";
 import { bestPanel } from "../job/best.js";
 import { effectsPanel } from "../job/effects.js";
 import { fitPanel } from "../job/fit.js";
@@ -13,6 +14,7 @@ import { minimaPanel } from "../job/minima.js";
 import { reportPanel } from "../job/report.js";
 import { specPanel } from "../job/spec.js";
 import { figures, objective, origin, remarks } from "../job/summary.js";
+import { followTrialAddress } from "../job/trial-address.js";
 import { trialsPanel } from "../job/trials.js";
 import { Watch } from "../job/watch.js";
 import { IDLE_MS, LIVE_MS, poll } from "../polling.js";
@@ -70,6 +72,7 @@ function build(page, trouble, watch, hurry) {
     ),
     trouble,
     steering.trouble,
+    steering.outcome,
     notes,
     summary,
     html(
@@ -78,6 +81,7 @@ function build(page, trouble, watch, hurry) {
     ),
   );
   title.focus({ preventScroll: true });
+  if (watch.outline.trials) followTrialAddress(watch);
   return () => {
     document.title = `${name} · ${watch.job.state} · Tempering`;
     fill(state, badge(watch.job.state));
@@ -94,7 +98,9 @@ function panelsFor(outline) {
     ? studyPanels(outline, landscape)
     : outline.fit
       ? [fitPanel, bestPanel, reportPanel, historyPanel, landscape, ladderPanel, minimaPanel]
-      : [historyPanel, landscape, ladderPanel, bestPanel, minimaPanel];
+      : outline.parameters.some((declared) => isArrangement(outline, declared))
+        ? [outline.places && tourPanel, bestPanel, historyPanel, ladderPanel, minimaPanel]
+        : [historyPanel, landscape, ladderPanel, bestPanel, minimaPanel];
   const sampled = outline.samples ? [posteriorPanel, cornerPanel, tracesPanel, barrierPanel] : [];
   return [...sampled, ...panels.filter(Boolean), specPanel];
 }

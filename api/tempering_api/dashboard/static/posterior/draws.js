@@ -35,9 +35,10 @@ function drawsPanel(title, watch, content, draw) {
     panel.say(null);
     const shown = Array.from({ length: count }, (_, offset) => {
       const at = Math.max(first.selectedIndex, 0) + offset;
-      const [{ label, choices, whole }, all] = [axes[at], values[at].flat()];
+      const [{ label, title, choices, whole }, all] = [axes[at], values[at].flat()];
       const log = !choices && Boolean(axes[at].log) && spansDecades(all);
-      return { axis: axisAround(label, all, { choices, whole, log }), all, ladders: values[at] };
+      const axis = axisAround(label, all, { title, choices, whole, log });
+      return { axis, all, ladders: values[at] };
     });
     draw(shown, stride);
   });

@@ -4,7 +4,9 @@ import { createChart } from "../charts/chart.js";
 import { dots, legend, line } from "../charts/marks.js";
 import { fill, html } from "../dom.js";
 import { count, NONE, number } from "../format.js";
+import { cutOff, MOST_ROWS } from "../job/best.js";
 import { createPanel } from "../job/panel.js";
+import { elementLabel, elementsOf } from "../names.js";
 import { facts, numeric, table } from "../widgets.js";
 
 const COLUMNS = [
@@ -28,7 +30,10 @@ export function posteriorPanel(watch) {
     if (!posterior) return;
     const { log_evidence: evidence, log_evidence_error: error } = posterior;
     const columns = COLUMNS.map(([field]) => flattened(posterior[field], watch.outline.names));
-    const row = ({ label }, at) =>
+    const labels = watch.outline.names.flatMap((name) =>
+      elementsOf(posterior.mean[name]).map(([index]) => elementLabel(watch.outline, name, index)),
+    );
+    const row = (label, at) =>
       html(
         "tr",
         html("td.text", html("code", label)),
@@ -45,7 +50,8 @@ export function posteriorPanel(watch) {
         ["Round trips", count(posterior.round_trips)],
         ["Divergences", count(posterior.divergences)],
       ]),
-      table("The posterior of each parameter", headings, watch.outline.axes.map(row)),
+      table("The posterior of each parameter", headings, labels.slice(0, MOST_ROWS).map(row)),
+      cutOff(labels.length),
     );
   }
 

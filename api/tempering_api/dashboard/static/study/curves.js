@@ -6,7 +6,8 @@ import { axisAround, spansDecades } from "../charts/scales.js";
 import { fill, html } from "../dom.js";
 import { capitalized, number } from "../format.js";
 import { createPanel, loader } from "../job/panel.js";
-import { openTrial } from "../job/trial.js";
+import { openTrial } from "../job/trial-address.js";
+import { stateOf } from "../job/trial-states.js";
 import { get } from "../server.js";
 
 export function curvesPanel(watch) {
@@ -21,7 +22,8 @@ export function curvesPanel(watch) {
     panel.element.hidden = !curves.length;
     panel.say(null);
     if (!curves.length) return;
-    const kindOf = (curve) => (curve.number === watch.job.best?.trial ? "model" : curve.state);
+    const kindOf = (curve) =>
+      curve.number === watch.job.best?.trial ? "model" : stateOf(watch.job, curve.state);
     const kinds = Object.entries(Object.groupBy(curves, kindOf)).sort(
       ([a], [b]) => (a === "model") - (b === "model"),
     );

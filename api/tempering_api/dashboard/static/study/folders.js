@@ -3,7 +3,7 @@
 import { fill, html } from "../dom.js";
 import { bytes, count } from "../format.js";
 import { createPanel, loader } from "../job/panel.js";
-import { openTrial } from "../job/trial.js";
+import { openTrial } from "../job/trial-address.js";
 import { get } from "../server.js";
 import { button, numeric, table } from "../widgets.js";
 

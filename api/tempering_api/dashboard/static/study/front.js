@@ -7,7 +7,7 @@ import { fill, html } from "../dom.js";
 import { counted, number } from "../format.js";
 import { trialPoints } from "../job/axes.js";
 import { createPanel, loader } from "../job/panel.js";
-import { openTrial } from "../job/trial.js";
+import { openTrial } from "../job/trial-address.js";
 import { valuePicker } from "./values.js";
 
 export function frontPanel(watch) {
@@ -40,7 +40,10 @@ export function frontPanel(watch) {
     });
     const axis = (at, side) => {
       const along = [...points, ...front].map((point) => point[side]);
-      return axisAround(names[at], along, { log: spansDecades(along) });
+      return axisAround(names[at], along, {
+        title: watch.outline.valueTitles[at],
+        log: spansDecades(along),
+      });
     };
     const isPlane = directions.length === 2 && across === 0 && up === 1;
     chart.draw({

@@ -1,75 +1,109 @@
 // Parallel coordinates: a line for each trial. Dragging along an axis picks out a range of it.
 
 import { createChart } from "../charts/chart.js";
+import { dragAlongColumns } from "../charts/dragging.js";
 import { colour, plain } from "../charts/library.js";
-import { line } from "../charts/marks.js";
-import { extent, shareOf, spansDecades } from "../charts/scales.js";
+import { legend, line } from "../charts/marks.js";
+import { shareOf } from "../charts/scales.js";
 import { BANDS, shadesOf } from "../charts/shades.js";
 import { fill, html } from "../dom.js";
-import { cell, count, number, shortened } from "../format.js";
+import { choice, count, number } from "../format.js";
 import { createPanel, loader } from "../job/panel.js";
-import { openTrial } from "../job/trial.js";
+import { openTrial } from "../job/trial-address.js";
+import { abbreviated } from "../names.js";
+import { Refusal } from "../server.js";
 import { button } from "../widgets.js";
+import {
+  columnsOf,
+  heightsOf,
+  INACTIVE,
+  inWords,
+  isInside,
+  MOST_AXES,
+  MOST_VALUES,
+  rangeBetween,
+  shownColumns,
+  spanOf,
+} from "./columns.js";
 
-const [MOST_AXES, MOST_LABELS, LISTED] = [16, 8, 10];
-// A trial in which a parameter is inactive passes below that axis, at this height.
-const INACTIVE = -0.1;
+const [MOST_LABELS, LABEL_LENGTH, LISTED] = [8, 14, 10];
+const [BOTTOM, TOP] = [INACTIVE - 0.04, 1.05];
 
 export function parallelPanel(watch) {
+  const { outline } = watch;
   const chart = createChart("Each trial as a line across its parameters and values", 340);
-  const note = html("div.legend", { role: "status" });
-  const brushes = new Map();
-  const clear = button("Clear", () => (brushes.clear(), draw()), { class: "small" });
+  const [picks, note] = [html("div.legend", { role: "status" }), html("div.legend")];
+  const ranges = new Map();
+  const clear = button("Clear", () => (ranges.clear(), draw()), { class: "small" });
   const panel = createPanel("Parallel coordinates", {
     tools: clear,
-    content: [chart.element, note],
+    content: [dragAlongColumns(chart.element, () => shown.length, pick), picks, note],
     wide: true,
   });
-  let [trials, columns] = [null, null];
+  let [trials, columns, importances, shown] = [null, null, null, []];
 
-  function select({ x: [left, right], y }) {
-    const crossed = [...columns.keys()].filter((at) => at > left - 0.25 && at < right + 0.25);
-    for (const at of crossed) brushes.set(at, y);
+  function pick(place, shares) {
+    const heights = shares.map((share) => BOTTOM + share * (TOP - BOTTOM));
+    ranges.set(shown[place], rangeBetween(columns[shown[place]], heights));
     draw();
   }
 
   function draw() {
-    const isInside = (row) =>
-      [...brushes].every(
-        ([at, [low, high]]) => low <= columns[at].heights[row] && columns[at].heights[row] <= high,
-      );
-    const shades = shadesOf(trials.values, watch.outline.direction);
-    const rows = [...trials.numbers.keys()];
-    const chosen = rows.filter(isInside);
+    shown = shownColumns(outline, importances, ranges);
+    const [drawn, rows] = [shown.map((at) => columns[at]), [...trials.numbers.keys()]];
+    const isPicked = (row) =>
+      [...ranges].every(([at, range]) => isInside(range, columns[at].along[row]));
+    const {
+      others = [],
+      broken = [],
+      feasible = [],
+    } = Object.groupBy(rows, (row) =>
+      !isPicked(row) ? "others" : trials.feasible[row] ? "feasible" : "broken",
+    );
+    const heights = drawn.map(heightsOf);
     const paths = (some) =>
-      some.flatMap((row) => [...columns.map(({ heights }, x) => ({ x, y: heights[row] })), {}]);
-    const bands = Object.groupBy(chosen, (row) => shades.band(trials.values[row]));
-    const shade = (band) => colour(brushes.size ? "accent" : "blue", 1 - (0.8 * band) / BANDS);
+      some.flatMap((row) => [...heights.map((ys, x) => ({ x, y: ys[row] })), {}]);
+    const shades = shadesOf(
+      trials.values.filter((_, row) => trials.feasible[row]),
+      outline.direction,
+    );
+    const bands = Object.groupBy(feasible, (row) => shades.band(trials.values[row]));
+    const shade = (band) => colour(ranges.size ? "accent" : "blue", 1 - (0.8 * band) / BANDS);
     const worstFirst = Array.from({ length: BANDS }, (_, at) => BANDS - 1 - at);
+    const spans = shown.map((at) => ranges.has(at) && spanOf(columns[at], ranges.get(at)));
     chart.draw({
-      x: { label: "", choices: columns.map(({ label }) => label), more: { showline: false } },
-      y: { label: "", low: INACTIVE - 0.04, high: 1.05, more: { visible: false } },
+      x: { label: "", choices: drawn.map(({ axis }) => axis.label), more: { showline: false } },
+      y: { label: "", low: BOTTOM, high: TOP, more: { visible: false } },
       gutter: 8,
+      isFixed: true,
       marks: () => [
-        line("faint", paths(rows.filter((row) => !isInside(row))), { color: colour("edge", 0.2) }),
+        line("faint", paths(others), { color: colour("edge", 0.2) }),
+        line("faint", paths(broken)),
         worstFirst.map((band) => line("bars", paths(bands[band] ?? []), { color: shade(band) })),
       ],
-      layout: () => ({
-        ...frame(columns, brushes),
-        selections: [],
-        selectionrevision: Math.random(),
-      }),
-      select,
+      layout: () => frame(drawn, spans),
     });
-    clear.hidden = !brushes.size;
-    fill(note, described(watch, trials, chosen, brushes.size));
+    clear.hidden = !ranges.size;
+    const removable = ([at, range]) =>
+      button(`${inWords(columns[at], range)} ×`, () => (ranges.delete(at), draw()), {
+        class: "small",
+        title: "Remove this range",
+      });
+    fill(
+      picks,
+      ranges.size
+        ? [[...ranges].map(removable), picked(watch, trials, feasible, broken)]
+        : html("span", "Better trials are bolder. Drag along an axis to pick out trials."),
+    );
+    fill(note, remarks(outline, trials, importances));
   }
 
   async function load() {
-    trials = await watch.points();
-    panel.say(trials.total ? null : watch.lack);
-    if (!trials.total) return;
-    columns = columnsOf(watch.outline, trials);
+    const fresh = await watch.points();
+    panel.say(fresh.total ? null : watch.lack);
+    if (!fresh.total) return;
+    if (outline.axes.length > MOST_AXES) importances = await totalsOf(watch);
+    [trials, columns] = [fresh, columnsOf(outline, fresh)];
     draw();
   }
 
@@ -79,31 +113,31 @@ export function parallelPanel(watch) {
   };
 }
 
-function columnsOf({ axes, values }, trials) {
-  const valued = [trials.values, ...trials.others].map((along, at) => {
-    const [low, high] = extent(along);
-    return [{ label: values[at], low, high, log: spansDecades(along) }, along];
-  });
-  const all = [
-    ...axes.slice(0, MOST_AXES).map((axis, at) => [axis, trials.places[at]]),
-    ...valued.slice(0, 4),
-  ];
-  return all.map(([axis, along]) => {
-    const share = shareOf(axis);
-    const marked = axis.choices ? [...axis.choices.keys()] : [axis.low, axis.high];
-    const text = (at) => (axis.choices ? shortened(cell(axis.choices[at]), 12) : number(at, 3));
-    const labels = marked
-      .filter((_, at) => at % Math.ceil(marked.length / MOST_LABELS) === 0)
-      .map((at) => ({ y: share(at), text: plain(text(at)) }));
-    return {
-      label: axis.label,
-      labels,
-      heights: along.map((at) => (at === null ? INACTIVE : share(at))),
-    };
-  });
+/** Each parameter's importance for the first value, or null while there are too few trials. */
+async function totalsOf(watch) {
+  try {
+    return (await watch.importance(0)).totals;
+  } catch (error) {
+    if (error instanceof Refusal) return null;
+    throw error;
+  }
 }
 
-function frame(columns, brushes) {
+function labelsOf({ axis, along }) {
+  const all = axis.choices ? [...axis.choices.keys()] : [axis.low, axis.high];
+  const places = all.filter((_, at) => at % Math.ceil(all.length / MOST_LABELS) === 0);
+  const texts = places.map((at) => (axis.choices ? choice(axis.choices[at]) : number(at, 3)));
+  const share = shareOf(axis);
+  return [
+    ...abbreviated(texts, LABEL_LENGTH).map((text, at) => ({
+      y: share(places[at]),
+      text: plain(text),
+    })),
+    ...(along.includes(null) ? [{ y: INACTIVE, text: "inactive" }] : []),
+  ];
+}
+
+function frame(columns, spans) {
   const upright = (x, [y0, y1], color, width) => ({
     type: "line",
     x0: x,
@@ -116,19 +150,18 @@ function frame(columns, brushes) {
   return {
     shapes: [
       ...columns.map((_, x) => upright(x, [0, 1], colour("muted"), 1)),
-      ...[...brushes].map(([x, range]) => upright(x, range, colour("accent"), 6)),
+      ...spans.flatMap((span, x) => (span ? [upright(x, span, colour("accent"), 6)] : [])),
     ],
-    annotations: columns.flatMap(({ labels }, x) =>
-      labels.map((label) => ({ x, ...label, ...look })),
+    annotations: columns.flatMap((column, x) =>
+      labelsOf(column).map((label) => ({ x, ...label, ...look })),
     ),
   };
 }
 
-function described(watch, trials, chosen, isBrushed) {
-  if (!isBrushed)
-    return html("span", "Better trials are bolder. Drag a box along an axis to pick out trials.");
+/** How many trials lie in the ranges, and the best of them that meet the constraints. */
+function picked(watch, trials, feasible, broken) {
   const sign = watch.outline.direction === "maximize" ? -1 : 1;
-  const best = chosen
+  const best = feasible
     .toSorted((a, b) => sign * (trials.values[a] - trials.values[b]))
     .slice(0, LISTED);
   const open = (trial) =>
@@ -136,11 +169,25 @@ function described(watch, trials, chosen, isBrushed) {
       class: "small",
       "aria-label": `Open picked trial ${trial}`,
     });
-  const total = `${count(chosen.length)} of ${count(trials.numbers.length)} trials picked.`;
   return html(
-    "span.entry",
-    total,
-    best.length > 0 && " The best:",
+    "span.entry.wrapping",
+    `${count(feasible.length + broken.length)} of ${count(trials.numbers.length)} trials picked.`,
+    broken.length > 0 && ` Infeasible: ${count(broken.length)}.`,
+    best.length > 0 && (broken.length ? " The best feasible:" : " The best:"),
     best.map((row) => open(trials.numbers[row])),
   );
+}
+
+function remarks({ dimensions, values }, trials, importances) {
+  const which = importances ? `${MOST_AXES} most important` : `first ${MOST_AXES}`;
+  const sentences = [
+    dimensions > MOST_AXES && `The ${which} of ${count(dimensions)} parameters are shown.`,
+    values.length > MOST_VALUES && `The first ${MOST_VALUES} of ${values.length} values are shown.`,
+    trials.numbers.length < trials.total &&
+      `${count(trials.numbers.length)} of ${count(trials.total)} trials are drawn, with the best.`,
+  ];
+  return [
+    legend(trials.feasible.includes(false) && ["faint", "Break a constraint"]),
+    sentences.filter(Boolean).map((sentence) => html("span", sentence)),
+  ];
 }

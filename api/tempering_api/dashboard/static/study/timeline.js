@@ -5,7 +5,7 @@ import { bars, legend } from "../charts/marks.js";
 import { fill, html } from "../dom.js";
 import { capitalized, count, duration } from "../format.js";
 import { createPanel, loader } from "../job/panel.js";
-import { openTrial } from "../job/trial.js";
+import { openTrial } from "../job/trial-address.js";
 
 export function timelinePanel(watch) {
   const chart = createChart("The trials of each worker over time", 280);
