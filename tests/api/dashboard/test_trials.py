@@ -198,7 +198,7 @@ def test_long_names_with_one_beginning_are_told_apart(study, tell, visit, drawn)
         expect(panel(name).locator(labels)).to_have_count(count)
         texts = panel(name).locator(labels).all_text_contents()
         assert len(set(texts)) == count
-        assert max(map(len, texts)) <= 28, texts
+        assert max(map(len, texts)) <= 30, texts
     kinds = set(panel("Trials").locator("td:last-child").all_text_contents())
     assert sorted(kind[-5:] for kind in kinds) == ["large", "small"]
 

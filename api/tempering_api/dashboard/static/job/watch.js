@@ -4,8 +4,8 @@ import { abbreviated, withNames } from "../names.js";
 import { isLive } from "../progress.js";
 import { get } from "../server.js";
 
-// The longest title of a parameter's axis, in the smallest charts.
-const TITLE_LENGTH = 24;
+// The longest title of an axis, which must fit the small charts.
+const TITLE_LENGTH = 30;
 // The model of the trials is fitted again whenever they have grown by this factor.
 const GROWTH = 1.1;
 
