@@ -59,10 +59,13 @@ def load_data(spec: Spec, sources: Sources) -> None:
             table = _inline_table(objective.data)
         add_warnings(spec, *table.warnings)
         is_formula = bool(weighing) and not is_column(spec, table.columns)
-        known = {*spec.parameters, *objective.constants, *objective.let} if is_formula else set()
-        for name in weighing[1:] if is_formula else weighing[:1]:
-            if name not in known:
-                wanted.setdefault(name, ("objective.sigma", "in its formula: " * is_formula))
+        if is_formula:
+            known = {*spec.parameters, *objective.constants, *objective.let}
+            for name in (name for name in weighing[1:] if name not in known):
+                wanted.setdefault(name, ("objective.sigma", "in its formula: "))
+        elif weighing:
+            # It must be a column, even if the model has a built-in number of that name.
+            wanted[weighing[0]] = ("objective.sigma", "")
         matches = _matches(spec, table, wanted)
         table = with_numbered_groups(spec, table, matches)
         if all_columns:

@@ -7,10 +7,11 @@ from collections.abc import Iterable
 # A unit that stands in no brackets is recognized only if it is made of these common symbols.
 SYMBOL = (
     r"(?:[pnuµμmckMG]?(?:s|m|g|V|A|W|J|N|K|L|l|Hz|Pa|eV|mol|bar|[Oo]hm|Ω)"
-    r"|°[CF]?|%|sec|min|h|deg|rad|dB|ppm|rpm|counts|seconds|volts|a\.u\.)(?:\^?-?\d|[²³])?"
+    r"|(?i:[kmg]?(?:hz|ohm))|°[CF]?|%|sec|min|h|deg|rad|dB|ppm|rpm"
+    r"|counts|seconds|volts|a\.u\.)(?:\^?-?\d|[²³])?"
 )
 BARE_UNIT = rf"(?:1/)?{SYMBOL}(?:[/*·]{SYMBOL}){{0,4}}"
-BRACKETED_UNIT = r"\([^()]{1,40}\)|\[[^\[\]]{1,40}\]"
+BRACKETED_UNIT = r"\([^()]{1,40}\)|\[[^\[\]]{1,40}\]|\uff08[^\uff08\uff09]{1,40}\uff09"
 UNIT = re.compile(rf"{BRACKETED_UNIT}|{BARE_UNIT}|-")
 UNIT_AT_END = re.compile(rf"(?:{BRACKETED_UNIT}|(?:/ ?|, | in ){BARE_UNIT})$")
 IGNORED = re.compile(r"[\s_\u200b-\u200d\ufeff]+")

@@ -6,6 +6,9 @@ from tempering._spec.tables.cells import SEPARATORS
 from tempering._spec.tables.numbers import is_number
 from tempering._spec.tables.preview import SEARCHED_CHARACTERS, SEARCHED_LINES
 
+# This many lines with an open quote are looked into. Each may take a reading of all the others.
+MOST_TRIES = 8
+
 
 def with_headings_joined(text: str) -> str:
     """Put each row of words near the top on one line, with spaces for its quoted line breaks.
@@ -16,9 +19,10 @@ def with_headings_joined(text: str) -> str:
         return text
     lines = text[:SEARCHED_CHARACTERS].split("\n", SEARCHED_LINES)[:SEARCHED_LINES]
     joined: list[str] = []
-    at = done = 0
-    while at < len(lines):
-        count = _lines_of_row(lines[at:]) if lines[at].count('"') % 2 else 1
+    at = done = tries = 0
+    while at < len(lines) and tries < MOST_TRIES:
+        is_open = lines[at].count('"') % 2
+        count, tries = _lines_of_row(lines[at:]) if is_open else 1, tries + is_open
         if count > 1:
             joined += [
                 *lines[done:at],

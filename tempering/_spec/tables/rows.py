@@ -195,8 +195,9 @@ class _Collector:
 
     def _may_be_header(self, number: int, cells: list[str]) -> bool:
         words = cells[: filled_width(cells)]
+        are_names = len(set(words)) > 1 and all(map(is_text, words))
         stands_out = len(words) >= self.width or self.last_empty == number - 1
-        return stands_out and len(words) > 1 and all(map(is_text, words)) and self._is_text(cells)
+        return stands_out and are_names and self._is_text(cells)
 
     def _renames_columns(self, cells: list[str]) -> bool:
         """Whether a comment is the header with other names for some of the columns in use."""
@@ -266,7 +267,7 @@ class _Collector:
         for number in closing:
             self.misfits.pop(number, None)
         # With no column in use, only the header is wanted. Otherwise words would fail as numbers.
-        if self.places and (error := self._second_table_error([*closing, *labels])):
+        if self.places and (error := self._second_table_error([*closing, *labels, *self.totals])):
             raise error
         if self.misfits:
             raise self._misfit_error()

@@ -37,6 +37,8 @@ def test_a_loose_match_drops_no_sign_or_operator(read, heading, name):
         ("Run-Time (s)", "run_time"),
         ("x-axis", "x_axis"),
         ("IL-6", "IL6"),
+        ("-IM(Z)/OHM", "-Im(Z)"),
+        ("Signal\uff08mV\uff09", "signal"),
         ("Area m²", "area_m²"),
         ("A - B", "A-B"),
     ],
@@ -71,3 +73,8 @@ def test_columns_that_pick_from_one_array_share_their_numbers(read):
     columns, warnings = read(games, model, constants={"skill": [1, 2, 3], "bonus": [0, 1]})
     assert (columns["home"], columns["away"], columns["site"]) == ([0, 1, 2], [1, 2, 0], [0, 1, 0])
     assert "The groups in 'home' and 'away' are numbered from 0: 'Ajax', 'PSV', 'AZ'" in warnings
+
+
+def test_a_missing_column_of_uncertainties_is_refused_though_it_has_a_built_in_s_name(read):
+    with pytest.raises(SpecError, match=r"objective\.sigma: unknown name 'e'"):
+        read("t,y\n1,2\n2,4", "y ~ a*e**t", sigma="e")
