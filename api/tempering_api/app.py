@@ -11,6 +11,7 @@ from tempering_api.dashboard import add_dashboard
 from tempering_api.errors import Refusal, add_error_handlers
 from tempering_api.metrics import Metrics, Recorder
 from tempering_api.openapi import DESCRIPTION, complete_document
+from tempering_api.queries import QueryWarner
 from tempering_api.routes import cluster, draws, events, files, health, jobs, trials
 from tempering_services import Service
 
@@ -42,6 +43,7 @@ def create_app(service: Service, access: Access, allow_code: bool) -> FastAPI:
     app.include_router(health.router)
     add_dashboard(app)
     add_error_handlers(app)
+    app.add_middleware(QueryWarner)
     app.add_middleware(Guard, access=access)
     app.add_middleware(Recorder, metrics=app.state.metrics)
     bodies = (Spec, jobs.Resumption, trials.Outcome, trials.Intermediate)

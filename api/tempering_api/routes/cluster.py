@@ -3,10 +3,10 @@
 from fastapi import APIRouter
 from pydantic import Field
 
-from tempering_api.routes import TheService
+from tempering_api.routes import TheService, ThreadedRoute
 from tempering_services.cluster.view import Cluster
 
-router = APIRouter(tags=["server"])
+router = APIRouter(tags=["server"], route_class=ThreadedRoute)
 
 
 class ClusterAndQueue(Cluster):

@@ -6,11 +6,11 @@ from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel
 
 from tempering._run.interface.draws import NOT_SAMPLING, draws_csv, stored_draws
-from tempering_api.routes import JobId, TheService
+from tempering_api.routes import JobId, TheService, ThreadedRoute
 from tempering_api.routes.trials import CSV
 from tempering_services import Conflict
 
-router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
+router = APIRouter(prefix="/v1/jobs", tags=["jobs"], route_class=ThreadedRoute)
 
 
 class DrawTable(BaseModel):

@@ -14,10 +14,10 @@ from fastapi import APIRouter, Header, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from sse_starlette import EventSourceResponse, ServerSentEvent
 
-from tempering_api.routes import LARGEST_NUMBER, JobId, TheService
+from tempering_api.routes import LARGEST_NUMBER, JobId, TheService, ThreadedRoute
 from tempering_services import NotFound, Service, StoredEvent
 
-router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
+router = APIRouter(prefix="/v1/jobs", tags=["jobs"], route_class=ThreadedRoute)
 
 MEDIA_TYPE = "text/event-stream"
 # This is well under the 30 to 60 s of silence after which proxies close a connection.

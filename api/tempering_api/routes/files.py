@@ -5,9 +5,11 @@ from urllib.parse import quote
 from fastapi import APIRouter, Response
 from pydantic import BaseModel
 
-from tempering_api.routes import JobId, TheService, TrialNumber
+from tempering_api.routes import JobId, TheService, ThreadedRoute, TrialNumber
 
-router = APIRouter(prefix="/v1/jobs/{id}/trials/{number}/files", tags=["trials"])
+router = APIRouter(
+    prefix="/v1/jobs/{id}/trials/{number}/files", tags=["trials"], route_class=ThreadedRoute
+)
 
 BINARY = "application/octet-stream"
 # A trial may have written a page or a script, which no browser may run as this server's own.

@@ -6,9 +6,9 @@ from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import BaseModel
 
-from tempering_api.routes import TheService
+from tempering_api.routes import TheService, ThreadedRoute
 
-router = APIRouter(tags=["server"])
+router = APIRouter(tags=["server"], route_class=ThreadedRoute)
 
 
 class Condition(BaseModel):

@@ -14,10 +14,10 @@ from tempering import Spec, SpecError
 from tempering._run.interface.trials import Given, Trial, trials_csv
 from tempering_api.bodies import read_json
 from tempering_api.openapi import json_body
-from tempering_api.routes import LARGEST_NUMBER, JobId, TheService, TrialNumber
+from tempering_api.routes import LARGEST_NUMBER, JobId, TheService, ThreadedRoute, TrialNumber
 from tempering_services import Service
 
-router = APIRouter(prefix="/v1/jobs", tags=["trials"])
+router = APIRouter(prefix="/v1/jobs", tags=["trials"], route_class=ThreadedRoute)
 
 CSV = "text/csv"
 # The number of trials read at once. Trades the number of requests against the memory of one
