@@ -35,6 +35,7 @@ FORMATS: dict[str, Format | None] = {
 }
 
 Model = TypeVar("Model", bound=BaseModel)
+Answer = TypeVar("Answer")
 
 
 async def read_spec(request: Request) -> Spec:
@@ -54,7 +55,22 @@ async def read_spec(request: Request) -> Spec:
 
 async def read_json(request: Request, model: type[Model]) -> Model:
     """Read a small JSON body, whatever its Content-Type says. An empty one counts as `{}`."""
-    content = await limited(request, SMALL_BYTES).body()
+    return _validated(await limited(request, SMALL_BYTES).body(), model)
+
+
+async def read_upload(
+    request: Request, model: type[Model], use: Callable[[Model, bytes | None], Answer]
+) -> Answer:
+    """Call `use` in a thread, with an upload's JSON part `fields` and its `file`, if it has one."""
+    async with limited(request, SPEC_BYTES).form(max_part_size=SPEC_BYTES) as form:
+        fields, file = form.get("fields"), form.get("file")
+        given = _validated(fields.encode() if isinstance(fields, str) else b"", model)
+        if not isinstance(file, UploadFile):
+            return await _checked(request, 0, lambda: use(given, None))
+        return await _checked(request, file.size or 0, lambda: use(given, file.file.read()))
+
+
+def _validated(content: bytes, model: type[Model]) -> Model:
     try:
         return model.model_validate_json(content.strip() or b"{}")
     except ValidationError as error:
@@ -80,7 +96,7 @@ def limited(request: Request, limit: int) -> Request:
     return Request(request.scope, receive)
 
 
-async def _checked(request: Request, size: int, check: Callable[[], Spec]) -> Spec:
+async def _checked(request: Request, size: int, check: Callable[[], Answer]) -> Answer:
     """Parse a spec in a thread. Large ones go one at a time, since parsing takes much memory."""
     state = request.app.state
     async with state.large_body if size > SMALL_BYTES else state.submitting:

@@ -3,20 +3,19 @@
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Query, Request, Response
-from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
-from pydantic import BaseModel, Field
 from pydantic_core import to_json
 
-from tempering._run.interface import State, limits
-from tempering_api.bodies import SPEC_BYTES, limited, read_json
+from tempering._run.interface import State
+from tempering._run.interface.inspection import Draft
+from tempering_api.bodies import read_upload
 from tempering_api.dashboard import drafts, progress, study
 from tempering_api.dashboard.job_views import JobViewCache
 from tempering_api.dashboard.trials import Filter
 from tempering_api.dashboard.trials_file import marked_csv
-from tempering_api.routes import LARGEST_NUMBER, JobId, TheService
+from tempering_api.routes import LARGEST_NUMBER, JobId, TheService, ThreadedRoute
 
-router = APIRouter(prefix="/dashboard")
+router = APIRouter(prefix="/dashboard", route_class=ThreadedRoute)
 
 TIMELINE_TRIALS = 500
 
@@ -28,11 +27,6 @@ async def _views(request: Request) -> JobViewCache:
 
 
 TheViews = Annotated[JobViewCache, Depends(_views)]
-
-
-class Draft(BaseModel):
-    formula: str = Field(max_length=limits.FORMULA_LENGTH)
-    columns: list[str] = Field([], max_length=limits.DATA_COLUMNS)
 
 
 @router.get("/health")
@@ -127,16 +121,9 @@ def get_folders(id: JobId, service: TheService) -> Response:
     return _json(service.folder_sizes(id))
 
 
-@router.post("/table")
-async def preview_table(request: Request) -> Response:
-    content = await limited(request, SPEC_BYTES).body()
-    return _json(await run_in_threadpool(drafts.preview, content))
-
-
-@router.post("/unknowns")
-async def find_unknowns(request: Request) -> Response:
-    draft = await read_json(request, Draft)
-    return _json(await run_in_threadpool(drafts.unknowns, draft.formula, draft.columns))
+@router.post("/draft")
+async def review_draft(request: Request) -> Response:
+    return _json(await read_upload(request, Draft, drafts.review))
 
 
 def _json(content: Any) -> Response:

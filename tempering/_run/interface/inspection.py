@@ -1,14 +1,14 @@
 """Reading a job's tables and evaluating its formulas, so that the dashboard can draw them."""
 
 from tempering._compiler.formulas import call, compile_constraints
-from tempering._compiler.formulas.names import BUILT_IN, NOTHING, located
-from tempering._compiler.formulas.syntax import parse
 from tempering._core.losses import LOSSES
 from tempering._core.native import Floats, Native
-from tempering._objectives.kinds import compile_objective, free_names
+from tempering._objectives.checking import drafts
+from tempering._objectives.checking.drafts import Draft
+from tempering._objectives.kinds import compile_objective, data_rows, free_names
 from tempering._objectives.kinds.formulas import compile_priors
 from tempering._objectives.kinds.linear import COEFFICIENTS, candidate_columns
 from tempering._spec.columns import packed
 from tempering._spec.space import Space
-from tempering._spec.tables import TableError, folded, read_table
-from tempering._spec.tables.text import decode
+from tempering._spec.tables import TableError, read_table
+from tempering._spec.tables.reading import sheet_titles

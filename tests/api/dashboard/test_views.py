@@ -186,14 +186,6 @@ def test_a_view_that_a_job_does_not_have_is_refused(ended, http, name):
     assert http.get(f"/dashboard/jobs/{ended(spec)['id']}/{name}").status_code == 409
 
 
-def test_a_preview_starts_below_a_title_and_bears_two_columns_of_one_name(http):
-    rows = "".join(f"{n},{n * n}\n" for n in range(9))
-    found = http.post("/dashboard/table", content=f"Run 4\n\nt,y\n{rows}").json()
-    assert found["first"] == [["t", list("0123")], ["y", list("0149")]]
-    twice = http.post("/dashboard/table", content="t,y,note,note\n1,2,a,b\n").json()
-    assert (found["rows"], twice["rows"], twice["columns"][:2]) == (9, 1, ["t", "y"])
-
-
 def test_a_fit_is_drawn_while_one_of_its_parameters_is_inactive(ended, view):
     spec = fit_of("y ~ a*exp(-k*t) + 9*bent + c")
     spec["parameters"] |= {
@@ -203,14 +195,6 @@ def test_a_fit_is_drawn_while_one_of_its_parameters_is_inactive(ended, view):
     job = ended(spec)
     assert "c" not in job["best"]["parameters"]
     assert np.sum(np.square(view(job, "fit")["residuals"])) == pytest.approx(job["best"]["value"])
-
-
-def test_the_unknowns_of_a_formula_are_what_no_column_or_built_in_explains(http):
-    draft = {
-        "formula": "`Air speed` ~ a*exp(-gamma*time) + pi*e*a",
-        "columns": ["Air speed", "Time"],
-    }
-    assert http.post("/dashboard/unknowns", json=draft).json() == ["a", "gamma", "e"]
 
 
 def test_only_the_package_s_static_files_are_served(http):

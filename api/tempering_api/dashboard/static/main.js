@@ -1,15 +1,15 @@
 // Shows the page that the address names, or the sign-in if the server wants a token.
 
 import "./charts/library.js";
-import { learnCaller, maySubmit } from "./caller.js";
+import { forgetCaller, learnCaller, maySubmit } from "./caller.js";
 import { watchConnection } from "./connection.js";
 import { jobPage } from "./pages/job.js";
 import { jobsPage } from "./pages/jobs.js";
-import { newJobPage } from "./pages/new-job.js";
+import { forgetForm, newJobPage } from "./pages/new-job.js";
 import { signInPage } from "./pages/sign-in.js";
 import { whenTurnedAway } from "./server.js";
 import { offerThemes } from "./theme.js";
-import { forgetToken, storedToken } from "./token.js";
+import { forgetToken, signOutEverywhere, storedToken, whenSignedOutElsewhere } from "./token.js";
 
 const main = document.querySelector("main");
 const signOut = document.getElementById("sign-out");
@@ -46,14 +46,20 @@ function showAddressed() {
   }
 }
 
-whenTurnedAway(() => {
+/** Ask for a token, with nothing left of the last user's. */
+function startOver() {
   if (isSigningIn()) return;
   forgetToken();
+  forgetCaller();
+  forgetForm();
   show(() => signInPage(showAddressed));
-});
+}
+
+whenTurnedAway(startOver);
+whenSignedOutElsewhere(startOver);
 signOut.onclick = () => {
-  forgetToken();
-  location.reload();
+  signOutEverywhere();
+  startOver();
 };
 addEventListener("hashchange", showAddressed);
 offerThemes(document.getElementById("theme"));

@@ -4,10 +4,15 @@ import { storedToken } from "./token.js";
 
 // A look that takes longer is given up, since a connection can die without a word.
 const PATIENCE_MS = 30_000;
+// An upload also gets the time to cross a slow line, and to be checked by a busy server.
+const SLOWEST_BYTES_PER_MS = 50;
+const CHECKING_MS = 120_000;
 const PROXY_FAILURES = [502, 503, 504];
 
+export const UNREACHABLE = "The server cannot be reached.";
+
 export class Unreachable extends Error {
-  message = "The server cannot be reached.";
+  message = UNREACHABLE;
 }
 
 /** The server said no. `field` is the path of the field at fault, or empty. */
@@ -33,9 +38,15 @@ export function get(path, query = {}, token = storedToken()) {
 }
 
 /** A plain object goes as JSON; a file or a form goes as it is. */
-export function post(path, body = {}) {
-  const plain = body.constructor === Object;
-  return exchange(path, { method: "POST", body: plain ? JSON.stringify(body) : body }, "json");
+export function post(path, body = {}, headers = {}) {
+  const content = body.constructor === Object ? JSON.stringify(body) : body;
+  const signal = body instanceof FormData ? AbortSignal.timeout(uploadPatience(body)) : null;
+  return exchange(path, { method: "POST", body: content, headers, signal }, "json");
+}
+
+function uploadPatience(form) {
+  const bytes = [...form.values()].reduce((sum, part) => sum + (part.size ?? 0), 0);
+  return Math.ceil(CHECKING_MS + bytes / SLOWEST_BYTES_PER_MS);
 }
 
 export const remove = (path) => exchange(path, { method: "DELETE" }, "text");
@@ -43,7 +54,7 @@ export const remove = (path) => exchange(path, { method: "DELETE" }, "text");
 export const getBlob = (path) => exchange(path, {}, "blob");
 
 async function exchange(address, options, reading, token = storedToken()) {
-  const headers = token ? { Authorization: `Bearer ${token}` } : {};
+  const headers = { ...options.headers, ...(token && { Authorization: `Bearer ${token}` }) };
   let response;
   try {
     response = await fetch(address, { ...options, headers, cache: "no-store" });

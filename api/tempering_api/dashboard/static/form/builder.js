@@ -1,8 +1,10 @@
 // The fields that make a spec from a formula or a model.
 
 import { html } from "../dom.js";
-import { post } from "../server.js";
+import { whenReconnected } from "../connection.js";
+import { forBuilder } from "./advice.js";
 import { dataField } from "./data.js";
+import { exampleValues } from "./example-values.js";
 import {
   blameField,
   codeInput,
@@ -15,45 +17,74 @@ import {
 } from "./fields.js";
 import { limitFields } from "./limits.js";
 import { parameterRows } from "./parameters.js";
+import { reviewer } from "./review.js";
+import { roleRows } from "./roles.js";
 
 const TYPING_MS = 250;
 const LOSSES = { squares: "Squares", absolute: "Absolute", huber: "Huber", cauchy: "Cauchy" };
 const DECIMALS = { "": "As the file shows", ".": "Point", ",": "Comma" };
+const SIGMA = "objective.sigma";
 
-/** `kind` is the objective's field: "expression" or "model". */
-export function specBuilder(kind) {
+/** `kind` is the objective's field: "expression" or "model". `signal` ends the form's life. */
+export function specBuilder(kind, signal) {
   const formula = formulaField(kind);
-  const data = kind === "model" ? dataField(dataChanged) : null;
-  const [parameters, limits] = [parameterRows(), limitFields()];
+  const data = kind === "model" ? dataField(() => example.leave(), follow) : null;
+  const [roles, parameters, limits] = [roleRows(follow), parameterRows(), limitFields()];
   const settings = settingFields(kind);
+  const valued = { ...limits.fields, ...settings };
+  const example = exampleValues(formula.control, valued, parameters);
   const fields = {
     [`objective.${kind}`]: formula,
-    ...(data && { "objective.data": data }),
-    ...limits.fields,
-    ...settings,
+    ...(data && { "objective.data": data, ...data.fields }),
+    ...valued,
   };
   const setting = (path) => settings[path]?.control.value.trim() || undefined;
-  let typing = null;
-  let asked = 0;
+  const reading = () =>
+    data?.file && { ...data.read(), sigma: setting(SIGMA), decimal: setting("objective.decimal") };
+  const review = reviewer(() => ({
+    fields: { formula: formula.control.value, roles: roles.read(), ...reading() },
+    file: data?.file,
+  }));
+  let [typing, previewed] = [null, null];
 
-  async function findUnknowns() {
+  /** Show the names and the file as the server sees them now, and return its objection. */
+  async function refresh() {
     clearTimeout(typing);
-    const question = ++asked;
-    const text = formula.control.value;
-    const askable = text.trim() && data?.file !== null;
-    const names = askable
-      ? await post("dashboard/unknowns", { formula: text, columns: data?.columns })
-      : [];
-    if (question === asked) parameters.show(names);
+    if (data && !data.file) return null;
+    const found = await review();
+    if (data && !data.file) return null;
+    if (found.names) {
+      roles.show(found.names);
+      parameters.show(found.names.filter((each) => each.role === "parameter").map((e) => e.name));
+    }
+    // A half-written formula says nothing of the header, so it leaves the preview as it is.
+    const isHalfWritten = !found.names && found.table && previewed === data.file;
+    if (data && !isHalfWritten) showFile(found);
+    return found.problem;
   }
 
-  // A formula that is half written is no fault yet.
-  const followFormula = () => findUnknowns().catch(() => {});
+  function showFile(found) {
+    const isNew = previewed !== data.file;
+    previewed = data.file;
+    data.show(found);
+    offerColumns(settings[SIGMA].control, found.table?.columns ?? []);
+    data.clear();
+    if (found.problem?.field !== "objective.data") return;
+    (isNew ? data.blame : data.mention)(forBuilder(found.problem.message));
+  }
 
-  function dataChanged() {
-    const columns = [["", "None"], ...data.columns.map((name) => [name, name])];
-    settings["objective.sigma"].control.replaceChildren(...options(columns));
-    followFormula();
+  // A formula that is half written is no fault yet, and Start reports whatever else went wrong.
+  function follow() {
+    refresh().catch((error) => {
+      if (!data?.file || previewed === data.file) return;
+      data.show(null);
+      data.mention(error.message);
+    });
+  }
+
+  function followSoon() {
+    clearTimeout(typing);
+    typing = setTimeout(follow, TYPING_MS);
   }
 
   function clear() {
@@ -66,8 +97,8 @@ export function specBuilder(kind) {
     if (data && !data.file) throw new Fault("objective.data", "Add a file of data.");
     if (!formula.control.value.trim())
       throw new Fault("objective", "Write a formula, or pick an example.");
-    await findUnknowns();
-    const fit = ["loss", "sigma", "decimal"].map((name) => [name, setting(`objective.${name}`)]);
+    const problem = await refresh();
+    if (problem) throw new Fault(problem.field, problem.message);
     const spec = {
       name: setting("name"),
       seed: typedNumber(settings.seed.control),
@@ -76,11 +107,7 @@ export function specBuilder(kind) {
         ?.split("\n")
         .filter((line) => line.trim()),
       parameters: parameters.read(),
-      objective: {
-        [kind]: formula.control.value,
-        data: data?.file.name,
-        ...Object.fromEntries(fit),
-      },
+      objective: { [kind]: formula.control.value, loss: setting("objective.loss"), ...reading() },
       stop: limits.read(),
     };
     if (!Object.keys(spec.parameters).length)
@@ -88,29 +115,63 @@ export function specBuilder(kind) {
     return { text: JSON.stringify(spec), files: data ? [data.file] : [] };
   }
 
-  async function fill(example) {
-    asked++;
+  /** All that the form holds, in the shape of an example. */
+  function save() {
+    const values = Object.entries(valued).map(([path, { control }]) => [path, control.value]);
+    return {
+      formula: formula.control.value,
+      parameters: parameters.save(),
+      values: Object.fromEntries(values),
+      roles: roles.read(),
+      data: data?.save(),
+      followed: example.save(),
+    };
+  }
+
+  /** Takes an example, or what `save` gave. */
+  function restore(saved) {
     clear();
-    formula.control.value = example.formula;
-    parameters.fill(example.parameters);
-    limits.fill(example.stop ?? {});
-    for (const [path, { control }] of Object.entries(settings)) {
-      control.value = example.settings[path] ?? control.options?.[0].value ?? "";
+    formula.control.value = saved.formula;
+    parameters.fill(saved.parameters);
+    roles.restore(saved.roles ?? {});
+    roles.show([]);
+    if (data) offerColumns(settings[SIGMA].control, [], saved.values[SIGMA] ?? "");
+    for (const [path, { control }] of Object.entries(valued)) {
+      control.value = saved.values[path] ?? control.options?.[0].value ?? "";
     }
-    await data?.choose(example.data());
+    example.restore(saved);
+    data?.restore(saved.data);
   }
 
   function blame(fault) {
-    if (fault.field.startsWith("parameters")) parameters.blame(fault.message, fault.field);
-    else return blameField({ ...fields, objective: formula }, fault);
+    const message = forBuilder(fault.message);
+    if (fault.field.startsWith("parameters")) parameters.blame(message, fault.field);
+    else return blameField({ ...fields, objective: formula }, { field: fault.field, message });
     return true;
   }
 
-  formula.control.addEventListener("input", () => {
-    clearTimeout(typing);
-    typing = setTimeout(followFormula, TYPING_MS);
-  });
-  return { element: laidOut([data, formula, parameters], limits, settings), read, fill, blame };
+  const ways = ["objective.sheet", "objective.columns", "objective.decimal", SIGMA];
+  for (const each of [formula, ...ways.map((path) => fields[path])]) {
+    each?.control.addEventListener("input", followSoon);
+  }
+  whenReconnected(follow, signal);
+  formula.element.append(example.note);
+  return {
+    element: laidOut([data, formula, roles, parameters], limits, settings),
+    isEmpty: () => !formula.control.value.trim() && !data?.file,
+    read,
+    save,
+    restore,
+    blame,
+  };
+}
+
+/** A chosen column stays chosen even if the file lacks it, so that it is never dropped unseen. */
+function offerColumns(menu, columns, chosen = menu.value) {
+  const lacking = chosen && !columns.includes(chosen) ? [[chosen, `${chosen} (missing)`]] : [];
+  const pairs = [["", "None"], ...[...new Set(columns)].map((name) => [name, name]), ...lacking];
+  menu.replaceChildren(...options(pairs));
+  menu.value = chosen;
 }
 
 function formulaField(kind) {
@@ -126,7 +187,7 @@ function formulaField(kind) {
 function settingFields(kind) {
   const fit = {
     "objective.loss": field("Loss", select(LOSSES)),
-    "objective.sigma": field("Column of uncertainties", select({ "": "None" })),
+    [SIGMA]: field("Column of uncertainties", select({ "": "None" })),
     "objective.decimal": field("Decimal mark", select(DECIMALS)),
   };
   const direction = field("Direction", select({ minimize: "Minimize", maximize: "Maximize" }));

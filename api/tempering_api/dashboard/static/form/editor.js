@@ -2,6 +2,7 @@
 
 import { fill, html } from "../dom.js";
 import { button } from "../widgets.js";
+import { forEditor } from "./advice.js";
 import { codeInput, Fault, field, filePicker, snapshot } from "./fields.js";
 
 const PLACEHOLDER = `[parameters]
@@ -54,14 +55,19 @@ export function specEditor() {
       if (!text.control.value.trim()) throw new Fault("", "Write a spec, or pick an example.");
       return { text: text.control.value, files: [...files.values()] };
     },
-    fill(example) {
+    isEmpty: () => !text.control.value.trim() && !files.size,
+    save: () => ({ text: text.control.value, files: [...files.values()] }),
+    /** Takes an example, or what `save` gave. */
+    restore(saved) {
       text.clear();
-      text.control.value = example.text;
+      text.control.value = saved.text;
       files.clear();
+      for (const file of saved.files ?? []) files.set(file.name, file);
       showFiles();
     },
     blame(fault) {
-      text.blame(fault.field ? `In ${fault.field}: ${fault.message}` : fault.message);
+      const cause = forEditor(fault.message);
+      text.blame(fault.field ? `In ${fault.field}: ${cause}` : cause);
       return true;
     },
   };

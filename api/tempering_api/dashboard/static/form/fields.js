@@ -35,20 +35,25 @@ export function errorLine(...controls) {
     for (const control of controls) control.ariaInvalid = null;
   }
 
-  function blame(cause, control = controls[0]) {
+  /** Show the error, and leave the focus with whatever the user is typing in. */
+  function mention(cause, control = controls[0]) {
     clear();
-    element.textContent = capitalized(cause);
-    if (!control) return;
-    control.ariaInvalid = "true";
-    control.closest("details")?.setAttribute("open", "");
-    control.focus();
+    // A file's name that begins the message must keep its case.
+    element.textContent = /^[^:]*\.\w+: /.test(cause) ? cause : capitalized(cause);
+    if (control) control.ariaInvalid = "true";
+  }
+
+  function blame(cause, control = controls[0]) {
+    mention(cause, control);
+    control?.closest("details")?.setAttribute("open", "");
+    control?.focus();
   }
 
   for (const control of controls) {
     control.setAttribute("aria-describedby", element.id);
     control.addEventListener("input", clear);
   }
-  return { element, clear, blame };
+  return { element, clear, mention, blame };
 }
 
 export function field(label, control, hint) {

@@ -5,38 +5,71 @@ import { specBuilder } from "../form/builder.js";
 import { EXAMPLES } from "../form/examples.js";
 import { Fault } from "../form/fields.js";
 import { specEditor } from "../form/editor.js";
-import { post } from "../server.js";
+import { submitter } from "../form/submission.js";
+import { Unreachable } from "../server.js";
 import { button, pageTitle, switcher } from "../widgets.js";
 
 const KINDS = { expression: "Formula", model: "Fit to data", spec: "Spec" };
+const NO_ANSWER = "No answer came. Press Start job again: the same job is never started twice.";
 
 // Kept, so that one can come back from a job, change a bound and start again.
 let page = null;
+let life = new AbortController();
 
 export function newJobPage() {
-  return (page ??= build());
+  return (page ??= build(life.signal));
 }
 
-function build() {
+/** Drop what was typed and the files, which the next user of this tab must not get. */
+export function forgetForm() {
+  life.abort();
+  [page, life] = [null, new AbortController()];
+}
+
+function build(signal) {
   const forms = {
-    expression: specBuilder("expression"),
-    model: specBuilder("model"),
+    expression: specBuilder("expression", signal),
+    model: specBuilder("model", signal),
     spec: specEditor(),
   };
   const kind = switcher("Kind of job", KINDS, showKind);
   const trouble = html("p.notice.bad", { role: "alert" });
   const start = html("button.primary", "Start job");
-  let filled = Promise.resolve();
+  const undoing = html(
+    "div.row.undo",
+    { hidden: true },
+    html("span.muted", "This replaced what was here before."),
+    button("Undo", undo),
+  );
+  const send = submitter();
+  // What each example replaced, the latest last.
+  const replaced = [];
+  let isEdited = false;
 
   function showKind() {
     trouble.textContent = "";
     for (const [name, form] of Object.entries(forms)) form.element.hidden = name !== kind.value;
+    undoing.hidden = replaced.at(-1)?.kind !== kind.value;
+  }
+
+  function show(saved) {
+    [kind.value, isEdited] = [saved.kind, false];
+    showKind();
+    forms[saved.kind].restore(saved);
   }
 
   function choose(example) {
-    kind.value = example.kind;
-    showKind();
-    filled = forms[example.kind].fill(example);
+    const form = forms[example.kind];
+    if (!form.isEmpty()) replaced.push({ kind: example.kind, ...form.save() });
+    show(example);
+  }
+
+  function undo() {
+    const earlier = replaced.pop();
+    // What was typed since the example is the user's work too, so another Undo brings it back.
+    if (isEdited) replaced.push({ kind: kind.value, ...forms[kind.value].save() });
+    show(earlier);
+    forms[kind.value].element.querySelector("textarea").focus();
   }
 
   async function submit(event) {
@@ -45,36 +78,44 @@ function build() {
     const form = forms[kind.value];
     [start.ariaDisabled, start.textContent, trouble.textContent] = ["true", "Starting…", ""];
     try {
-      await filled;
-      location.hash = `#/jobs/${(await post("v1/jobs", upload(await form.read()))).id}`;
+      const job = await send(await form.read());
+      if (!signal.aborted) location.hash = `#/jobs/${job.id}`;
     } catch (error) {
       const aboutSpec = error instanceof Fault || error.status === 422;
-      if (!(aboutSpec && form.blame(error)))
+      if (error instanceof Unreachable) trouble.textContent = NO_ANSWER;
+      else if (!(aboutSpec && form.blame(error)))
         trouble.textContent = [error.field, error.message].filter(Boolean).join(": ");
     } finally {
       [start.ariaDisabled, start.textContent] = [null, "Start job"];
     }
   }
 
-  function submitOnControlEnter(event) {
-    if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) submit(event);
+  function followShortcut(event) {
+    if (!event.ctrlKey && !event.metaKey) return;
+    if (event.key === "Enter") submit(event);
+    // After an edit, the browser's own undo has something more recent to take back.
+    if (event.key.toLowerCase() === "z" && !event.shiftKey && !isEdited && !undoing.hidden) {
+      event.preventDefault();
+      undo();
+    }
   }
 
   showKind();
   const parts = Object.values(forms).map((form) => form.element);
   const shortcut = html("span.hint.minor", "or Ctrl+Enter");
-  const events = { onsubmit: submit, onkeydown: submitOnControlEnter };
   const form = html(
     "form.card.stack",
-    events,
+    // Without `autocomplete`, a browser may put the last user's text back after a reload.
+    { onsubmit: submit, oninput: () => (isEdited = true), autocomplete: "off" },
     kind.element,
+    undoing,
     parts,
     html("div.stack.tight.start", trouble, html("div.row", start, shortcut)),
   );
   return html(
     "div.stack",
     html("header.heading", pageTitle("New job")),
-    html("div.with-examples", examples(choose), form),
+    html("div.with-examples", { onkeydown: followShortcut }, examples(choose), form),
   );
 }
 
@@ -91,11 +132,4 @@ function examples(choose) {
     html("h2", "Start from an example"),
     EXAMPLES.map(item),
   );
-}
-
-function upload({ text, files }) {
-  const body = new FormData();
-  body.append("spec", new Blob([text]), "spec");
-  for (const file of files) body.append("file", file);
-  return body;
 }
