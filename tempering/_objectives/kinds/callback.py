@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tempering._core.native import Floats, Native
+from tempering._objectives.kinds.differentiated import Differentiated
 from tempering._objectives.kinds.residuals import (
     Differences,
     ResidualFunction,
@@ -151,6 +152,9 @@ class Callback:
         return flat
 
     def _wrap(self, function: Callable[..., Any]) -> VectorFunction:
+        if isinstance(self._gradient, str):
+            differentiated = Differentiated(function, self._space, self._gradient)
+            return VectorFunction(differentiated.value_and_gradient, None)
         arguments = self._space.arguments
         return VectorFunction(lambda inputs: function(**arguments(inputs)), None)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tempering._core.native import Floats
+from tempering._objectives.kinds.differentiated import Differentiated
 from tempering._objectives.user_code.values import is_plain, residual_array
 from tempering._spec.space import Space
 
@@ -37,6 +38,8 @@ def residual_function(
     function: Callable[..., Any], space: Space, gradient: bool | str
 ) -> ResidualFunction:
     """Adapt a function of named parameters. `gradient` is the spec's field of that name."""
+    if isinstance(gradient, str):
+        return _by_library(Differentiated(function, space, gradient))
     if not gradient:
         return ResidualFunction(lambda inputs: residual_array(function(**space.arguments(inputs))))
 
@@ -48,6 +51,15 @@ def residual_function(
         return residuals, _given_jacobian(returned[1], residuals.size, space)
 
     return ResidualFunction(lambda inputs: linearized(inputs)[0], linearized)
+
+
+def _by_library(function: Differentiated) -> ResidualFunction:
+    def linearized(inputs: Floats) -> tuple[Floats, Floats]:
+        returned, jacobian = function.linearized(inputs)
+        residuals = residual_array(returned)
+        return residuals, np.zeros((residuals.size, inputs.size)) if jacobian is None else jacobian
+
+    return ResidualFunction(lambda inputs: residual_array(function.value(inputs)), linearized)
 
 
 def _given_jacobian(given: Any, rows: int, space: Space) -> Floats:

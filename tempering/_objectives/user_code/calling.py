@@ -19,12 +19,15 @@ import traceback
 from collections.abc import Callable, Generator, Mapping
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, TypedDict
 
 if __package__:
-    from tempering._objectives.user_code.values import real_values
+    from tempering._objectives.user_code.differentiation import with_arrays
+    from tempering._objectives.user_code.values import real_values, residual_array
 else:
-    real_values = runpy.run_path(str(Path(__file__).with_name("values.py")))["real_values"]
+    _values = runpy.run_path(str(Path(__file__).with_name("values.py")))
+    real_values, residual_array = _values["real_values"], _values["residual_array"]
+    with_arrays = runpy.run_path(str(Path(__file__).with_name("differentiation.py")))["with_arrays"]
 
 # An exception's message may hold a whole array; its traceback is kept apart from this.
 MESSAGE_CHARACTERS = 1000
@@ -32,6 +35,16 @@ RELATIVE_IMPORT = re.compile(rb"^[ \t]*from[ \t]+(\.+)", re.MULTILINE)
 
 Message = dict[str, Any]
 """Fields of a `TrialReport`."""
+
+
+class Convention(TypedDict):
+    """How a function takes its parameters, and what it returns."""
+
+    gradient: bool | str
+    """True if a gradient comes with the result, or the library whose arrays the function takes."""
+    arrays: dict[str, str]
+    """The parameters that are such arrays, each with the type of its elements."""
+    residuals: bool
 
 
 def import_function(reference: str, folder: Path) -> Callable[..., Any]:
@@ -97,15 +110,20 @@ def _search_first(folder: Path) -> None:
 
 
 def call(
-    function: Callable[..., Any], parameters: Mapping[str, Any], gradient: bool, last: Any = None
+    function: Callable[..., Any],
+    parameters: Mapping[str, Any],
+    convention: Convention,
+    last: Any = None,
 ) -> Generator[Message, None, None]:
     """Call the function, and yield a message for each intermediate value and for the end."""
     try:
+        if isinstance(library := convention["gradient"], str):
+            function = with_arrays(function, library, convention["arrays"])
         returned = function(**parameters)
         if isinstance(returned, Generator):
-            value = yield from _follow(returned, gradient, last)
+            value = yield from _follow(returned, convention, last)
         else:
-            value = _number(returned, gradient)
+            value = _given(returned, convention)
     except (Exception, SystemExit) as error:
         yield failure(error)
     else:
@@ -113,23 +131,24 @@ def call(
 
 
 def _follow(
-    training: Generator[Any, None, Any], gradient: bool, last: Any
+    training: Generator[Any, None, Any], convention: Convention, last: Any
 ) -> Generator[Message, None, Any]:
     try:
         while True:
-            last = _number(next(training), gradient)
+            last = _given(next(training), convention)
             yield {"intermediate": [last]}
     except StopIteration as end:
-        value = _number(last, False) if end.value is None else _number(end.value, gradient)
+        plain = convention | {"gradient": False}
+        value = _given(last, plain) if end.value is None else _given(end.value, convention)
         return last | value if isinstance(last, dict) and isinstance(value, dict) else value
     finally:
         training.close()
 
 
-def _number(returned: Any, gradient: bool) -> Any:
-    if gradient and isinstance(returned, tuple | list) and len(returned) == 2:
+def _given(returned: Any, convention: Convention) -> Any:
+    if convention["gradient"] is True and isinstance(returned, tuple | list) and len(returned) == 2:
         returned = returned[0]
-    return real_values(returned)
+    return residual_array(returned).tolist() if convention["residuals"] else real_values(returned)
 
 
 def failure(error: BaseException) -> Message:
@@ -157,10 +176,12 @@ def serve(channel: socket.socket) -> None:
     def answer(message: Message) -> None:
         channel.sendall(json.dumps(message).encode() + b"\n")
 
-    sys.path[:], source, gradient = pickle.load(requests)
+    sys.path[:], source, convention = pickle.load(requests)
     try:
         pickled = isinstance(source, bytes)
         function = _unpickle_function(source) if pickled else import_function(source, Path.cwd())
+        if isinstance(convention["gradient"], str):
+            importlib.import_module(convention["gradient"])  # This is no part of a trial's time.
     except (Exception, SystemExit) as error:
         answer({**failure(error), "unusable": True})
         return
@@ -172,7 +193,7 @@ def serve(channel: socket.socket) -> None:
             os.chdir(folder)
             variables, parameters, last = details
             os.environ.update(variables)
-            trial = call(function, parameters, gradient, last)
+            trial = call(function, parameters, convention, last)
         elif request == "halt":
             trial.close()
         answer(next(trial, {"ended": True}))

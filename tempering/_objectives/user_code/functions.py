@@ -7,7 +7,7 @@ import pickle
 import socket
 import sys
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from tempering._objectives.user_code.current_trial import inside_trial, trial_va
 from tempering._objectives.user_code.job_folder import JobFolder
 from tempering._objectives.user_code.orders import POLL_SECONDS, TrialOrder, TrialReport
 from tempering._objectives.user_code.process import Process
-from tempering._spec import Spec
+from tempering._spec import Parameter, Spec
 
 # How long a generator's `finally` may take when it is stopped, before its process is ended.
 CLOSING_SECONDS = 0.3
@@ -36,8 +36,10 @@ class DirectFunction:
     def advance(self, order: TrialOrder | None) -> TrialReport:
         if order:
             keywords = _keywords(self._spec, order)
-            gradient, self._output = self._spec.objective.gradient is True, order.folder
-            self._trial = calling.call(self._function, keywords, gradient, order.last)
+            self._output = order.folder
+            self._trial = calling.call(
+                self._function, keywords, _convention(self._spec), order.last
+            )
         assert self._trial
         with inside_trial(self._output, alone=self._spec.parallel == 1):
             report = TrialReport(**next(self._trial))
@@ -121,7 +123,7 @@ class ChildFunction:
             self._process = self._job_folder.start(command, {}, channel=theirs)
         self._process.listen(self._channel.fileno(), self._answers.extend)
         self.loading = True
-        self._request(sys.path, self._source, self._spec.objective.gradient is True)
+        self._request(sys.path, self._source, _convention(self._spec))
 
     def _request(self, *request: Any) -> None:
         self._unsent += pickle.dumps(request)
@@ -176,6 +178,23 @@ class ChildFunction:
         elif failed or process.ended or (report.value is None and process.has_children()):
             self.close()
         return process.streams.finish(report)
+
+
+def array_kinds(parameters: Mapping[str, Parameter]) -> dict[str, str]:
+    """The parameters that a function of PyTorch or JAX gets as arrays, and their types."""
+    return {
+        name: each.type
+        for name, each in parameters.items()
+        if each.choices is None and not each.permutation and (each.shape or each.type == "float")
+    }
+
+
+def _convention(spec: Spec) -> calling.Convention:
+    return {
+        "gradient": spec.objective.gradient,
+        "arrays": array_kinds(spec.parameters),
+        "residuals": spec.objective.returns == "residuals",
+    }
 
 
 def _keywords(spec: Spec, order: TrialOrder) -> dict[str, Any]:

@@ -8,8 +8,8 @@ from tempering._core.folders import FolderChanges, FolderContent
 # The longest a runner waits for a report: shorter cancels sooner, longer makes fewer actor calls.
 POLL_SECONDS = 0.2
 
-Given = float | dict[str, float | None]
-"""What code returns or yields: a number, or numbers by name, with None for one that is not."""
+Given = float | dict[str, float | None] | list[float]
+"""What code gives: a number, numbers by name with None for one that is not, or residuals."""
 
 
 @dataclass(frozen=True)

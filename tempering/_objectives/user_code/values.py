@@ -49,7 +49,7 @@ def residual_array(given: Any) -> Any:
     import numpy as np
 
     try:
-        array = np.asanyarray(given.detach().cpu() if hasattr(given, "detach") else given)
+        array = np.asanyarray(_detached(given))
     except (TypeError, ValueError, RuntimeError):
         array = np.zeros(0)
     if array.dtype.kind not in "fiuc" or not array.size or not array.ndim:
@@ -62,6 +62,13 @@ def residual_array(given: Any) -> Any:
     if flat.dtype.kind == "c":
         flat = np.concatenate([flat.real, flat.imag])
     return flat.astype(np.float32 if flat.dtype == np.float32 else float)
+
+
+def _detached(given: Any) -> Any:
+    """NumPy cannot read a tensor of PyTorch that is on a GPU or has a gradient."""
+    if isinstance(given, list | tuple) and given and hasattr(given[0], "detach"):
+        return [_detached(each) for each in given]
+    return given.detach().cpu().numpy() if hasattr(given, "detach") else given
 
 
 def _converted(given: Any) -> float:
