@@ -23,6 +23,8 @@ STATEMENTS = 200
 DERIVED = 200
 STATES = 200
 """Of differential equations, whose solver factorizes a dense matrix at every step."""
+SWITCHES = 5_000
+"""The conditions on time and states in their rates, where an array counts as its elements."""
 SOLVER_STEPS = 1_000_000
 SENSITIVITIES = 50_000_000
 """Rows times states times the parameters that one solution depends on."""

@@ -5,7 +5,6 @@ import math
 from tempering._compiler.formulas import call
 from tempering._core.result import Result
 from tempering._objectives.kinds.formulas import compile_priors, compiled_model
-from tempering._objectives.ode.solution import CHECKING
 from tempering._spec import Spec
 from tempering._spec.space import Space
 
@@ -17,7 +16,7 @@ def check_solutions(spec: Spec, space: Space, result: Result) -> None:
     """Value the other minima tightly, since descents far from the best solve loosely."""
     if not spec.objective.ode:
         return
-    natives = [compiled_model(spec).exact(tolerance=CHECKING)[0], compile_priors(spec)]
+    natives = [compiled_model(spec).exact(tolerance=1e-11)[0], compile_priors(spec)]
 
     def value_at(parameters: dict[str, object]) -> float:
         inputs = space.complete_inputs(parameters)

@@ -8,27 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from tempering._compiler.formulas import call, compile_program
-from tempering._compiler.formulas.slotted import SlottedInputs
 from tempering._core.losses import LOSSES
-from tempering._core.native import LANES, Floats, Native
+from tempering._core.native import Floats, Native
 from tempering._numerics.jit.decorators import entry_address
 from tempering._numerics.jit.function import Extras
 from tempering._objectives.models import summation
-from tempering._objectives.models.calls import SlottedCall
+from tempering._objectives.models.binding import slotted_call
 from tempering._objectives.models.programs import ModelPrograms, StatementProgram
 from tempering._objectives.models.scope import is_likelihood, names_read
 from tempering._objectives.models.summation import ENERGY, NORMAL, PLAIN, StatementSum, Summand
 from tempering._objectives.models.terms import Purpose
-from tempering._objectives.ode.equations import EquationPrograms
-from tempering._objectives.ode.solution import MOST_ORDER, SAMPLING, TIGHT, Solution
+from tempering._objectives.ode.machine_code import CompiledEquations, solver_address
+from tempering._objectives.ode.settings import Settings
+from tempering._objectives.ode.solution import SAMPLING, TIGHT
 from tempering._spec.model import Spec
 from tempering._spec.space import Space
-
-# A loose solution may take this many steps, and so many more for each time of its group. Data
-# cannot show more oscillations than they have times.
-_STEPS, _STEPS_A_TIME = 1500, 40
-# Rates that read the time may have a pulse, which a longer step than this share could miss.
-_LONGEST_STEP, _LONGEST_STEP_IN_TIME = 0.2, 0.01
 
 _compiling = threading.Lock()
 
@@ -44,25 +38,17 @@ def _summation_address() -> int:
     return entry_address(summation.evaluate, 8)
 
 
-@cache
-def _solver_address() -> int:
-    from tempering._objectives.ode import bdf
-
-    return entry_address(bdf.solve, 5)
-
-
 class CompiledModel:
     def __init__(self, spec: Spec, purpose: Purpose) -> None:
         self._spec, self._purpose, self._space = spec, purpose, Space(spec.parameters)
         self.programs = programs = ModelPrograms(spec, purpose)
         self._natives = [compile_program(part.program) for part in programs.parts]
         self._cost = sum(map(_cost_of_rows, programs.parts, self._natives))
-        cost, equations = self._cost, programs.equations
+        ode, equations = spec.objective.ode, programs.equations
         with _compiling:
-            address, self._solver = _summation_address(), _solver_address() if equations else 0
-        if equations:
-            self._equations = [compile_program(p) for p in (equations.initial, equations.rates)]
-            cost += equations.cost(self._equations[1].cost)
+            address, self._solver = _summation_address(), solver_address() if equations else 0
+        self._equations = CompiledEquations(ode, equations) if ode and equations else None
+        cost = self._cost + (self._equations.cost if self._equations else 0)
         self.native = Native(address, cost=cost, workspace=self._scratch, owner=self)
 
     def recorded(self, inputs: Floats, slopes: bool = False) -> list[RecordedRows]:
@@ -129,10 +115,10 @@ class CompiledModel:
     def _records(
         self, extras: Extras | None, tolerance: float = TIGHT
     ) -> tuple[StatementSum, list[Summand]]:
-        spec, box, equations = self._spec, self._space.box, self.programs.equations
+        spec, box, equations = self._spec, self._space.box, self._equations
         extras = extras or Extras(curvature=np.zeros((0, 0)), profiled=np.zeros(0, int))
         summands = list(map(self._summand, self.programs.parts, self._natives))
-        solution = self._solution(equations, extras, tolerance) if equations else None
+        solution = equations.solution(extras, Settings(tight=tolerance)) if equations else None
         model = StatementSum(
             summands=np.array([summand._address for summand in summands]),
             extras=extras,
@@ -167,7 +153,7 @@ class CompiledModel:
         if terms.is_residual:
             kind = NORMAL if terms.statement.distribution else PLAIN
         return Summand(
-            call=_slotted_call(native, inputs, len(terms.outputs)),
+            call=slotted_call(native, inputs, len(terms.outputs)),
             kind=kind,
             noise=terms.noise,
             constant=terms.constant,
@@ -180,59 +166,7 @@ class CompiledModel:
             recorded_slopes=np.zeros((0, 0)),
         )
 
-    def _solution(self, equations: EquationPrograms, extras: Extras, tolerance: float) -> Solution:
-        ode, inputs = self._spec.objective.ode, equations.inputs
-        assert ode
-        states, parameters = len(ode.rates), inputs.shared.size + len(inputs.picked)
-        width = states * (1 + parameters)
-        step_cost, slope_cost = equations.step_costs(self._equations[1].cost)
-        return Solution(
-            extras=extras,
-            initial=_slotted_call(self._equations[0], inputs, states),
-            rates=_slotted_call(self._equations[1], inputs, states),
-            parameters=parameters,
-            start=ode.start,
-            times=equations.times,
-            starts=equations.starts,
-            longest_share=_LONGEST_STEP_IN_TIME if equations.reads_time else _LONGEST_STEP,
-            tight=tolerance,
-            loose_steps=ode.max_steps
-            or _STEPS + _STEPS_A_TIME * int(np.diff(equations.starts).max()),
-            step_cost=step_cost,
-            slope_cost=slope_cost,
-            vectors=np.zeros((equations.times.size, width)),
-            differences=np.zeros((MOST_ORDER + 3, width)),
-            rescaled=np.zeros((MOST_ORDER + 1, width)),
-            rescaling=np.zeros((MOST_ORDER + 1, MOST_ORDER + 1)),
-            predicted=np.zeros(width),
-            history=np.zeros(width),
-            correction=np.zeros(width),
-            change=np.zeros(states),
-            weights=np.zeros(states),
-            peaks=np.zeros(states),
-            matrix=np.zeros((states, states)),
-            pivots=np.zeros(states, int),
-        )
-
 
 def _cost_of_rows(part: StatementProgram, native: Native) -> float:
     lines = part.inputs.shared.size + len(part.inputs.picked) + part.inputs.given
     return 100 + native.cost + native.rows * lines * (1 + lines / 8)
-
-
-def _slotted_call(native: Native, inputs: SlottedInputs, outputs: int) -> SlottedCall:
-    slots, block = len(inputs.picked) + inputs.given, native.block
-    return SlottedCall(
-        address=native.address,
-        data=native.data,
-        rows=native.rows,
-        block=block,
-        outputs=outputs,
-        lines=inputs.shared.size + slots,
-        shared=inputs.shared,
-        picked=inputs.picked.astype(np.int32),
-        inputs=np.zeros(inputs.shared.size + LANES),
-        slots=np.ones(slots * block + LANES),
-        values=np.zeros(outputs * block + LANES),
-        jacobian=np.zeros(outputs * (inputs.shared.size + slots) * block + LANES),
-    )

@@ -58,7 +58,7 @@ class StatementSum(Record):
     cost: float
 
     solver: int
-    """The address of `solve` in `tempering._objectives.ode.bdf`, or 0 if there are no equations."""
+    """The address of `tempering._objectives.ode.solver.solve`, or 0 if there are no equations."""
     solution: int
     states: int
     vectors: Matrix

@@ -1,4 +1,4 @@
-"""Solves differential equations, stiff or not, together with their sensitivities.
+"""One step of differential equations, stiff or not, together with their sensitivities.
 
 The method is the numerical differentiation formulas of orders 1 to 5, from Shampine and Reichelt,
 "The MATLAB ODE Suite", with the exact Jacobian at every step. Sensitivities obey a linear equation
@@ -10,11 +10,12 @@ import math
 import numpy as np
 
 from tempering._core.native import Floats
-from tempering._numerics.jit.decorators import part
-from tempering._numerics.jit.record import at_address, doubles_at
+from tempering._numerics.jit.decorators import inlined, part
 from tempering._numerics.solvers.algebra import add_scaled, copy, fill
-from tempering._objectives.models.calls import gather_inputs, run_program
-from tempering._objectives.ode.solution import LOOSE, MOST_ORDER, TIGHT, Solution
+from tempering._objectives.models.calls import run_program
+from tempering._objectives.ode.rates import place, read_rates
+from tempering._objectives.ode.solution import MOST_ORDER, Solution
+from tempering._objectives.ode.tolerances import error_size, extend_reaches, set_weights
 
 # The constants of the formulas, by order.
 _KAPPA = np.array([0, -0.1850, -1 / 9, -0.0823, -0.0415, 0, 0])
@@ -25,30 +26,37 @@ _ITERATIONS = 4
 # Newton's method ends once it changes the states by this share of the tolerance.
 _SETTLED = 0.05
 _SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.8, 0.2, 10.0
-# A state that has been zero so far is held to this share of the others' floor.
-_BESIDE_OTHERS = 1e-3
-_EXPLODED = 1e150
-_MORE_STEPS_IF_TIGHT = 10
+# A step whose Newton's method does not settle is shortened by this factor.
+_UNSETTLED_FACTOR = 0.3
+# The first step after a restart is only a guess, so a rejection may shorten it this much more.
+_FIRST_STEP_FACTOR = 0.01
+# The rates that a rejected step met are taken to last for this many such steps.
+_WAKING = 100.0
 
-_solution_at = at_address(Solution)
 
-
-@part
-def _call_rates(solution: Solution, group: int, time: float, differentiating: bool) -> None:
-    """The states are those predicted, with their correction."""
+@inlined
+def _read_corrected(solution: Solution, time: float, differentiating: bool) -> None:
+    """The rates at the predicted states with their correction. Most of a solution is spent here."""
     rates = solution.rates
     first, count = rates.picked.shape[0], rates.outputs
     for i in range(count):
         rates.slots[first + i] = solution.predicted[i] + solution.correction[i]
     rates.slots[first + count] = time
-    run_program(rates, group, np.int64(1), differentiating)
+    if solution.switches.any_stateful:
+        read_rates(solution, differentiating)
+    else:
+        run_program(rates, solution.group, np.int64(1), differentiating)
 
 
 @part
 def _factorize(solution: Solution, gain: float) -> None:
     """The LU factors of I - gain * J, with the reciprocals of U's diagonal."""
     matrix, rates, count = solution.matrix, solution.rates, solution.rates.outputs
+    # A pivot is judged beside its state's tolerance, or a large state's rounding would swamp a
+    # small one.
+    scales = solution.change
     for i in range(count):
+        scales[i] = solution.weights[i]
         for k in range(count):
             slope = rates.jacobian[i * rates.lines + solution.parameters + k]
             # An infinite slope, as of a root at zero, only guides Newton's method.
@@ -56,9 +64,9 @@ def _factorize(solution: Solution, gain: float) -> None:
     for k in range(count):
         pivot = k
         for i in range(k + 1, count):
-            if abs(matrix[i, k]) > abs(matrix[pivot, k]):
+            if abs(matrix[i, k]) * scales[i] > abs(matrix[pivot, k]) * scales[pivot]:
                 pivot = i
-        solution.pivots[k] = pivot
+        solution.pivots[k], scales[pivot] = pivot, scales[k]
         for j in range(count if pivot != k else 0):
             matrix[k, j], matrix[pivot, j] = matrix[pivot, j], matrix[k, j]
         matrix[k, k] = 1 / matrix[k, k]
@@ -67,6 +75,25 @@ def _factorize(solution: Solution, gain: float) -> None:
                 matrix[i, k] *= matrix[k, k]
                 for j in range(k + 1, count):
                     matrix[i, j] -= matrix[i, k] * matrix[k, j]
+
+
+@part
+def _substitute_one(solution: Solution, side: Floats) -> None:
+    """Like `_substitute` for one right side, on which its inner loops would spend most time."""
+    matrix, count = solution.matrix, side.size
+    for i in range(count):
+        there = solution.pivots[i]
+        side[i], side[there] = side[there], side[i]
+    for i in range(count):
+        left = side[i]
+        for k in range(i):
+            left -= matrix[i, k] * side[k]
+        side[i] = left
+    for i in range(count - 1, -1, -1):
+        left = side[i]
+        for k in range(i + 1, count):
+            left -= matrix[i, k] * side[k]
+        side[i] = left * matrix[i, i]
 
 
 @part
@@ -106,36 +133,6 @@ def _slope_rates(solution: Solution, vector: Floats, rates_of: Floats) -> None:
 
 
 @part
-def _set_weights(solution: Solution, vector: Floats) -> None:
-    """The reciprocal of the error that each state may have."""
-    peaks, highest = solution.peaks, 0.0
-    for i in range(peaks.size):
-        peaks[i] = max(peaks[i], abs(solution.differences[0, i]))
-        highest = max(highest, peaks[i])
-    for i in range(peaks.size):
-        floor = solution.floor * (peaks[i] + _BESIDE_OTHERS * highest)
-        solution.weights[i] = 1 / (solution.tolerance * (abs(vector[i]) + floor) + 1e-300)
-
-
-@part
-def _size(solution: Solution, vector: Floats, with_slopes: bool) -> float:
-    """The root mean square of an error, as a share of what is allowed."""
-    rates, count, width, total = solution.rates, solution.rates.outputs, solution.parameters, 0.0
-    for i in range(count):
-        total += (vector[i] * solution.weights[i]) ** 2
-    for j in range(width if with_slopes else 0):
-        # Each derivative is scaled to the change that doubling its parameter would make.
-        shared = rates.shared.size
-        size, part_total = abs(rates.inputs[j] if j < shared else rates.slots[j - shared]), 0.0
-        for i in range(count):
-            at = count + i * width + j
-            own = solution.tolerance * size * abs(solution.predicted[at])
-            part_total += (vector[at] * size / (own + 1 / solution.weights[i])) ** 2
-        total = max(total, 1e-4 * part_total)
-    return math.sqrt(total / count)
-
-
-@part
 def _rescale(solution: Solution, order: int, factor: float) -> None:
     """Make the differences those of the same polynomial at `factor` times the step."""
     weights, width = solution.rescaling, solution.width
@@ -170,20 +167,20 @@ def _predict(solution: Solution, order: int) -> None:
 
 
 @part
-def _correct(solution: Solution, group: int, time: float, gain: float) -> bool:
+def _correct(solution: Solution, time: float, gain: float) -> bool:
     """Newton's method for the step's correction. Returns whether it settled."""
     count, change, correction = solution.rates.outputs, solution.change, solution.correction
     fill(correction[:count], 0.0)
     before = math.inf
     for iteration in range(_ITERATIONS):
-        _call_rates(solution, group, time, iteration == 0 or solution.differentiating)
+        _read_corrected(solution, time, iteration == 0 or solution.differentiating)
         if iteration == 0:
             _factorize(solution, gain)
         for i in range(count):
             change[i] = gain * solution.rates.values[i] - solution.history[i] - correction[i]
-        _substitute(solution, change, np.int64(1))
+        _substitute_one(solution, change)
         add_scaled(correction[:count], 1.0, change)
-        size = _size(solution, change, np.bool_(False))
+        size = error_size(solution, change, np.bool_(False))
         if size < _SETTLED:
             return True
         if not size < before:
@@ -212,49 +209,92 @@ def _accept(solution: Solution, order: int) -> None:
 
 
 @part
-def _write_due(
-    solution: Solution, wanted: int, last: int, order: int, time: float, step: float
-) -> int:
-    """Interpolate the vectors of the times that have been passed. Returns the next one's place."""
-    while wanted < last and solution.times[wanted] <= time:
-        vector, product = solution.vectors[wanted][: solution.width], 1.0
-        copy(solution.differences[0][: solution.width], vector)
-        for j in range(1, order + 1):
-            product *= ((solution.times[wanted] - time) / step + j - 1) / j
-            add_scaled(vector, product, solution.differences[j])
-        wanted += 1
-    return wanted
+def interpolate(solution: Solution, at: float, vector: Floats) -> None:
+    """The first entries of the vector within the last step. `at` counts from the restart."""
+    back, product = (at - solution.elapsed) / solution.step, 1.0
+    copy(solution.differences[0][: vector.size], vector)
+    for j in range(1, solution.order + 1):
+        product *= (back + j - 1) / j
+        add_scaled(vector, product, solution.differences[j])
 
 
 @part
-def _begin(solution: Solution, x: Floats, group: int, span: float) -> float:
-    """Set the initial vector and its first difference, and return the first step."""
-    initial, count, width = solution.initial, solution.rates.outputs, solution.parameters
+def interpolate_velocity(solution: Solution, at: float, velocity: Floats) -> None:
+    back, product, slope = (at - solution.elapsed) / solution.step, 1.0, 0.0
+    fill(velocity, 0.0)
+    for j in range(1, solution.order + 1):
+        slope = (slope * (back + j - 1) + product) / j
+        product *= (back + j - 1) / j
+        add_scaled(velocity, slope / solution.step, solution.differences[j])
+
+
+@part
+def restart(solution: Solution) -> None:
+    """Forget the steps so far, and begin again at order 1 from the present vector."""
     vector, first = solution.differences[0], solution.differences[1]
-    gather_inputs(initial, x, group, np.int64(1))
-    gather_inputs(solution.rates, x, group, np.int64(1))
-    initial.slots[initial.picked.shape[0] + count] = solution.start
-    run_program(initial, group, np.int64(1), solution.differentiating)
-    for j in range(MOST_ORDER + 3):
-        fill(solution.differences[j], 0.0)
-    highest = 0.0
-    for i in range(count):
-        vector[i] = solution.predicted[i] = initial.values[i]
-        solution.correction[i] = solution.peaks[i] = 0.0
-        highest = max(highest, abs(vector[i]))
-        for j in range(width if solution.differentiating else 0):
-            vector[count + i * width + j] = initial.jacobian[i * initial.lines + j]
-    _call_rates(solution, group, solution.start, solution.differentiating)
-    copy(solution.rates.values[:count], first)
+    for j in range(1, MOST_ORDER + 3):
+        fill(solution.differences[j][: solution.width], 0.0)
+    place(solution, vector, solution.earliest)
+    read_rates(solution, solution.differentiating)
+    copy(solution.rates.values[: solution.rates.outputs], first)
     if solution.differentiating:
         _slope_rates(solution, vector, first)
-    for i in range(count if highest == 0 else 0):
-        solution.peaks[i] = solution.floor * (abs(first[i]) * span or solution.floor)
-    _set_weights(solution, vector)
-    step = min(1e-4 * span, 1 / _size(solution, first, np.bool_(False)))
     for at in range(solution.width):
-        first[at] *= step
-    return step
+        first[at] *= solution.step
+    solution.order, solution.even = 1, 0
+
+
+@part
+def _resize(solution: Solution, factor: float) -> None:
+    if factor != 1:
+        _rescale(solution, solution.order, factor)
+    solution.step, solution.even = solution.step * factor, 0
+
+
+@inlined
+def _try_step(solution: Solution, time: float) -> float:
+    """Find the correction of a step, and return its error, or infinity if it has none."""
+    solution.work += solution.step_cost + solution.differentiating * solution.slope_cost
+    _predict(solution, solution.order)
+    set_weights(solution, solution.predicted)
+    gain = solution.step / _ALPHA[solution.order]
+    if not _correct(solution, time, gain):
+        return math.inf
+    if solution.differentiating:
+        _correct_slopes(solution, gain)
+    size = error_size(solution, solution.correction, solution.controls_slopes)
+    return float(_ERROR[solution.order] * size)
+
+
+@part
+def take_step(solution: Solution, until: float) -> bool:
+    """Take one step, which ends no later than `until`. Returns whether that could be done."""
+    rejections = 0
+    if solution.step > 1.01 * solution.longest:
+        _resize(solution, solution.longest / solution.step)
+    while solution.steps_left > 0 and not solution.extras.halted[0]:
+        after = solution.elapsed + solution.step
+        # The rates may be undefined after a stop, so a step ends there. None leaves a mere sliver.
+        if after + 0.01 * solution.step >= until:
+            _resize(solution, (until - solution.elapsed) / solution.step)
+            after = until
+        elif not solution.elapsed + solution.step / 4 > solution.elapsed:
+            break
+        solution.steps_left -= 1
+        time = min(max(solution.origin + after, solution.earliest), solution.latest)
+        solution.error = error = _try_step(solution, time)
+        if error <= 1:
+            _accept(solution, solution.order)
+            solution.elapsed, solution.even = after, solution.even + 1
+            return True
+        rejections += 1
+        if rejections == 2:
+            # A state may be waking, whose size could not be foreseen at the restart.
+            extend_reaches(solution, solution.predicted, time, _WAKING * solution.step)
+        more = _FIRST_STEP_FACTOR if solution.elapsed == 0 else 1.0
+        factor = max(_LEAST_FACTOR * more, _SAFETY * error ** (-1 / (solution.order + 1)))
+        _resize(solution, factor if error < math.inf else _UNSETTLED_FACTOR * math.sqrt(more))
+    return False
 
 
 @part
@@ -263,7 +303,7 @@ def _next_order(solution: Solution, order: int, error: float) -> tuple[int, floa
     best, factor = order, error ** (-1 / (order + 1))
     for other in (order - 1, order + 1):
         if 1 <= other <= MOST_ORDER:
-            size = _size(solution, solution.differences[other + 1], solution.controls_slopes)
+            size = error_size(solution, solution.differences[other + 1], solution.controls_slopes)
             allowed = (_ERROR[other] * size) ** (-1 / (other + 1))
             if allowed > factor:
                 best, factor = other, allowed
@@ -271,57 +311,7 @@ def _next_order(solution: Solution, order: int, error: float) -> tuple[int, floa
 
 
 @part
-def _solve_group(solution: Solution, x: Floats, group: int) -> bool:
-    wanted, last, time = solution.starts[group], solution.starts[group + 1], solution.start
-    end, order, even = solution.times[last - 1], np.int64(1), 0
-    step, longest = _begin(solution, x, group, end - time), solution.longest_share * (end - time)
-    cost = solution.step_cost + solution.differentiating * solution.slope_cost
-    wanted = _write_due(solution, wanted, last, np.int64(0), time, 1.0)
-    for _ in range(solution.most_steps):
-        if wanted == last:
-            return True
-        if solution.extras.halted[0] or not time + step / 4 > time:
-            break
-        # The rates may be undefined after the last time, so the last step ends there.
-        after = time + step
-        if after >= end:
-            _rescale(solution, order, (end - time) / step)
-            step, after, even = end - time, end, 0
-        solution.work += cost
-        _predict(solution, order)
-        _set_weights(solution, solution.predicted)
-        factor, gain = 0.3, step / _ALPHA[order]
-        if _correct(solution, group, after, gain):
-            if solution.differentiating:
-                _correct_slopes(solution, gain)
-            error = _ERROR[order] * _size(solution, solution.correction, solution.controls_slopes)
-            factor = max(_LEAST_FACTOR, _SAFETY * error ** (-1 / (order + 1)))
-            if error <= 1:
-                _accept(solution, order)
-                time, even, factor = after, even + 1, 1.0
-                if solution.weights[0] * solution.tolerance < 1 / _EXPLODED:
-                    break
-                wanted = _write_due(solution, wanted, last, order, time, step)
-                # The differences of a higher order are known only after so many equal steps.
-                if even > order:
-                    order, factor = _next_order(solution, order, error)
-                    factor, even = min(factor, longest / step), 0
-        if factor != 1:
-            _rescale(solution, order, factor)
-            step, even = step * factor, 0
-    return False
-
-
-def solve(address: int, inputs: int, size: int, loosely: int, differentiating: int) -> int:
-    """Fill the `vectors` of a solution. Returns the work that it took, negated if it failed."""
-    solution, x = _solution_at(address), doubles_at(inputs, size)
-    solution.tolerance = LOOSE if loosely else solution.tight
-    solution.floor = math.sqrt(solution.tolerance) / 10
-    solution.most_steps = solution.loose_steps * (1 if loosely else _MORE_STEPS_IF_TIGHT)
-    solution.differentiating, solution.work = differentiating != 0, 100.0
-    solution.controls_slopes = solution.differentiating and solution.tolerance <= TIGHT
-    solution.width = solution.rates.outputs * (1 + differentiating * solution.parameters)
-    for group in range(solution.starts.size - 1):
-        if not _solve_group(solution, x, np.int64(group)):
-            return -int(solution.work)
-    return int(solution.work)
+def plan_step(solution: Solution) -> None:
+    """Choose the order and the size of the next step."""
+    solution.order, factor = _next_order(solution, solution.order, solution.error)
+    _resize(solution, min(factor, solution.longest / solution.step))

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tempering._compiler.formulas.arrays import reached
 from tempering._compiler.formulas.errors import FormulaError
 from tempering._compiler.formulas.graph import Graph, GraphNode
 from tempering._compiler.formulas.names import Names, located
@@ -21,7 +20,8 @@ from tempering._core.errors import SpecError, suggestion
 from tempering._core.native import Floats
 from tempering._objectives.models.scope import equation_formulas, names_read, narrowed, parsed
 from tempering._objectives.models.terms import by_columns_or_rows, check_states
-from tempering._objectives.ode.dependence import sources
+from tempering._objectives.ode.dependence import sources, substituted
+from tempering._objectives.ode.switches import SwitchedRates
 from tempering._spec.model import Equations, Spec
 
 _TYPICAL_STEPS = 150
@@ -29,12 +29,14 @@ _TYPICAL_STEPS = 150
 
 @dataclass
 class EquationPrograms:
-    """Both programs have a row for each group, and an output for each state."""
+    """The programs have a row for each group. The first two have an output for each state."""
 
     initial: Program
     rates: Program
+    levels: Program | None
+    """It has an output for each switch, if there are any."""
     inputs: SlottedInputs
-    reads_time: bool
+    switched: SwitchedRates
     times: Floats
     """The distinct times of one group after another, each in order."""
     starts: np.ndarray
@@ -96,9 +98,15 @@ def equation_programs(spec: Spec, ode: Equations, used: np.ndarray) -> EquationP
     own = narrowed(spec, read, by_group)
     graph, slots, nodes = by_columns_or_rows(lambda by_row: _graph(own, ode, groups.size, by_row))
     initial, rates = nodes[: len(ode.rates)], nodes[len(ode.rates) :]
-    reads_time = slots[-1] in reached(*rates)
     eliminations = _eliminations(rates, slots[:-1])
+    with located("objective.ode.rates", ""):
+        switched = SwitchedRates(graph, rates, slots[:-1], slots[-1])
+    # Only the levels are differentiated by time.
+    nodes = substituted([*initial, *switched.rates], slots[-1], graph.apply("detach", slots[-1]))
+    initial, rates = nodes[: len(ode.rates)], nodes[len(ode.rates) :]
+    nodes += [switch.level for switch in switched.switches]
     inputs = assign_slots(nodes, groups.size, slots, block=1)
+    levels = switched.place_modes(inputs.shared.size)
     if is_new.sum() * len(rates) * (inputs.shared.size + len(inputs.picked)) > limits.SENSITIVITIES:
         cause = f"times by states by parameters is above the limit of {limits.SENSITIVITIES:,}"
         raise SpecError("objective.ode", cause)
@@ -106,10 +114,9 @@ def equation_programs(spec: Spec, ode: Equations, used: np.ndarray) -> EquationP
         first, second = (
             slotted_program(graph, each, groups.size, inputs, 1) for each in (initial, rates)
         )
-    times = when[order][is_new]
-    programs = EquationPrograms(
-        first, second, inputs, reads_time, times, starts, time_of_row, group_of_row, eliminations
-    )
+        third = slotted_program(graph, levels, groups.size, inputs, 1) if levels else None
+    where = when[order][is_new], starts, time_of_row, group_of_row
+    programs = EquationPrograms(first, second, third, inputs, switched, *where, eliminations)
     if (seconds := programs.cost(second.written().cost) / 1e9) > limits.EVALUATION_SECONDS:
         raise SpecError(
             "objective.ode",
@@ -153,7 +160,7 @@ def _graph(
     """The slots are the states and then time. The nodes are the initial values and then rates."""
     graph, nodes = Graph(), []
     slots = {name: new_slot(() if by_row else (groups,)) for name in (*ode.rates, ode.time)}
-    names = Names(spec, graph, by_row, slots | {ode.time: graph.apply("detach", slots[ode.time])})
+    names = Names(spec, graph, by_row, slots)
     for table in ("initial", "rates"):
         for state in ode.rates:
             field, text = f"objective.ode.{table}.{state}", getattr(ode, table)[state]
