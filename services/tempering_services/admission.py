@@ -1,6 +1,6 @@
 """Works out what the service must know about a spec before it stores the job."""
 
-from tempering import Spec, SpecError
+from tempering import Result, Spec, SpecError
 from tempering._run.interface import ladder_width, offers
 from tempering._run.interface.trials import with_earlier_job
 from tempering_services.errors import NotFound
@@ -38,3 +38,11 @@ def admit(spec: Spec, store: Store) -> Spec:
         return with_earlier_job(spec, store.trials(earlier))
     except NotFound as error:
         raise SpecError("warm_start.job", str(error)) from None
+
+
+def spec_to_run(store: Store, job: Result, given: Spec | None = None) -> Spec:
+    """Return the job's spec, or the `given` one, with the seed and the width chosen for the job."""
+    spec = (given or store.spec(job.id)).model_copy(update={"seed": job.seed})
+    if spec.method.replicas == "cluster" and (entry := store.entry(job.id)).kind == "rounds":
+        spec.method = spec.method.model_copy(update={"replicas": entry.width or 1})
+    return spec

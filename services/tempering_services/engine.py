@@ -25,7 +25,7 @@ def open_engine(
     only: Spec | None = None,
     grows: bool = True,
 ) -> Engine:
-    """Open an engine, and compile the kernels that it needs.
+    """Open an engine, and compile the kernels that it needs before its first job.
 
     With `only`, the engine serves just that one job. With `grows`, the limit on actors rises with
     the size of the cluster.
@@ -44,7 +44,8 @@ def open_engine(
     if name == "local":
         from tempering_services.local import InProcessEngine
 
-        if has_kernels:
+        if only is None:
+            # Each attempt compiles what its own job needs. This makes a server's first one quick.
             compile_kernels(first)
         return InProcessEngine(actor_limit)
 

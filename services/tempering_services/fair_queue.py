@@ -38,13 +38,15 @@ class QueuedJob:
     """A waiting or running job in a `FairQueue`.
 
     `served` is the number of seconds that it ran before its current turn. The scheduler copies
-    `began`, `holding_since` and `starved` from that `Turn`.
+    `began`, `holding_since` and `starved` from that `Turn`. A job `is_new` until its first turn
+    after it was submitted or resumed.
     """
 
     id: str
     actors: int
     served: float
     owner: Owner
+    is_new: bool = False
     admitted: float = math.inf
     began: float | None = None
     holding_since: float | None = None
@@ -78,8 +80,10 @@ class FairQueue:
         self._used: dict[Owner | JobClass, float] = defaultdict(lambda: -math.inf)
         self._charged_at = math.inf
 
-    def add(self, job_id: str, actors: int, served: float, owner: Owner = None) -> None:
-        job = QueuedJob(job_id, actors, served, owner)
+    def add(
+        self, job_id: str, actors: int, served: float, owner: Owner = None, is_new: bool = False
+    ) -> None:
+        job = QueuedJob(job_id, actors, served, owner, is_new)
         self._waiting.setdefault(job.job_class(0.0), {})[job_id] = job
 
     def remove(self, job_id: str) -> None:
@@ -153,9 +157,13 @@ class FairQueue:
         left = held - self._held([job], now)
         is_urgent = waiting.is_short(now) or job.is_short(now)
         is_urgent |= left[waiting.owner] < left[job.owner]
-        # A job has begun once it has reported, so that every turn gets it further.
+        # A job has begun once it has reported, so that every turn gets it further. One that takes
+        # long over that gives way only to another owner's new job, so two never take turns in vain.
+        is_passed = waiting.is_new and waiting.owner != job.owner and waiting.is_short(now)
         has_had_turn = job.turn_seconds(now) > SLICE_SECONDS or (
-            is_urgent and job.began is not None and now - job.admitted > LEAST_TURN_SECONDS
+            is_urgent
+            and (job.began is not None or is_passed)
+            and now - job.admitted > LEAST_TURN_SECONDS
         )
         return has_had_turn and self._rank(waiting, left, now) <= self._rank(job, left, now)
 

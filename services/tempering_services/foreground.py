@@ -16,6 +16,7 @@ from tempering_services.engine import EngineName, open_engine
 from tempering_services.errors import Interrupted
 from tempering_services.journal import Journal, new_id
 from tempering_services.protocol import OnStatus
+from tempering_services.reports import with_report
 from tempering_services.resumption import find_or_add
 from tempering_services.store import FINISHED, Store
 from tempering_services.turn import CallerContext, Turn
@@ -56,7 +57,7 @@ def run_job(
         job = entry.result
         if job.state == "succeeded":
             say(f"This job has already ended in {state}; showing its result")
-            if offers(spec).runs_code or function:
+            if offers(spec).runs_code:
                 say("If its data or installed packages have changed since, use another folder")
             return _with_attachments(store, job)
         if job.evaluations:
@@ -70,7 +71,7 @@ def run_job(
         except KeyboardInterrupt:
             job = store.entry(job.id).result
             if job.state not in FINISHED:
-                job = journal.change(job, "paused" if state else "cancelled")
+                job = journal.change(with_report(journal, job), "paused" if state else "cancelled")
                 raise Interrupted(_with_attachments(store, job)) from None
         return _with_attachments(store, store.entry(job.id).result)
 

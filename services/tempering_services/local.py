@@ -2,7 +2,7 @@
 
 from contextlib import closing
 
-from tempering._run.interface.rounds import LocalEngine, compile_kernels
+from tempering._run.interface.rounds import Halt, Halted, LocalEngine, compile_kernels_apart
 from tempering._run.interface.trials import TrialRunnerProtocol, local_warnings, open_trial_runner
 from tempering_services.cluster.view import Cluster, this_machine
 from tempering_services.protocol import Assignment, Attempt, Publish
@@ -33,19 +33,28 @@ class InProcessEngine:
 
 class LocalRoundsAttempt:
     def __init__(self, assignment: Assignment) -> None:
-        self._spec = assignment.spec
-        self._threads = LocalEngine(assignment.spec, assignment.function)
-        self._rounds = RoundUpdates(assignment, self._threads)
+        self._assignment = assignment
+        self._rounds: RoundUpdates | None = None
+        self._before_start = Halt()
 
     def run(self, publish: Publish) -> None:
-        with closing(self._threads):
-            # At its start, a server compiles only the kernels of a plain formula.
-            compile_kernels(self._spec)
-            for update in self._rounds.updates():
-                publish(update)
+        assignment = self._assignment
+        try:
+            with self._before_start.watched():
+                compile_kernels_apart(assignment.spec)
+                threads = LocalEngine(assignment.spec, assignment.function)
+        except Halted:
+            return
+        with closing(threads):
+            self._rounds = RoundUpdates(assignment, threads)
+            if not self._before_start.is_set:
+                for update in self._rounds.updates():
+                    publish(update)
 
     def halt(self, now: bool) -> None:
-        self._rounds.halt(now)
+        self._before_start.set()
+        if self._rounds:
+            self._rounds.halt(now)
 
 
 class LocalTrialRunners:

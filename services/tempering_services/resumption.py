@@ -1,22 +1,30 @@
 """Decides which job in a state folder a foreground run carries on.
 
 A run's key is `run:`, the digest of the spec that began it and, if it runs the user's code, the
-digest of that code. The first release stored no digest of code.
+digest of that code. The first release stored no digest of code. Runs that differ only in the data
+that a function holds in memory are told apart by a `#` and the job's id at the end of the key.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
 from tempering import Spec
 from tempering._run.interface import Stop, offers
-from tempering_services.admission import admit
+from tempering._run.interface.rounds import cheap_value_has_changed, trial_value_has_changed
+from tempering_services.admission import admit, reserves_resources, spec_to_run
 from tempering_services.dependencies import code_digest, function_digest
 from tempering_services.journal import Journal, digest_of
 from tempering_services.protocol import OnStatus
 from tempering_services.store import FINISHED, Entry, Store
 
 PREFIX = "run:"
+# A function is called at the bests of at most so many earlier runs, to find one with its data.
+MOST_CHECKED = 3
+# A trial that took longer than this is not repeated merely to check its value.
+LONGEST_CHECK_SECONDS = 30.0
+_NO_DIGEST = "Warning: an older release began this job, so edits to imported modules go unnoticed"
 
 
 class EarlierRun(NamedTuple):
@@ -37,7 +45,15 @@ def find_or_add(
     """Return the job to carry on, with the spec's limits, or else a new job."""
     digest = digest_of(spec)
     code = code_digest(spec) if offers(spec).runs_code else function and function_digest(function)
-    if earlier := _choose(_earlier_runs(journal.store, spec), spec, digest, code, say):
+    runs = _fitting(_earlier_runs(journal.store, spec), spec, digest, code, say)
+    if function:
+        chosen = _with_same_data(journal.store, runs, spec, function, say)
+    else:
+        chosen = runs[0] if runs else None
+    if chosen:
+        if chosen.code != code:
+            say(_NO_DIGEST)
+        earlier = chosen.entry
         job = earlier.result
         if job.best or job.state not in FINISHED:
             return _with_limits(journal, earlier, spec)
@@ -45,6 +61,8 @@ def find_or_add(
         # a file that the spec only names.
         journal.delete(job.id)
     key = f"{PREFIX}{digest}:{code}" if code else f"{PREFIX}{digest}"
+    if journal.store.keyed(key):
+        key += f"#{job_id}"
     return journal.add(job_id, admit(spec, journal.store), key, digest)
 
 
@@ -55,16 +73,18 @@ def _earlier_runs(store: Store, spec: Spec) -> list[EarlierRun]:
         return digest_of(spec.model_copy(update=limits))
 
     return [
-        EarlierRun(store.entry(job_id), digest, key.partition(f"{digest}:")[2] or None)
+        EarlierRun(
+            store.entry(job_id), digest, key.partition(f"{digest}:")[2].partition("#")[0] or None
+        )
         for job_id, key, digest, stop, parallel in store.submissions(PREFIX)
         if digest == digest_with(stop, parallel)
     ]
 
 
-def _choose(
+def _fitting(
     runs: list[EarlierRun], spec: Spec, digest: str, code: str | None, say: OnStatus
-) -> Entry | None:
-    """Prefer the job that this very spec began, and then the one that has come furthest."""
+) -> list[EarlierRun]:
+    """First come the jobs that this very spec began, newest first, and then the furthest."""
     same_code = [run for run in runs if run.code in (code, None)]
     fitting = [run for run in same_code if run.digest == digest or not _is_past(run.entry, spec)]
     if not fitting:
@@ -72,11 +92,43 @@ def _choose(
             say("The earlier job has had more evaluations than `stop` allows: starting a new job")
         elif runs:
             say("Source files that the objective uses have changed: starting a new job")
+    return sorted(
+        fitting,
+        key=lambda run: -(math.inf if run.digest == digest else run.entry.result.evaluations),
+    )
+
+
+def _with_same_data(
+    store: Store, runs: list[EarlierRun], spec: Spec, function: Callable[..., Any], say: OnStatus
+) -> EarlierRun | None:
+    """Return the first run whose best value the function may still give."""
+    for run in runs[:MOST_CHECKED]:
+        changed = _has_changed(store, run.entry, spec, function)
+        if changed is None:
+            say(
+                "The function is too noisy or too costly to tell whether its data have changed. "
+                "If they have, use another folder"
+            )
+        if not changed:
+            return run
+    if runs:
+        say("The function no longer gives the stored best value: starting a new job")
+    return None
+
+
+def _has_changed(
+    store: Store, entry: Entry, spec: Spec, function: Callable[..., Any]
+) -> bool | None:
+    job = entry.result
+    if job.best is None:
+        return False
+    spec = spec_to_run(store, job, spec)
+    if job.best.trial is None:
+        return cheap_value_has_changed(spec, function, job, store.checkpoint(job.id))
+    trial = store.trial(job.id, job.best.trial)
+    if trial.seconds > LONGEST_CHECK_SECONDS or reserves_resources(spec):
         return None
-    chosen = max(fitting, key=lambda run: (run.digest == digest, run.entry.result.evaluations))
-    if chosen.code != code:
-        say("Warning: an older release began this job, so edits to imported modules go unnoticed")
-    return chosen.entry
+    return trial_value_has_changed(spec, function, job.best, trial)
 
 
 def _is_past(entry: Entry, spec: Spec) -> bool:

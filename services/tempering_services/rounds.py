@@ -7,8 +7,9 @@ import time
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Protocol
 
+from tempering import Result
 from tempering._run.interface import Improvement, offers
-from tempering._run.interface.rounds import RoundLoop, open_loop
+from tempering._run.interface.rounds import Halt, Halted, RoundLoop, open_loop
 from tempering_services.errors import ServiceError
 from tempering_services.protocol import Assignment, JobUpdate
 
@@ -48,13 +49,18 @@ class RoundUpdates:
         self._assignment = assignment
         self._replicas = replicas
         self._halted = False
+        self._halted_now = Halt()
         self._unreported: list[Improvement] = []
         self._improvements = 0
         self._update_due = 0.0
         self._checkpoint_due = time.monotonic() + CHECKPOINT_SECONDS[0]
 
     def updates(self) -> Iterator[JobUpdate]:
-        search = self._search()
+        try:
+            with self._halted_now.watched():
+                search = self._search()
+        except Halted:
+            return
         last = False
         while not last:
             if not self._halted:
@@ -62,16 +68,26 @@ class RoundUpdates:
             last = self._halted or search.stop_reason is not None
             due = last or time.monotonic() >= self._checkpoint_due
             unreported, self._unreported = self._unreported, []
-            result = search.final_result() if last else search.result()
+            result = self._final_result(search) if search.stop_reason else search.result()
             yield JobUpdate(result, unreported, self._checkpoint(search) if due else None)
             self._update_due = time.monotonic() + UPDATE_SECONDS
 
     def halt(self, now: bool) -> None:
         self._halted = True
+        if now:
+            self._halted_now.set()
         if now and offers(self._assignment.spec).calls_python:
             threading.Timer(PYTHON_ROUND_SECONDS, self._replicas.halt).start()
         elif now:
             self._replicas.halt()
+
+    def _final_result(self, search: RoundLoop) -> Result:
+        """A job whose report is halted has not ended, and makes the report in its next turn."""
+        try:
+            with self._halted_now.watched():
+                return search.final_result()
+        except Halted:
+            return search.result().model_copy(update={"state": "running", "stop_reason": None})
 
     def _search(self) -> RoundLoop:
         assignment = self._assignment

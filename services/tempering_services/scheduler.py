@@ -44,8 +44,9 @@ class Scheduler:
 
     def add(self, entry: Entry) -> None:
         job, actors = entry.result, (entry.width or limits.REPLICAS) + (entry.kind == "rounds")
+        is_new = job.state == "queued"
         with self._changed:
-            self._queues[entry.kind].add(job.id, actors, job.seconds, job.owner)
+            self._queues[entry.kind].add(job.id, actors, job.seconds, job.owner, is_new)
             self._changed.notify()
 
     def withdraw(self, job_id: str) -> None:

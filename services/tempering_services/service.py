@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
@@ -16,9 +17,11 @@ from tempering_services.admission import admit
 from tempering_services.cluster.view import Cluster
 from tempering_services.engine import EngineName, open_engine
 from tempering_services.errors import BadRequest, Conflict, DiskFull, QueueFull
+from tempering_services.extension import check_extension
 from tempering_services.external import AskTellJobs
 from tempering_services.journal import Journal, digest_of, new_id
 from tempering_services.protocol import Engine, Kind, OnStatus
+from tempering_services.reports import Reports
 from tempering_services.scheduler import Scheduler
 from tempering_services.store import FINISHED, Entry, EventPage, Store
 
@@ -74,6 +77,7 @@ class Service:
         self._journal = Journal(self._store, dated=True)
         self._scheduler = Scheduler(self._journal, self._actor_limit)
         self._ask_tell = AskTellJobs(self._journal, self._lock)
+        self._reports = Reports(self._journal, self._lock)
         self._engine: Engine | None = None
         self._closed = False
         self._starting = threading.Lock()
@@ -106,6 +110,7 @@ class Service:
                 )
                 self._scheduler.start(self._engine)
                 self._ask_tell.start()
+                self._reports.prepare()
 
     def close(self) -> None:
         """Checkpoint the running jobs and stop. They carry on at the next start."""
@@ -115,6 +120,7 @@ class Service:
             self._closed = True
             self._scheduler.close()
             self._ask_tell.close()
+            self._reports.close()
             if self._engine:
                 self._engine.close()
             self._store.close()
@@ -157,10 +163,15 @@ class Service:
         return self.get(job_id).diagnostics or Diagnostics()
 
     def jobs(
-        self, limit: int = 100, cursor: str | None = None, state: State | None = None
+        self,
+        limit: int = 100,
+        cursor: str | None = None,
+        state: State | None = None,
+        owner: str | None = None,
+        name: str | None = None,
     ) -> tuple[list[Result], str | None]:
         """Return a page of jobs, newest first and without diagnostics, and the next cursor."""
-        return self._store.page(limit, cursor, state)
+        return self._store.page(limit, cursor, state, owner, name)
 
     def events(self, job_id: str, after: int = 0, limit: int = 500) -> EventPage:
         return self._store.events(job_id, after, limit)
@@ -170,21 +181,24 @@ class Service:
         return self._journal.subscribed(job_id, wake)
 
     def pause(self, job_id: str) -> Result:
+        asked_at = time.monotonic()
         with self._stopped(job_id) as job:
             if job.state in FINISHED:
                 raise Conflict(f"job {job_id} cannot be paused: its state is {job.state}")
-            return self._journal.change(job, "paused")
+            return self._reports.stop(job, "paused", asked_at)
 
     def cancel(self, job_id: str) -> Result:
+        asked_at = time.monotonic()
         with self._stopped(job_id) as job:
             if job.state in ("succeeded", "failed"):
                 raise Conflict(f"job {job_id} cannot be cancelled: its state is {job.state}")
-            return self._journal.change(job, "cancelled")
+            return self._reports.stop(job, "cancelled", asked_at)
 
     def resume(self, job_id: str, stop: Stop | None = None) -> Result:
         """Resume a paused job, or one that failed after it had found a best point.
 
-        With a new `stop`, also extend a running or a finished one.
+        With a new `stop`, also extend a running or a finished one. That is refused for a finished
+        job that would do no more work.
         """
         with self._lock(job_id):
             job = self.get(job_id)
@@ -196,6 +210,9 @@ class Service:
                 )
             if stop is None and not resumable:
                 return job
+            if stop is not None and job.state in ("succeeded", "failed"):
+                check_extension(self._store, job, stop)
+            self._reports.withdraw(job_id)
             with self._stopped(job_id) as job:
                 state: State = "running" if job.state == "running" else "queued"
                 return self._journal.change(job, state, stop=stop)
@@ -203,6 +220,7 @@ class Service:
     def delete(self, job_id: str) -> None:
         with self._lock(job_id):
             self._withdraw(job_id)
+            self._reports.withdraw(job_id)
             entry = self._store.entry(job_id)
             try:
                 self._journal.delete(job_id)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from tempering import Result, Spec, SpecError
 from tempering._run.interface import Point
-from tempering_services.admission import reserves_resources
+from tempering_services.admission import reserves_resources, spec_to_run
 from tempering_services.errors import ActorLost, ServiceError, StoreError
 from tempering_services.journal import Journal
 from tempering_services.logs import log_job
@@ -21,6 +21,7 @@ from tempering_services.protocol import (
     is_wait,
     without_waits,
 )
+from tempering_services.reports import with_report
 
 # After this many lost actors with no update between them, the job is assumed to be the cause, and
 # fails.
@@ -77,7 +78,8 @@ class Turn:
             if not expected:
                 log_job(self.id, "stopped by an error", logging.ERROR, error)
             cause = str(error) if expected else f"{type(error).__name__}: {error}"
-            self._journal.change(self._journal.store.entry(self.id).result, "failed", error=cause)
+            job = with_report(self._journal, self._journal.store.entry(self.id).result)
+            self._journal.change(job, "failed", error=cause)
 
     def halt(self, now: bool) -> None:
         with self._lock:
@@ -110,11 +112,9 @@ class Turn:
         store = self._journal.store
         result, kind, width = store.entry(self.id)
         self._stored = self._journal.change(result, "running")
-        spec, function = self._context or (store.spec(self.id), None)
-        spec = spec.model_copy(update={"seed": result.seed})
-        if kind == "rounds" and spec.method.replicas == "cluster":
-            width = width or self._choose_width()
-            spec.method = spec.method.model_copy(update={"replicas": width})
+        width = width or self._choose_width()
+        given, function = self._context or (None, None)
+        spec = spec_to_run(store, result, given)
         self._reserves = reserves_resources(spec)
         trials = store.trials(self.id) if kind == "trials" else ()
         progress = store.checkpoint(self.id), trials, result.seconds, self._stored

@@ -1,5 +1,6 @@
 """`tempering.solve`."""
 
+import math
 import os
 import uuid
 from collections.abc import Callable, Mapping
@@ -8,6 +9,7 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any, Literal
 
+from tempering._algorithms.rounds.deadline import INTERRUPTED_SECONDS
 from tempering._algorithms.rounds.loop import Watcher
 from tempering._algorithms.sampling.draws import stored_draws
 from tempering._core.attachments import HeldAttachments
@@ -29,12 +31,45 @@ def solve(
     on_best: Callable[[Improvement], object] | None = None,
     state: str | os.PathLike[str] | None = None,
 ) -> Result:
-    """Run a job to its end and return its result, also if it failed.
+    """Run the job that a spec describes to its end, and return its result.
 
-    `spec` is a dictionary, a `Spec` or the path of a file. With `function`, the objective is
-    `function(**parameters)`. `on_best` is told of each new best. A bad spec raises `SpecError`.
-    Ctrl-C raises `KeyboardInterrupt`, with the result so far as its `result`. With `state`, the job
-    is kept in that folder, and the same call carries it on after an interruption or a crash.
+    Args:
+        spec: A dictionary, a `Spec`, or the path of a TOML, YAML or JSON file. It gives the
+            `parameters` and the `objective`, and may give `constraints`, `stop`, `seed` and more.
+        function: The objective, in place of one in the spec. It is called as
+            `function(**parameters)` and returns a number. Each call is a trial that is recorded by
+            itself, unless the spec sets `objective.cheap`.
+        engine: `"local"` runs the job in threads of this process. `"ray"` runs it on the Ray
+            cluster that this process is connected to, or on that at `RAY_ADDRESS`, or else on one
+            that is started for the job. The same spec and seed give the same result on both.
+        on_best: Is called in the caller's thread with each new best, as an `Improvement` that has
+            the `value`, the `parameters`, and the `evaluations` and `seconds` so far.
+        state: A folder in which the job is kept. The same call carries the job on after an
+            interruption or a crash, returns its result once it has ended, and extends it if `stop`
+            is later. If the function's code has changed, or it no longer gives the stored best
+            value, a new job starts.
+
+    Returns:
+        A `Result`, also if the job failed. Its `state` is `"succeeded"` or `"failed"`, and
+        `stop_reason` or `error` says why. `best` has the best `value` and its `parameters`. A fit
+        also has `standard_errors` and `fit`, and a job that samples has `posterior` and `draws()`.
+        `warnings` gives every reason to doubt them.
+
+    Raises:
+        SpecError: The spec is wrong. The message names the field and the cause.
+        ValueError: `engine` is unknown.
+        TypeError: `function` cannot be called.
+        KeyboardInterrupt: On Ctrl-C. Its attribute `result` is the result so far.
+
+    >>> import tempering
+    >>> result = tempering.solve(
+    ...     {
+    ...         "parameters": {"a": {"low": 0, "high": 10}},
+    ...         "objective": {"model": "y ~ a*t", "data": {"t": [1, 2, 3], "y": [2.1, 3.9, 6.0]}},
+    ...     }
+    ... )
+    >>> result.state, round(result.best.parameters["a"], 3), round(result.standard_errors["a"], 3)
+    ('succeeded', 1.993, 0.026)
     """
     if engine not in ("local", "ray"):
         raise ValueError(f"engine: must be 'local' or 'ray', not {engine!r}")
@@ -70,10 +105,11 @@ def search_locally(spec: Spec, job_id: str, function: Any, watcher: Watcher) -> 
     compile_kernels(spec)  # This comes before the job's clock starts.
     loop = open_loop(spec, job_id)
 
-    def result() -> Result:
+    def result(seconds: float) -> Result:
         draws = stored_draws(spec, loop.checkpoint()) if spec.sample else None
-        return loop.final_result()._with(HeldAttachments(draws=draws))
+        return loop.final_result(seconds)._with(HeldAttachments(draws=draws))
 
-    with interruptible(result), closing(LocalEngine(spec, function)) as engine:
-        loop.run(engine, watcher)
-    return result()
+    with interruptible(lambda: result(INTERRUPTED_SECONDS)):
+        with closing(LocalEngine(spec, function)) as engine:
+            loop.run(engine, watcher)
+        return result(math.inf)

@@ -1,4 +1,4 @@
-"""The whole product on Ray: NIST's fits with no method and no stop, kills, and SIGTERM."""
+"""The whole product on Ray: NIST's fits with no method and no stop, pauses, kills, and SIGTERM."""
 
 import json
 import random
@@ -10,10 +10,15 @@ from contextlib import closing, suppress
 import psutil
 import pytest
 
+import tempering
+from benchmarks.service import yielding
 from benchmarks.service.soak import MOST_REDONE_SECONDS, SHARES, Soak
 from benchmarks.serving import Server, run_command, wait_for
 from tempering._run.execution.algorithms import open_loop
+from tempering._run.interface.rounds import lacks_report
 from tempering_services.store import Store
+from tests.library.algorithms.rounds.test_reports import ERRORS, LINE
+from tests.services.jobs import bits, rugged, undisturbed
 
 FITS = ["Thurber", "MGH09", "Gauss3"]
 
@@ -44,6 +49,74 @@ def test_requests_come_before_ray_and_ray_before_its_actors(ray_server):
     own = server.nice()
     assert niceness["raylet"] == min(own + 5, 19)
     assert niceness["ray::Coordinator"] == min(own + 10, 19)
+
+
+@pytest.fixture
+def on_ray(ray_server):
+    with ray_server.client() as client:
+        yield client
+
+
+def with_report(job):
+    """On a busy machine the report may come a moment after the answer."""
+    wait_for(lambda: not lacks_report(job.status()))
+    return job.status()
+
+
+def test_a_fit_has_its_report_when_paused_extended_and_cancelled(on_ray):
+    job = on_ray.submit(LINE | {"stop": {"evaluations": 2000}})
+    done = job.result().evaluations
+    with pytest.raises(tempering.ServerError, match="no more work"):
+        job.resume({"evaluations": 2000})
+    for stop, state in ((job.pause, "paused"), (job.cancel, "cancelled")):
+        job.resume({"evaluations": 10**14})
+        wait_for(lambda before=done: job.status().evaluations > before)
+        assert stop().state == state
+        result = with_report(job)
+        assert list(result.standard_errors.values()) == pytest.approx(ERRORS, rel=1e-6)
+        done = result.evaluations
+
+
+def test_a_pause_changes_no_bit(on_ray):
+    job = on_ray.submit(rugged(1_000_000))
+    wait_for(lambda: job.status().evaluations)
+    assert job.pause().evaluations < 1_000_000
+    job.resume()
+    assert bits(job.result()) == undisturbed(1_000_000)
+
+
+def test_a_paused_and_cancelled_sampler_has_one_count_of_draws(on_ray, endless):
+    job = on_ray.submit(endless | {"sample": {"effective": 100_000}})
+    wait_for(lambda: job.status().posterior)
+    job.pause()
+    job.cancel()
+    result = with_report(job)
+    assert result.posterior.draws == len(job.draws()["x"])
+    assert any("effective draws" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("heavy", [yielding.slow_formula, yielding.equations])
+def test_stop_seconds_cuts_an_evaluation_in_an_actor_short(on_ray, heavy):
+    result = on_ray.submit(heavy() | {"stop": {"seconds": 0.01}}).result()
+    assert "No evaluation ended within `stop.seconds`" in result.error
+
+
+def test_logs_and_files_of_trials_outlast_a_pause_an_extension_and_a_cancel(on_ray, bowl):
+    script = """
+        echo "trial $TEMPERING_TRIAL" >&2; printf $0 > "$TEMPERING_OUTPUT/x.txt"
+        test $TEMPERING_TRIAL -lt 3 || sleep 600; echo $0
+    """
+    objective = {"command": ["sh", "-c", script, "{x}"], "keep": "all"}
+    job = on_ray.submit(bowl | {"objective": objective, "stop": {"evaluations": 3}})
+    best = job.result().best
+    for stop in (job.pause, job.cancel):
+        job.resume({"evaluations": 9})
+        wait_for(lambda: [t.stderr for t in job.trials() if t.state == "running"] == ["trial 3\n"])
+        assert stop().best == best
+        assert [trial.state for trial in job.trials()] == ["succeeded"] * 3 + ["queued"]
+    for trial in list(job.trials())[:3]:
+        assert trial.stderr == f"trial {trial.number}\n"
+        assert float(job.file(trial, "x.txt")) == float(trial.stdout) == trial.parameters["x"]
 
 
 # Each run starts a Ray of its own. The server below takes all three through the same engine.

@@ -131,3 +131,15 @@ def test_short_jobs_start_singly_beside_a_long_one_only_if_the_cores_are_busy():
     jobs = {"long": (None, WEEK, 0)} | {str(n): (None, 0.5, 5) for n in range(3)}
     assert max(simulate(20, jobs, 9, cores=64)[1].values()) < 0.05
     assert max(simulate(20, jobs, 9, cores=2)[1].values()) == pytest.approx(1, abs=0.25)
+
+
+@pytest.mark.parametrize(
+    ("owner", "is_new", "passes"), [("bo", True, True), ("bo", False, False), ("ann", True, False)]
+)
+def test_a_job_still_in_its_first_round_gives_way_only_to_anothers_new_job(owner, is_new, passes):
+    queue = FairQueue(5)
+    queue.add("heavy", 5, 0.0, "ann", True)
+    queue.admit(0.0)
+    queue.add("small", 5, 0.0, owner, is_new)
+    assert queue.preempt_for_actors(0.5) == []
+    assert ids(queue.preempt_for_actors(1.1)) == ["heavy"] * passes

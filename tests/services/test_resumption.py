@@ -1,11 +1,13 @@
 """What `run --state` carries on, and what it starts anew."""
 
+import random
 import sqlite3
 import sys
 from contextlib import closing
 
 import pytest
 
+from tempering._objectives.checking import load_spec
 from tempering_services import Interrupted, Service, run_job
 from tempering_services.dependencies import code_digest
 from tempering_services.store import Store
@@ -117,3 +119,56 @@ def test_a_job_that_an_outage_stopped_is_resumed(run, tmp_path, served):
         job = run(spec)
     assert (job.id, job.state, job.error) == (stopped.id, "succeeded", None)
     assert (job.evaluations, job.failed_evaluations) == (17, 11)
+
+
+def in_memory(evaluations, **objective):
+    spec = {"seed": 1, "parameters": {"a": {"low": 0, "high": 1}}, "objective": objective}
+    return load_spec(spec | {"stop": {"evaluations": evaluations}}, function_given=True)
+
+
+@pytest.mark.parametrize("cheap", [False, True])
+def test_one_call_shows_whether_the_data_of_a_function_have_changed(run, cheap):
+    centre, calls = [0.2], []
+
+    def loss(a):
+        calls.append(a)
+        return 1 + (a - centre[0]) ** 2
+
+    spec = in_memory(12, cheap=cheap)
+    first = run(spec, function=loss)
+    assert run(spec, function=loss) == first
+    assert calls[12:] == [first.best.parameters["a"]]
+    centre[0] = 0.9
+    second = run(spec, function=loss)
+    assert second.id != first.id and "starting a new job" in run.said[0]
+    assert second.best.value == loss(**second.best.parameters)
+    assert run(spec, function=loss) == second
+    centre[0] = 0.2
+    assert run(in_memory(15, cheap=cheap), function=loss).id == first.id
+
+
+@pytest.mark.parametrize("noisy", [False, True])
+@pytest.mark.parametrize("cheap", [False, True])
+def test_noise_starts_no_new_job_and_hides_no_large_change(run, cheap, noisy):
+    level, draw = [0.0], random.Random(0)
+
+    def loss(a):
+        return level[0] + a + draw.gauss(0, 0.1)
+
+    spec = in_memory(200 if cheap else 12, cheap=cheap, noisy=noisy)
+    first = run(spec, function=loss)
+    assert run(spec, function=loss) == first and "too noisy" in run.said[0]
+    level[0] = 5.0
+    assert run(spec, function=loss).best.value > 4
+
+
+def test_a_costly_trial_is_not_repeated_to_check_it(run, monkeypatch):
+    monkeypatch.setattr("tempering_services.resumption.LONGEST_CHECK_SECONDS", -1)
+    calls = []
+
+    def loss(a):
+        calls.append(a)
+        return a
+
+    assert run(in_memory(3), function=loss) == run(in_memory(3), function=loss)
+    assert len(calls) == 3 and "too costly" in run.said[0]

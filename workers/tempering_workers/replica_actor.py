@@ -48,13 +48,15 @@ class ReplicaActor(BaseActor):
 
     @control
     def halt(self, lease: int) -> None:
-        """End the running order at its next evaluation."""
+        """End the running order at once."""
         if runner := self._runner(lease):
             runner.halt()
 
     def unload(self) -> None:
         """Free the job's data, and give up any orders that were being passed on."""
-        self._loaded = None
+        loaded, self._loaded = self._loaded, None
+        if loaded:
+            loaded[1].halt()  # Its formulas may still be compiling.
         group, self._group = self._group, RemoteReplicas(-1)
         group.assign({})
         group.halt()

@@ -1,12 +1,15 @@
 """The round loop. It drives an algorithm, and knows nothing of what that is for."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 from tempering._algorithms.rounds import checkpoints
+from tempering._algorithms.rounds.deadline import Deadline, kernels_are_compiling, report_seconds
 from tempering._algorithms.rounds.orders import Order, Report
 from tempering._algorithms.rounds.progress import Progress
+from tempering._core.halting import Task
 from tempering._core.result import Improvement, Point, Result, StopReason
 
 
@@ -57,12 +60,15 @@ class OrderRunner(Protocol):
     def advance(self, order: Any) -> Report: ...
 
     def halt(self) -> None:
-        """From another thread: end running orders at their next evaluation, and drop later ones."""
+        """From another thread: end running orders at once, and drop later ones."""
 
 
 class RoundEngine(Protocol):
     def advance(self, orders: list[Order]) -> list[Report]:
         """Take every order to a runner, in threads or in actors."""
+
+    def halt(self) -> None:
+        """From another thread: halt every runner."""
 
 
 Watcher = Callable[["RoundLoop", Improvement | None], bool]
@@ -70,6 +76,23 @@ Watcher = Callable[["RoundLoop", Improvement | None], bool]
 
 
 NO_REPORT = "The result lacks its report, so it has no standard errors and has not been checked."
+_NO_TIME_TO_REPORT = (
+    "It needs more time than `stop.seconds` left. Extend the job, or run it again, with "
+    "`stop.evaluations` in place of `stop.seconds`."
+)
+_NO_TIME = (
+    "No evaluation ended within `stop.seconds`, because one evaluation, or compiling the formulas, "
+    "takes longer. Allow more time."
+)
+
+
+def failure_of_report(error: Exception) -> str:
+    cause = f"{type(error).__name__}: {error}".removesuffix(": ")
+    return f"Making it failed with {cause}."
+
+
+def lacks_report(result: Result) -> bool:
+    return any(warning.startswith(NO_REPORT) for warning in result.warnings)
 
 
 def without_report(result: Result, cause: str) -> Result:
@@ -79,8 +102,16 @@ def without_report(result: Result, cause: str) -> Result:
 
 
 class RoundLoop:
-    def __init__(self, algorithm: Algorithm, job_id: str, checkpoint: bytes | None = None) -> None:
+    def __init__(
+        self,
+        algorithm: Algorithm,
+        job_id: str,
+        checkpoint: bytes | None = None,
+        seconds: float | None = None,
+    ) -> None:
+        """A round that runs far past the job's `seconds` is halted, and the job then ends."""
         self.algorithm, self.job_id = algorithm, job_id
+        self._deadline = Deadline(seconds or math.inf)
         if checkpoint is not None:
             algorithm.restore(checkpoints.decode(checkpoint))
         self.stop_reason = algorithm.decide() if self.progress.rounds else None
@@ -91,46 +122,70 @@ class RoundLoop:
 
     def run(self, engine: RoundEngine, watcher: Watcher) -> None:
         """Run until the job ends or the watcher says to leave off. A halted round is dropped."""
-        algorithm, progress = self.algorithm, self.progress
-        began = time.monotonic() - progress.seconds
-        while self.stop_reason is None:
-            before = progress.best
-            orders = list(algorithm.plan())
-            reports = engine.advance(orders)
-            progress.seconds = time.monotonic() - began
-            if interruption := next((r.interruption for r in reports if r.interruption), None):
-                # The job ends here, so it keeps the exact values of its unfinished round.
-                pairs = zip(orders, reports, strict=True)
-                progress.add([report for order, report in pairs if not order.sample], None)
-                raise interruption
-            if not any(report.halted for report in reports):
-                algorithm.absorb(orders, reports)
-                algorithm.exchange()
-                algorithm.tune()
-                self.stop_reason = algorithm.decide()
-            best = progress.best
-            # More repeats of a noisy best change its value, but that is no new best.
-            improved = best is not None and (before is None or best.inputs is not before.inputs)
-            if not watcher(self, self._improvement() if improved else None):
-                return
+        began = time.monotonic() - self.progress.seconds
+        with self._deadline.enforced(lambda: engine.halt()):
+            while self.stop_reason is None:
+                before = self.progress.best
+                orders = list(self.algorithm.plan())
+                self._deadline.begin_round(time.monotonic() - began)
+                reports = engine.advance(orders)
+                self.progress.seconds = time.monotonic() - began
+                self._take_in(orders, reports)
+                best = self.progress.best
+                # More repeats of a noisy best change its value, but that is no new best.
+                improved = best is not None and (before is None or best.inputs is not before.inputs)
+                if not watcher(self, self._improvement() if improved else None):
+                    return
 
     def checkpoint(self) -> bytes:
         return checkpoints.encode(self.algorithm.save())
 
     def result(self) -> Result:
         """The job as it stands, without its report."""
+        progress = self.progress
+        had_no_time = not (progress.evaluations or progress.least_violating)
+        if self.stop_reason and self._deadline.has_passed and had_no_time:
+            failure = {"state": "failed", "stop_reason": "error", "error": _NO_TIME}
+            return self.algorithm.result(self.job_id, None).model_copy(update=failure)
         return self.algorithm.result(self.job_id, self.stop_reason)
 
-    def final_result(self) -> Result:
-        """The result with its report. If the report fails, a warning takes its place."""
-        result = self.result()
-        if result.best and result.state != "failed":
-            try:
-                self.algorithm.judge(result)
-            except Exception as error:
-                cause = f"{type(error).__name__}: {error}".removesuffix(": ")
-                return without_report(self.result(), f"Making it failed with {cause}.")
+    def final_result(self, seconds: float = math.inf) -> Result:
+        """The result with its report, or with a warning if that fails or takes too long.
+
+        The report gets at most `seconds`, and no more than `stop.seconds` allows if the job ended.
+        """
+        result, cause = self.result(), "It was not ready soon after the interruption."
+        if result.best is None or result.state == "failed":
+            return result
+        allowed = report_seconds(self._deadline.limit, self.progress.seconds)
+        if self.stop_reason and allowed < seconds:
+            seconds, cause = allowed, _NO_TIME_TO_REPORT
+        task = Task(lambda: self.algorithm.judge(result))
+        while not task.wait(seconds):
+            if not kernels_are_compiling():
+                task.halt.set()
+                return without_report(self.result(), cause)
+        try:
+            task.result()
+        except Exception as error:
+            return without_report(self.result(), failure_of_report(error))
         return result
+
+    def _take_in(self, orders: list[Order], reports: list[Report]) -> None:
+        algorithm = self.algorithm
+        interruption = next((r.interruption for r in reports if r.interruption), None)
+        if not interruption and not any(report.halted for report in reports):
+            algorithm.absorb(orders, reports)
+            algorithm.exchange()
+            algorithm.tune()
+            self.stop_reason = algorithm.decide()
+        elif interruption or self._deadline.has_passed:
+            # The job ends here, so it keeps the exact values of its unfinished round.
+            pairs = zip(orders, reports, strict=True)
+            self.progress.add([report for order, report in pairs if not order.sample], None)
+            if interruption:
+                raise interruption
+            self.stop_reason = algorithm.decide() or ("seconds" if self.progress.best else "error")
 
     def _improvement(self) -> Improvement:
         spent = {"evaluations": self.progress.evaluations, "seconds": self.progress.seconds}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from tempering._algorithms.rounds.loop import OrderRunner, RoundLoop
 from tempering._algorithms.search.ladder import box_ladder
 from tempering._algorithms.sparse.ladder import sparse_ladder
 from tempering._objectives.kinds import offers
+from tempering._run.execution.opening import OpeningRunner
 from tempering._spec import Spec
 
 
@@ -70,13 +72,17 @@ def ladder_of(spec: Spec) -> list[RungConfig]:
 def open_loop(spec: Spec, job_id: str, checkpoint: bytes | None = None) -> RoundLoop:
     """The coordinator's side of a job whose spec has a seed, at its start or at a checkpoint."""
     entry = _chosen(spec)
-    return RoundLoop(resolve_name(entry.algorithm)(spec, entry.ladder(spec)), job_id, checkpoint)
+    algorithm = resolve_name(entry.algorithm)(spec, entry.ladder(spec))
+    # A noisy function's best is known only from a last round of repeats, which keeps its own time.
+    seconds = None if spec.objective.noisy else spec.stop.seconds
+    return RoundLoop(algorithm, job_id, checkpoint, seconds)
 
 
 def open_runner(spec: Spec, function: Any = None) -> OrderRunner:
     """The replicas' side of a job."""
-    runner: OrderRunner = resolve_name(_chosen(spec).runner)(spec, function)
-    return runner
+    make: Callable[[], OrderRunner] = partial(resolve_name(_chosen(spec).runner), spec, function)
+    # A user's module is imported in the caller's thread, as its author would expect.
+    return make() if offers(spec).calls_python else OpeningRunner(make)
 
 
 def import_algorithms() -> None:

@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from tempering._core.cache import cache_folder, kernel_folder
-from tempering._core.children import inherited_imports
+from tempering._core.children import can_start_python, inherited_imports, wait_for
 from tempering._run.execution.kernel_needs import module_of, steps_for, take_step
 from tempering._run.execution.local import cores
 from tempering._spec import Spec
@@ -49,7 +49,14 @@ def compiling_meanwhile(spec: Spec | None) -> Iterator[None]:
     with _helpers(_missing(steps_for(spec)), min(cores(), _MOST_PROCESSES)) as started:
         yield
         for process in started:
-            process.wait()
+            wait_for(process)
+
+
+def compile_kernels_apart(spec: Spec) -> None:
+    """Like `compile_kernels`, but other jobs of this process go on, and a halt ends the wait."""
+    with compiling_meanwhile(spec):
+        pass
+    compile_kernels(spec, alone=True)
 
 
 def take_unclaimed(steps: list[str]) -> None:
@@ -97,8 +104,7 @@ def _helpers(steps: list[str], count: int) -> Iterator[list["subprocess.Popen[by
 
 def _can_share() -> bool:
     cache_folder().mkdir(parents=True, exist_ok=True)
-    is_python = Path(sys.executable or "").name.lower().startswith("python")
-    return is_python and os.access(cache_folder(), os.W_OK)
+    return can_start_python() and os.access(cache_folder(), os.W_OK)
 
 
 def _start_helper(steps: list[str]) -> "subprocess.Popen[bytes]":

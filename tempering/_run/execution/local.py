@@ -1,38 +1,54 @@
 """The local engine: threads in the caller's process."""
 
+import math
 import os
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from typing import Any
 
 from tempering._algorithms.ladder.rungs import ladder_width
-from tempering._algorithms.rounds.orders import Order, Report
+from tempering._algorithms.rounds.orders import Order, ReevaluationOrder, Report
+from tempering._core.halting import POLL_SECONDS
 from tempering._objectives.kinds import offers
 from tempering._run.execution.algorithms import open_runner
 from tempering._spec import Spec
 
 # A round with less work than this, in nominal nanoseconds, is over before threads would wake.
 _WORTH_THREADS = 1e6
+# If the first order ends within this time, the rest of its round needs no threads either.
+_QUICK_SECONDS = 0.005
 
 
 class LocalEngine:
+    """Long compiled orders never run in the caller's thread, which would not hear Ctrl-C."""
+
     def __init__(self, spec: Spec, function: Any = None) -> None:
         self._runner = open_runner(spec, function)
-        self._threads = min(
-            ladder_width(spec), spec.parallel if offers(spec).calls_python else cores()
-        )
+        self._calls_python = offers(spec).calls_python
+        self._threads = min(ladder_width(spec), spec.parallel if self._calls_python else cores())
         self._pool = ThreadPoolExecutor(self._threads, "tempering")
         self._last_work = 0.0
 
     def advance(self, orders: list[Order]) -> list[Report]:
-        threaded = self._threads > 1 and self._last_work > _WORTH_THREADS
-        running = [self._pool.submit(self._runner.advance, o) for o in orders if threaded]
+        running: list[Future[Report]] = []
         reports: list[Report] = []
         try:
-            for number, order in enumerate(orders):
-                reports.append(
-                    running[number].result() if threaded else self._runner.advance(order)
-                )
+            threaded = self._last_work > _WORTH_THREADS
+            if self._calls_python:
+                threaded &= self._threads > 1
+                orders = _sharing_time(orders, self._threads if threaded else 1)
+            elif not self._last_work:
+                running.append(self._pool.submit(self._runner.advance, orders[0]))
+                threaded = not wait(running, _QUICK_SECONDS).done
+            for order in orders[len(running) :] if threaded else ():
+                running.append(self._pool.submit(self._runner.advance, order))
+            for call in running:
+                # Ctrl-C may reach another thread, and this one hears of it only when it wakes.
+                while not call.done():
+                    wait([call], POLL_SECONDS)
+                reports.append(call.result())
+            for order in orders[len(reports) :]:
+                reports.append(self._runner.advance(order))
         except KeyboardInterrupt as interruption:
             self.halt()
             reports += [call.result() for call in running[len(reports) :]]
@@ -48,6 +64,14 @@ class LocalEngine:
         self._pool.shutdown(wait=False, cancel_futures=True)
         self.halt()
         self._pool.shutdown()
+
+
+def _sharing_time(orders: list[Order], threads: int) -> list[Order]:
+    """Orders that run one after another share the time that is left, so that each gets some."""
+    if orders[0].seconds == math.inf or isinstance(orders[0], ReevaluationOrder):
+        return orders
+    turns = math.ceil(len(orders) / threads)
+    return [replace(order, seconds=order.seconds / turns) for order in orders]
 
 
 def cores() -> int:
