@@ -109,6 +109,7 @@ def complete_document(
             [(body, "validation") for body in bodies], ref_template=REFERENCE
         )
         whole["components"]["schemas"] |= schemas["$defs"]
+        _drop_section_defaults(whole["components"]["schemas"])
         if has_token():
             whole["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
             whole["security"] = [{"token": []}]
@@ -116,3 +117,14 @@ def complete_document(
         return whole
 
     app.openapi = document  # type: ignore[method-assign]
+
+
+def _drop_section_defaults(schemas: dict[str, Any]) -> None:
+    """Leave out each default that is a whole section, and only repeats the defaults of its fields.
+
+    Generators of clients cannot write such a default, and leave out the whole model that has one.
+    """
+    for schema in schemas.values():
+        for field in schema.get("properties", {}).values():
+            if isinstance(field.get("default"), dict) and field["default"]:
+                del field["default"]

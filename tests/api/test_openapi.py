@@ -1,3 +1,4 @@
+import io
 import re
 import subprocess
 import sys
@@ -92,3 +93,42 @@ def test_schemathesis_finds_no_server_error(tmp_path, external):
     assert done.returncode == 0, done.stdout + done.stderr
     assert int(re.search(r"(\d+) generated", done.stdout)[1]) > 100
     assert "Traceback" not in server.log.read_text()
+
+
+@pytest.mark.slow
+def test_a_generated_client_submits_and_reads_jobs(
+    tmp_path, monkeypatch, server, http, client, bodies
+):
+    pytest.importorskip("openapi_python_client", reason="needs openapi-python-client")
+    (tmp_path / "openapi.json").write_bytes(http.get("/openapi.json").content)
+    # Its hooks only format the code, with a program that may not be on PATH.
+    (tmp_path / "settings.json").write_text('{"post_hooks": []}')
+    flags = "generate --path openapi.json --config settings.json --meta none --output-path made"
+    command = [sys.executable, "-m", "openapi_python_client", *flags.split()]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+    said = done.stdout + done.stderr
+    assert done.returncode == 0 and said.count("WARNING") == said.count("Unsupported content"), said
+    monkeypatch.syspath_prepend(tmp_path)
+    from made import Client, models, types
+    from made.api.jobs import get_job, list_jobs, submit_job
+
+    formula, fit, _ = examples(bodies["/v1/jobs"])
+    line = b'parameters.a = {}\nobjective = { model = "y ~ a*t", data = "line.csv" }'
+    upload = models.SubmitJobFilesBody(
+        spec=types.File(io.BytesIO(line), "fit.toml"),
+        data=types.File(io.BytesIO(b"t,y\n1,3\n2,6\n"), "line.csv"),
+    )
+    ladder = {"method": {"rungs": [{"move": "gd"}, {"move": "ld"}]}, "stop": {"steps": 100}}
+    with Client(server.url, httpx_args={"trust_env": False}) as generated:
+        for body, value in [
+            (models.Spec.from_dict(formula), 0),
+            (models.Spec.from_dict(fit), 0.012),
+            (upload, 0),
+        ]:
+            job = submit_job.sync(client=generated, body=body)
+            client.job(job.id).result()
+            result = get_job.sync(job.id, client=generated)
+            assert result.best.value == pytest.approx(value, abs=0.01)
+        for fields in (formula | ladder, formula | {"method": "gdxld", "stop": {"steps": 100}}):
+            job = submit_job.sync(client=generated, body=models.Spec.from_dict(fields))
+            assert list_jobs.sync(client=generated, name="ripples").jobs[0].id == job.id
