@@ -7,12 +7,12 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, ConfigDict
 
 from tempering import Result, Spec
-from tempering._run.interface import Diagnostics, State, Stop, objective_kind, offers
+from tempering._run.interface import Diagnostics, State, Stop, limits, objective_kind, offers
 from tempering_api.bodies import read_json, read_spec
 from tempering_api.openapi import json_body, spec_body
-from tempering_api.routes import JobId, TheService
+from tempering_api.routes import JobId, TheService, ThreadedRoute
 
-router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
+router = APIRouter(prefix="/v1/jobs", tags=["jobs"], route_class=ThreadedRoute)
 
 IdempotencyKey = Annotated[
     str | None,
@@ -65,17 +65,21 @@ def list_jobs(
     limit: Annotated[int, Query(ge=1, le=1000)] = 100,
     cursor: Annotated[str | None, Query(description="The `next` of the page before.")] = None,
     state: State | None = None,
+    owner: Annotated[str | None, Query(description="The name of the submitter's token.")] = None,
+    name: Annotated[
+        str | None,
+        Query(max_length=limits.NAME_LENGTH, description="A part of the name, in either case."),
+    ] = None,
 ) -> JobPage:
-    """The jobs as they stand, without their diagnostics."""
-    jobs, following = service.jobs(limit, cursor or None, state)
+    """The jobs that meet all the given filters, as they stand, without their diagnostics."""
+    jobs, following = service.jobs(limit, cursor or None, state, owner, name)
     return JobPage(jobs=jobs, next=following)
 
 
 @router.get("/{id}")
-async def get_job(id: JobId, service: TheService) -> Result:
+def get_job(id: JobId, service: TheService) -> Result:
     """The job as it stands, with its best point so far."""
-    # For a plain function, FastAPI would wait for a thread a second time, to check the answer.
-    return await run_in_threadpool(service.get, id)
+    return service.get(id)
 
 
 @router.get("/{id}/diagnostics")

@@ -24,9 +24,19 @@ UNREACHABLE = "cannot reach a server"
 
 
 class ServerError(Exception):
-    """The server refused a request with the HTTP `status`, or could not be reached (None).
+    """The server refused a request, or could not be reached. The message gives the cause.
 
-    `temporary` is true if the server said that the same request may succeed later.
+    `status` is the HTTP status of the refusal, or None if no server answered. `temporary` is true
+    if the server said that the same request may succeed later, as it does when its queue is full.
+    A wrong field of a spec raises `SpecError` instead.
+
+    >>> import tempering
+    >>> with tempering.Client("http://127.0.0.1:8000") as client:
+    ...     try:
+    ...         client.job("unknown").status()
+    ...     except tempering.ServerError as error:
+    ...         print(error.status, error.temporary, error)
+    404 False there is no job 'unknown'
     """
 
     def __init__(self, message: str, status: int | None = None, temporary: bool = False) -> None:

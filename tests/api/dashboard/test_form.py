@@ -355,6 +355,7 @@ def test_advice_on_bounds_uses_the_form_s_words(form):
     expect_blamed(box(form, "Low of x"), "required with the kind “Log scale”")
 
 
+@pytest.mark.slow
 def test_what_failed_offline_is_cleared_when_the_connection_is_back(form, client, server, external):
     form.context.set_offline(True)
     add_data(form, line("t,y"))

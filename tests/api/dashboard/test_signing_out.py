@@ -44,7 +44,7 @@ def expect_empty_form(tab):
     assert "secret" not in tab.content()
 
 
-@pytest.mark.parametrize("remember", [False, True])
+@pytest.mark.parametrize("remember", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_signing_out_reaches_every_tab(page, guarded, remember):
     other, away = page.context.new_page(), page.context.new_page()
     for tab in (page, other, away):
