@@ -78,8 +78,10 @@ def _fit(result: Result) -> list[str]:
         "BIC": fit.bic,
     }
     shown = ", ".join(f"{name} {value:.7g}" for name, value in figures.items() if value is not None)
-    freedom = f"{fit.degrees_of_freedom:,} degree{'s' * (fit.degrees_of_freedom != 1)} of freedom"
-    lines = [f"Fit of {counted(fit.rows, 'row')}, with {freedom}", f"  {shown}"]
+    lines = ["Fit", f"  {shown}"]
+    if fit.rows is not None and fit.degrees_of_freedom is not None:
+        freedom = f"{counted(fit.degrees_of_freedom, 'degree')} of freedom"
+        lines[0] = f"Fit of {counted(fit.rows, 'row')}, with {freedom}"
     if fit.derived:
         values = {name: each.value for name, each in fit.derived.items()}
         errors = {name: each.standard_error for name, each in fit.derived.items()}

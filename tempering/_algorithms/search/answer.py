@@ -13,6 +13,7 @@ from tempering._core.native import Floats
 from tempering._core.result import Minimum, Point, Result, StopReason, Violation
 from tempering._numerics.solvers.minima import listed
 from tempering._objectives.checking import spec_warnings
+from tempering._objectives.models.groups import element_names
 from tempering._spec import Spec
 
 _MOST_NAMED = 5
@@ -35,6 +36,7 @@ def build_result(state: SearchState, job_id: str, reason: StopReason | None) -> 
         failed_evaluations=progress.failures,
         seconds=progress.seconds,
         minima=_minima(state),
+        element_names=element_names(state.spec),
         warnings=spec_warnings(state.spec),
         replicas=state.width,
         diagnostics=state.collector.diagnostics(state),

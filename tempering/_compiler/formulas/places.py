@@ -36,7 +36,7 @@ def places_of(names: Names, value: GraphNode, count: int) -> Places | None:
         coordinates |= {column.tobytes(): column for column in one.reshape(count, -1).T}
     if len(coordinates) != 2 or max(legs) < count - 1:
         return None
-    known = [(name, getattr(node, "value", None)) for name, node in names.known.items()]
+    known = [(name, getattr(node, "value", ())) for name, node in names.known.items()]
     labelled = [
         (next((name for name, held in known if np.array_equal(held, column)), ""), column)
         for column in coordinates.values()

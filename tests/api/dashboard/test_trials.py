@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks.serving import Server, wait_for
+from tempering._objectives.checking import load_spec
 
 expect = pytest.importorskip("playwright.sync_api", reason="needs Playwright").expect
 
@@ -259,3 +260,35 @@ def test_a_log_follows_its_end_as_a_terminal_shows_it(page, tmp_path):
         expect(log).to_contain_text("third")
         assert log.evaluate("(box) => box.scrollTop") == 40
         job.cancel()
+
+
+def test_importance_is_taken_over_choices_conditions_and_scales(study, tell, http):
+    parameters = {
+        "rate": {"low": 1e-4, "high": 1, "scale": "log"},
+        "kind": {"choices": ["a", "b"]},
+        "depth": {"low": 1, "high": 3, "type": "int", "when": {"kind": ["b"]}},
+    }
+    random = np.random.default_rng(0)
+    points = [{"rate": rate, "kind": "a"} for rate in 10 ** random.uniform(-4, 0, 40)]
+    for at, point in enumerate(points[::2]):
+        point |= {"kind": "b", "depth": 1 + at % 3}
+    job = study(parameters, points)
+    for _ in points:
+        tell(job.id, lambda given: {"value": np.log10(given["rate"]) + given.get("depth", 0)})
+    found = http.get(f"/dashboard/jobs/{job.id}/importance").json()
+    # The variances are 4/3 from the rate, 1 from the kind, and 1/3 from the depth, of which 1/6
+    # comes only together with the kind.
+    assert found["shares"] == pytest.approx([1 / 2, 3 / 8, 1 / 16], abs=0.03)
+    assert found["totals"] == pytest.approx([1 / 2, 7 / 16, 1 / 8], abs=0.03)
+
+
+def test_the_saved_table_starts_another_job(mixed, http, tmp_path):
+    saved = tmp_path / "trials.csv"
+    saved.write_text(http.get(f"/dashboard/jobs/{mixed.id}/trials.csv").text)
+    spec = {
+        "parameters": {"x": UNIT, "y": UNIT},
+        "objective": {"external": True},
+        "direction": {"loss": "minimize", "size": "minimize"},
+        "warm_start": {"results": str(saved)},
+    }
+    assert [each.value for each in load_spec(spec).warm_start.results] == [0, 1, 2, 3, 4]

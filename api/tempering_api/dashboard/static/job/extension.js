@@ -10,6 +10,8 @@ import { openDialog } from "../widgets.js";
 
 // A job that found no feasible point is offered at least this long for another search.
 const LEAST_SECONDS = 10;
+// Starting and ending again takes up to about so many seconds, which are no search.
+const AN_INSTANT = 0.05;
 
 /** Why no limit could make an ended job do more, or null if one could. */
 export function whyFinal(job, outline) {
@@ -34,7 +36,7 @@ export function setbackOf(before, job, outline) {
   if (job.state === "failed") {
     const again = before.state === "failed" ? " again" : "";
     const cause = `The cause: ${job.error}`;
-    if (more <= 0 && seconds <= 0) {
+    if (more <= 0 && seconds < AN_INSTANT) {
       const remedy = "Higher limits do not mend that: correct the spec and start a new job.";
       return `The job failed${again} at once. ${remedy}\n${cause}`;
     }

@@ -38,8 +38,8 @@ export function reportPanel(watch) {
     fill(
       content,
       facts([
-        ["Rows", count(fit.rows)],
-        ["Degrees of freedom", count(fit.degrees_of_freedom)],
+        fit.rows !== null && ["Rows", count(fit.rows)],
+        fit.degrees_of_freedom !== null && ["Degrees of freedom", count(fit.degrees_of_freedom)],
         ["Chi-square", number(fit.chi_square)],
         ["R-squared", number(fit.r_squared)],
         ["AIC", number(fit.aic)],

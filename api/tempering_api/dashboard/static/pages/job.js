@@ -94,22 +94,26 @@ function build(page, trouble, watch, hurry) {
 
 function panelsFor(outline) {
   const landscape = hasLandscape(outline) && landscapePanel;
-  const panels = outline.trials
-    ? studyPanels(outline, landscape)
-    : outline.fit
-      ? [fitPanel, bestPanel, reportPanel, historyPanel, landscape, ladderPanel, minimaPanel]
-      : outline.parameters.some((declared) => isArrangement(outline, declared))
-        ? [outline.places && tourPanel, bestPanel, historyPanel, ladderPanel, minimaPanel]
-        : [historyPanel, landscape, ladderPanel, bestPanel, minimaPanel];
+  const panels = (outline.trials ? studyPanels : searchPanels)(outline, landscape);
   const sampled = outline.samples ? [posteriorPanel, cornerPanel, tracesPanel, barrierPanel] : [];
   return [...sampled, ...panels.filter(Boolean), specPanel];
+}
+
+function searchPanels(outline, landscape) {
+  const best = [bestPanel, reportPanel];
+  if (outline.fit) return [fitPanel, ...best, historyPanel, landscape, ladderPanel, minimaPanel];
+  if (outline.parameters.some((declared) => isArrangement(outline, declared))) {
+    return [outline.places && tourPanel, ...best, historyPanel, ladderPanel, minimaPanel];
+  }
+  return [historyPanel, landscape, ladderPanel, ...best, minimaPanel];
 }
 
 function studyPanels({ values, dimensions }, landscape) {
   const front = values.length > 1 && frontPanel;
   const importance = dimensions > 1 && importancePanel;
   const progress = [importance, curvesPanel, timelinePanel, foldersPanel, landscape, ladderPanel];
-  return [front, historyPanel, bestPanel, trialsPanel, effectsPanel, parallelPanel, ...progress];
+  const best = [bestPanel, reportPanel];
+  return [front, historyPanel, ...best, trialsPanel, effectsPanel, parallelPanel, ...progress];
 }
 
 function missing() {
