@@ -79,6 +79,16 @@ def test_a_cancelled_fit_shows_the_report_of_its_best_also_after_an_extension(
         expect(state(page)).to_have_text("Running")
 
 
+def test_a_paused_fit_shows_the_warnings_of_its_best(page, visit, client):
+    narrow = {"a": {"low": 0, "high": 1}, "k": BOX}
+    job = client.submit({**DECAY, "parameters": narrow, "seed": 1, "stop": {"seconds": 600}})
+    wait_for(lambda: job.status().evaluations > 1000)
+    panel = visit(job.id)
+    press(page, "Pause")
+    expect(page.get_by_text("The best lies on a bound of a")).to_be_visible()
+    expect(panel("Quality of the fit")).to_contain_text("Rows30")
+
+
 def test_the_global_example_has_a_named_curve_against_the_dose_for_each_run(visit, client, drawn):
     job = client.submit(EXAMPLES / "global.toml")
     best = job.result().best.parameters
@@ -108,12 +118,14 @@ def test_thirty_groups_are_all_drawn_under_their_names(page, visit, ended, drawn
     expect(chart.locator(".xtick").last).to_have_text("W30")
 
 
+@pytest.mark.slow
 def test_groups_that_have_no_curve_are_explained(visit, ended):
     panel = visit(ended(wells(104))["id"])
     expect(panel("Fit")).to_contain_text("The first 100 of 104 groups have a curve")
     expect(panel("Best point")).to_contain_text("top[W104]")
 
 
+@pytest.mark.slow
 def test_extending_a_converged_posterior_gives_the_reason_against_it(page, visit, ended):
     job = ended({**DECAY, "sample": {"effective": 100}, "stop": {}})
     assert job["stop_reason"] == "converged"
@@ -122,6 +134,7 @@ def test_extending_a_converged_posterior_gives_the_reason_against_it(page, visit
     expect(page.get_by_role("dialog")).to_contain_text("higher sample.effective")
 
 
+@pytest.mark.slow
 def test_extending_a_failed_job_gives_more_work_or_the_reason(page, visit, ended, bowl, http):
     job = ended({**bowl, "objective": {"expression": "log(-1 - x*x)"}, "stop": {}})
     visit(job["id"])
@@ -133,6 +146,7 @@ def test_extending_a_failed_job_gives_more_work_or_the_reason(page, visit, ended
     expect(outcome).to_contain_text("more evaluations" if has_worked else "at once")
 
 
+@pytest.mark.slow
 def test_an_infeasible_job_is_extended_by_time(page, visit, ended, bowl, http):
     job = ended({**bowl, "constraints": ["x >= 7"], "stop": {"seconds": 0.1}})
     visit(job["id"])

@@ -237,6 +237,7 @@ def test_a_cancelled_job_s_unfinished_trials_say_why_they_ended(page, study, vis
     assert "Queued" not in page.locator("body").text_content()
 
 
+@pytest.mark.slow
 def test_a_log_follows_its_end_as_a_terminal_shows_it(page, tmp_path):
     flags = "--engine", "local", "--allow-code"
     with Server(tmp_path, *flags, env={"TEMPERING_TOKEN": "open-sesame"}) as own:
