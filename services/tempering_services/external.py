@@ -102,7 +102,7 @@ class AskTellJobs:
         if job.state in FINISHED:
             self._journal.record(job, JobUpdate(job, trials=changed))
             return
-        result = search.result()
+        result = search.result(final=always)
         if job.state == "paused" and result.state == "running":
             result = result.model_copy(update={"state": "paused"})
         overdue = result.seconds > job.seconds + IDLE_UPDATE_SECONDS

@@ -57,7 +57,7 @@ class TrialsAttempt:
             run_trials(search, self._ready, self._on_progress)
         finally:
             self._runners.close()
-        publish(JobUpdate(search.result()))
+        publish(JobUpdate(search.result(final=True)))
 
     def _on_progress(self, search: TrialSearch, improvement: Improvement | None) -> bool:
         self._publish_changes(search, improvement)

@@ -44,7 +44,8 @@ class Tour(NamedTuple):
     """The elements of the permutation, in the order in which the tour visits them."""
 
 
-def polynomial(parts: Sum, size: int, sign: float) -> Polynomial:
+def polynomial(parts: Sum, size: int, sign: float, cancelled: float = 1e-14) -> Polynomial:
+    """Couplings below the share `cancelled` of the largest weight are taken for rounding errors."""
     from scipy.sparse import coo_array
 
     width = max(2, *(terms.arity for terms in parts))
@@ -58,23 +59,26 @@ def polynomial(parts: Sum, size: int, sign: float) -> Polynomial:
     matrix = coo_array((weights, tuple(ends.T)), (size + 1, size + 1)).tocsr()
     matrix = (matrix + matrix.T)[:size].tocsr()
     # Terms that cancel, such as the linear ones of a cut, leave rounding errors.
-    matrix.data[np.abs(matrix.data) <= 1e-14 * np.abs(weights).max(initial=0)] = 0
+    matrix.data[np.abs(matrix.data) <= cancelled * np.abs(weights).max(initial=0)] = 0
     matrix.eliminate_zeros()
     odd = np.diff(matrix.indptr) % 2 == 1
     at = matrix.indptr[1:][odd]
-    found = Polynomial(
+    return Polynomial(
         matrix.indptr + np.r_[0, odd.cumsum()],
         np.insert(matrix.indices, at, size),
         np.insert(matrix.data, at, 0.0),
         *_by_spin(products, width, size),
     )
-    sizes = np.abs(np.r_[matrix.data, found.coefficients])
-    strongest = max(abs(matrix).sum(axis=1).max(), sizes.max(initial=0))
-    if sizes.size and (
-        np.mean(sizes < _RESOLUTION * strongest) > _UNRESOLVED or not 1e-25 < strongest < 1e25
-    ):
-        raise Unsuited
-    return found
+
+
+def suits_single_precision(form: Polynomial) -> bool:
+    sizes = np.abs(np.r_[form.couplings[form.couplings != 0], form.coefficients])
+    if not sizes.size:
+        return True
+    spins = np.repeat(np.arange(form.starts.size - 1), np.diff(form.starts))
+    strongest = max(np.bincount(spins, np.abs(form.couplings)).max(initial=0), sizes.max())
+    unresolved = np.mean(sizes < _RESOLUTION * strongest)
+    return bool(unresolved <= _UNRESOLVED and 1e-25 < strongest < 1e25)
 
 
 def _monomials(parts: Sum, size: int) -> list[tuple[Integers, Floats]]:

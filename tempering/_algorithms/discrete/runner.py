@@ -1,6 +1,7 @@
 """Carries out an order of a discrete job: it sweeps the replica's ladder, and values its best."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -45,12 +46,15 @@ class DiscreteRunner:
         self._objective = compile_objective(spec)
         self._constraints = self._others.evaluator.constraints
         self._sign = 1.0 if spec.direction == "minimize" else -1.0
-        self._workspaces = Workspaces(self._new_workspace, lambda workspace: workspace[1])
+        self._workspaces = {
+            move: Workspaces(partial(self._new_workspace, move), lambda workspace: workspace[1])
+            for move in structure.forms
+        }
 
     def advance(self, order: MoveOrder) -> Report:
-        if order.move != self._structure.move or 0 in (order.work, order.evaluations):
+        if order.move not in self._workspaces or 0 in (order.work, order.evaluations):
             return self._others.advance(order)
-        return self._workspaces.carry_out(order, self._sweep)
+        return self._workspaces[order.move].carry_out(order, self._sweep)
 
     def _sweep(self, workspace: tuple[DiscreteModel, Ladder], order: MoveOrder) -> MoveReport:
         (model, ladder), replica = workspace, order.replica
@@ -86,11 +90,11 @@ class DiscreteRunner:
 
     def halt(self) -> None:
         self._others.halt()
-        self._workspaces.halt()
+        for workspaces in self._workspaces.values():
+            workspaces.halt()
 
-    def _new_workspace(self) -> tuple[DiscreteModel, Ladder]:
-        move, form = self._structure
-        model = MOVES[move].kernel().MODEL(form, self._space)
+    def _new_workspace(self, move: str) -> tuple[DiscreteModel, Ladder]:
+        model = MOVES[move].kernel().MODEL(self._structure.forms[move], self._space)
         lanes, proposals, scale, cold_rate, hot_rate, span = model.traits
         return model, Ladder(
             tuning=new_tuning(lanes, scale, _FIRST_CYCLE),

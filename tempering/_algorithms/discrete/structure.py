@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from typing import NamedTuple
+from typing import NamedTuple, cast
 from weakref import finalize
 
 import numpy as np
@@ -13,9 +13,11 @@ from tempering._algorithms.discrete.forms import (
     Tour,
     ordering_form,
     polynomial,
+    suits_single_precision,
 )
 from tempering._algorithms.discrete.nodes import Unsuited
-from tempering._algorithms.discrete.terms import Tabulation
+from tempering._algorithms.discrete.penalties import Penalized, penalized
+from tempering._algorithms.discrete.terms import Sum, Tabulation
 from tempering._algorithms.discrete.wiring import Circuit, Wiring
 from tempering._algorithms.ladder.rungs import RungConfig, ladder_width
 from tempering._algorithms.search.default_ladder import acceptance_of
@@ -30,18 +32,34 @@ from tempering._spec.space import Space
 
 # A job with fewer points than 2 to this power is left to the usual ladder, which lists its minima.
 _FEWEST_BITS = 20
+# That ladder may miss the optimum under penalties, so it then gets only jobs below this size.
+_FEWEST_PENALIZED_BITS = 8
 # A variable with more values than this is more like a real, and is left to that ladder too.
 _MOST_VALUES = 256
 # A term may read so many spins.
 _MOST_SPINS = 8
 
-Form = Polynomial | Tour | QuadraticAssignment | Circuit
-_MOVES = {Polynomial: "spins", Tour: "tour", QuadraticAssignment: "assignment", Circuit: "circuit"}
+Form = Polynomial | Tour | QuadraticAssignment | Circuit | Penalized
+_MOVES = {
+    Polynomial: "spins",
+    Tour: "tour",
+    QuadraticAssignment: "assignment",
+    Circuit: "circuit",
+    Penalized: "repairs",
+}
 
 
 class Structure(NamedTuple):
-    move: str
-    form: Form
+    forms: dict[str, Form]
+    """By their moves. A polynomial with penalties has a second one, for its repairs."""
+
+    @property
+    def move(self) -> str:
+        return next(iter(self.forms))
+
+    @property
+    def penalties(self) -> Penalized | None:
+        return cast(Penalized | None, self.forms.get("repairs"))
 
 
 _known: dict[int, Structure | None] = {}
@@ -56,8 +74,7 @@ def structure_of(spec: Spec) -> Structure | None:
     ):
         return None
     if id(spec) not in _known:
-        form = _form(spec)
-        _known[id(spec)] = None if form is None else Structure(_MOVES[type(form)], form)
+        _known[id(spec)] = _structure(spec)
         finalize(spec, _known.pop, id(spec), None)
     return _known[id(spec)]
 
@@ -66,31 +83,47 @@ def discrete_ladder(spec: Spec) -> list[RungConfig]:
     structure = structure_of(spec)
     assert structure is not None
     ladder = [RungConfig({structure.move: 1.0}, temperature=math.inf)] * ladder_width(spec)
-    if takes_sqp(spec):
+    if structure.penalties:
+        # Single flips stay on every second replica, since they find a feasible point sooner.
+        ladder[::2] = [RungConfig({"repairs": 1.0}, temperature=math.inf)] * len(ladder[::2])
+    elif takes_sqp(spec):
         # Single changes are slow to cross narrow constraints, which branch and bound does well.
         branching = RungConfig({"sqp": 1.0}, acceptance=acceptance_of(1, 1))
         ladder[1::2] = [branching] * (len(ladder) // 2)
     return ladder
 
 
-def _form(spec: Spec) -> Form | None:
+def _structure(spec: Spec) -> Structure | None:
     space = Space(spec.parameters)
     box, size, sign = space.box, space.size, 1.0 if spec.direction == "minimize" else -1.0
-    wide = (box.high >= _MOST_VALUES) & ~space.ordered
-    if wide.any() or np.log2(box.high + 1).sum() < _FEWEST_BITS:
+    wide, is_free = (box.high >= _MOST_VALUES) & ~space.ordered, not offers(spec).constrained
+    is_binary = is_free and box.high.max() <= 1 and not space.orderings
+    bits = np.log2(box.high + 1).sum()
+    if wide.any() or bits < (_FEWEST_PENALIZED_BITS if is_binary else _FEWEST_BITS):
         return None
     names, value = Names(spec, Graph()), kind_of(spec).graph
     assert value is not None
-    result, is_free = value(names), not offers(spec).constrained
+    result, penalties = value(names), None
+    form: Form | None = None
     with suppress(Unsuited, FormulaError):
         if is_free and box.ordering[0] == size:
             terms = Tabulation(lambda _: np.arange(size, dtype=float), size, 2).terms(result)
-            return ordering_form(terms, size, sign)
-        if is_free and box.high.max() <= 1 and not space.orderings:
+            form = ordering_form(terms, size, sign)
+        elif is_binary:
             ends = space.inputs(np.array([box.low, box.high])).T
-            return polynomial(
+            form, penalties = _binary(
                 Tabulation(ends.__getitem__, 2, _MOST_SPINS).terms(result), size, sign
             )
+    if bits < _FEWEST_BITS and penalties is None:
+        return None
     with suppress(Unsuited, FormulaError):
-        return Wiring(size).circuit(result, sign, constraint_nodes(names))
-    return None
+        form = form or Wiring(size).circuit(result, sign, constraint_nodes(names))
+    forms = [each for each in (form, penalties) if each is not None]
+    return Structure({_MOVES[type(each)]: each for each in forms}) if forms else None
+
+
+def _binary(terms: Sum, size: int, sign: float) -> tuple[Polynomial | None, Penalized | None]:
+    spins = polynomial(terms, size, sign)
+    penalties = penalized(polynomial(terms, size, sign, cancelled=0.0))
+    # Beside repairs, single flips need only see the penalties.
+    return spins if penalties or suits_single_precision(spins) else None, penalties

@@ -69,7 +69,7 @@ def solve_locally(
     folders: dict[int, FolderContent] = {}
 
     def result() -> Result:
-        return search.result()._with(HeldAttachments(trials.values(), folders))
+        return search.result(final=True)._with(HeldAttachments(trials.values(), folders))
 
     def watcher(search: TrialSearch, improvement: Improvement | None) -> bool:
         trials.update((trial.number, trial) for trial in search.take_changes())

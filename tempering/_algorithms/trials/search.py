@@ -263,10 +263,11 @@ class TrialSearch:
         improvement, self._improvement = self._improvement, None
         return improvement
 
-    def result(self) -> Result:
+    def result(self, final: bool = False) -> Result:
+        """`final` adds the warnings of an ended job to one that is paused or cancelled."""
         assert self.spec.seed is not None
         reason, standings = self.stop_reason, self._standings
-        failed, ended, best = reason == "error", reason is not None, standings.best
+        failed, ended, best = reason == "error", final or reason is not None, standings.best
         doubts = [*self._failures.warnings(ended), *standings.warnings(ended)]
         return Result(
             id=self._id,

@@ -180,6 +180,7 @@ for _name, _parameter, _formula in (
     ("assignment", {"permutation": 8}, "x[0]"),
     ("tour", {"permutation": 8}, "sum(abs(diff(x)))"),
     ("circuit", _BITS, "max(x)"),
+    ("repairs", _BITS, "1e6*(sum(x) - 1)**2 + sqrt(arange(24)) @ x"),
 ):
     _built_in(_name, "", _BY_ACCEPTANCE, small_job=_job(_parameter, _formula), **_DISCRETE)
 _DENSITY = _job(_UNIT, "x", sample={}, stop={"steps": 60})

@@ -4,7 +4,7 @@ import inspect
 import pytest
 
 
-@pytest.mark.parametrize("name", ["optuna", "ray_tune", "sklearn"])
+@pytest.mark.parametrize("name", ["dimod", "optuna", "ray_tune", "sklearn"])
 def test_an_adapter_explains_its_arguments_and_its_example_runs(name):
     module = pytest.importorskip(f"tempering.integrations.{name}", exc_type=ImportError)
     failed, attempted = doctest.testmod(module)

@@ -35,8 +35,9 @@ def spec_of(parameter, formula, seed=0):
 
 def check_updates(spec):
     """Run single proposals and then whole sweeps, and compare what the model has added up."""
-    runner, (order, *_) = DiscreteRunner(spec), open_loop(spec, "").algorithm.plan()
-    model, ladder = runner._workspace()
+    runner, move = DiscreteRunner(spec), structure.structure_of(spec).move
+    order = next(each for each in open_loop(spec, "").algorithm.plan() if each.move == move)
+    model, ladder = runner._new_workspace(move)
     states, space = runner._load(order, model, ladder), Space(spec.parameters)
     native, sign = compile_objective(spec), 1 if spec.direction == "minimize" else -1
     offsets, changed = [], False
@@ -48,7 +49,7 @@ def check_updates(spec):
         whole = [sign * call(native, space.inputs(state.astype(float)))[0][0] for state in states]
         offsets += list(whole - ladder.values)
         changed |= (before != states).any()
-    single = structure.structure_of(spec).move == "spins"
+    single = move == "spins"
     assert changed and np.ptp(offsets) <= (1e-4 if single else 1e-9) * (1 + np.abs(whole).max())
 
 
@@ -88,6 +89,17 @@ def test_a_structure_is_found_however_it_is_spelt(move, parameter, formula):
     spec = spec_of(parameter, formula)
     assert structure.structure_of(spec).move == move
     check_updates(spec)
+
+
+def test_repairs_add_up_to_the_differences_between_their_lanes():
+    spec = spec_of(BITS, "1e4*(sum(x) - 9)**2 + sum(w*x[i]*x[j]*x[k]) + h @ x")
+    runner, (order, *_) = DiscreteRunner(spec), open_loop(spec, "").algorithm.plan()
+    model, ladder = runner._new_workspace("repairs")
+    states = runner._load(order, model, ladder)
+    ladder.allowed_evaluations, ladder.allowed_work, ladder.allowed_sweeps = 10**6, np.inf, 20
+    model.advance(ladder, states)
+    whole = np.array([call(compile_objective(spec), 1.0 * state)[0][0] for state in states])
+    assert np.ptp(whole) > 0.1 and np.ptp(whole - ladder.values) < 1e-9
 
 
 def generated(draw, leaves, depth):

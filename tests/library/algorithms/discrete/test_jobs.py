@@ -105,3 +105,9 @@ def test_constraints_that_nothing_meets_are_named():
     result = tempering.solve(given)
     assert result.state == "failed" and result.least_violating.violation == 1
     assert "It fails constraints[1] (2*sum(x) == 7) by 1." in result.error
+
+
+def test_a_job_that_spends_its_default_budget_says_so(monkeypatch):
+    monkeypatch.setattr("tempering._algorithms.discrete.search._MOST_WORK", 1e6)
+    result = tempering.solve(job("spins"))
+    assert result.stop_reason == "budget" and "default budget" in result.warnings[0]

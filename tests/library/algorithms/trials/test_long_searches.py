@@ -74,6 +74,14 @@ def test_a_job_that_ends_on_a_run_of_failures_says_so(make_search, work):
     assert search.result().warnings[-1].startswith("the last 5 trials failed")
 
 
+def test_a_job_that_is_cancelled_in_a_run_of_failures_says_so_too(make_search, work):
+    search = make_search(PLANE, stop={"evaluations": 20})
+    work(search, bowl, 3)
+    work(search, lambda x, y: None, 5)
+    assert len(search.result().warnings) == 1
+    assert search.result(final=True).warnings[-1].startswith("the last 5 trials failed")
+
+
 @pytest.mark.parametrize(
     ("sign", "penalty"),
     [(1, lambda x: 1e30), (1, lambda x: 1e3), (-1, lambda x: 1e3 + x), (1, lambda x: 1.7e308)],
