@@ -45,8 +45,7 @@ def tabulate(jobs: Iterable[Result]) -> str:
 
 def _headline(result: Result) -> list[str]:
     reason = result.stop_reason not in (None, "cancelled", "error")
-    words = "its default budget of work" if result.stop_reason == "work" else result.stop_reason
-    state = f"{result.state} ({words})" if reason else result.state
+    state = f"{result.state} ({result.stop_reason})" if reason else result.state
     failed = f" ({result.failed_evaluations:,} failed)" if result.failed_evaluations else ""
     spent = f"{counted(result.evaluations, 'evaluation')}{failed} in {duration(result.seconds)}"
     ladder = f", {counted(result.replicas, 'replica')}" if result.replicas else ""

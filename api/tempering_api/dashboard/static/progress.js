@@ -8,7 +8,7 @@ const ENDINGS = {
   evaluations: "Used its evaluations",
   steps: "Took its steps",
   seconds: "Used its time",
-  work: "Used its default budget",
+  budget: "Used its default budget",
   converged: "Converged",
   exhausted: "Tried every point",
   cancelled: "Cancelled",
