@@ -9,10 +9,12 @@ from typing import ClassVar
 import numpy as np
 
 from tempering._compiler.formulas.arrays import Array
-from tempering._compiler.formulas.special_functions import softplus
+from tempering._compiler.formulas.saturation import log_of, log_of_complement, stable
 from tempering._core.native import Floats
 
 HALF_LOG_TWO_PI = math.log(2 * math.pi) / 2
+# Past this count, the terms of Poisson's density cancel so many digits that a slower form is used.
+_LARGE_COUNT = 1e6
 
 
 def _times_log(factor: Array, logarithm: Array) -> Array:
@@ -28,7 +30,7 @@ class Distribution:
     whole: ClassVar[bool] = False
 
     def __init__(self, *args: Array) -> None:
-        self.args = args
+        self.args = tuple(map(stable, args))
 
     def energy(self, y: Array) -> Array:
         """The negative log density, with all constants."""
@@ -58,7 +60,7 @@ class Distribution:
 
     def standardized(self, y: Array) -> Array:
         centre, spread = self.moments()
-        return (y - centre) / spread
+        return y.equals(centre).choose(0, (y - centre) / spread)
 
     def allows(self, y: Floats) -> np.ndarray:
         """Whether data can have come from it, for some value of its parameters."""
@@ -82,7 +84,7 @@ class _Symmetric(Distribution):
         raise NotImplementedError
 
     def energy(self, y: Array) -> Array:
-        return self._energy(self.standardized(y)) + self.args[-1].log()
+        return self._energy(self.standardized(y)) + log_of(self.args[-1])
 
     def information(self, y: Array) -> list[tuple[Array, Array]]:
         pairs = zip(self.args[-2:], self.information_roots, strict=True)
@@ -190,12 +192,12 @@ class Gamma(Distribution):
 
     def energy(self, y: Array) -> Array:
         shape, rate = self.args
-        found = rate * y - _times_log(shape - 1, y.log()) - shape * rate.log()
+        found = rate * y - _times_log(shape - 1, y.log()) - shape * log_of(rate)
         return (found + shape.apply("gammaln")).only_if(shape > 0)
 
     def information(self, y: Array) -> list[tuple[Array, Array]]:
         shape, rate = self.args
-        return [(shape / rate, rate / shape.sqrt()), (shape, 1 / shape)]
+        return [(log_of(shape) - log_of(rate), shape.sqrt()), (shape, 1 / shape)]
 
     def moments(self) -> tuple[Array, Array]:
         return self.args[0] / self.args[1], self.args[0].sqrt() / self.args[1]
@@ -221,7 +223,7 @@ class Exponential(Gamma):
         super().__init__(rate.like(1.0), rate)
 
     def energy(self, y: Array) -> Array:
-        return self.args[1] * y - self.args[1].log()
+        return self.args[1] * y - log_of(self.args[1])
 
     def allows(self, y: Floats) -> np.ndarray:
         return y >= 0
@@ -237,8 +239,10 @@ class Beta(Distribution):
         return found.only_if(a > 0, b > 0)
 
     def information(self, y: Array) -> list[tuple[Array, Array]]:
-        (mean, spread), size = self.moments(), self.args[0] + self.args[1]
-        return [(mean, 1 / spread), (size, 1 / size)]
+        a, b = self.args
+        size = a + b
+        of_logit = a / size * b + (a / size) * (a / size) + (b / size) * (b / size)
+        return [(log_of(a) - log_of(b), of_logit.sqrt()), (size, 1 / size)]
 
     def moments(self) -> tuple[Array, Array]:
         a, b = self.args
@@ -288,17 +292,24 @@ class Uniform(Distribution):
 class _Counting(Distribution):
     support, values, whole = (0.0, math.inf), "whole numbers, 0 or more", True
 
-    def information(self, y: Array) -> list[tuple[Array, Array]]:
-        mean, spread = self.moments()
-        return [(mean, 1 / (spread + 1e-100))]
-
 
 class Poisson(_Counting):
     arguments = ("mean",)
 
     def energy(self, y: Array) -> Array:
         (mean,) = self.args
-        return (mean - _times_log(y, mean.log()) + (y + 1).apply("gammaln")).only_if(mean >= 0)
+        counts = y.node.args[0].value if y.node.op == "row" else y.node.value
+        found = mean - _times_log(y, log_of(mean)) + (y + 1).apply("gammaln")
+        if counts is not None and counts.max() > _LARGE_COUNT:
+            large = y.apply("maximum", _LARGE_COUNT)
+            excess = log_of(mean) - large.log()
+            stirling = large.log() / 2 + HALF_LOG_TWO_PI + 1 / (large * 12)
+            deviance = large * (excess.apply("expm1") - excess)
+            found = (y > _LARGE_COUNT).choose(deviance + stirling, found)
+        return found.only_if(mean >= 0)
+
+    def information(self, y: Array) -> list[tuple[Array, Array]]:
+        return [(log_of(self.args[0]), self.args[0].sqrt())]
 
     def moments(self) -> tuple[Array, Array]:
         return self.args[0], self.args[0].sqrt()
@@ -316,13 +327,23 @@ class Binomial(_Counting):
 
     def energy(self, y: Array) -> Array:
         n, p = self.args
-        if (logit := p.graph.logits.get(p.node)) is None:
-            hit, miss = p.log(), (-p).log1p()
-        else:
-            hit, miss = -softplus(-p.like(logit)), -softplus(p.like(logit))
+        hit, miss = self._logs()
         orders = (n + 1).log() + (y + 1).apply("betaln", n - y + 1)
         found = orders - _times_log(y, hit) - _times_log(n - y, miss)
         return found.only_if(p >= 0, p <= 1, y <= n)
+
+    def _logs(self) -> tuple[Array, Array]:
+        return log_of(self.args[1]), log_of_complement(self.args[1])
+
+    def information(self, y: Array) -> list[tuple[Array, Array]]:
+        n, (hit, miss) = self.args[0], self._logs()
+        return [(hit - miss, n.sqrt() * ((hit + miss) / 2).exp()), (n, (self.args[1] / n).sqrt())]
+
+    def standardized(self, y: Array) -> Array:
+        n, (hit, miss) = self.args[0], self._logs()
+        above, below = ((miss - hit) / 2).exp(), ((hit - miss) / 2).exp()
+        found = (_times_log(y, above) - _times_log(n - y, below)) / n.sqrt()
+        return n.equals(0).choose(0, found)
 
     def moments(self) -> tuple[Array, Array]:
         n, p = self.args
@@ -360,12 +381,13 @@ class NegativeBinomial(_Counting):
         mean, size = self.args
         odds = (mean / size).log1p()
         orders = size.apply("betaln", y + 1) + (y + size).log()
-        found = orders + size * odds - _times_log(y, mean.log() - size.log() - odds)
+        found = orders + size * odds - _times_log(y, log_of(mean) - size.log() - odds)
         return found.only_if(mean >= 0, size > 0)
 
     def information(self, y: Array) -> list[tuple[Array, Array]]:
         mean, size = self.args
-        return [*super().information(y), (size, mean / (size * (mean + size)))]
+        of_mean = (mean / (mean / size + 1)).sqrt()
+        return [(log_of(mean), of_mean), (size, mean / (size * (mean + size)))]
 
     def moments(self) -> tuple[Array, Array]:
         mean, size = self.args
