@@ -135,8 +135,8 @@ class Correlation(Finite):
 class FitReport(Finite):
     """How well a model fits. A figure that does not apply, or is not finite, is null."""
 
-    rows: int = Field(description="The data that were fitted, over all statements.")
-    degrees_of_freedom: int
+    rows: int | None = Field(description="The data that were fitted, over all statements.")
+    degrees_of_freedom: int | None
     chi_square: float | None = Field(description="The sum of the squared standardized residuals.")
     r_squared: float | None
     aic: float | None

@@ -15,7 +15,7 @@ from tempering._algorithms.rounds.orders import Found, Place, Replica
 from tempering._algorithms.rounds.progress import Progress
 from tempering._algorithms.search.state import SearchState
 
-MOVES_VERSION = 4
+MOVES_VERSION = 5
 """Raise this with any change to a move's memory or to the default ladder."""
 
 

@@ -8,9 +8,9 @@ from tempering._compiler.formulas import call
 from tempering._core.native import Floats
 from tempering._core.result import Result
 from tempering._numerics.solvers.minima import MOST_TIES, ties_with_best
-from tempering._objectives.fit_report.report import fit_report
+from tempering._objectives.fit_report.findings import Findings, examine, named
+from tempering._objectives.fit_report.formula_fit import FormulaFit
 from tempering._objectives.fit_report.solver_check import check_solutions
-from tempering._objectives.fit_report.uncertainty import uncertainty
 from tempering._objectives.fit_report.undefined_rows import undefined_beside
 from tempering._objectives.kinds import compile_objective
 from tempering._objectives.models.scope import has_priors
@@ -18,44 +18,40 @@ from tempering._objectives.models.scope import has_priors
 # In widths of the box: how near a bound is on it, and how far apart equal minima must lie.
 _ON_BOUND = 1e-9
 _APART = 0.01
-_MOST_NAMED = 5
 # A parameter with no bound is tried this many times further out, and so many parameters at most.
 _FAR, _MOST_PROBED = 1e3, 1000
 
 
-def judge(state: SearchState, result: Result) -> None:
-    """Add standard errors, warnings and the evidence of convergence to a result."""
+def judge(state: SearchState, result: Result, findings: Findings) -> None:
+    """Add standard errors, warnings and the evidence of convergence to a result.
+
+    `findings` are what a replica found out about a Python function.
+    """
     best, space = state.progress.best, state.space
     assert best is not None and result.best is not None
     box = space.box
     width, active = box.high - box.low, np.zeros(space.size, bool)
     for name in result.best.parameters:
         active[space.slices[name]] = True
-    errors, warnings = None, []
     check_solutions(state.spec, space, result)
     if state.is_statistical and not state.offers.calls_python:
-        free = active & (width > 0) & (box.step == 0)
-        found = uncertainty(state.spec, space, best.inputs, free)
-        result.fit = fit_report(state.spec, space, best.inputs, free, found)
-        if (errors := found.errors) is not None:
-            result.standard_errors = space.by_name(errors, result.best.parameters)
-        if found.undetermined is not None and (names := _named(state, found.undetermined)):
-            warnings.append(f"The data do not determine {names} within the box.")
-        warnings += found.warnings
+        findings = examine(FormulaFit(state.spec, space, best.inputs))
+    findings.add_figures(result, space)
+    errors, warnings = findings.errors, list(findings.warnings)
     if errors is None and (
-        names := _named(state, active & ~space.ordered & (_spread_of_ties(state) > _APART * width))
+        names := named(space, active & ~space.ordered & (_spread_of_ties(state) > _APART * width))
     ):
         warnings.append(
             f"The objective does not determine {names}: {MOST_TIES} or more different points share "
             f"the best value."
         )
     runaway = active & _runaway(state, errors)
-    if names := _named(state, runaway):
+    if names := named(space, runaway):
         result.warnings.append(
             f"The best runs away in {names}: it is no worse much further out, so there may be no "
             f"minimum. Give bounds, or a `start` of the right size."
         )
-    if names := _named(state, active & ~runaway & ~space.ordered & _on_bound(state, errors)):
+    if names := named(space, active & ~runaway & ~space.ordered & _on_bound(state, errors)):
         result.warnings.append(f"The best lies on a bound of {names}; a wider box may hold better.")
     result.warnings += warnings
     if state.offers.rows:
@@ -119,13 +115,3 @@ def _spread_of_ties(state: SearchState) -> Floats:
     return (
         np.ptp(table.positions[:tied], axis=0) if tied >= MOST_TIES else np.zeros(state.space.size)
     )
-
-
-def _named(state: SearchState, chosen: np.ndarray) -> str:
-    """The chosen coordinates in words; a whole array goes by its own name."""
-    space, labels = state.space, []
-    for name, part in space.slices.items():
-        inside = np.flatnonzero(chosen[part]) + part.start
-        labels += [name] if chosen[part].all() else [space.label(int(j)) for j in inside]
-    more = f" and {len(labels) - _MOST_NAMED:,} more" if len(labels) > _MOST_NAMED else ""
-    return ", ".join(labels[:_MOST_NAMED]) + more

@@ -36,6 +36,12 @@ class Mix:
         self.credits = [dict.fromkeys(moves, 0.0) for moves in self._priors]
         self.owed = [dict.fromkeys(moves, 0.0) for moves in self._priors]
 
+    def favour(self, moves: Sequence[str], factor: float) -> None:
+        self._priors = [
+            {move: prior * (factor if move in moves else 1) for move, prior in priors.items()}
+            for priors in self._priors
+        ]
+
     def plan(self, work: float, age: float) -> list[tuple[str, float]]:
         """A move and its work for each rung, given the work of an average one.
 

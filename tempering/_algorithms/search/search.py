@@ -2,22 +2,25 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol
 
 from tempering._algorithms.ladder.rungs import RungConfig
 from tempering._algorithms.ladder.temperatures import natural_temperature
 from tempering._algorithms.rounds.orders import MoveOrder, MoveReport, Order
 from tempering._algorithms.rounds.pacing import round_work
 from tempering._algorithms.rounds.progress import Progress
-from tempering._algorithms.search import answer, checkpoint, doubts
+from tempering._algorithms.search import answer, checkpoint, doubts, generous_box
 from tempering._algorithms.search.exchange import exchange, hand_best_to_descent
+from tempering._algorithms.search.function_report import FunctionReport
 from tempering._algorithms.search.mix import WorkDone
 from tempering._algorithms.search.planning import next_orders
+from tempering._algorithms.search.scan import Scan
 from tempering._algorithms.search.state import SearchState
 from tempering._algorithms.search.stopping import has_converged, stop_reason
 from tempering._core.result import Point, Result, StopReason
 from tempering._numerics.moves import MOVES
 from tempering._numerics.solvers.minima import joined, merge
+from tempering._objectives.fit_report.findings import Findings
 from tempering._spec import Spec
 
 # A minibatch sampler that is alone, and was given no temperature, has cooled by half after so many
@@ -25,6 +28,21 @@ from tempering._spec import Spec
 _COOLING_STEPS = 100
 # A step of less than this share of the box, in every coordinate, is taken to stay in its basin.
 _NEAR = 0.03
+
+
+class Interlude(Protocol):
+    """A round in which the replicas do something other than move."""
+
+    def is_due(self, state: SearchState, reason: StopReason | None) -> bool:
+        """`reason` is why the job would otherwise end now."""
+
+    def orders(self, state: SearchState) -> Sequence[Order]: ...
+
+    def settle(self, state: SearchState, reports: list[Any]) -> None: ...
+
+    def save(self) -> dict[str, Any]: ...
+
+    def restore(self, saved: dict[str, Any]) -> None: ...
 
 
 class Optimization:
@@ -35,12 +53,19 @@ class Optimization:
 
     def __init__(self, spec: Spec, ladder: list[RungConfig]) -> None:
         self.state = state = SearchState(spec, ladder, self.has_paths)
+        generous_box.start_near_zero(state)
+        generous_box.favour_descents(state)
         self.unknowns = state.space.size
         """The number of unknowns, by which the wait for convergence grows."""
         self.unbeatable = -math.inf
         """A value that nothing can improve on, at which the job has converged."""
         self._reevaluating = state.reevaluator is not None and state.evaluations_for_moves() <= 0
         self._work = 0.0
+        self._interludes: dict[str, Interlude] = {}
+        self._interlude: Interlude | None = None
+        self._report: FunctionReport | None = None
+        if state.offers.calls_python and not spec.sample and Scan.suits(state):
+            self._interludes["scan"] = Scan()
 
     @property
     def progress(self) -> Progress:
@@ -50,6 +75,8 @@ class Optimization:
         state = self.state
         if state.reevaluator and self._reevaluating:
             return state.reevaluator.orders(state)
+        if self._interlude:
+            return self._interlude.orders(state)
         self._work = round_work(
             state.progress,
             state.width,
@@ -63,6 +90,9 @@ class Optimization:
         if state.reevaluator and self._reevaluating:
             state.reevaluator.settle(state, reports)
             return
+        if self._interlude:
+            self._interlude.settle(state, reports)
+            return
         self._credit_moves(orders, reports)
         if state.reevaluator:
             reports = state.reevaluator.note(orders, reports)
@@ -71,11 +101,12 @@ class Optimization:
         if news := [report.minima for report in reports if report.minima is not None]:
             merge(state.minima, state.domain, joined(news))
         state.progress.add(reports, state.rounding_scale())
+        generous_box.forget_first_values(state)
         state.progress.survey([value for report in reports for value in report.surveyed])
         state.collector.note(state, orders, reports)
 
     def exchange(self) -> None:
-        if not self._reevaluating:
+        if not (self._reevaluating or self._interlude):
             exchange(self.state)
         hand_best_to_descent(self.state)
 
@@ -96,7 +127,7 @@ class Optimization:
                     state.replicas[rung].temperature = temperature
 
     def decide(self) -> StopReason | None:
-        """This also settles whether the next round is one of re-evaluation."""
+        """This also settles whether the next round is one of re-evaluation, or an interlude."""
         state, progress, reevaluator = self.state, self.progress, self.state.reevaluator
         reason = stop_reason(state, self.unknowns)
         if reevaluator:
@@ -107,7 +138,10 @@ class Optimization:
             self._reevaluating = bool(due or spent) and state.evaluations_left > 0
         if self._reevaluating:
             return None
-        return reason or ("converged" if progress.best_value <= self.unbeatable else None)
+        reason = reason or ("converged" if progress.best_value <= self.unbeatable else None)
+        due_now = (each for each in self._interludes.values() if each.is_due(state, reason))
+        self._interlude = next(due_now, None)
+        return None if self._interlude else reason
 
     def has_converged(self) -> bool:
         """Whether the default stop would end the job now."""
@@ -120,13 +154,20 @@ class Optimization:
         return answer.build_result(self.state, job_id, stop_reason)
 
     def judge(self, result: Result) -> None:
-        doubts.judge(self.state, result)
+        state, report = self.state, self._report
+        doubts.judge(
+            state, result, report.findings(state, result.stop_reason) if report else Findings()
+        )
 
     def save(self) -> dict[str, Any]:
-        return checkpoint.save(self.state)
+        return checkpoint.save(self.state) | {
+            n: each.save() for n, each in self._interludes.items()
+        }
 
     def restore(self, saved: dict[str, Any]) -> None:
         checkpoint.restore(self.state, saved)
+        for name in self._interludes.keys() & saved.keys():
+            self._interludes[name].restore(saved[name])
 
     def _credit_moves(self, orders: list[MoveOrder], reports: list[MoveReport]) -> None:
         done, polish = [], self.progress.polish(self.state.rounding_scale())
@@ -135,7 +176,8 @@ class Optimization:
             lucky = order.sample is not None and order.sample.rows == 0
             counts = polish < gain < math.inf and not lucky
             crawled = counts and MOVES[order.move].crawls and self._stayed_near(order, report)
-            done.append(WorkDone(order.move, report.work, gain if counts else 0.0, crawled))
+            work = generous_box.work_charged(self.state, report, order.work)
+            done.append(WorkDone(order.move, work, gain if counts else 0.0, crawled))
         self.state.mix.settle(self._work, self.state.age, done)
 
     def _stayed_near(self, order: MoveOrder, report: MoveReport) -> bool:

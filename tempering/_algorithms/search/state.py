@@ -1,7 +1,5 @@
 """The state that the coordinator keeps of a search for the lowest value."""
 
-from functools import cached_property
-
 import numpy as np
 
 from tempering._algorithms.ladder.diagnostics import DiagnosticsCollector
@@ -13,6 +11,7 @@ from tempering._algorithms.search.ladder import tempers_logarithm
 from tempering._algorithms.search.mix import Mix
 from tempering._algorithms.search.reevaluation import reevaluator_for
 from tempering._compiler.formulas import call
+from tempering._core.cached import cached_property
 from tempering._core.native import Native
 from tempering._numerics.solvers.domain import domain_of
 from tempering._numerics.solvers.minima import no_minima, ties_with_best
@@ -42,6 +41,8 @@ class SearchState(LadderState):
         self.collector = DiagnosticsCollector(self, self.offers.calls_python, has_paths)
         if self.offers.likelihood:
             self.progress.least_gain = self.offers.accuracy.least_gain
+        self.reserved = 0
+        """The evaluations that the search must leave for its report."""
         self._terms: tuple[Found | None, float] = None, 0.0
 
     @property
@@ -75,8 +76,9 @@ class SearchState(LadderState):
         return never_defined(self.spec, self.space) if self.offers.rows else None
 
     def evaluations_for_moves(self) -> int:
-        reevaluator = self.reevaluator
-        return reevaluator.evaluations_for_moves(self) if reevaluator else self.evaluations_left
+        if self.reevaluator:
+            return self.reevaluator.evaluations_for_moves(self)
+        return self.evaluations_left - self.reserved
 
     def fresh_hits(self) -> int:
         """How many descents from random points ended at the best value."""

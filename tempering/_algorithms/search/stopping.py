@@ -32,7 +32,7 @@ def stop_reason(state: SearchState, size: int) -> StopReason | None:
     stop, progress = state.spec.stop, state.progress
     limits: dict[StopReason, bool] = {
         "target": progress.best_value <= state.target,
-        "evaluations": stop.evaluations is not None and progress.evaluations >= stop.evaluations,
+        "evaluations": state.evaluations_left <= state.reserved,
         "steps": stop.steps is not None and state.steps >= stop.steps,
         "seconds": stop.seconds is not None and progress.seconds >= stop.seconds,
     }
@@ -68,7 +68,8 @@ def has_converged(state: SearchState, size: int) -> bool:
         return False
     eagerness = 10 if state.fresh_hits() >= _CONFIRMATIONS else 1
     if state.offers.calls_python:
-        patience = _PATIENCE_WITH_GRADIENT if state.offers.gradient else _PATIENCE_WITHOUT
+        is_exact = state.offers.gradient and not state.offers.differenced
+        patience = _PATIENCE_WITH_GRADIENT if is_exact else _PATIENCE_WITHOUT
         # Until a second search agrees with the best, other funnels get longer to show themselves.
         patience *= 1 if state.fresh_hits() >= 2 else _UNCONFIRMED
         calls = max(patience * size, 0 if state.offers.gradient else _LEAST_CALLS)

@@ -13,7 +13,7 @@ from tempering._numerics.jit.decorators import kernel, part
 from tempering._numerics.jit.record import Integers, Matrix, Record
 from tempering._numerics.solvers.algebra import copy
 from tempering._numerics.solvers.descent import Descent
-from tempering._numerics.solvers.domain import clip, draw
+from tempering._numerics.solvers.domain import clip, draw, draw_start, draw_zoom
 from tempering._numerics.solvers.problem import VALUE, Problem, evaluate
 from tempering._numerics.solvers.random import below, uniform
 from tempering._numerics.solvers.walker import Walker, may_step, move_to
@@ -35,6 +35,8 @@ class Population(Record):
     tried: int = 0
     """The evaluations of this run."""
     runs: int = 0
+    zoom: float = 1.0
+    """The share of a generous box in which this run began."""
     first_median: float = math.inf
     median: float = math.inf
     stale: int = 0
@@ -97,9 +99,11 @@ def advance(problem: Problem, walker: Walker, population: Population, descent: D
     child = walker.proposal
     while may_step(problem, walker):
         member, is_first = population.tried % _POPULATION, population.tried < _POPULATION
+        if population.tried == 0:
+            population.zoom = draw_zoom(problem.domain, walker.stream)
         if is_first:
             for j in range(child.size):
-                child[j] = draw(problem.domain, j, walker.stream)
+                child[j] = draw_start(problem.domain, j, walker.stream, population.zoom)
         else:
             _breed(problem, walker, population, member)
         problem.work += 60 + 10 * child.size

@@ -15,7 +15,7 @@ from tempering._numerics.jit.decorators import kernel, part
 from tempering._numerics.jit.record import Integers, Matrix, Record, Words
 from tempering._numerics.solvers.algebra import add_scaled, copy, dot, factorize, fill, multiply
 from tempering._numerics.solvers.descent import Descent
-from tempering._numerics.solvers.domain import reflect
+from tempering._numerics.solvers.domain import Domain, clip, draw_zoom, reflect
 from tempering._numerics.solvers.problem import VALUE, Problem, evaluate
 from tempering._numerics.solvers.random import copy_stream, fill_normal, log_uniform
 from tempering._numerics.solvers.walker import Walker, may_step, move_to
@@ -103,9 +103,16 @@ def _set_rates(cloud: Cloud) -> None:
 
 
 @part
+def _origin(domain: Domain, j: int) -> float:
+    """Measured from the far end of a generous range, a place near zero would lose its digits."""
+    return clip(domain, j, 0.0) if domain.ordinary[j] < domain.scale[j] else float(domain.low[j])
+
+
+@part
 def _centre(problem: Problem, walker: Walker, cloud: Cloud) -> None:
+    domain = problem.domain
     for j in range(cloud.mean.size):
-        cloud.mean[j] = (walker.position[j] - problem.domain.low[j]) * problem.domain.per_width[j]
+        cloud.mean[j] = (walker.position[j] - _origin(domain, j)) * domain.per_width[j]
 
 
 @part
@@ -115,6 +122,7 @@ def _start_run(problem: Problem, walker: Walker, cloud: Cloud, local: bool) -> N
     growth = 1.0 if local else first * _GROWTH ** (cloud.runs % 8)
     cloud.population = int(min((4 + 3 * math.log(n + 1)) * growth, _MOST_POPULATION))
     cloud.size = log_uniform(walker.stream, 0.003, 0.1) if local else _WIDE
+    cloud.size *= draw_zoom(problem.domain, walker.stream) if problem.curvature.size == 0 else 1.0
     cloud.runs, cloud.generation, cloud.stale, cloud.middle = cloud.runs + 1, 0, 0, math.inf
     _centre(problem, walker, cloud)
     _set_rates(cloud)
@@ -152,7 +160,7 @@ def _try_population(problem: Problem, walker: Walker, cloud: Cloud) -> None:
         _shape(cloud, walker.noise, point)
         for j in range(point.size):
             place = cloud.mean[j] + cloud.size * point[j]
-            point[j] = reflect(domain, j, domain.low[j] + place * domain.width[j])
+            point[j] = reflect(domain, j, _origin(domain, j) + place * domain.width[j])
         value = cloud.values[member] = evaluate(problem, point, np.int64(VALUE))
         problem.work += 100 + 35 * point.size + 0.3 * cloud.covariance.size
         if value < walker.value:
@@ -234,10 +242,10 @@ def _is_left_behind(problem: Problem, walker: Walker, cloud: Cloud) -> bool:
     """Whether a better position has reached the replica from well outside the cloud."""
     if walker.value < cloud.left_at:
         for j in range(cloud.mean.size):
-            place = problem.domain.low[j] + cloud.mean[j] * problem.domain.width[j]
+            place = _origin(problem.domain, j) + cloud.mean[j] * problem.domain.width[j]
             apart = abs(walker.position[j] - reflect(problem.domain, j, place))
             spread = cloud.size * math.sqrt(cloud.covariance[j if _is_full(cloud) else 0, j])
-            if apart > max(5 * spread, 0.02) * problem.domain.width[j]:
+            if apart > max(5 * spread, 0.02 * problem.domain.fineness) * problem.domain.width[j]:
                 return True
     return False
 
@@ -253,5 +261,6 @@ def advance(problem: Problem, walker: Walker, cloud: Cloud, descent: Descent) ->
         if problem.stopped:
             return
         _adapt(walker, cloud, descent.direction)
-        if not _refactor(problem, cloud) > 1e-15 or _is_spent(problem, cloud):
+        finest = 1e-15 * problem.domain.fineness
+        if not _refactor(problem, cloud) > finest or _is_spent(problem, cloud):
             cloud.population = 0

@@ -39,6 +39,8 @@ class Descent(Record):
     """How far from home the descent began; 0 if home is not a minimum."""
     softness: float = math.nan
     """The inverse of a typical curvature, in widths of the box, kept between descents."""
+    measured: float = math.nan
+    """If not NaN, this stands in for `softness`, which may be a guess, in spacing differences."""
     minima: Minima
 
     trial: Floats
@@ -52,6 +54,8 @@ class Descent(Record):
     curvature: Matrix
     system: Matrix
     damping_scale: Floats
+    milestone: Floats
+    """An earlier point of a descent that may be crawling along a valley."""
 
 
 def descent_for(problem: Problem, minima: Minima) -> Descent:
@@ -63,6 +67,7 @@ def descent_for(problem: Problem, minima: Minima) -> Descent:
     vectors = ("point", "home", "trial", "gradient", "downhill", "direction", "damping_scale")
     return Descent(
         minima=minima,
+        milestone=np.zeros(size),
         steps=np.zeros((history, size)),
         changes=np.zeros((history, size)),
         products=np.zeros(history),

@@ -14,6 +14,9 @@ from tempering._numerics.solvers.random import uniform
 _LEAST_DECADES = 6.0
 # Without a bound, a draw lies this many factors of e beyond its unit on average.
 _OPEN_SPREAD = 2.0
+# A range wider than this is generous: its function may have features as fine as those in a range of
+# the second width. Looking for them costs a little if there are none.
+_GENEROUS, ORDINARY_WIDTH = 1e4, 10.0
 
 
 class Domain(Record):
@@ -35,6 +38,10 @@ class Domain(Record):
     scale: Floats
     """The width of a continuous coordinate. It is 0 for the others, which descents leave alone."""
     per_width: Floats
+    ordinary: Floats
+    """Like `scale`, with an ordinary width in place of a generous one."""
+    fineness: float
+    """The least share of its scale that is ordinary for any coordinate. It is usually 1."""
     continuous: int
     """How many coordinates have a scale."""
     direct: bool
@@ -44,7 +51,10 @@ class Domain(Record):
 def domain_of(box: dict[str, np.ndarray]) -> Domain:
     width = box["high"] - box["low"]
     scale = np.where(box["step"] > 0, 0.0, width)
+    ordinary = np.where(scale > _GENEROUS, ORDINARY_WIDTH, scale)
     return Domain(
+        ordinary=ordinary,
+        fineness=float((ordinary[scale > 0] / scale[scale > 0]).min(initial=1.0)),
         width=width,
         scale=scale,
         per_width=1 / np.where(width > 0, width, np.inf),
@@ -166,6 +176,31 @@ def draw_magnitude(domain: Domain, j: int, stream: Words) -> float:
     span = domain.most[j] - domain.least[j]
     decades = max(math.log10(span) * (1 if domain.unit[j] > 0 else 2), _LEAST_DECADES)
     return clip(domain, j, drawn * 10 ** (-decades * uniform(stream)))
+
+
+@part
+def zoomed(domain: Domain, j: int, zoom: float) -> float:
+    """A coordinate's width, with generous ones cut to this share of the widest."""
+    if domain.ordinary[j] == domain.scale[j]:
+        return float(domain.width[j])
+    return float(min(domain.width[j], zoom * ORDINARY_WIDTH / domain.fineness))
+
+
+@part
+def draw_zoom(domain: Domain, stream: Words) -> float:
+    """A share of a generous box: all of it, an ordinary width, or any magnitude between."""
+    if domain.fineness == 1:
+        return 1.0
+    return float(domain.fineness ** min(max(2 * uniform(stream) - 0.4, 0.0), 1.0))
+
+
+@part
+def draw_start(domain: Domain, j: int, stream: Words, zoom: float) -> float:
+    """Like `draw`, within a zoomed width of the point of the box that is nearest to zero."""
+    width = zoomed(domain, j, zoom) if zoom < 1 else domain.width[j]
+    if width == domain.width[j]:
+        return draw(domain, j, stream)
+    return reflect(domain, j, clip(domain, j, 0.0) + width * (2 * uniform(stream) - 1))
 
 
 @reduction

@@ -9,7 +9,7 @@ from tempering._numerics.jit.decorators import kernel, part
 from tempering._numerics.jit.record import Record
 from tempering._numerics.solvers.algebra import copy
 from tempering._numerics.solvers.descent import BOTTOM, HOME, SUSPENDED, Descent, has_stalled
-from tempering._numerics.solvers.domain import distance, draw
+from tempering._numerics.solvers.domain import distance, draw_start, draw_zoom
 from tempering._numerics.solvers.kicks import kick, leave_plateau
 from tempering._numerics.solvers.marquardt import descend_marquardt
 from tempering._numerics.solvers.minima import arrive, ties
@@ -120,12 +120,15 @@ def _leave(problem: Problem, walker: Walker, memory: Hopping, descent: Descent) 
     memory.kind = _NO_KICK
     memory.hops += 1
     if walker.value == math.inf:
+        # A fit's curvature tells which of its parameters need another magnitude.
+        zoom = draw_zoom(problem.domain, walker.stream) if problem.curvature.size == 0 else 1.0
         for j in range(descent.point.size):
-            descent.point[j] = draw(problem.domain, j, walker.stream)
+            descent.point[j] = draw_start(problem.domain, j, walker.stream, zoom)
         leave_plateau(problem, walker, descent.point)
     elif walker.settled:
         memory.kind = choose(memory.repertoire, walker, memory.patience >= 0)
         size = memory.repertoire.sizes[memory.kind] * log_uniform(walker.stream, 0.7, 1.4)
+        size *= draw_zoom(problem.domain, walker.stream) if problem.curvature.size == 0 else 1.0
         softness = memory.softness if memory.softness > 0 else 0.0
         kick(problem, walker, descent.point, memory.kind, size, softness)
         descent.kicked = distance(problem.domain, descent.point, walker.position)

@@ -102,6 +102,8 @@ def _sum_rows(problem: Problem, order: int) -> float:
     fill(curvature, 0.0)
     summed, done = 0.0, np.int64(0)
     while done < rows:
+        if problem.halted:
+            return math.nan
         count = read_block(function, batch, problem.inputs, done)
         values = function.values[:count]
         if loss > SQUARES:
@@ -212,6 +214,8 @@ def call_objective(problem: Problem, position: Floats, order: int) -> float:
         value += penalty(problem, order)
     if order >= GRADIENT and not problem.domain.direct:
         _to_coordinates(problem, order)
+    if problem.halted and not math.isfinite(value):
+        return math.inf  # The evaluation was cut short, so it neither counts nor has failed.
     problem.evaluations += 1
     problem.work += work
     if math.isfinite(value):
@@ -258,7 +262,7 @@ def estimate_gradient(
     copy(position, probe)
     for j in range(position.size):
         here, weight, rise, run = position[j], kink(problem, j), 0.0, 0.0
-        reach = max(spacing * domain.scale[j], 1e-13 * abs(here))
+        reach = max(spacing * domain.scale[j], 1e-9 * domain.ordinary[j], 1e-13 * abs(here))
         for side in range(2 if domain.scale[j] > 0 else 0):
             probe[j] = min(max(here + (1 - 2 * side) * reach, domain.low[j]), domain.high[j])
             if probe[j] != here and (central or run == 0):

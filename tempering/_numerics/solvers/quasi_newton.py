@@ -11,7 +11,8 @@ from tempering._numerics.jit.decorators import part
 from tempering._numerics.jit.separate import separate
 from tempering._numerics.solvers.algebra import add_scaled, copy, dot, largest, multiply
 from tempering._numerics.solvers.constraints import along_surface, press, release
-from tempering._numerics.solvers.descent import Descent, far_enough, interrupted
+from tempering._numerics.solvers.descent import BOTTOM, Descent, far_enough, interrupted
+from tempering._numerics.solvers.domain import clip
 from tempering._numerics.solvers.problem import (
     GRADIENT,
     VALUE,
@@ -29,6 +30,12 @@ _BACKTRACKS = 12
 # other moves are likelier to help.
 _ITERATIONS = 200
 _ITERATIONS_PER_COORDINATE = 30
+# In a generous box, a descent crawls if a stretch of so many iterations goes further than an
+# ordinary width, and gains this share of what the stretch before it did.
+_STRETCH, _STEADY = 12, 0.2
+# A crawl is then extrapolated by this many times its last way, and so many iterations regain the
+# floor of the valley. A leap that fails is tried again, shorter, at most so often.
+_LEAP, _LANDING, _SHORTER_LEAPS = 4.0, 6, 1
 
 
 @part
@@ -36,8 +43,9 @@ def _take_gradient(problem: Problem, descent: Descent, central: bool) -> bool:
     """Returns whether the way down follows the same constraints as before."""
     if not problem.has_gradient:
         # Near this spacing, rounding error and the curvature spoil the estimate equally.
-        spacing = math.sqrt(1e-15 * abs(descent.value) * descent.softness) * (10 if central else 1)
-        spacing = min(max(spacing, 1e-9), 1e-4) if spacing >= 0 else 1e-6
+        softness = descent.measured if descent.measured >= 0 else descent.softness
+        spacing = math.sqrt(1e-15 * abs(descent.value) * softness) * (10 if central else 1)
+        spacing = min(spacing, 1e-4) if spacing >= 0 else 1e-6
         estimate_gradient(problem, descent.point, descent.value, spacing, central)
     domain, point, downhill = problem.domain, descent.point, descent.downhill
     gradient, scale, low, high = problem.gradient, domain.scale, domain.low, domain.high
@@ -97,11 +105,10 @@ def _try_step(problem: Problem, descent: Descent, length: float) -> float:
 def _search_line(problem: Problem, descent: Descent, slope: float) -> float:
     """Leave a lower point in `trial` and return its value, or infinity if none is found."""
     reach = largest(descent.direction)
-    length = min(1.0, _LONGEST / reach)
-    for _ in range(_BACKTRACKS):
-        if not length * reach > 1e-17 or length * slope < problem.precision / 2 * abs(
-            descent.value
-        ):
+    length, fineness = min(1.0, _LONGEST / reach), problem.domain.fineness
+    for _ in range(_BACKTRACKS - int(math.log10(fineness))):
+        rounding = problem.precision / 2 * abs(descent.value)
+        if not length * reach > 1e-17 * fineness or length * slope < rounding:
             break
         value = _try_step(problem, descent, length)
         if value < descent.value:
@@ -133,21 +140,48 @@ def _advance(problem: Problem, descent: Descent, value: float, pairs: int, centr
     copy(step, descent.steps[k])
     copy(change, descent.changes[k])
     descent.products[k], descent.softness = product, product / square
+    if descent.measured >= 0:
+        descent.measured = descent.softness
     return pairs + 1
 
 
-@separate
-def descend_quasi_newton(problem: Problem, descent: Descent) -> None:
-    """Descend from `descent.point`."""
+@part
+def _has_gone_far(problem: Problem, descent: Descent) -> bool:
+    for j in range(descent.point.size):
+        way, ordinary = descent.point[j] - descent.milestone[j], problem.domain.ordinary[j]
+        if abs(way) > ordinary > 0:
+            return True
+    return False
+
+
+@part
+def _iterate(problem: Problem, descent: Descent, iterations: int, stretch: int) -> int:
+    """Descend from `descent.point`, looking for a crawl every `stretch` iterations, if not 0.
+
+    If it stops at one, it returns the iterations that are left.
+    """
     descent.value = evaluate(problem, descent.point, GRADIENT if problem.has_gradient else VALUE)
     descent.slack = 0.0
     if descent.value == math.inf or problem.domain.continuous == 0:
-        return
-    pairs, gain, central, usual = np.int64(0), math.inf, np.bool_(False), descent.softness
+        return 0
+    pairs, gain, usual = np.int64(0), math.inf, descent.softness
+    # Far out, a valley's walls are so steep that forward differences hide the slope of its floor.
+    central = np.bool_(problem.domain.fineness < 1)
+    # A guess from the width of such a box would space them far too widely.
+    descent.measured = 0.0 if central else math.nan
     _take_gradient(problem, descent, central)
-    for _ in range(_ITERATIONS + _ITERATIONS_PER_COORDINATE * problem.domain.continuous):
+    if descent.measured == 0 and largest(descent.downhill) == 0:
+        descent.measured = math.nan
+        _take_gradient(problem, descent, central)
+    earlier, fall = descent.value, math.inf
+    for iteration in range(iterations):
         if interrupted(problem, descent):
             break
+        if stretch > 0 and iteration % stretch == 0:
+            if earlier - descent.value > _STEADY * fall and _has_gone_far(problem, descent):
+                return iterations - iteration
+            earlier, fall = descent.value, earlier - descent.value if iteration else math.inf
+            copy(descent.point, descent.milestone)
         if pairs == 0 and gain == math.inf:
             steepest = largest(descent.downhill)
             if steepest == 0:
@@ -165,10 +199,56 @@ def descend_quasi_newton(problem: Problem, descent: Descent) -> None:
         elif not (problem.has_gradient or central):
             central = np.bool_(True)
             _take_gradient(problem, descent, central)
+        elif descent.measured == 0 and not problem.has_gradient:
+            descent.measured = math.nan
+            _take_gradient(problem, descent, central)
         elif pairs > 0 or usual > 0:
             # The history may mislead, so the last try is without it.
             pairs, gain, usual = np.int64(0), math.inf, math.nan
         else:
             break
+    return 0
+
+
+@part
+def _leap(problem: Problem, descent: Descent) -> bool:
+    """Follow a curved valley in ever longer leaps, and return whether any of them gained.
+
+    The steps of a descent are limited by the bend, so a generous box may need millions of them.
+    """
+    point, milestone, domain = descent.point, descent.milestone, problem.domain
+    first, factor, failures = descent.value, _LEAP, 0
+    # A leap needs no vector for damping, so this one holds the way that is extrapolated.
+    way = descent.damping_scale
+    copy(point, way)
+    add_scaled(way, -1.0, milestone)
+    while failures <= _SHORTER_LEAPS and not interrupted(problem, descent):
+        before = descent.value
+        copy(point, milestone)
+        for j in range(point.size):
+            point[j] = clip(domain, j, point[j] + factor * way[j])
+        _iterate(problem, descent, np.int64(_LANDING + point.size), np.int64(0))
+        if descent.value < before and descent.outcome == BOTTOM:
+            copy(point, way)
+            add_scaled(way, -1.0, milestone)
+            if not _has_gone_far(problem, descent):
+                break
+        else:
+            copy(milestone, point)
+            descent.value, factor, failures = before, factor / _LEAP**2, failures + 1
+            descent.outcome = BOTTOM
+    return bool(descent.value < first)
+
+
+@separate
+def descend_quasi_newton(problem: Problem, descent: Descent) -> None:
+    """Descend from `descent.point`."""
+    left = most = _ITERATIONS + _ITERATIONS_PER_COORDINATE * problem.domain.continuous
+    is_generous = problem.domain.fineness < 1 and problem.curvature.size == 0
+    stretch = (_STRETCH + descent.point.size) * is_generous
+    while left > 0:
+        left = _iterate(problem, descent, left, stretch)
+        if left > 0:
+            left, stretch = (most, stretch) if _leap(problem, descent) else (left, 2 * stretch)
     interrupted(problem, descent)
     release(problem.constraints)

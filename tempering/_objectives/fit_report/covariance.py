@@ -6,7 +6,7 @@ import numpy as np
 
 from tempering._core.native import Floats
 
-# A direction along which the model changes by less than this share is taken not to change it.
+# A share below this is taken for rounding.
 _SINGULAR = 1e-12
 # A parameter takes no part in a direction of length 1 if its share of it is below this.
 _NO_PART = 1e-6
@@ -25,8 +25,12 @@ class Spreads(NamedTuple):
     """Its rows are the directions in which the parameters can move without changing the model."""
 
 
-def spreads(jacobian: Floats, free: np.ndarray, normals: Floats) -> Spreads:
-    """Only the `free` parameters move, and only at right angles to the rows of `normals`."""
+def spreads(jacobian: Floats, free: np.ndarray, normals: Floats, least: float) -> Spreads:
+    """Only the `free` parameters move, and only at right angles to the rows of `normals`.
+
+    Any matrix with the same J'J, and with at least as many rows as columns, serves as `jacobian`.
+    A direction along which it is less than the share `least` of its size is not determined.
+    """
     values, nothing = np.full(free.size, np.nan), np.zeros((0, free.size))
     lengths = np.sqrt(np.einsum("ij,ij->j", jacobian, jacobian))
     free = free & np.isfinite(lengths)
@@ -34,17 +38,17 @@ def spreads(jacobian: Floats, free: np.ndarray, normals: Floats) -> Spreads:
     used = lengths > 0
     if not used.any():
         return Spreads(values, 0, 1.0, nothing, np.diag(free & ~used) * 1.0)
-    basis = _null_space(normals[:, used] / lengths[used])
+    basis = null_space(normals[:, used] / lengths[used])
     if not basis.size:
         values[used] = 0.0
         return Spreads(values, 0, 1.0, nothing, np.diag(free & ~used) * 1.0)
-    triangle = _triangle(jacobian, used, lengths[used])
-    _, singular, directions = np.linalg.svd(triangle @ basis)
+    scaled = jacobian[:, used] / lengths[used]
+    _, singular, directions = np.linalg.svd(scaled @ basis, full_matrices=False)
     directions = directions @ basis.T
-    seen = singular > _SINGULAR * max(singular[0], 1.0)
+    seen = singular > least * max(singular[0], 1.0)
     found = np.linalg.norm(directions[seen] / singular[seen, None], axis=0) / lengths[used]
     found[np.linalg.norm(basis, axis=1) < _SINGULAR] = 0.0
-    found[np.linalg.norm(directions[~seen], axis=0) > _NO_PART] = np.nan
+    found[np.linalg.norm(directions[~seen], axis=0) > max(_NO_PART, 1e3 * least)] = np.nan
     values[used] = found
     moves = np.zeros((len(directions), free.size))
     moves[:, used] = directions / lengths[used]
@@ -60,7 +64,7 @@ def _with_slack_lengths(lengths: Floats, normals: Floats) -> Floats:
     return np.where(lengths > 0, lengths, slack)
 
 
-def _null_space(normals: Floats) -> Floats:
+def null_space(normals: Floats) -> Floats:
     """The columns are an orthonormal basis of the directions that keep to the constraints."""
     sizes = np.linalg.norm(normals, axis=1)
     if not sizes.any():
@@ -68,12 +72,3 @@ def _null_space(normals: Floats) -> Floats:
     unit = normals[sizes > 0] / sizes[sizes > 0, None]
     _, singular, directions = np.linalg.svd(np.linalg.qr(unit, mode="r"))
     return np.asarray(directions[np.count_nonzero(singular > _SINGULAR * singular[0]) :].T)
-
-
-def _triangle(jacobian: Floats, used: np.ndarray, lengths: Floats) -> Floats:
-    """The R of the scaled Jacobian's QR factors. Forming J'J would lose half of the digits."""
-    triangle, chunk = np.zeros((lengths.size, lengths.size)), 4096 + 4 * lengths.size
-    for first in range(0, len(jacobian), chunk):
-        rows = jacobian[first : first + chunk, used] / lengths
-        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, rows]), mode="r"))
-    return triangle

@@ -130,4 +130,4 @@ def test_the_moves_memories_change_only_with_their_version():
     problem = Evaluator(spec).for_thread()[0]
     moves = [move for move in MOVES.values() if move.needs in ("box", "rows")]
     layouts = layout({move.name: move.kernel().remember(problem).plain() for move in moves})
-    assert (saving.MOVES_VERSION, zlib.crc32(repr(layouts).encode())) == (4, 3035058511)
+    assert (saving.MOVES_VERSION, zlib.crc32(repr(layouts).encode())) == (5, 476224360)
