@@ -46,6 +46,8 @@ TRIAL_DIMENSIONS = 2000
 """The numbers and choices of a trial. Hundreds of whole points are weighed for each trial."""
 INTERMEDIATE_VALUES = 1000
 """Those of one trial that are kept and judged. Its value is its last, however many came before."""
+TRIAL_RESIDUALS = 20_000
+"""Those of one trial, which are stored and sent with it."""
 NAME_LENGTH = 200
 OBJECTIVES = 4
 OUTPUTS = 64

@@ -20,6 +20,7 @@ class Trial(Finite):
     parameters: dict[str, Any]
     value: float | None = Field(None, description="Only a trial that succeeded has one.")
     values: dict[str, float] = Field({}, description="Its objectives and outputs, by name.")
+    residuals: list[float] = Field([], description="In a fit; `value` sums their squares.")
     feasible: bool = Field(True, description="False if its values break a constraint.")
     intermediate: list[float | None] = Field([], description="Null where one was not finite.")
     intermediate_values: dict[str, list[float | None]] = Field(

@@ -35,6 +35,9 @@ _MOST_STEPS = 2500
 _TWINS = 200
 # Fresh starts that check a fit get this many times the calls that the fit took, on so many rungs.
 _CHECKING_CALLS, _CHECKING_RUNGS = 6, 3
+# A parameter is held if, this many of its standard errors away, the model is bent by less than this
+# share of its change. A peak passes if it stands some five standard errors high.
+_PROBE, _BENT = 3, 0.35
 # A gain of less than this share of the noise's variance only polishes a fit.
 _POLISH = 0.05
 # Residuals are nothing but rounding below this share of the data's variation, or of the data.
@@ -88,7 +91,7 @@ class CurveSearch:
             reason, variance = self._judged(first.point)
         if reason != ONLY_NOISE:
             return (reason, first.point) if reason else None
-        allowed = _CHECKING_CALLS * calls
+        allowed = _CHECKING_CALLS * calls - first.point.size
         found = self._search(self.low, self.high, first.point, allowed, rungs=_CHECKING_RUNGS)
         self._checked = found
         if found and (loss := self.data.robust_loss):
@@ -133,7 +136,11 @@ class CurveSearch:
 
     def _judged(self, point: Floats) -> tuple[str | None, float]:
         """What the residuals say for stopping at a point, and their variance."""
-        from tempering._numerics.white_noise import Fitted, leaves_only_noise, unexplained
+        from tempering._objectives.fit_report.white_noise import (
+            Fitted,
+            leaves_only_noise,
+            unexplained,
+        )
 
         data, (residuals, jacobian) = self.data, self._linearized(point)
         if residuals.size != data.values.size or not np.isfinite(jacobian).all():
@@ -153,23 +160,40 @@ class CurveSearch:
         curve = data.values + data.unweighted(residuals)
         known = data.weights, data.predictors, data.is_absolute, bool(data.robust_loss)
         is_noise = leaves_only_noise(Fitted(point, residuals, jacobian, curve, *known))
-        return ONLY_NOISE if is_noise else None, variance
+        is_sound = is_noise and self._is_held(point, residuals, jacobian, variance)
+        return ONLY_NOISE if is_sound else None, variance
+
+    def _is_held(self, point: Floats, residuals: Floats, jacobian: Floats, variance: float) -> bool:
+        """Whether the data hold each parameter within a range in which the model is nearly linear.
+
+        They do not hold the place of a peak that has settled on noise, and has missed a faint one.
+        """
+        for j, column in enumerate(jacobian.T):
+            step, moved = _PROBE * math.sqrt(variance) / np.linalg.norm(column), point.copy()
+            step *= 1 if self.high[j] - point[j] >= point[j] - self.low[j] else -1
+            moved[j] = np.clip(point[j] + step, self.low[j], self.high[j])
+            linear, there = column * (moved[j] - point[j]), self._probed(moved)
+            if there is None or not column.any():
+                return False
+            if not np.linalg.norm(there - residuals - linear) <= _BENT * np.linalg.norm(linear):
+                return False
+        return True
+
+    def _probed(self, point: Floats) -> Floats | None:
+        if np.isfinite(point).all() and self.spare_calls() > 0:
+            with suppress(Exception):
+                return self.function.residuals(point)
+        return None
 
     def _linearized(self, point: Floats) -> tuple[Floats, Floats]:
         if self.function.linearized:
             return self.function.linearized(point)
-
-        def moved(inputs: Floats) -> Floats | None:
-            with suppress(Exception):
-                return self.function.residuals(inputs) if self.spare_calls() > 0 else None
-            return None
-
         declared = vector_parameters(np.column_stack([self.low, self.high]), None, None)
         space = Space({name: Parameter(**each) for name, each in declared.items()})
         # Where there is no bound, the space's own limit may lie short of the point.
         space.box = space.box._replace(least=self.low, most=self.high)
         residuals = self.function.residuals(point)
-        return residuals, Differences(space).jacobian(moved, point, residuals)
+        return residuals, Differences(space).jacobian(self._probed, point, residuals)
 
     def _search(
         self,
@@ -192,6 +216,7 @@ class CurveSearch:
             "stop": {"evaluations": allowed, "target": target},
         }
         spec = load_spec(fields, function_given=not self.formula)
+        spec._wants_report = False
         compile_kernels(spec)
         loop = open_loop(spec, "")
         # The wait for convergence is counted in steps, each of which may take many calls.

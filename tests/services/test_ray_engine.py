@@ -214,3 +214,14 @@ assert ray.get(ray.put(1)) == 1
     command = [sys.executable, "-c", script]
     done = subprocess.run(command, env=os.environ | rays, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize(("evaluations", "cheap"), [(20, False), (400, True)])
+def test_a_fit_of_residuals_is_the_same_as_on_the_local_engine(solve, evaluations, cheap):
+    def misfit(x):
+        return np.r_[x - 1, x.sum() ** 2]
+
+    objective = {"returns": "residuals", "cheap": cheap, "compile": False}
+    spec = BOX | {"objective": objective, "stop": {"evaluations": evaluations}}
+    on_ray, local = solve(spec, misfit), tempering.solve(spec, function=misfit)
+    assert (on_ray.best, on_ray.standard_errors) == (local.best, local.standard_errors)

@@ -50,12 +50,13 @@ class TrialPage(BaseModel):
 
 
 class Outcome(BaseModel):
-    """A trial's `value` or `values`, or the `error` that it met. NaN is a failure."""
+    """A trial's `value`, `values` or `residuals`, or the `error` that it met. NaN is a failure."""
 
     model_config = ConfigDict(extra="forbid")
 
     value: Value = None
     values: dict[str, Value] | None = Field(None, description="Its values by name.")
+    residuals: list[Value] | None = Field(None, description="Those of a trial of a fit.")
     error: str | None = None
 
 
@@ -113,6 +114,11 @@ async def tell_trial(
 ) -> Trial:
     """End a trial. Telling it again changes nothing, and gives the first record."""
     outcome = await read_json(request, Outcome)
+    if outcome.residuals is not None:
+        if not (outcome.value is outcome.values is outcome.error is None):
+            raise SpecError("residuals", "go alone, with no `value`, `values` or `error`")
+        residuals = [math.nan if each is None else each for each in outcome.residuals]
+        return await run_in_threadpool(service.tell, id, number, residuals)
     if outcome.error is None:
         return await run_in_threadpool(service.tell, id, number, _given(outcome))
     if outcome.values or (outcome.value is not None and math.isfinite(outcome.value)):

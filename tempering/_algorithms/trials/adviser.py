@@ -8,6 +8,7 @@ from typing import Any
 
 from tempering._algorithms.trials.domain import TrialDomain
 from tempering._algorithms.trials.early_stopping import EarlyStopping
+from tempering._algorithms.trials.least_squares import LeastSquaresProposer
 from tempering._algorithms.trials.outcomes import Losses, Ranking
 from tempering._algorithms.trials.proposer import Proposer
 from tempering._core.trial import Trial
@@ -39,11 +40,14 @@ class Adviser:
         elif trial.state == "succeeded":
             losses = self.ranking.losses(trial.parameters, self.ranking.values_of(trial))
             self._early_stopping.add_finished(trial, losses)
+            self.proposer.take_residuals(trial.number, trial.residuals)
         self.proposer.end(trial.number, trial.rung, losses, is_estimate=trial.state == "stopped")
         return losses
 
 
 def _proposer(spec: Spec, domain: TrialDomain, ranking: Ranking) -> Proposer:
+    if ranking.sums_squares:
+        return LeastSquaresProposer(spec, domain)
     if len(ranking.required) == 1 and not ranking.failure.excesses:
         return Proposer(spec, domain)
     from tempering._algorithms.trials.front_proposer import FrontProposer  # SciPy is slow to import

@@ -28,12 +28,16 @@ class Feasibility:
         native = compile_constraints(spec)
         assert native
         self._call, self._native, self._domain = call_each, native, domain
-        self._equality = np.isin(np.arange(native.rows), native.equalities)
+        self.is_equality = np.isin(np.arange(native.rows), native.equalities)
         self._tolerance = EQUALITY_TOLERANCE * self._term_sizes()
         self._nearest: tuple[float, Floats] | None = None
 
     def holds(self, position: Floats) -> bool:
         return bool(self._violations(position[None])[0] == 0)
+
+    def slacks(self, position: Floats) -> Floats:
+        """For each row, a number that is negative if it is broken, or not 0 for an equality."""
+        return np.asarray(-self._call(self._native, self._inputs(position[None]))[0][0])
 
     def keep(self, candidates: Floats) -> Floats:
         """The feasible candidates and, if they are few, repairs of the nearest others."""
@@ -75,7 +79,7 @@ class Feasibility:
         return violations
 
     def _excess(self, rows: Floats) -> Floats:
-        met = np.where(self._equality, np.abs(rows) <= self._tolerance, rows <= 0)
+        met = np.where(self.is_equality, np.abs(rows) <= self._tolerance, rows <= 0)
         return np.where(met, 0, np.where(np.isnan(rows), np.inf, rows))
 
     def _repair(self, positions: Floats) -> Floats:
@@ -115,12 +119,12 @@ class Feasibility:
         inputs = np.where(between_steps, box.least + box.step * filled, self._inputs(positions))
         rows, jacobians = self._call(self._native, inputs, jacobian=True)
         excess = self._excess(rows)
-        binding = (excess != 0) | self._equality
+        binding = (excess != 0) | self.is_equality
         chain = (box.high - box.low) * np.where(stepped, box.step, np.where(box.log, inputs, 1.0))
         used = binding.any(axis=0)
         kept = binding[:, used, None] & moving[:, None]
         slopes = np.where(kept, jacobians[:, used] * chain[:, None], 0.0)
-        aims = np.where(self._equality, excess, excess * (1 + OVERSHOOT))[:, used, None]
+        aims = np.where(self.is_equality, excess, excess * (1 + OVERSHOOT))[:, used, None]
         sound = np.isfinite(excess).all(axis=1) & np.isfinite(slopes).all(axis=(1, 2))
         sound &= excess.any(axis=1)
         steps = np.zeros(positions.shape)

@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tempering._core.limits import TRIAL_RESIDUALS
 from tempering._core.native import Floats
 from tempering._core.trial import Trial
 from tempering._objectives.kinds.output_constraints import split_constraints
+from tempering._objectives.user_code.orders import Given
 from tempering._spec import Spec
 from tempering._spec.space import Space
 from tempering._spec.value_names import directions, value_names
@@ -38,6 +40,7 @@ class Ranking:
         self.names = value_names(spec)
         self.signs = {n: -1.0 if d == "maximize" else 1.0 for n, d in directions(spec).items()}
         self.first = self.names[0]
+        self.sums_squares = spec.objective.returns == "residuals"
         self._target = spec.stop.target
         _, constrained = split_constraints(spec)
         self._constraints = (
@@ -49,9 +52,21 @@ class Ranking:
             (math.inf,) * len(self.signs), (math.inf,) * len(constrained.constraints)
         )
 
-    def named(self, given: float | Mapping[str, Any] | None) -> Mapping[str, Any]:
-        """A single number is the first objective."""
+    def named(self, given: Given | Mapping[str, Any] | None) -> Mapping[str, Any]:
+        """A single number is the first objective, and so is the sum of the squares of residuals."""
+        if isinstance(given, list):
+            return {self.first: sum(each * each for each in given)}
         return given if isinstance(given, Mapping) else {self.first: given}
+
+    def wrong_form(self, given: Given | None) -> str | None:
+        """Why a trial's last result is not of the form that `objective.returns` says."""
+        if not self.sums_squares:
+            return 'residuals need returns = "residuals"' if isinstance(given, list) else None
+        if not isinstance(given, list) or not given:
+            return "it gave no list of residuals"
+        if len(given) > TRIAL_RESIDUALS:
+            return f"it gave {len(given):,} residuals, and a trial may give {TRIAL_RESIDUALS:,}"
+        return None
 
     def finite(self, given: Mapping[str, Any]) -> dict[str, float]:
         values = ((name, given.get(name)) for name in self.names)

@@ -19,7 +19,7 @@ from tempering._algorithms.trials.opening import opening_point
 from tempering._algorithms.trials.outcomes import Losses, Ranking
 from tempering._algorithms.trials.variations import vary
 from tempering._core.native import Floats
-from tempering._core.result import Diagnostics
+from tempering._core.result import Diagnostics, Result
 from tempering._core.threads import one_blas_thread
 from tempering._objectives.kinds.output_constraints import split_constraints
 from tempering._spec import Spec
@@ -73,6 +73,9 @@ class Proposer:
         self._tried.add(self._domain.key(position))
         self._pending[number] = position
 
+    def take_residuals(self, number: int, residuals: list[float]) -> None:
+        """This comes before `end`, for a trial that succeeded. Only a fit has any."""
+
     def end(self, number: int, rung: int | None, losses: Losses, is_estimate: bool) -> None:
         result = self._history.add(self._pending.pop(number), losses.objectives[0], is_estimate)
         if rung is None:
@@ -117,6 +120,9 @@ class Proposer:
     def all_tried(self) -> bool:
         """Whether a finite space is known to be used up. With constraints, only `propose` knows."""
         return self._domain.finite and not self.feasibility and self._untried_on_grid() is None
+
+    def judge(self, result: Result) -> None:
+        """Add what only this proposer knows to the result of a job that ends or pauses."""
 
     def diagnostics(self, ranking: Ranking) -> Diagnostics:
         return self.ladder.diagnostics(functools.partial(self._describe, ranking))

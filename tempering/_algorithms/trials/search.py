@@ -57,7 +57,7 @@ class TrialSearch:
         self._improvement: Improvement | None = None
         self._failures = FailureRecord()
         self._next_number = self._repeats = 0
-        self._nothing_left = self._unusable = False
+        self._nothing_left = self._unusable = self._is_released = False
         self._restore(list(trials))
         if not offers(spec).asked:
             self.release()
@@ -108,6 +108,7 @@ class TrialSearch:
     def ask(self) -> Trial | None:
         """The next trial, or None if the job has ended or must wait for running trials."""
         self.expire()
+        self._is_released = False
         if (
             self.stop_reason
             or self._is_hopeless()
@@ -163,6 +164,8 @@ class TrialSearch:
         """Refuse a worker's values if one that is needed is left out, as by a misspelt name."""
         given, ranking = self._ranking.named(value), self._ranking
         is_failure = final and not isinstance(value, dict) and not ranking.finite(given)
+        if final and not is_failure and (cause := ranking.wrong_form(value)):
+            raise SpecError("residuals", cause)
         for name in ranking.required if final else [ranking.first]:
             if name not in given and not is_failure:
                 raise SpecError(
@@ -196,7 +199,9 @@ class TrialSearch:
         trial, ranking, given = self._trials[number], self._ranking, self._ranking.named(value)
         if number not in self._open:
             return trial
-        if (cause := error or ranking.fault(given)) or error is not None:
+        if (
+            cause := error or ranking.wrong_form(value) or ranking.fault(given)
+        ) or error is not None:
             cause = (cause or "it gave no cause").encode(errors="replace").decode()
             return self._end(trial, state="failed", error=cause)
         values = ranking.finite(given)
@@ -205,6 +210,7 @@ class TrialSearch:
             state="succeeded",
             value=values[ranking.first],
             values=values,
+            residuals=value if isinstance(value, list) else [],
             feasible=not ranking.losses(trial.parameters, values).violation,
             warnings=[*trial.warnings, *ranking.omissions(given)],
         )
@@ -247,6 +253,7 @@ class TrialSearch:
 
     def release(self) -> None:
         """Queue the trials in flight again. That is no fault of theirs, so it costs no attempt."""
+        self._is_released = True
         for trial in list(self._open.values()):
             if trial.state == "running":
                 self._change(trial, state="queued", attempts=trial.attempts - 1)
@@ -269,7 +276,7 @@ class TrialSearch:
         reason, standings = self.stop_reason, self._standings
         failed, ended, best = reason == "error", final or reason is not None, standings.best
         doubts = [*self._failures.warnings(ended), *standings.warnings(ended)]
-        return Result(
+        result = Result(
             id=self._id,
             name=self.spec.name,
             state="running" if reason is None else "failed" if failed else "succeeded",
@@ -285,6 +292,9 @@ class TrialSearch:
             least_violating=self._least_violating() if failed and not best else None,
             diagnostics=self.diagnostics(),
         )
+        if best and (ended or self._is_released):
+            self._proposer.judge(result)
+        return result
 
     def diagnostics(self) -> Diagnostics:
         """A round is one trial of one rung, and temperatures are in the logarithm of the rank."""

@@ -33,8 +33,10 @@ def _check_fit(spec: Spec) -> None:
     if objective.noisy:
         cause = "does not go with `returns`: a fit needs the same point to give the same result"
         raise SpecError("objective.noisy", cause)
+    for name in filter(objective.is_set, ("outputs", "metric")):
+        raise SpecError(f"objective.{name}", "does not go with `returns`, which is the only result")
     if objective.returns != "residuals" and not objective.cheap:
-        cause = "a likelihood needs `cheap = true`, for the many calls that its curvature takes"
+        cause = "a likelihood needs a function with `cheap = true`, to measure its curvature"
         raise SpecError(
             "objective.returns", f"{cause}; leave `returns` out to minimize it by trials"
         )

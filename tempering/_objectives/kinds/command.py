@@ -5,7 +5,7 @@ import os
 import re
 
 from tempering._core.errors import SpecError
-from tempering._objectives.kinds.kind import ObjectiveKind, Offers
+from tempering._objectives.kinds.kind import FIT_FIELDS, ObjectiveKind, Offers
 from tempering._spec.files import check_files, find_source, read_files, sent_name
 from tempering._spec.model import Spec
 from tempering._spec.sources import Sources
@@ -48,7 +48,18 @@ def _check_choices(spec: Spec) -> None:
 
 KIND = ObjectiveKind(
     name="command",
-    offers=lambda spec: Offers(trials=True, runs_code=True),
-    takes=("metric", "timeout", "early_stopping", "resources", "files", "outputs", "keep"),
+    offers=lambda spec: Offers(
+        trials=True, runs_code=True, residuals=spec.objective.returns == "residuals"
+    ),
+    takes=(
+        *FIT_FIELDS,
+        "metric",
+        "timeout",
+        "early_stopping",
+        "resources",
+        "files",
+        "outputs",
+        "keep",
+    ),
     load=_load,
 )

@@ -13,6 +13,8 @@ from tempering._spec.sources import Sources
 
 FUNCTION_ARGUMENT = "function="
 """The name of the kind that no field selects, because its function is an argument of `solve`."""
+FIT_FIELDS = ("returns", "derived", "absolute_sigma")
+"""The fields of `objective` that make a fit of users' code."""
 
 
 @dataclass(frozen=True)

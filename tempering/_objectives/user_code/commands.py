@@ -9,6 +9,7 @@ from tempering._objectives.user_code.job_folder import JobFolder
 from tempering._objectives.user_code.named_readings import NamedReadings
 from tempering._objectives.user_code.orders import POLL_SECONDS, TrialOrder, TrialReport
 from tempering._objectives.user_code.process import Process
+from tempering._objectives.user_code.residual_readings import ResidualReadings
 from tempering._spec import Spec
 
 # The cause of a failure quotes this much of standard error. The trial's record keeps more.
@@ -48,13 +49,14 @@ class Command:
         objective = self._spec.objective
         assert objective.command
         self._readings, self._last = NamedReadings(self._spec), order.last
+        self._residuals = ResidualReadings() if objective.returns == "residuals" else None
         declared = self._spec.parameters
         self._process = self._job_folder.start(
             fill_command(
                 objective.command, declared, with_whole_numbers(declared, order.parameters)
             ),
             {"TEMPERING_PARAMETERS": json.dumps(order.parameters), **trial_variables(order)},
-            on_stdout=self._readings.feed,
+            on_stdout=(self._residuals or self._readings).feed,
         )
 
     def _conclude(self, process: Process) -> TrialReport:
@@ -70,6 +72,11 @@ class Command:
             report.unusable = "{" not in (self._spec.objective.command or [""])[0]
         elif not process.succeeded:
             report.error = _quoting(f"the command {process.describe_end()}", report)
+        elif self._residuals:
+            try:
+                report.value = self._residuals.residuals()
+            except ValueError as error:
+                report.error = _quoting(f"the command {error}", report)
         elif unreadable:
             report.error = f"the command's last value is not one number: {unreadable}"
         elif report.value is None:

@@ -18,7 +18,7 @@ from tempering._core.attachments import Attachments
 from tempering._core.folders import is_plain_name
 from tempering._core.result import FINISHED, Diagnostics, Result
 from tempering._core.trial import Trial
-from tempering._objectives.user_code.values import real_value, real_values
+from tempering._objectives.user_code.values import real_value, real_values, residual_array
 from tempering._run.client.connection import Connection, ServerError
 from tempering._spec.choices import array_of_choices
 
@@ -231,17 +231,23 @@ class Job:
         value: Told | None = None,
         *,
         values: Mapping[str, float] | None = None,
+        residuals: Any = None,
         error: object | None = None,
     ) -> Trial:
         """End `trial` with its outcome, and return the ended `Trial`.
 
         Give its `value`, or its named `values`, or the `error` that it met, such as an exception.
+        A trial of a fit gives its array of `residuals` in place of a value.
         A value that is not a finite number makes a failed trial. Telling again changes nothing.
         """
         if value is not None and values is not None:
             raise TypeError("values: give one `value`, or `values` by name, not both")
+        if residuals is not None and not (value is values is None):
+            raise TypeError("residuals: give them alone, with no `value` or `values`")
         try:
             body = _values_body(value if values is None else values)
+            if residuals is not None:
+                body = {"residuals": [*map(_strict, residual_array(residuals).tolist())]}
         except TypeError as refusal:
             error = refusal if error is None else error
         if error is not None:

@@ -117,6 +117,7 @@ def likelihood(a, k):
     return np.sum((misfit(a, k) / 0.03) ** 2) / 2
 
 
+@pytest.mark.slow
 def test_a_likelihood_is_minimized_and_can_be_sampled():
     assert_is_the_fit(fit(likelihood, evaluations=3000, returns="negative_log_likelihood"))
     sample = {"sample": {"effective": 200}}
