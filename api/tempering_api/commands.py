@@ -93,6 +93,7 @@ def run(
     ] = None,
 ) -> None:
     """Run a job here, and print its result."""
+    from tempering._run.interface.functions import run_spec
     from tempering_services import Interrupted, run_job
     from tempering_services.engine import engine_for
 
@@ -100,14 +101,21 @@ def run(
 
     try:
         with _output_to_stderr(), ProgressDisplay() as progress:
-            result = run_job(
-                loaded,
-                engine=engine_for(loaded, engine.value),
-                state=state,
-                on_status=progress.say,
-                on_best=lambda best: progress.update(best.value, best.evaluations, best.seconds),
-                on_progress=progress.show,
-            )
+
+            def run_here(job: Spec, _: object, on_best: Any) -> Result:
+                return run_job(
+                    job,
+                    engine=engine_for(job, engine.value),
+                    state=state,
+                    on_status=progress.say,
+                    on_best=on_best,
+                    on_progress=progress.show,
+                )
+
+            def show(best: Any) -> None:
+                progress.update(best.value, best.evaluations, best.seconds)
+
+            result = run_spec(loaded, None, run_here, show, state)
     except Interrupted as interruption:
         _save_kept_files(interruption.result, files, state)
         _finish(interruption.result, as_json, INTERRUPTED)

@@ -7,7 +7,9 @@ that a function holds in memory are told apart by a `#` and the job's id at the 
 
 import math
 from collections.abc import Callable
+from contextlib import closing
 from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from tempering import Spec
@@ -64,6 +66,12 @@ def find_or_add(
     if journal.store.keyed(key):
         key += f"#{job_id}"
     return journal.add(job_id, admit(spec, journal.store), key, digest)
+
+
+def has_earlier_run(spec: Spec, state: Path) -> bool:
+    """Whether this spec, with any limits, has begun a job in the folder."""
+    with closing(Store(state)) as store:
+        return bool(_earlier_runs(store, spec))
 
 
 def _earlier_runs(store: Store, spec: Spec) -> list[EarlierRun]:

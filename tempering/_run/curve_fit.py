@@ -10,13 +10,18 @@ import math
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from tempering._compiler.errors import NotCompilable
 from tempering._core.native import Floats
 from tempering._objectives.kinds.residuals import ResidualFunction
+from tempering._run.compiled import CompiledFunction
 from tempering._run.curve_search import CurveSearch, Minimum, Observations
+from tempering._run.minimize import vector_parameters
+from tempering._run.translations import compiled_curve
+from tempering._spec import SpecError
 
 # Of `maxfev`, so many local steps are kept back for the finish.
 _FINISHING_STEPS = 20
@@ -29,6 +34,10 @@ _LOSSES: dict[Any, Callable[[Floats], Floats]] = {
     "arctan": np.arctan,
 }
 _NO_FIT = ("Optimal parameters not found", "Residuals are not finite in the initial point")
+
+
+class _Prepared(Exception):
+    pass
 
 
 class LocalFit(NamedTuple):
@@ -53,6 +62,7 @@ def curve_fit(
     full_output: bool = False,
     nan_policy: str | None = None,
     seed: int | None = None,
+    compile: bool | Literal["auto"] = "auto",
     **kwargs: Any,
 ) -> tuple[Any, ...]:
     """Fit `f(xdata, *parameters)` to `ydata`, and return the parameters and their covariance.
@@ -61,9 +71,9 @@ def curve_fit(
     for the global fit. The answer is never worse than SciPy's from the same start. Of equal fits,
     the nearest to `p0` that was found is returned.
 
-    If SciPy's fit from `p0` leaves only noise, the search ends after a few fresh starts, within ten
-    times SciPy's calls of `f`. If the residuals show a pattern, if there are too few rows to tell,
-    or if there is no `p0`, the whole of `bounds` is searched, which takes thousands of calls.
+    A model that has no effect but its value is compiled to machine code, and the whole of `bounds`
+    is searched. Any other takes thousands of calls for that. So if SciPy's fit from `p0` leaves
+    only noise, its search ends after a few fresh starts, within ten times SciPy's calls of `f`.
 
     Args:
         f: The model. It takes `xdata`, and then each parameter as an argument of its own.
@@ -79,13 +89,15 @@ def curve_fit(
         full_output: Whether to return `infodict`, `mesg` and `ier` too.
         nan_policy: `"raise"`, or `"omit"` to leave out the rows that hold NaN.
         seed: Another seed gives another search. The same call always gives the same bits.
+        compile: `True` also compiles a model that counts or prints, and leaves that out. `False`
+            always calls `f` itself.
         **kwargs: Options of SciPy's local method, such as `loss`. `maxfev` or `max_nfev` limits all
             the calls of `f` together.
 
     Returns:
         `(popt, pcov)`: the parameters, and their covariance, whose diagonal holds the squares of
         their standard errors. With `full_output`, `infodict["nfev"]` counts all calls of `f`, and
-        `mesg` says so if the search stopped early.
+        `mesg` says whether the search stopped early, and whether the model was compiled or why not.
 
     Raises:
         ValueError: The data or the options are not valid.
@@ -106,11 +118,13 @@ def curve_fit(
     options = {"sigma": sigma, "absolute_sigma": absolute_sigma, "check_finite": check_finite}
     options |= {"bounds": bounds, "method": method, "jac": jac, "nan_policy": nan_policy}
     fit = _CurveFit(f, xdata, ydata, options | kwargs, 0 if seed is None else seed)
-    found = fit.best(p0)
+    found = fit.best(p0, compile)
     for each in found.warned:
         warnings.warn(each.message, stacklevel=2)
-    found.answer[2]["nfev"] = fit.calls
-    return found.answer if full_output else found.answer[:2]
+    popt, pcov, info, mesg, ier = found.answer
+    how = f"was not compiled. {fit.not_compiled}" if fit.not_compiled else "was compiled."
+    answer = popt, pcov, info | {"nfev": fit.calls}, f"{mesg}\nThe model {how}", ier
+    return answer if full_output else answer[:2]
 
 
 def _predictors(xdata: Any, rows: int) -> list[Floats]:
@@ -151,26 +165,82 @@ class _CurveFit:
         self._f, self._data, self._options, self._seed = f, (xdata, ydata), options, seed
         self._limit = options.get("maxfev") or options.get("max_nfev") or math.inf
         self._call = _Remembered(f)
-        if callable(options["jac"]):
+        self._jac = options["jac"]
+        if callable(self._jac):
             options["jac"] = _Remembered(options["jac"])
         self._is_robust = options.get("loss", "linear") != "linear"
         self._failure: Exception | None = None
+        self.not_compiled: str | None = None
 
     @property
     def calls(self) -> int:
         return self._call.calls
 
-    def best(self, p0: Any) -> LocalFit:
+    def best(self, p0: Any, compile: bool | str) -> LocalFit:
         start = self._take_bounds(p0)
-        first = self._local(start if p0 is None else p0)
+        compiled = self._compiled(start if p0 is None else p0, compile)
+        # Within bounds, SciPy's fit from their middle takes longer than the whole compiled search,
+        # which then starts there itself.
+        is_left_out = compiled and p0 is None and np.isfinite([self._low, self._high]).any()
+        first = None if is_left_out else self._local(start if p0 is None else p0)
         known = Minimum(first.squares, np.asarray(first.answer[0], float)) if first else None
         calls = self.calls
         search = CurveSearch(*self._least_squares(), self._low, self._high, self._seed, self._spare)
+        if compiled:
+            search.formula = compiled.objective
+            found = search.minima(start if is_left_out or p0 is not None else None)
+            try:
+                if found:
+                    compiled.checked(found[0].point)
+                return self._chosen(search, found, start, first, known)
+            except NotCompilable as refusal:
+                if compile is True:
+                    raise SpecError("compile", str(refusal)) from None
+                fit, self.not_compiled = self.best(p0, False), str(refusal)
+                return fit
         if p0 is not None and known and (stop := search.reason_to_stop(known, calls)):
             fit = self._finished(stop[1], first, known)
             popt, pcov, info, mesg, ier = fit.answer
             return fit._replace(answer=(popt, pcov, info, f"{mesg}\n{stop[0]}", ier))
-        found = search.minima(None if p0 is None else start)
+        return self._chosen(
+            search, search.minima(None if p0 is None else start), start, first, known
+        )
+
+    def _compiled(self, start: Any, compile: bool | str) -> CompiledFunction | None:
+        """SciPy checks and prepares the data first, up to its first call of the model."""
+        from scipy import optimize
+
+        def note(xdata: Any, *_: Any) -> None:
+            self._call.xdata = xdata
+            raise _Prepared
+
+        with suppress(_Prepared):
+            optimize.curve_fit(note, *self._data, start, full_output=True, **self._options)
+        try:
+            return compiled_curve(
+                (self._f, self._call, self._jac),
+                self._call.xdata,
+                *self._observed(),
+                {
+                    "parameters": vector_parameters(
+                        np.column_stack([self._low, self._high]), start, None
+                    ),
+                    "objective": {"cheap": True, "compile": compile},
+                    "stop": {"evaluations": None if self._limit == math.inf else int(self._limit)},
+                },
+            )
+        except NotCompilable as refusal:
+            self.not_compiled = str(refusal)
+            return None
+
+    def _chosen(
+        self,
+        search: CurveSearch,
+        found: list[Minimum],
+        start: Floats,
+        first: LocalFit | None,
+        known: Minimum | None,
+    ) -> LocalFit:
         if self._is_robust:
             # The search knows only squares, so SciPy's loss decides among the minima that it found.
             return self._lowest([first, *(self._local(m.point) for m in found[:_ROBUST_STARTS])])

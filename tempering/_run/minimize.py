@@ -4,31 +4,37 @@ import inspect
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from tempering._algorithms.ladder.rungs import DEFAULT_WIDTH
+from tempering._compiler.errors import NotCompilable
 from tempering._core.native import Floats
 from tempering._core.result import Improvement, Result
 from tempering._objectives.checking import load_spec, seeded
 from tempering._objectives.kinds.callback import VectorFunction
 from tempering._objectives.kinds.vector_constraints import VectorConstraints
+from tempering._objectives.user_code.differentiation import value_and_gradient
+from tempering._run.compiled import Translation, compiled_function, run_compiled
 from tempering._run.solve import search_locally
+from tempering._run.translations import of_vector
 from tempering._spec import Spec, SpecError
 from tempering._spec.space import Space
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
+    from tempering._compiler.functions import Tracer
+
 
 def minimize(
     fun: Callable[..., Any],
     bounds: Any,
     x0: Any = None,
-    jac: Callable[..., Any] | bool | None = None,
+    jac: Callable[..., Any] | bool | str | None = None,
     args: Any = (),
     callback: Callable[..., Any] | None = None,
     evaluations: int | None = None,
@@ -39,46 +45,110 @@ def minimize(
     constraints: Any = (),
     integrality: Any = None,
     workers: int | Callable[..., Any] = 1,
+    compile: bool | Literal["auto"] = "auto",
+    vectorized: bool = False,
 ) -> "OptimizeResult":
-    """Find the lowest value of `fun(x, *args)` within `bounds`.
+    """Find the lowest value of `fun(x, *args)` within `bounds`, called as SciPy's optimizers are.
 
-    `bounds` is a (low, high) pair for each coordinate, or SciPy's `Bounds`. `jac` is the gradient's
-    function, or `True` if `fun` returns `(value, gradient)`. `callback(x)`, or
-    `callback(intermediate_result)`, is told of each new best, and ends the search by returning
-    `True` or raising `StopIteration`. SciPy's older `callback(x, convergence)` and
-    `callback(x, f, context)` work too. With no limit given, the search ends when it has converged.
-    `constraints`, `integrality` and `workers` are as in SciPy's `differential_evolution`.
+    A function that has no effect but its value is compiled to machine code with its exact gradient,
+    and searched on all cores. With no limit given, the search ends when it has converged.
+
+    Args:
+        fun: Takes an array of the coordinates, and returns a number.
+        bounds: A (low, high) pair for each coordinate, or SciPy's `Bounds`. None leaves one out.
+        x0: A first point.
+        jac: The gradient's function, or `True` if `fun` returns `(value, gradient)`. With `"torch"`
+            or `"jax"`, `fun` gets that library's array and is differentiated by it.
+        args: Further arguments of `fun` and `jac`, as a tuple or a list.
+        callback: `callback(x)` or `callback(intermediate_result)` is told of each new best, and
+            ends the search by returning `True` or raising `StopIteration`. SciPy's older
+            `callback(x, convergence)` and `callback(x, f, context)` work too.
+        evaluations: The most values of `fun` that the search may take.
+        seconds: The longest that it may search.
+        target: A value that is good enough.
+        seed: The same seed gives the same answer. One is drawn if there is none.
+        constraints: SciPy's `LinearConstraint`, `NonlinearConstraint` or `Bounds`, or several.
+        integrality: For each coordinate, whether it is a whole number.
+        workers: A number of processes, -1 for all cores, or a function like `map`.
+        compile: `True` also compiles a function that counts or prints, and leaves that out.
+            `False` always calls the function itself.
+        vectorized: Whether `fun` takes a column for each of many points, and returns their values.
+
+    Returns:
+        SciPy's `OptimizeResult`, with `x`, `fun`, `nfev`, `success`, `message` and `seed`. It also
+        has `compiled`, and `not_compiled`, which is None or the reason with its file and line.
+
+    Raises:
+        SpecError: An argument is not valid, or `compile` is true and `fun` cannot be compiled.
+
+    Example:
+        >>> import numpy as np
+        >>> from tempering import minimize
+        >>> found = minimize(lambda x: np.sum((x - 1) ** 2 - np.cos(9 * (x - 1))), [(-5, 5)] * 3)
+        >>> found.x.round(4).tolist(), found.compiled
+        ([1.0, 1.0, 1.0], True)
     """
     if not callable(fun):
         raise TypeError(f"fun: must be callable, not {type(fun).__name__}")
-    args = args if isinstance(args, tuple) else (args,)
+    args = _arguments(fun, args)
+    library = jac if isinstance(jac, str) and jac in ("torch", "jax") else None
     given = {
         "seed": seed,
         "parameters": vector_parameters(bounds, x0, integrality),
         "parallel": (count := worker_count(workers)),
         "method": {"replicas": count if count > DEFAULT_WIDTH else None},
-        # SciPy's names of difference schemes, such as "2-point", also mean that there is none.
-        "objective": {"cheap": True, "gradient": jac is True or callable(jac)},
+        "objective": {
+            "cheap": True,
+            # SciPy's names of difference schemes, such as "2-point", also mean that there is none.
+            "gradient": library or jac is True or callable(jac),
+            "compile": compile,
+            "vectorized": vectorized,
+        },
         "stop": {"evaluations": evaluations, "seconds": seconds, "target": target},
     }
     spec = seeded(load_spec(given, function_given=True))
-    limits = _constraints(constraints, spec)
+    listed = list(constraints) if isinstance(constraints, list | tuple) else [constraints]
+    limits = _constraints(listed := [each for each in listed if each is not None], spec)
 
-    def watch(_: object, best: Improvement | None) -> bool:
-        if limits and limits.error:
-            raise limits.error
-        return best is None or callback is None or not _asks_to_stop(callback, best)
+    def translate(tracer: "Tracer") -> Translation:
+        check_no_map(workers)
+        return of_vector(spec, fun, tracer, args, jac, listed, (-1, 1) if vectorized else (-1,))
 
-    with worker_map(workers, count) as mapped:
-        gradient = with_workers(jac, args, mapped) if callable(jac) else None
-        native = limits.native if limits else None
-        function = VectorFunction(with_workers(fun, args, mapped), gradient, native)
-        result = search_locally(spec, "", function, watch)
+    def run(job: Spec, on_best: Callable[[Improvement], Any] | None) -> Result:
+        def watch(_: object, best: Improvement | None) -> bool:
+            if limits and limits.error:
+                raise limits.error
+            return not (best and on_best and on_best(best))
+
+        if job is not spec:
+            return search_locally(job, "", None, watch)
+        value = partial(_with_args, fun, args) if args else fun
+        value = value_and_gradient(value, library) if library else value
+        with worker_map(workers, count) as mapped:
+            gradient = with_workers(jac, args, mapped) if callable(jac) else None
+            native = limits.native if limits else None
+            function = VectorFunction(with_workers(value, (), mapped), gradient, native)
+            return search_locally(spec, "", function, watch)
+
+    compiling = partial(compiled_function, spec, fun, translate, callback)
+    result = run_compiled(spec, compiling, run, callback and partial(_asks_to_stop, callback))
     found = _as_scipy(result, len(spec.parameters))
     if limits and (point := result.best or result.least_violating):
         found.x = _vector(point.parameters)
         found.maxcv = found.constr_violation = limits.violation(found.x)
     return found
+
+
+def _arguments(fun: Callable[..., Any], args: Any) -> tuple[Any, ...]:
+    """A list is unpacked and an array is one argument, unless `fun` takes only the other form."""
+    if not isinstance(args, list | np.ndarray) or not np.iterable(args):
+        return args if isinstance(args, tuple) else (args,)
+    forms = [tuple(args), (args,)][:: 1 if isinstance(args, list) else -1]
+    for form in forms:
+        with suppress(TypeError, ValueError):  # Some built-in functions have no signature.
+            inspect.signature(fun).bind(None, *form)
+            return form
+    return forms[0]
 
 
 def _with_args(function: Callable[..., Any], args: tuple[Any, ...], x: Floats) -> Any:
@@ -112,8 +182,12 @@ def worker_map(workers: Any, count: int) -> Iterator[Callable[..., Any] | None]:
         yield processes.map
 
 
-def _constraints(given: Any, spec: Spec) -> VectorConstraints | None:
-    listed = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
+def check_no_map(workers: Any) -> None:
+    if callable(workers) and workers is not map:
+        raise NotCompilable("`workers` is to map it, which a formula would bypass")
+
+
+def _constraints(listed: list[Any], spec: Spec) -> VectorConstraints | None:
     if not listed:
         return None
     space = Space(spec.parameters)
@@ -212,4 +286,6 @@ def _as_scipy(result: Result, size: int) -> "OptimizeResult":
         success=best is not None,
         message=result.error or " ".join([result.evidence or reason, *result.warnings]),
         seed=result.seed,
+        compiled=result.compiled,
+        not_compiled=result.not_compiled,
     )

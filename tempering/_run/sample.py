@@ -1,7 +1,8 @@
 """`tempering.sample`, for a log likelihood that is a function of one vector."""
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -10,8 +11,20 @@ from tempering._core.attachments import HeldAttachments
 from tempering._core.result import Result
 from tempering._objectives.checking import load_spec, seeded
 from tempering._objectives.kinds.callback import VectorFunction
-from tempering._run.minimize import vector_parameters, with_workers, worker_count, worker_map
+from tempering._run.compiled import Translation, compiled_function, run_compiled
+from tempering._run.minimize import (
+    check_no_map,
+    vector_parameters,
+    with_workers,
+    worker_count,
+    worker_map,
+)
 from tempering._run.solve import search_locally
+from tempering._run.translations import of_vector
+from tempering._spec import Spec
+
+if TYPE_CHECKING:
+    from tempering._compiler.functions import Tracer
 
 
 def sample(
@@ -22,6 +35,8 @@ def sample(
     *,
     effective: int = 1000,
     seconds: float | None = None,
+    compile: bool | Literal["auto"] = "auto",
+    vectorize: bool = False,
 ) -> Result:
     """Draw from the posterior of `log_likelihood(x)`, under a prior that is uniform in `bounds`.
 
@@ -37,14 +52,25 @@ def sample(
         "parameters": {f"x[{j}]": each for j, each in enumerate(declared)},
         "parallel": (count := worker_count(workers)),
         "method": {"replicas": count if count > DEFAULT_WIDTH else None},
-        "objective": {"cheap": True},
+        "objective": {"cheap": True, "compile": compile, "vectorized": vectorize},
         "sample": {"effective": effective},
         "stop": {"seconds": seconds},
     }
     spec = seeded(load_spec(given, function_given=True))
-    with worker_map(workers, count) as mapped:
-        function = VectorFunction(with_workers(log_likelihood, (), mapped), None)
-        return _as_vector(search_locally(spec, "sample", function, lambda *_: True))
+
+    def translate(tracer: "Tracer") -> Translation:
+        check_no_map(workers)
+        return of_vector(spec, log_likelihood, tracer, shape=(1, -1) if vectorize else (-1,))
+
+    def run(job: Spec, _: object) -> Result:
+        if job is not spec:
+            return search_locally(job, "sample", None, lambda *_: True)
+        with worker_map(workers, count) as mapped:
+            function = VectorFunction(with_workers(log_likelihood, (), mapped), None)
+            return search_locally(spec, "sample", function, lambda *_: True)
+
+    compiling = partial(compiled_function, spec, log_likelihood, translate)
+    return _as_vector(run_compiled(spec, compiling, run))
 
 
 def _as_vector(result: Result) -> Result:

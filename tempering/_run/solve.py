@@ -12,15 +12,20 @@ from typing import Any, Literal
 from tempering._algorithms.rounds.deadline import INTERRUPTED_SECONDS
 from tempering._algorithms.rounds.loop import Watcher
 from tempering._algorithms.sampling.draws import stored_draws
+from tempering._compiler.errors import NotCompilable
 from tempering._core.attachments import HeldAttachments
 from tempering._core.interruption import interruptible
 from tempering._core.result import Improvement, Result
 from tempering._objectives.checking import load_spec, seeded
-from tempering._objectives.kinds import is_trials
+from tempering._objectives.kinds import is_trials, offers
+from tempering._run.compiled import CompiledFunction, run_compiled
 from tempering._run.execution.algorithms import open_loop
 from tempering._run.execution.compiling import compile_kernels
 from tempering._run.execution.local import LocalEngine
+from tempering._run.translations import compiled_objective
 from tempering._spec import Spec
+
+OnBest = Callable[[Improvement], object]
 
 
 def solve(
@@ -38,7 +43,7 @@ def solve(
             `parameters` and the `objective`, and may give `constraints`, `stop`, `seed` and more.
         function: The objective, in place of one in the spec. It is called as
             `function(**parameters)` and returns a number. Each call is a trial that is recorded by
-            itself, unless the spec sets `objective.cheap`.
+            itself, unless the spec sets `objective.cheap`. A cheap one is compiled if it can be.
         engine: `"local"` runs the job in threads of this process. `"ray"` runs it on the Ray
             cluster that this process is connected to, or on that at `RAY_ADDRESS`, or else on one
             that is started for the job. The same spec and seed give the same result on both.
@@ -76,27 +81,52 @@ def solve(
     if function is not None and not callable(function):
         raise TypeError(f"function: must be callable, not {type(function).__name__}")
     checked = load_spec(spec, function_given=function is not None)
-    job_id = uuid.uuid4().hex[:12]
-    if engine == "ray" or state is not None:
-        folder = None if state is None else Path(state)
-        return _stored_solver()(checked, job_id, engine, folder, function, on_best)
-    checked = seeded(checked)
-    if is_trials(checked):
-        from tempering._algorithms.trials import solve_locally
+    job_id, folder = uuid.uuid4().hex[:12], None if state is None else Path(state)
 
-        return solve_locally(checked, job_id, function, on_best)
+    def run(job: Spec, function: Any, on_best: OnBest | None) -> Result:
+        if engine == "ray" or folder is not None:
+            return _service("solve")(job, job_id, engine, folder, function, on_best)
+        if is_trials(job):
+            from tempering._algorithms.trials import solve_locally
 
-    def watch(_: object, improvement: Improvement | None) -> bool:
-        if improvement and on_best:
-            on_best(improvement)
-        return True
+            return solve_locally(job, job_id, function, on_best)
 
-    return search_locally(checked, job_id, function, watch)
+        def watch(_: object, improvement: Improvement | None) -> bool:
+            if improvement and on_best:
+                on_best(improvement)
+            return True
+
+        return search_locally(job, job_id, function, watch)
+
+    # A stored job is found by its spec, so there the service draws the seed.
+    return run_spec(checked if folder else seeded(checked), function, run, on_best, folder)
 
 
-def _stored_solver() -> Callable[..., Result]:
-    """What runs a job on Ray or with a store. The services register it in `pyproject.toml`."""
-    for entry in entry_points(group="tempering.solvers", name="stored"):
+def run_spec(
+    spec: Spec,
+    function: Callable[..., Any] | None,
+    run: Callable[[Spec, Any, OnBest | None], Result],
+    on_best: OnBest | None,
+    state: Path | None,
+) -> Result:
+    """Have `run` run a spec with its function, or in their place the function as a formula."""
+    if not offers(spec).calls_python:
+        return run(spec, function, on_best)
+
+    def compiling() -> CompiledFunction:
+        if state and _service("has_earlier_run")(spec, state):
+            raise NotCompilable("a job that calls it was begun in this state folder")
+        return compiled_objective(spec, function, on_best)
+
+    def run_either(job: Spec, told: OnBest | None) -> Result:
+        return run(job, function if job is spec else None, told)
+
+    return run_compiled(spec, compiling, run_either, on_best)
+
+
+def _service(name: str) -> Callable[..., Any]:
+    """A function for jobs on Ray or with a store. The services register it in `pyproject.toml`."""
+    for entry in entry_points(group="tempering.services", name=name):
         return entry.load()
     raise ImportError("Ray and `state` need Tempering's services: install Tempering again with pip")
 

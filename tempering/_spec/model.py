@@ -242,6 +242,8 @@ class Spec(Section):
         description="Added while files are read, and repeated in the result.",
     )
     _folder: Path | None = PrivateAttr(None)
+    _wants_report: bool = PrivateAttr(True)
+    """False where the caller works out its own covariance, so that no calls are spent on one."""
     _rows: Sequence[int] = PrivateAttr(())
 
     def row_number(self, index: Any) -> int:

@@ -132,7 +132,13 @@ PARTS: dict[str, Callable[..., Array | Complex]] = {
     "complex": lambda a, b: add(a, Complex(0 - b.imag, b.real)),
 }
 """The functions that take real arguments as complex ones."""
-_NAMED: list[Callable[..., Complex]] = [negative, exp, log, sqrt, sinh, cosh, tanh]
+
+
+def wofz(z: Complex) -> Complex:
+    return Complex(z.real.apply("wofz_real", z.imag), z.real.apply("wofz_imag", z.imag))
+
+
+_NAMED: list[Callable[..., Complex]] = [wofz, negative, exp, log, sqrt, sinh, cosh, tanh]
 RULES: dict[str, Any] = {
     **PARTS,
     "+": add,
@@ -149,7 +155,18 @@ RULES: dict[str, Any] = {
     "cos": _turned(cosh, back=False),
     "tan": _turned(tanh, back=True),
 }
-LINEAR = {"sum": [0], "mean": [0], "cumsum": [0], "index": [0], "where": [1, 2], "if": [0, 2]}
+LINEAR = {
+    "sum": [0],
+    "mean": [0],
+    "cumsum": [0],
+    "index": [0],
+    "take": [0],
+    "reshape": [0],
+    "ravel": [0],
+    "transpose": [0],
+    "where": [1, 2],
+    "if": [0, 2],
+}
 """Steps that act on each part by itself, with the places of the operands that may be complex."""
 
 

@@ -1,5 +1,6 @@
 """Code for the values of terms, each placed in the outermost loop that can hold it."""
 
+from tempering._compiler.formulas.iteration_code import iteration_value
 from tempering._compiler.formulas.operations import IDENTITIES, OPERATIONS
 from tempering._compiler.formulas.recursion import Recursive, finish
 from tempering._compiler.formulas.terms import INTEGERS, Term
@@ -65,6 +66,8 @@ class Forward:
             args.append(self._known(arg, vector) or (yield self._value(arg, vector)))
         if term.op in ("sin", "cos") and vector:
             return self._sine_or_cosine(term, args[0])
+        if term.op == "iterate":
+            return iteration_value(self.writer, term, args, Forward)
         if term.op in OPERATIONS:
             return self.writer.operate(term.op, *args)
         return self._access(term, args)

@@ -224,9 +224,11 @@ def arange(
 UNARY = """abs sqrt exp log sin cos tan expm1 log1p log2 log10 cbrt arcsin arccos arctan sinh cosh
     tanh arcsinh arccosh arctanh erf erfc floor ceil rint trunc
     gamma gammaln erfcx j0 j1 y0 y1 i0 i1 k0 k1 i0e i1e k0e k1e"""
+_OF_TWO = ("betaln", "gammainc", "gammaincc", "stdtr")
 FUNCTIONS: dict[str, Function] = {
     **{op: _unary(op) for op in UNARY.split()},
-    **{op: _binary(op) for op in ("minimum", "maximum", "arctan2", "hypot")},
+    **{op: _binary(op) for op in ("minimum", "maximum", "arctan2", "hypot", *_OF_TWO)},
+    "betainc": lambda graph, a, b, x: graph.apply("betainc", a, b, x),
     "where": lambda graph, condition, a, b: graph.apply("where", condition, a, b),
     "sum": total,
     "prod": _reduction("multiply"),

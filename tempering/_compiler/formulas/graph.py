@@ -49,6 +49,8 @@ class Graph:
     def __init__(self) -> None:
         self.nodes: dict[Hashable, GraphNode] = {}
         self.stored = 0
+        self.iterations: dict[Hashable, Any] = {}
+        """The loops of `iterate`, each of which all its results share."""
         self.logits: dict[GraphNode, GraphNode] = {}
         """For each result of `expit` its argument, from which tiny chances are exact."""
 

@@ -9,7 +9,7 @@ import numpy as np
 from tempering._compiler.formulas.errors import FormulaError
 from tempering._compiler.formulas.graph import Graph, GraphNode, Shape
 from tempering._compiler.formulas.recursion import Recursive, finish
-from tempering._compiler.formulas.terms import CONDITIONS, Index, Loop, Term, TermPool
+from tempering._compiler.formulas.terms import Index, Loop, Term, TermPool
 from tempering._core import limits
 from tempering._core.native import LANES, Floats
 
@@ -73,6 +73,8 @@ class Lowering:
             return self.constant(node.args[0], (self.row,))
         if node.op == "slot":
             return self.pool.load("scratch", Index(node.detail).plus(self.row))
+        if node.op == "variable":
+            raise FormulaError("a `variable` has a value only inside its `iterate`")
         if node.op == "input":
             return self.input(node, place)
         special = {
@@ -89,17 +91,12 @@ class Lowering:
         args: list[Term] = []
         for arg in node.args:
             args.append((yield self.broadcast(arg, place, loops)))
-        if node.op == "raise":
-            return args[0] ** node.detail
         if node.op == "lookup":
             start = self.table(node.detail, lambda: node.detail)
             found = self.pool.term("lookup", (args[0],), (start, len(node.detail)))
             found.strided = found.loops
             return found
-        if node.op == "where":
-            args[0] = args[0].apply("!=", 0)
-        term = self.pool.apply(node.op, *args)
-        return term.apply("where", 1, 0) if node.op in CONDITIONS else term
+        return self.pool.operation(node.op, args, node.detail)
 
     def table(self, key: Hashable, make: Callable[[], Any]) -> int:
         """Where some numbers start in the data."""
@@ -157,6 +154,13 @@ class Lowering:
     def stack(self, node: GraphNode, place: Place, loops: Loops) -> Recursive[Term]:
         if not place[0].parts:
             return (yield self.broadcast(node.args[place[0].constant], place[1:], loops))
+        first = node.args[0].detail
+        if all(
+            a.op == "input" and not a.shape and a.detail == first + n
+            for n, a in enumerate(node.args)
+        ):
+            # Parameters that are listed in their own order already lie side by side.
+            return self.input(GraphNode("input", node.shape, (), first), place)
         which = self.pool.real(place[0])
         term = yield self.broadcast(node.args[0], place[1:], loops)
         for number, item in enumerate(node.args[1:], 1):

@@ -17,13 +17,15 @@ from tempering._compiler.formulas.functions import FUNCTIONS as ELEMENTARY
 from tempering._compiler.formulas.functions import OPERATORS, both, compare
 from tempering._compiler.formulas.graph import Graph, GraphNode
 from tempering._compiler.formulas.indexing import make_slice, subscript
+from tempering._compiler.formulas.iteration import ITERATING
+from tempering._compiler.formulas.rearranging import REARRANGING
 from tempering._compiler.formulas.special_functions import SPECIAL_FUNCTIONS
 from tempering._compiler.formulas.syntax import Step, as_power, parse
 from tempering._core.errors import SpecError, suggestion
 from tempering._spec.choices import choice_key
 from tempering._spec.model import Choice, Parameter, Spec
 
-FUNCTIONS = ELEMENTARY | SPECIAL_FUNCTIONS
+FUNCTIONS = ELEMENTARY | SPECIAL_FUNCTIONS | REARRANGING | ITERATING
 BUILT_IN = {"pi": math.pi, "e": math.e, "inf": math.inf, "True": 1.0, "False": 0.0}
 NOTHING = ("None", "newaxis")
 # These functions have names that a missing parameter or column is far likelier to have.

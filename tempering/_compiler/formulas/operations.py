@@ -177,5 +177,10 @@ def partials(term: Term) -> tuple[Term | float, ...]:
     """The derivative of a term by each of its arguments."""
     if term.op == "raise":
         return (term.args[0] ** (term.detail - 1) * term.detail,)
+    if term.op == "iterate":
+        by = (
+            term.pool.term(term.op, term.args, (*term.detail[:2], j)) for j in range(len(term.args))
+        )
+        return tuple(slope if arg.active else 0 for slope, arg in zip(by, term.args, strict=True))
     rule = OPERATIONS[term.op].partials
     return rule(term, *term.args) if rule else (0,) * len(term.args)

@@ -136,6 +136,15 @@ class TermPool:
         args = tuple(a if isinstance(a, Term) else self.number(a) for a in operands)
         return self._simplified(op, *args) or self.term(op, args)
 
+    def operation(self, op: str, args: list[Term], detail: Any) -> Term:
+        """An operation of a graph, in which conditions are the numbers 1 and 0."""
+        if op == "raise":
+            return args[0] ** detail
+        if op == "iterate":
+            return self.term(op, tuple(args), detail)
+        term = self.apply(op, *([args[0].apply("!=", 0), *args[1:]] if op == "where" else args))
+        return term.apply("where", 1, 0) if op in CONDITIONS else term
+
     def _simplified(self, op: str, first: Term, *rest: Term) -> Term | None:
         if op == "negative" and first.op == "number":
             return self.number(-first.detail)

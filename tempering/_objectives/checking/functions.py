@@ -11,7 +11,10 @@ def check_function_fields(spec: Spec, kind: ObjectiveKind) -> None:
     objective = spec.objective
     if "returns" not in kind.takes:
         return
-    if not objective.cheap and (objective.compile is True or objective.vectorized):
+    if kind.program and objective.returns == "residuals":
+        raise SpecError("objective.returns", "a formula's residuals are written as a `model`")
+    is_costly = not (objective.cheap or kind.program)
+    if is_costly and (objective.compile is True or objective.vectorized):
         name = "vectorized" if objective.vectorized else "compile"
         raise SpecError(f"objective.{name}", "needs `cheap = true`; trials are called one by one")
     if objective.derived and objective.returns == "value":
@@ -20,12 +23,12 @@ def check_function_fields(spec: Spec, kind: ObjectiveKind) -> None:
     if objective.absolute_sigma and objective.returns != "residuals":
         raise SpecError("objective.absolute_sigma", 'goes with returns = "residuals"')
     if objective.returns != "value":
-        _check_fit(spec)
+        _check_fit(spec, is_costly)
     if objective.returns == "residuals" and objective.cheap:
         _check_least_squares(spec)
 
 
-def _check_fit(spec: Spec) -> None:
+def _check_fit(spec: Spec, is_costly: bool) -> None:
     objective = spec.objective
     if spec.direction != "minimize":
         cause = f'should be "minimize": with returns = "{objective.returns}" the value is a misfit'
@@ -35,7 +38,7 @@ def _check_fit(spec: Spec) -> None:
         raise SpecError("objective.noisy", cause)
     for name in filter(objective.is_set, ("outputs", "metric")):
         raise SpecError(f"objective.{name}", "does not go with `returns`, which is the only result")
-    if objective.returns != "residuals" and not objective.cheap:
+    if objective.returns != "residuals" and is_costly:
         cause = "a likelihood needs a function with `cheap = true`, to measure its curvature"
         raise SpecError(
             "objective.returns", f"{cause}; leave `returns` out to minimize it by trials"

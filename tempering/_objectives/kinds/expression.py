@@ -32,8 +32,10 @@ def _program(spec: Spec) -> program.Program:
 
 KIND = ObjectiveKind(
     name="expression",
-    offers=lambda spec: Offers(gradient=True),
-    takes=FORMULA_FIELDS,
+    offers=lambda spec: Offers(
+        gradient=True, likelihood=spec.objective.returns == "negative_log_likelihood"
+    ),
+    takes=(*FORMULA_FIELDS, "returns", "derived"),
     program=_program,
     graph=_value,
 )

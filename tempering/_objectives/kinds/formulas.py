@@ -20,7 +20,7 @@ from tempering._spec.model import Spec
 if TYPE_CHECKING:
     from tempering._objectives.models.compiled import CompiledModel
 
-FORMULA_FIELDS = ("data", "columns", "sheet", "decimal", "groups", "l1")
+FORMULA_FIELDS = ("data", "columns", "sheet", "decimal", "groups", "l1", "compile")
 """The fields of `objective` that every kind with a formula takes."""
 
 _in_use: WeakValueDictionary[int, Native] = WeakValueDictionary()

@@ -1,0 +1,3 @@
+"""Running a cheap function as a formula, from the command line."""
+
+from tempering._run.solve import run_spec
