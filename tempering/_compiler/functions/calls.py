@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import logging
 import sys
 import warnings
 from collections import deque
@@ -148,6 +149,8 @@ def _of_python(trace: Trace, function: Any, args: tuple[Any, ...], keywords: dic
         return python_rules.ALWAYS[function](trace, *args, **keywords)
     if any(function is each for each in _SILENCING):
         return libraries.NO_CONTEXT
+    if function is logging.getLogger and trace.drops_effects:
+        return logging.root
     if function is print or package_of(function) in _REPORTING:
         return trace.effect("prints" if function is print else "logs, warns or writes")
     if function is functools.partial:
