@@ -160,7 +160,7 @@ class Posterior(Finite):
     log_evidence: float | None = Field(description="Null if a prior is flat.")
     log_evidence_error: float | None
     draws: int = Field(description="How many are stored.")
-    round_trips: int = Field(description="Arrivals at the posterior from an end of a ladder.")
+    round_trips: int = Field(description="From an end of a ladder to the posterior, and back.")
     divergences: int = 0
     barriers: dict[str, float] = Field(
         {}, description="The summed rates of refusal on the way to the reference and to the prior."

@@ -2,7 +2,8 @@
 
 Two bounds are reached through the logistic function and one through the exponential, in the
 parameter's scale. A whole number or a choice is a real that is rounded down. A fixed parameter has
-a standard normal coordinate that nothing reads.
+a standard normal coordinate that nothing reads. The coordinate of a parameter with a hierarchical
+or diffuse prior passes through unchanged, since `prior_coordinates` maps it.
 """
 
 import math
@@ -16,6 +17,9 @@ from tempering._numerics.solvers.random import uniform
 from tempering._spec.space import Space
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
+# Where a bound is missing, a prior may reach further than the search does: so far for a real, and
+# for a whole number.
+_FARTHEST_REAL, _FARTHEST_WHOLE = 1e300, 2.0**52
 
 
 class Coordinates(Record):
@@ -34,7 +38,8 @@ class Coordinates(Record):
     constant: float
 
 
-def coordinates_of(space: Space) -> Coordinates:
+def coordinates_of(space: Space, passed: Flags | None = None) -> Coordinates:
+    """`passed` marks the coordinates that pass through."""
     box, declared = space.box, np.zeros(space.size, bool)
     low, high = box.least.copy(), box.most + box.step
     for name, parameter in space.declared.items():
@@ -45,12 +50,22 @@ def coordinates_of(space: Space) -> Coordinates:
             high[at] = np.inf if parameter.high is None else high[at]
     low[box.log], high[box.log] = np.log(box.least[box.log]), np.log(high[box.log])
     high = np.where(box.least == box.most, low, high)
+    farthest = np.where(box.step > 0, _FARTHEST_WHOLE, _FARTHEST_REAL)
+    least = np.where(declared & np.isinf(low) & (box.step == 0), -farthest, box.least)
+    most, log = np.where(declared & np.isinf(high), farthest, box.most), box.log
+    if passed is not None:
+        low[passed] = least[passed] = -np.inf
+        high[passed] = most[passed] = np.inf
+        log = log & ~passed
     width = (high - low)[declared]
-    names = ("log", "least", "most", "step", "origin", "stride", "divisor")
+    names = ("step", "origin", "stride", "divisor")
     return Coordinates(
         low=low,
         high=high,
+        log=log,
         declared=declared,
+        least=least,
+        most=most,
         constant=float(np.log(width[(width > 0) & (width < np.inf)]).sum()),
         **{name: getattr(box, name) for name in names},
     )
@@ -79,6 +94,9 @@ def decode(c: Coordinates, point: Floats, inputs: Floats, slopes: Floats, rises:
             odds = math.exp(-abs(x))
             share = odds / (1 + odds)
             value = high - (high - low) * share if x > 0 else low + (high - low) * share
+            if abs(x) < 0.1:
+                # Counted from a bound, a value near zero in a wide range would lose its digits.
+                value = low / 2 + high / 2 + (high - low) / 2 * math.tanh(x / 2)
             slope, rise = (high - low) * share / (1 + odds), math.copysign(1 - 2 * share, -x)
             density, product = density - abs(x), product * (1 + odds)
         elif low > -math.inf or high < math.inf:
@@ -118,6 +136,9 @@ def encode(c: Coordinates, j: int, value: float, stream: Words) -> float:
 def unbounded(value: float, low: float, high: float) -> float:
     if low == -math.inf:
         return value if high == math.inf else math.log(high - value)
+    away = (value - (low / 2 + high / 2)) / (high - low)
+    if abs(away) < 0.02:
+        return math.log1p(2 * away) - math.log1p(-2 * away)
     return math.log(value - low) - (math.log(high - value) if high < math.inf else 0.0)
 
 

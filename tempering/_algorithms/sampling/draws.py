@@ -1,7 +1,5 @@
 """A job's draws in the user's terms. Reading them from a checkpoint does not load Numba."""
 
-import csv
-import io
 import json
 from collections.abc import Mapping
 from typing import Any
@@ -14,6 +12,7 @@ from tempering._spec import Spec
 from tempering._spec.choices import array_of_choices
 from tempering._spec.results_file import inert
 from tempering._spec.space import Space
+from tempering._spec.tables.writing import csv_text
 
 
 def stored_inputs(checkpoint: bytes | None) -> Floats | None:
@@ -49,6 +48,4 @@ def draws_csv(draws: Mapping[str, np.ndarray]) -> str:
             if rows.dtype.kind not in "if":
                 cells = [inert(c) if isinstance(c, str) else json.dumps(c) for c in cells]
             columns[inert(f"{name}{list(index) or ''}")] = cells
-    text = io.StringIO()
-    csv.writer(text).writerows([list(columns), *zip(*columns.values(), strict=True)])
-    return text.getvalue()
+    return csv_text([list(columns), *zip(*columns.values(), strict=True)])

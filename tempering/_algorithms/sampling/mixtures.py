@@ -13,6 +13,8 @@ from tempering._core.native import Floats
 # The shares of the reference that stay with the peaks, whatever the draws say, and that go to one
 # wide component, which is so many times as wide as all the others together.
 _FOR_PEAKS, _FOR_WIDE, _WIDER = 0.05, 0.02, 2.0
+# This share goes to a component like the prior, where no leg leads there.
+_FOR_PRIOR = 0.03
 # Of the modes that are not peaks, so many start the first reference.
 _MOST_RIDGES = 6
 _LEAST_WEIGHT = 0.003
@@ -52,14 +54,28 @@ def pooled(mixture: Mixture, between: bool = False) -> Floats:
     return _root(np.vstack([axes, apart * between]))
 
 
-def completed(fitted: Mixture, peaks: Mixture | None) -> Mixture:
+def completed(fitted: Mixture, peaks: Mixture | None, prior: Mixture | None = None) -> Mixture:
     """The fitted components, with those that keep every peak and the tails within reach."""
     centre, root = fitted.weights @ fitted.centres, _WIDER * pooled(fitted, between=True)
     parts = [(1.0, fitted), (_FOR_WIDE, Mixture(np.ones(1), centre[None], root[None]))]
     parts += [(_FOR_PEAKS, peaks)] if peaks else []
+    return joined(parts + ([(_FOR_PRIOR, prior)] if prior else []))
+
+
+def joined(parts: list[tuple[float, Mixture]]) -> Mixture:
+    """One mixture of several, each of which comes with its weight."""
     weights = np.concatenate([share * part.weights for share, part in parts])
     centres = np.concatenate([part.centres for _, part in parts])
     return Mixture(weights / weights.sum(), centres, np.concatenate([p.roots for _, p in parts]))
+
+
+def is_stray(mixture: Mixture, points: Floats) -> np.ndarray:
+    """Whether each point lies far from every component."""
+    return np.asarray(mixture.squared_distances(points).min(axis=0) > _far(points.shape[1]))
+
+
+def _far(size: int) -> float:
+    return float(size + 8 * np.sqrt(2 * size) + 20)
 
 
 def refitted(earlier: Mixture, points: Floats, afresh: bool) -> Mixture:
@@ -85,10 +101,9 @@ def refitted(earlier: Mixture, points: Floats, afresh: bool) -> Mixture:
 
 def _grown(mixture: Mixture, points: Floats) -> Mixture:
     """Draws that lie far from every component are taken for new modes, shaped like the others."""
-    size, root = points.shape[1], pooled(mixture)
-    far = size + 8 * np.sqrt(2 * size) + 20
+    far, root = _far(points.shape[1]), pooled(mixture)
     centres: list[Floats] = []
-    strays = points[mixture.squared_distances(points).min(axis=0) > far]
+    strays = points[is_stray(mixture, points)]
     while len(strays) and len(mixture.weights) + len(centres) < _MOST_COMPONENTS:
         is_near = np.square(np.linalg.solve(root, (strays - strays[0]).T)).sum(axis=0) < 2 * far
         centres.append(strays[is_near].mean(axis=0))

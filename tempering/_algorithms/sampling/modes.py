@@ -1,5 +1,6 @@
 """From a minimum that the search found to a mode of the posterior, with its shape and its mass."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -12,7 +13,10 @@ LogDensity = Callable[[Floats], tuple[Floats, Floats | None]]
 
 # Differences are taken over this many deviations.
 _SPACING = 0.1
-_NEWTON_STEPS, _RESCALINGS = 8, 12
+_NEWTON_STEPS, _RESCALINGS = 24, 12
+# A rough mode may yet gain this much in `log_mass` for each coordinate, by correlations and by the
+# change of coordinates, and so many times what its last step gained.
+_UNSEEN_MASS, _UNSEEN_GAINS = 3.0, 10.0
 # Without gradients, a larger Hessian costs too many evaluations, and only its diagonal is taken.
 _MOST_BY_VALUES = 40
 
@@ -27,14 +31,34 @@ class Mode:
     is_peak: bool
     """Whether it is nearly normal, unlike a point of a ridge or a plateau."""
 
+    def squared_distance(self, point: Floats) -> float:
+        """In the mode's own deviations."""
+        apart = np.linalg.solve(self.axes.T, point - self.centre)
+        return float(apart @ apart)
 
-def mode_near(log_density: LogDensity, start: Floats, widths: Floats) -> Mode:
-    """Coordinates that are given `widths` are stepped or fixed, and stay where they are."""
+
+def mode_near(
+    log_density: LogDensity,
+    start: Floats,
+    widths: Floats,
+    least_mass: float = -math.inf,
+    steps: int = _NEWTON_STEPS,
+) -> Mode:
+    """Coordinates that are given `widths` are stepped or fixed, and stay where they are.
+
+    A mode is left rough once it seems too low to reach `least_mass`.
+    """
     centre, height = start, float(log_density(start[None])[0][0])
     axes = np.diag(0.01 * (0.1 + np.abs(start)))[widths == 0]
     is_peak = not len(axes)
-    for _ in range(_NEWTON_STEPS * bool(len(axes))):
+    gain = 0.0
+    for _ in range(steps * bool(len(axes))):
         axes = _rescaled(log_density, centre, height, axes)[0]
+        volume = (
+            np.log(np.linalg.svd(axes, compute_uv=False)).sum() if np.isfinite(axes).all() else 0
+        )
+        if height + volume + _UNSEEN_MASS * len(axes) + _UNSEEN_GAINS * gain < least_mass:
+            break
         slope, hessian = _derivatives(log_density, centre, height, axes)
         bends, turns = np.linalg.eigh(hessian)
         lengths = 1 / np.sqrt(np.clip(np.abs(bends), 1e-10, 1e10))

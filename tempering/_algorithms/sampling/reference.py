@@ -8,7 +8,7 @@ import numpy as np
 from tempering._core.native import Floats
 from tempering._numerics.jit.decorators import part
 from tempering._numerics.jit.record import Matrix, Record, Words
-from tempering._numerics.solvers.algebra import add_scaled, dot, fill
+from tempering._numerics.solvers.algebra import add_scaled, copy, dot, fill, total
 from tempering._numerics.solvers.random import fill_normal, uniform
 
 # A component with less than this share of a point's density is left out of the gradient, which only
@@ -25,7 +25,7 @@ class Mixture:
 
     @property
     def freedom(self) -> int:
-        """An even number. In many dimensions a small one would waste most draws."""
+        """In many dimensions a small number would waste most draws."""
         return min(8 + 2 * int(self.centres.shape[1]), 200)
 
     def offsets(self) -> Floats:
@@ -102,14 +102,50 @@ def log_reference(reference: Reference, point: Floats, gradient: Floats) -> floa
 
 
 @part
-def draw_reference(reference: Reference, stream: Words, point: Floats) -> None:
-    k, share, product = 0, uniform(stream), 1.0
-    while k < reference.shares.size - 1 and reference.shares[k] < share:
-        k += 1
-    for _ in range(reference.freedom // 2):
-        product *= uniform(stream)
-    factor = math.sqrt(reference.freedom / (-2 * math.log(product)))
+def _chi_square(stream: Words, freedom: int) -> float:
+    found = 0.0
+    for _ in range(freedom // 2):
+        found -= 2 * math.log(uniform(stream))
+    if freedom % 2:
+        found -= 2 * math.log(uniform(stream)) * math.cos(math.tau * uniform(stream)) ** 2
+    return found
+
+
+@part
+def _scatter(reference: Reference, stream: Words, k: int, factor: float, point: Floats) -> None:
+    """Add a normal step in the shape of a component."""
     fill_normal(stream, reference.spare)
     for j in range(point.size):
-        away = dot(reference.roots[k * point.size + j], reference.spare)
-        point[j] = reference.centres[k, j] + factor * away
+        point[j] += factor * dot(reference.roots[k * point.size + j], reference.spare)
+
+
+@part
+def draw_reference(reference: Reference, stream: Words, point: Floats) -> int:
+    """Returns the component that the draw came from."""
+    k, share = np.int64(0), uniform(stream)
+    while k < reference.shares.size - 1 and reference.shares[k] < share:
+        k += 1
+    copy(reference.centres[k], point)
+    factor = math.sqrt(reference.freedom / _chi_square(stream, reference.freedom))
+    _scatter(reference, stream, k, factor, point)
+    return int(k)
+
+
+@part
+def step_in_reference(reference: Reference, stream: Words, point: Floats, renewal: float) -> None:
+    """A step that is reversible under the reference, from the point that was last given to it.
+
+    Student's t is a normal with a random scale. This draws the component and the scale that the
+    point came from, and takes a preconditioned Crank-Nicolson step in that normal. With a `renewal`
+    near 0 it is a short step, and with 1 a fresh draw.
+    """
+    k, share = np.int64(0), uniform(stream) * total(reference.terms)
+    while k < reference.terms.size - 1 and share > reference.terms[k]:
+        share -= reference.terms[k]
+        k += 1
+    scale = reference.freedom * reference.squares[k]
+    scale /= _chi_square(stream, reference.freedom + point.size)
+    kept = math.sqrt(1 - renewal * renewal)
+    for j in range(point.size):
+        point[j] = reference.centres[k, j] + kept * (point[j] - reference.centres[k, j])
+    _scatter(reference, stream, k, renewal * math.sqrt(scale), point)

@@ -10,10 +10,12 @@ import math
 
 import numpy as np
 
+from tempering._algorithms.ladder.round_trips import ends_round_trip
 from tempering._algorithms.sampling.density import (
     LIKELIHOOD,
+    PRIOR,
     REFERENCE,
-    TRAVELLING,
+    TOUCHED,
     Density,
     draw_prior,
     evaluate,
@@ -21,7 +23,12 @@ from tempering._algorithms.sampling.density import (
     inputs_of,
     point_of,
 )
-from tempering._algorithms.sampling.reference import Reference, draw_reference, log_reference
+from tempering._algorithms.sampling.reference import (
+    Reference,
+    draw_reference,
+    log_reference,
+    step_in_reference,
+)
 from tempering._core.native import Floats
 from tempering._numerics.jit.decorators import kernel, part
 from tempering._numerics.jit.record import Matrix, Record, Words
@@ -29,13 +36,14 @@ from tempering._numerics.solvers.algebra import add_scaled, copy, dot, fill
 from tempering._numerics.solvers.constraints import feasible
 from tempering._numerics.solvers.random import fill_normal, log_uniform, uniform
 
-# The share of moves that are to be accepted: Hamiltonian ones, and those of a random walk.
+# The share of moves that are to be accepted: Hamiltonian ones, and those without a gradient.
 _HAMILTONIAN_ACCEPTANCE, _WALK_ACCEPTANCE = 0.8, 0.3
 # A path is so many deviations long, and has at most so many steps.
 _SHORTEST, _LONGEST, _MOST_STEPS = 0.7, 2.2, 24
-_MOST_WALKS = 8
 # A path whose energy rises by this much has diverged.
 _DIVERGENT = 1000.0
+
+_ends_round_trip = part(ends_round_trip)
 
 
 class Scans(Record):
@@ -51,6 +59,12 @@ class Scans(Record):
     """Each rung's deviation along each axis."""
     jumps: Floats
     """A typical jump of each stepped coordinate, and 0 for the others."""
+    fitted: int
+    """So many of the reference's first components were fitted to the posterior."""
+    walks: int
+    """Without a gradient, a rung on the prior's leg takes so many steps in a scan."""
+    renewals: int
+    """And any other rung takes so many."""
     steps: Floats
     states: Matrix
     proposal: Floats
@@ -62,16 +76,23 @@ class Scans(Record):
     tries: int
     """In each scan, so many draws from the prior are tested against the constraints."""
 
-    draws: Matrix
-    """The inputs on the posterior's rung, with a row for each scan that is wanted."""
+    points: Matrix
+    """Those on the posterior's rung, with a row for each scan that is wanted."""
     gaps: Matrix
-    """For each pair on the reference's leg, the rise in log density of each state on the other's
-    rung: first that of the state nearer to the reference."""
+    """For each pair, the rise in log density of each state on the other's rung: first that of the
+    state nearer to the reference."""
+    log_weights: Floats
+    """The posterior's density over the reference's, at each draw from the reference."""
     accepted: Floats
     refused: Floats
     compared: Floats
     done: int = 0
     trips: int = 0
+    prior_trips: int = 0
+    """Those of the round trips that ended at the prior."""
+    undefined: int = 0
+    """The draws from the fitted components at which the likelihood was not a number."""
+    undefined_at: Floats
     divergences: int = 0
     met: int = 0
 
@@ -150,14 +171,32 @@ def _hamiltonian(scans: Scans, rung: int) -> float:
 
 @part
 def _walk(scans: Scans, rung: int) -> float:
-    count, chances = min((scans.momentum.size + 1) // 2, _MOST_WALKS), 0.0
-    for _ in range(count):
+    chances = 0.0
+    for _ in range(scans.walks):
         copy(scans.states[rung], scans.proposal)
         fill_normal(scans.stream, scans.momentum)
         _drift(scans, rung, scans.steps[rung] * (0.5 + uniform(scans.stream)))
         before = _tempered(scans.weights[rung], scans.proposal)
         chances += _accept(scans, rung, _evaluate(scans, rung, scans.proposal) - before)
-    return chances / count
+    return chances / scans.walks
+
+
+@part
+def _renew(scans: Scans, rung: int) -> float:
+    """The steps keep the reference unchanged, so only its misfit makes them fail."""
+    state, proposal, chances = scans.states[rung], scans.proposal, 0.0
+    for _ in range(scans.renewals):
+        _refer(scans, state)
+        copy(state, proposal)
+        renewal = min(
+            scans.steps[rung] * log_uniform(scans.stream, np.float64(0.4), np.float64(2)), 1.0
+        )
+        step_in_reference(scans.reference, scans.stream, point_of(proposal), renewal)
+        evaluate(scans.density, proposal)
+        _refer(scans, proposal)
+        gain = _tempered(scans.weights[rung], proposal) - _tempered(scans.weights[rung], state)
+        chances += _accept(scans, rung, gain - (proposal[REFERENCE] - state[REFERENCE]))
+    return chances / scans.renewals
 
 
 @part
@@ -171,15 +210,18 @@ def _jump(scans: Scans, rung: int, j: int) -> None:
 
 @part
 def _redraw(scans: Scans, rung: int) -> None:
-    proposal = scans.proposal
+    proposal, density, is_fitted = scans.proposal, scans.density, False
+    proposal[TOUCHED] = scans.states[rung, TOUCHED]
     if rung == 0:
-        draw_prior(scans.density, scans.stream, point_of(proposal))
+        draw_prior(density, scans.stream, point_of(proposal))
     else:
-        draw_reference(scans.reference, scans.stream, point_of(proposal))
-    if _evaluate(scans, rung, proposal) > -math.inf and not scans.density.problem.stopped:
+        is_fitted = draw_reference(scans.reference, scans.stream, point_of(proposal)) < scans.fitted
+    if _evaluate(scans, rung, proposal) > -math.inf and not density.problem.stopped:
         copy(proposal, scans.states[rung])
         scans.accepted[rung] += 1
-    scans.states[rung, TRAVELLING] = 1.0
+    if is_fitted and density.is_undefined:
+        scans.undefined += 1
+        copy(density.inputs, scans.undefined_at)
 
 
 @part
@@ -187,8 +229,10 @@ def _move(scans: Scans, rung: int) -> None:
     if scans.momentum.size:
         if scans.density.problem.has_gradient:
             chance, wanted = _hamiltonian(scans, rung), _HAMILTONIAN_ACCEPTANCE
-        else:
+        elif rung < scans.posterior:
             chance, wanted = _walk(scans, rung), _WALK_ACCEPTANCE
+        else:
+            chance, wanted = _renew(scans, rung), _WALK_ACCEPTANCE
         scans.accepted[rung] += chance
         if scans.adapting:
             rate = 1.2 / math.sqrt(2 + scans.first + scans.done)
@@ -211,22 +255,37 @@ def _exchange(scans: Scans) -> None:
             chance = math.exp(min(gain, 0.0))
             scans.refused[pair] += 1 - chance
             scans.compared[pair] += 1
-        if pair >= scans.posterior:
-            scans.gaps[scans.done, 2 * (pair - scans.posterior)] = inward
-            scans.gaps[scans.done, 2 * (pair - scans.posterior) + 1] = outward
-        if (pair + scans.first + scans.done) % 2 == 0 and uniform(scans.stream) < chance:
+        scans.gaps[scans.done, 2 * pair], scans.gaps[scans.done, 2 * pair + 1] = inward, outward
+        # A leg of one pair has no other pair to wait for, and would waste every second draw.
+        is_alone = pair == scans.posterior == scans.refused.size - 1
+        is_due = is_alone or (pair + scans.first + scans.done) % 2 == 0
+        if is_due and uniform(scans.stream) < chance:
             for j in range(near.size):
                 near[j], far[j] = far[j], near[j]
 
 
+@part
+def _count_round_trips(scans: Scans) -> None:
+    """Both ends of the ladder are infinitely hot, and the posterior is its coldest rung."""
+    touched, last = scans.states[:, TOUCHED], scans.steps.size - 1
+    if last > scans.posterior:
+        scans.trips += _ends_round_trip(touched, scans.posterior, last)
+    if scans.posterior and _ends_round_trip(touched, scans.posterior, np.int64(0)):
+        scans.trips += 1
+        scans.prior_trips += 1
+
+
 @kernel
 def advance(scans: Scans) -> None:
-    """Fill `draws`, or as many of its rows as the limits allow."""
+    """Fill `points`, or as many of its rows as the limits allow."""
     density, rungs, cold = scans.density, scans.steps.size, scans.states[scans.posterior]
     problem, spare = density.problem, point_of(scans.proposal)
     for rung in range(rungs):
-        _evaluate(scans, rung, scans.states[rung])
-    while scans.done < scans.draws.shape[0]:
+        if scans.weights[rung, LIKELIHOOD] > 0:
+            _evaluate(scans, rung, scans.states[rung])
+        else:
+            scans.states[rung, PRIOR] = scans.states[rung, LIKELIHOOD] = -math.inf
+    while scans.done < scans.points.shape[0]:
         for rung in range(rungs):
             if scans.weights[rung, LIKELIHOOD] > 0:
                 _move(scans, rung)
@@ -235,11 +294,12 @@ def advance(scans: Scans) -> None:
         if problem.stopped or problem.halted:
             return
         _refer(scans, cold)
+        drawn = scans.states[rungs - 1]
+        scans.log_weights[scans.done] = drawn[PRIOR] + drawn[LIKELIHOOD] - drawn[REFERENCE]
         _exchange(scans)
-        scans.trips += cold[TRAVELLING] > 0
-        cold[TRAVELLING] = 0.0
+        _count_round_trips(scans)
         for _ in range(scans.tries):
             draw_prior(density, scans.stream, spare)
             scans.met += feasible(problem.constraints, inputs_of(density, spare))
-        copy(inputs_of(density, point_of(cold)), scans.draws[scans.done])
+        copy(point_of(cold), scans.points[scans.done])
         scans.done += 1

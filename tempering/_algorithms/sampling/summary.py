@@ -1,7 +1,5 @@
-"""What a stage's draws say: the posterior's figures, the ladder's, and reasons for doubt."""
+"""What a stage's draws say: the posterior's figures and the ladder's."""
 
-import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,11 +7,11 @@ import numpy as np
 
 from tempering._algorithms.ladder.summary import ladder_diagnostics
 from tempering._algorithms.sampling.convergence import LEAST_DRAWS, convergence
-from tempering._algorithms.sampling.ladders import Ladders
 from tempering._algorithms.sampling.stage import Stage
+from tempering._algorithms.sampling.swaps import NO_COORDINATE, Family
 from tempering._algorithms.search.state import SearchState
 from tempering._core.native import Floats
-from tempering._core.result import Diagnostics, Posterior, RungStatus, StopReason
+from tempering._core.result import Diagnostics, Posterior, RungStatus
 from tempering._spec import Spec
 from tempering._spec.space import Space
 
@@ -21,27 +19,34 @@ NO_MODE = (
     "No region around the best point has a density above zero, so there is nothing to sample. The "
     "constraints may leave only a line or a point."
 )
-_R_HAT, _EVIDENCE_ERROR, _LEAST_TRIPS = 1.01, 0.05, 40
-_DIVERGENT_SHARE = 0.01
+SMALL_SUPPORT = "If the likelihood is above zero only in a small region, give a `start` inside it."
+R_HAT, _EVIDENCE_ERROR, LEAST_TRIPS = 1.01, 0.05, 40
 # Draws of a flat prior have run away if they come within this share of the largest input.
 _FAR = 1e-3
-# A peak of at least this weight should be visited.
-_HEAVY = 0.02
+# So many draws that span less than this share of their size are mostly rounding.
+_LEAST_TO_JUDGE, _RESOLUTION = 100, 1e-13
 _MOST_NAMED = 5
 
 
 class Figures:
-    def __init__(self, stage: Stage, spec: Spec, space: Space, flat: np.ndarray) -> None:
+    def __init__(
+        self, stage: Stage, spec: Spec, space: Space, flat: np.ndarray, families: list[Family]
+    ) -> None:
         assert spec.sample
         self.source, self.stage, self.space, self.flat = stage, replace(stage), space, flat
         self.effective, draws, box = spec.sample.effective, stage.draws, space.box
         self.ess, self.r_hat, others = np.full((3, space.size), np.nan)
         if draws.shape[1] >= LEAST_DRAWS:
-            self.ess, self.r_hat, others = convergence(
-                np.ascontiguousarray(draws.transpose(2, 0, 1))
-            )
-        # A choice or a whole number may truly be certain. A real that never moved is stuck.
-        is_stuck = np.isnan(self.ess) & (box.step == 0) & (box.least < box.most)
+            self.ess, self.r_hat, others = _convergence(draws, families, space)
+        # A choice or a whole number may truly be certain. A real that never moved is stuck, unless
+        # its coordinate moves where the value has rounded to an end of its range.
+        is_real = (box.step == 0) & (box.least < box.most)
+        if (at := np.isnan(self.ess) & is_real).any() and stage.points.shape[1] >= LEAST_DRAWS:
+            series = np.ascontiguousarray(stage.points[..., at].transpose(2, 0, 1))
+            sizes, self.r_hat[at], others[at] = convergence(series)
+            self.ess[at] = sizes * stage.point_stride / stage.stride
+            others[at] *= stage.point_stride / stage.stride
+        is_stuck = np.isnan(self.ess) & is_real
         count = draws[..., 0].size
         self.least_ess = (
             0.0 if is_stuck.any() else float(np.nanmin([*self.ess, *others, 10 * count]))
@@ -51,18 +56,21 @@ class Figures:
         far = np.where(box.step > 0, 0.1, _FAR) * reach
         self.runaway = flat & (np.abs(draws - box.centre).max(axis=(0, 1)) > far)
         with np.errstate(all="ignore"):
-            self.evidence = None if flat.any() else stage.evidence()
-            self.bridge, error = stage.bridge()
-        self.bridge_error = 0.0 if flat.any() else error
+            self.bridge, *second = stage.routes()
+            self.unresolved = _unresolved(stage.points)
+        self.contradictions = [route for route in second if route.contradicts(self.bridge)]
+        is_unknown = flat.any() or self.unresolved.any()
+        self.evidence = None if is_unknown else stage.evidence(self.bridge)
+        self.bridge_error = 0.0 if flat.any() else self.bridge.error
 
     def shortfall(self) -> float:
         """How many times as many scans the job seems to need. It is done at 1 or below."""
         factors = [
             self.effective / max(self.least_ess, 1e-3),
-            min((self.worst_r_hat - 1) / (_R_HAT - 1), 1e6),
+            min((self.worst_r_hat - 1) / (R_HAT - 1), 1e6),
             np.nan_to_num(self.bridge_error / _EVIDENCE_ERROR, nan=100, posinf=100) ** 2,
-            _LEAST_TRIPS / (self.stage.trips + 1),
-            2.0 * self.runaway.any(),
+            LEAST_TRIPS / (self.stage.trips + 1),
+            2.0 * (self.runaway | self.unresolved).any(),
         ]
         return float(max(factors))
 
@@ -97,14 +105,38 @@ class Figures:
         return ", ".join(labels[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)
 
 
+def _convergence(draws: Floats, families: list[Family], space: Space) -> tuple[Floats, ...]:
+    """Random swaps would hide slow mixing, so blocks are judged by their sorted values."""
+    series, box = np.array(draws.transpose(2, 0, 1), order="C"), space.box
+    for family in families:
+        series[family.blocks] = np.sort(series[family.blocks], axis=0)
+        if (j := family.mirror) != NO_COORDINATE:
+            series[j] = np.abs(series[j] - (box.least[j] + box.most[j]) / 2)
+    ess, r_hat, others = convergence(series)
+    for blocks in (family.blocks for family in families):
+        ess[blocks], r_hat[blocks] = np.fmin.reduce(ess[blocks]), np.fmax.reduce(r_hat[blocks])
+    return ess, r_hat, others
+
+
+def _unresolved(points: Floats) -> np.ndarray:
+    """The coordinates that vary, or differ from the one before them, by no more than rounding."""
+    rows = points.reshape(-1, points.shape[2])
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    if len(rows) < _LEAST_TO_JUDGE or not (spread := np.ptp(rows, axis=0)).any():
+        return np.zeros(rows.shape[1], bool)
+    gaps = np.append(np.inf, np.median(np.abs(np.diff(rows, axis=1)), axis=0))
+    return np.asarray(np.minimum(spread, gaps) <= _RESOLUTION * np.median(np.abs(rows), axis=0))
+
+
 def diagnostics(stage: Stage, state: SearchState) -> Diagnostics:
     """The posterior's rung comes first, then the leg to the reference, then that to the prior."""
     schedule, attempts = stage.schedule, stage.scans * state.width
     at, count = schedule.posterior, schedule.steps.size
-    order, move = [*range(at, count), *range(at)[::-1]], "hmc" if state.offers.gradient else "walk"
+    order = [*range(at, count), *range(at)[::-1]]
+    moves = ["hmc"] * count if state.offers.gradient else ["walk"] * at + ["pcn"] * (count - at)
     rungs = [
         RungStatus(
-            moves=[move if power else "reference" if rung else "prior"],
+            moves=[moves[rung] if power else "reference" if rung else "prior"],
             temperature=1 / power if power else None,
             acceptance=min(stage.accepted[rung] / attempts, 1.0),
             steps=stage.scans,
@@ -116,63 +148,3 @@ def diagnostics(stage: Stage, state: SearchState) -> Diagnostics:
     # A pair is compared in every scan, and may exchange in every second one.
     counts = [attempts / 2] * len(pairs), ((stage.compared - stage.refused)[pairs] / 2).tolist()
     return ladder_diagnostics(state.progress.rounds, rungs, *counts, stage.trips, colder)
-
-
-def doubts(
-    figures: Figures | None,
-    reason: StopReason | None,
-    ladders: Ladders | None,
-    to_points: Callable[[Floats], Floats],
-) -> list[str]:
-    cause = f"`stop.{reason}`" if reason else "An interruption"
-    extend = "Extend the job with a later `stop`." if reason else "Resume or extend the job."
-    if figures is None or ladders is None:
-        return [f"{cause} ended the job before there were any draws. {extend}"]
-    stage, found = figures.stage, []
-    reached = f"{figures.least_ess:,.0f} of the {figures.effective:,} effective draws"
-    if figures.runaway.any():
-        found.append(
-            f"The posterior seems improper: the draws of {figures.named(figures.runaway)} run "
-            "away, so no figure of it can be trusted. Give bounds or a `prior`."
-        )
-    elif reason == "exhausted":
-        flat = f", or improper in {figures.named(figures.flat)}" * bool(figures.flat.any())
-        found.append(
-            f"Sampling gave up with {reached}. The posterior may be very thin and curved{flat}. "
-            "Give tighter priors or other parameters, or set `stop.seconds` to go on."
-        )
-    if reason not in ("converged", "exhausted"):
-        found.append(f"{cause} ended the sampling early, with {reached}. {extend}")
-    if figures.worst_r_hat > _R_HAT:
-        found.append(
-            f"R-hat is above {_R_HAT} for {figures.named(figures.r_hat > _R_HAT)}: the ladders "
-            "disagree, so do not rely on the draws. Sample for longer."
-        )
-    if stage.trips + 1 < _LEAST_TRIPS:
-        found.append(
-            f"There were only {stage.trips} round trips, so the weights of the modes and the "
-            "evidence are in doubt. Sample for longer."
-        )
-    if stage.divergences > _DIVERGENT_SHARE * stage.scans * len(stage.draws):
-        found.append(
-            f"{stage.divergences:,} paths diverged, so narrow parts of the posterior may have too "
-            "few draws. In a hierarchical model, write an effect as mu + tau*z, with a standard "
-            "normal z. Otherwise raise `sample.effective`, and see whether the figures hold."
-        )
-    if stage.tried and not stage.met:
-        found.append(
-            "There is no evidence, because no draw from the priors met the constraints. Narrow "
-            "the priors, or write the constraints as bounds."
-        )
-    if (peaks := ladders.peaks) is not None:
-        size = figures.space.size
-        squares = peaks.squared_distances(to_points(stage.draws).reshape(-1, size))
-        is_visited = (squares < size + 6 * math.sqrt(2 * size) + 6).any(axis=1)
-        odds = np.exp(min(ladders.peaks_mass - figures.bridge, 50)) * peaks.weights[~is_visited]
-        if missed := odds[odds > _HEAVY].sum():
-            found.append(
-                f"The draws never visit a mode that the search found, which seems to hold "
-                f"{missed / (1 + missed):.0%} of the posterior. Sample for longer, or narrow the "
-                "bounds around each of the `minima` and compare their evidence."
-            )
-    return found

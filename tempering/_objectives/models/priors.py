@@ -20,6 +20,7 @@ from tempering._objectives.models.scope import (
     narrowed,
     parsed,
 )
+from tempering._objectives.models.standard_forms import is_diffuse, is_hierarchical, standard_form
 from tempering._objectives.models.terms import distribution_of
 from tempering._spec.model import Parameter, Spec
 
@@ -50,18 +51,21 @@ class Prior(NamedTuple):
         (below, up_to), (above, beyond) = self.cut(False), self.cut(True)
         return (below < 0.5).choose(up_to - below, above - beyond)
 
+    def chances(self, share: Array) -> tuple[Array, Array]:
+        """Those below and above the value at this share of the way between the bounds."""
+        (below, _), (_, beyond) = self.cut(False), self.cut(True)
+        return below + share * self.mass(), beyond + (1 - share) * self.mass()
+
     def quantile(self, share: Array) -> Array:
-        (below, _), (_, beyond), given = self.cut(False), self.cut(True), self.distribution
-        lower = given.quantile(below + share * self.mass())
-        found = (below < 0.5).choose(
-            lower, given.upper_quantile(beyond + (1 - share) * self.mass())
-        )
+        (below, above), given = self.chances(share), self.distribution
+        is_low = self.cut(False)[0] < 0.5
+        found = is_low.choose(given.quantile(below), given.upper_quantile(above))
         low, high = self.parameter.low, self.parameter.high
         found = found if low is None else found.apply("maximum", low)
         return found if high is None else found.apply("minimum", high)
 
 
-def _priors(names: Names) -> Iterator[Prior]:
+def priors_of(names: Names) -> Iterator[Prior]:
     earlier: set[str] = set()
     for name, parameter in names.spec.parameters.items():
         if text := parameter.prior:
@@ -82,14 +86,14 @@ def _priors(names: Names) -> Iterator[Prior]:
         earlier.add(name)
 
 
-def _names(spec: Spec) -> Names:
+def prior_names(spec: Spec) -> Names:
     """A prior may use parameters and constants, and neither columns nor `let`."""
     return Names(narrowed(spec, set(), {}), Graph())
 
 
 def complete_priors(spec: Spec, for_trials: bool) -> None:
     """Check the priors, and give each parameter the bounds that its prior implies."""
-    for name, parameter, value, given in _priors(_names(spec)) if has_priors(spec) else ():
+    for name, parameter, value, given in priors_of(prior_names(spec)) if has_priors(spec) else ():
         field = f"parameters.{name}.prior"
         if parameter.choices or parameter.permutation or parameter.step or parameter.when:
             raise SpecError(field, "does not go with `choices`, `permutation`, `step` or `when`")
@@ -105,7 +109,10 @@ def complete_priors(spec: Spec, for_trials: bool) -> None:
         if math.isfinite(most):
             parameter.high = most if parameter.high is None else min(most, parameter.high)
         prior = Prior(name, parameter, value, given)
-        mass, middle = prior.mass().node.value, given.energy(prior.quantile(value.like(0.5)))
+        mass, inside = prior.mass().node.value, prior.quantile(value.like(0.5))
+        if is_diffuse(given) and mass is not None and (mass > 0).all():
+            inside = value.like(0.5)  # Its median may round to an end of the range.
+        middle = given.energy(inside)
         if middle.node.value is not None and not np.isfinite(middle.node.value).all():
             has_none = mass is not None and (mass <= 0).any()
             raise SpecError(
@@ -141,11 +148,21 @@ def _bound_for_trials(field: str, prior: Prior) -> None:
 
 
 def energy_program(spec: Spec) -> program.Program:
-    """The negative log density of all the declared priors together."""
-    names = _names(spec)
+    """The negative log density of all the declared priors together.
+
+    A job that samples takes a hierarchical prior for that of its effect, as if the model were
+    written as `mu + tau*z`. Otherwise its search would find only the collapse of `tau` to zero.
+    """
+    names = prior_names(spec)
     total = Array(names.graph, 0.0)
-    for prior in _priors(names):
-        each = (prior.distribution.energy(prior.value) + prior.mass().log()).node
+    for prior in priors_of(names):
+        if spec.sample and is_hierarchical(prior.distribution):
+            form = standard_form(prior.distribution)
+            natural = form.natural(prior.value)
+            energy = form.energy(form.effect(natural), natural)
+        else:
+            energy = prior.distribution.energy(prior.value)
+        each = (energy + prior.mass().log()).node
         total += names.graph.reduce("add", each, range(len(each.shape)))
     with located("parameters", ""):
         return program.single_value(names.graph, total.node, names.dimensions)
@@ -153,9 +170,9 @@ def energy_program(spec: Spec) -> program.Program:
 
 def draw_program(spec: Spec) -> program.Program:
     """The inputs at given quantiles of the declared priors. Other inputs pass through unchanged."""
-    names = _names(spec)
+    names = prior_names(spec)
     drawn = {name: names.graph.apply("detach", names.input(name)) for name in spec.parameters}
-    for prior in _priors(names):
+    for prior in priors_of(names):
         found = prior.quantile(prior.value.like(drawn[prior.name])).apply("detach")
         names.known[prior.name] = drawn[prior.name] = found.node
     with located("parameters", ""):

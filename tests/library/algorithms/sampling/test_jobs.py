@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import tempering
-from tempering._algorithms.sampling import algorithm, summary
+from tempering._algorithms.sampling import pace, summary
 from tempering._algorithms.sampling.reference import Mixture
 from tempering._objectives.checking import load_spec
 from tempering._run.execution.algorithms import open_loop
@@ -154,7 +154,7 @@ def test_an_improper_posterior_is_named(formula):
 
 
 def test_a_funnel_is_said_to_diverge(monkeypatch):
-    monkeypatch.setattr(algorithm, "_HOPELESS_WORK", 0)
+    monkeypatch.setattr(pace, "_HOPELESS_WORK", 0)
     parameters = {"v": {"prior": "normal(0, 3)"}, "x": {"shape": 9}}
     result = sampled(parameters, "sum(x**2)/2*exp(-2*v) + 9*v", stop={"steps": 3000})
     assert any("diverged" in warning or "R-hat" in warning for warning in result.warnings)
@@ -165,9 +165,9 @@ def test_a_mode_that_is_never_visited_is_named():
     loop, engine = open_loop(spec, ""), LocalEngine(spec)
     loop.run(engine, lambda *_: True)
     engine.close()
-    assert not loop.result().warnings
+    assert not loop.final_result().warnings
     loop.algorithm._ladders.peaks = Mixture(np.ones(1), np.array([[3.0]]), np.full((1, 1, 1), 0.01))
-    assert "never visit a mode" in loop.result().warnings[0]
+    assert "never visit a mode" in loop.final_result().warnings[0]
 
 
 def test_constraints_that_leave_no_room_fail_the_job():
@@ -206,6 +206,6 @@ def test_only_a_costly_ladder_with_one_peak_loses_its_leg_to_the_prior(monkeypat
 
     monkeypatch.setattr("tempering._algorithms.sampling.algorithm._CONFIRMATIONS", 10**9)
     assert legs("x**2") == {"reference", "prior"}
-    monkeypatch.setattr("tempering._algorithms.sampling.algorithm._WORTH_DROPPING", 0)
+    monkeypatch.setattr("tempering._algorithms.sampling.pace._WORTH_DROPPING", 0)
     assert legs("x**2") == {"reference"}
     assert legs("(x**2 - 9)**2") == {"reference", "prior"}

@@ -1,5 +1,7 @@
 """Each move and the exchange leave an exact density unchanged, and a broken one does not."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -9,6 +11,7 @@ from tempering._algorithms.sampling import runner
 from tempering._algorithms.sampling.convergence import convergence
 from tempering._algorithms.sampling.coordinates import coordinates_of, encode_rows
 from tempering._algorithms.sampling.orders import ScanOrder, ScanReport, ScanSettings
+from tempering._algorithms.sampling.parametrization import Parametrization
 from tempering._algorithms.sampling.reference import Mixture, reference_of
 from tempering._algorithms.sampling.schedule import Schedule
 from tempering._algorithms.sampling.stage import Stage
@@ -29,23 +32,28 @@ REFERENCE = Mixture(
 )
 
 
-def scanned(move, prior_leg=(), reference_leg=(1.0,), scans=20_000):
-    """The draws of one ladder, in which only `move` changes the real coordinates."""
+def scanned(move, prior_leg=(), reference_leg=(1.0,), scans=20_000, step=0.9):
+    """The draws of one ladder, in which only `move` changes the real coordinates.
+
+    A function has no gradient, so it walks on the prior's leg and takes `pcn` steps elsewhere.
+    """
     spec = {"parameters": PARAMETERS, "constraints": ["b >= -0.25"], "sample": {}}
-    if move == "walk":
+    if move == "function":
         spec = load_spec(spec | {"objective": {"cheap": True}}, function_given=True)
         sampler = runner.SamplingRunner(spec, lambda a, b, n: 3 * a + b * b / 2 + n / 2)
     else:
         spec = load_spec(spec | {"objective": {"expression": "3*a + b*b/2 + n/2"}})
         sampler = runner.SamplingRunner(spec)
     rungs, axes = len(prior_leg) + len(reference_leg), np.eye(3)[: 2 * (move != "exchange")]
-    schedule = Schedule(np.array(prior_leg), np.array(reference_leg), np.full(rungs, 0.9))
+    schedule = Schedule(np.array(prior_leg), np.array(reference_leg), np.full(rungs, step))
     jumps = np.array([0, 0, 0.5 * bool(len(axes))])
-    settings = ScanSettings(schedule, REFERENCE, axes, np.ones((rungs, len(axes))), jumps)
+    scales = np.ones((rungs, len(axes)))
+    settings = ScanSettings(schedule, REFERENCE, axes, scales, jumps, fitted=2, walks=1, renewals=1)
     replica = Replica(
         Place(np.zeros(3)), np.random.SeedSequence(SEED).generate_state(4, np.uint64), 1.0
     )
     own = {"replica": replica, "states": np.full((rungs, 4), 0.3), "steps": schedule.steps}
+    own["parametrization"] = Parametrization.plain(3)
     counts = {"evaluations": UNLIMITED, "scans": scans, "first": 0, "tries": 1}
     return vars(
         sampler.advance(ScanOrder(settings=settings, adapting=False, **own, **counts))
@@ -67,7 +75,11 @@ def least_p_value(output):
     ("move", "legs"),
     [
         ("hmc", {}),
-        ("walk", {}),
+        ("function", {}),
+        ("function", {"step": 0.5, "scans": 40_000}),
+        ("function", {"reference_leg": (1, 0)}),
+        ("function", {"prior_leg": (0, 0.3), "reference_leg": (1, 0.5, 0)}),
+        ("exchange", {"reference_leg": (1, 0)}),
         ("exchange", {"reference_leg": (1, 0.5, 0)}),
         ("exchange", {"prior_leg": (0, 0.3), "scans": 100_000}),
         ("hmc", {"prior_leg": (0, 0.3), "reference_leg": (1, 0.5, 0)}),
@@ -79,25 +91,50 @@ def test_the_density_is_left_unchanged(move, legs):
     assert least_p_value(output) > 0.002
 
 
-def test_a_reference_that_is_not_drawn_from_its_density_is_caught(monkeypatch):
+@pytest.mark.parametrize(("move", "leg"), [("exchange", (1, 0.5, 0)), ("function", (1.0,))])
+def test_a_reference_that_is_not_drawn_from_its_density_is_caught(monkeypatch, move, leg):
     def broken(mixture):
         reference = reference_of(mixture)
         reference.roots = 0.7 * reference.roots
         return reference
 
     monkeypatch.setattr(runner, "reference_of", broken)
-    assert least_p_value(scanned("exchange", reference_leg=(1, 0.5, 0))[0]) < 1e-6
+    assert least_p_value(scanned(move, reference_leg=leg)[0]) < 1e-6
 
 
 def test_the_evidence_is_the_integral_and_the_stored_draws_stay_bounded():
     output, schedule = scanned("hmc", (0, 0.3), (1, 0.5, 0))
     stage = Stage.empty(schedule, 1, 3)
     for part in np.array_split(np.arange(20_000), 37):
-        stage.add([ScanReport(**output | {n: output[n][part] for n in ("draws", "gaps")})], 1000)
+        rows = {name: output[name][part] for name in ("points", "draws", "gaps", "log_weights")}
+        stage.add([ScanReport(**output | rows)], 1000)
     assert (stage.draws[0] == output["draws"][::32]).all()
     of_b = 0.2**0.5 * stats.norm.cdf(0.25 / 0.8**0.5) / stats.norm.cdf(0.125)
     exact = np.log((1 - np.exp(-6)) / 6 * of_b * np.exp(-0.5 * np.arange(6)).mean())
-    assert stage.evidence()[0] == pytest.approx(exact, abs=0.04)
+    by_route = [stage.evidence(route)[0] for route in stage.routes()]
+    assert by_route == pytest.approx([exact] * 3, abs=0.04)
+
+
+def test_a_round_trip_goes_from_an_end_to_the_posterior_and_back():
+    """With the posterior as its own reference, every exchange that is due takes place."""
+    spec = load_spec(
+        {"parameters": {"x": {}}, "objective": {"expression": "5.5*log1p(x**2/10)"}, "sample": {}}
+    )
+    schedule = Schedule(np.zeros(0), np.linspace(1, 0, 4), np.ones(4))
+    student = Mixture(np.ones(1), np.zeros((1, 1)), np.ones((1, 1, 1)))
+    settings = ScanSettings(schedule, student, np.eye(1), np.ones((4, 1)), np.zeros(1), 1, 1, 1)
+    own = {"replica": Replica(Place(np.zeros(1)), np.ones(4, np.uint64), 1.0), "tries": 0}
+    own |= {"states": np.zeros((4, 2)), "steps": schedule.steps, "first": 0, "adapting": False}
+    own |= {"parametrization": Parametrization.plain(1), "evaluations": UNLIMITED}
+    ladder, visits = list("abcd"), dict.fromkeys("abcd", "")
+    for scan in range(50):
+        for pair in range(scan % 2, 3, 2):
+            ladder[pair : pair + 2] = ladder[pair + 1], ladder[pair]
+        visits[ladder[0]] += "C"
+        visits[ladder[-1]] += "H"
+    by_hand = sum(len(re.findall("(?<=H)C+H", each)) for each in visits.values())
+    report = runner.SamplingRunner(spec).advance(ScanOrder(settings=settings, scans=50, **own))
+    assert report.trips == by_hand > 15
 
 
 def test_inputs_of_every_kind_have_coordinates():

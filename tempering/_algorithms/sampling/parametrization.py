@@ -1,0 +1,30 @@
+"""What a job learns once about the coordinates that suit its posterior."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tempering._algorithms.sampling.swaps import Family
+from tempering._core.native import Floats
+
+
+@dataclass
+class Parametrization:
+    """It bears only on speed. All arrays have a number for each coordinate."""
+
+    centres: Floats
+    precisions: Floats
+    """With `centres`, the guides of hierarchical and diffuse priors."""
+    families: list[Family]
+    usual: Floats
+    widths: Floats
+    """With `usual`, where the blocks of those families lie when they are in order."""
+
+    @classmethod
+    def plain(cls, size: int) -> "Parametrization":
+        return cls(np.zeros(size), np.zeros(size), [], np.zeros(size), np.ones(size))
+
+    @classmethod
+    def restored(cls, saved: dict[str, Any]) -> "Parametrization":
+        return cls(**saved | {"families": [Family(**each) for each in saved["families"]]})
