@@ -4,6 +4,7 @@ import argparse
 import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 
@@ -17,10 +18,14 @@ def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--count", type=int, default=2000)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--processes", type=int, default=os.cpu_count())
+    parser.add_argument(
+        "--evaluations", type=int, default=3000, help="With 0, each fit runs until it converges."
+    )
     arguments = parser.parse_args()
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.count)
+    limited = partial(judge, evaluations=arguments.evaluations or None)
     with ProcessPoolExecutor(arguments.processes, multiprocessing.get_context("spawn")) as pool:
-        verdicts = list(pool.map(judge, seeds, chunksize=10))
+        verdicts = list(pool.map(limited, seeds, chunksize=10))
     for seed, each in zip(seeds, verdicts, strict=True):
         if each.fault or each.warnings:
             print(f"Seed {seed}, {each.name}: {each.fault or 'right'}.", *each.warnings)

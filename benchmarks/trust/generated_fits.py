@@ -257,14 +257,14 @@ def generate(seed: int) -> Generated:
         return (_curve if name in _CURVES else _regression)(name, random)
 
 
-def judge(seed: int) -> Verdict:
+def judge(seed: int, evaluations: int | None = None) -> Verdict:
     problem = generate(seed)
     parameters = {
         name: {"low": low * unit, "high": high * unit}
         for (name, (low, high)), unit in zip(problem.box.items(), problem.units, strict=True)
     }
     spec = {"seed": seed, "parallel": 1, "parameters": parameters, "objective": problem.objective}
-    result = tempering.solve(spec)
+    result = tempering.solve(spec | {"stop": {"evaluations": evaluations}})
     if result.best is None:
         return Verdict(problem.name, "no best", [str(result.error)], [])
     found = np.array(list(result.best.parameters.values())) / problem.units

@@ -23,9 +23,11 @@ from tempering._objectives.kinds.residuals import residual_function
 
 # Past this many calls, which a likelihood of some 200 numbers with no gradient takes, none is made.
 _MOST_CALLS = 50_000
+# Nor is one made unless `stop.evaluations` is this many times its calls, lest the search starve.
+_BUDGET_TO_CALLS = 3
 # A closer look may take this many times the usual calls, and so many more. Of `stop.evaluations`,
 # at most the given share is kept back for that.
-_CLOSER_LOOK, _MORE_CALLS, _SHARE_FOR_A_LOOK = 3, 300, 0.05
+_CLOSER_LOOK, _MORE_CALLS, _SHARE_FOR_A_LOOK = 3, 300, 0.1
 # A job that is cancelled can make no calls, so a running one renews its report. It does so once the
 # search has made this many times the report's calls, and the best has stood for as many as those.
 _SEARCH_BETWEEN = 20
@@ -54,7 +56,9 @@ class FunctionReport:
         else:
             self._usual = 1 + (6 if state.offers.differenced else 2) * size
         self._most = _CLOSER_LOOK * self._usual + _MORE_CALLS
-        self._is_affordable = self._usual <= min(_MOST_CALLS, (budget or math.inf) / 2)
+        self._is_affordable = self._usual <= min(
+            _MOST_CALLS, (budget or math.inf) / _BUDGET_TO_CALLS
+        )
         if budget and self._is_affordable:
             state.reserved = min(self._usual + int(_SHARE_FOR_A_LOOK * budget), self._most)
         self._latest: Findings | None = None
@@ -101,7 +105,7 @@ class FunctionReport:
         if self._usual > _MOST_CALLS:
             cause += ", or far fewer if it gives its gradient"
         elif reason or not self._is_affordable:
-            cause += f"; raise `stop.evaluations` by {2 * self._usual:,} or more"
+            cause += f"; raise `stop.evaluations` by {_BUDGET_TO_CALLS * self._usual:,} or more"
         else:
             cause += ", and the job was interrupted before those; resume or extend it"
         return Findings(warnings=[missing(cause)])

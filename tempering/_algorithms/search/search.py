@@ -64,8 +64,11 @@ class Optimization:
         self._interludes: dict[str, Interlude] = {}
         self._interlude: Interlude | None = None
         self._report: FunctionReport | None = None
-        if state.offers.calls_python and not spec.sample and Scan.suits(state):
-            self._interludes["scan"] = Scan()
+        if state.offers.calls_python and not spec.sample:
+            if Scan.suits(state):
+                self._interludes["scan"] = Scan()
+            if state.is_statistical and spec._wants_report:
+                self._interludes["report"] = self._report = FunctionReport(state)
 
     @property
     def progress(self) -> Progress:

@@ -26,6 +26,8 @@ _HALVINGS = 2
 _PROFILE_STEPS, _VALUES_A_STEP, _TRIES = 20, 4, 6
 # So many first steps are taken whole even if they climb, which is the quick way round a bend.
 _BOLD_STEPS = 5
+# In units of the curvature at the best, one below this would give a step that is too long.
+_LEAST_BEND = 1e-4
 # A profile ends once a step promises less than this share of the rise that is expected.
 _SETTLED = 0.02
 # The cause of a disagreement is looked for this many errors from the best. A slope there that puts
@@ -129,7 +131,7 @@ class SecondRoute:
             if not (np.isfinite(gradient).all() and np.isfinite(hessian).all()):
                 break
             bends, directions = np.linalg.eigh(hessian)
-            newton = directions @ (gradient @ directions / np.maximum(bends, 0.1))
+            newton = directions @ (gradient @ directions / np.maximum(abs(bends), _LEAST_BEND))
             if newton @ gradient < _SETTLED * reach * reach:
                 break
             for length in 0.25 ** np.arange(_TRIES):

@@ -50,9 +50,10 @@ def test_a_search_of_a_generous_box_does_not_take_its_gains_for_polish():
     assert tempering.minimize(opaque(rosen, 1e5), WIDE, seed=0).fun < 1e-8
 
 
-def test_a_narrow_well_is_found_though_all_descents_agree_on_the_bowl():
+@pytest.mark.parametrize("seeds", [3, pytest.param(20, marks=pytest.mark.slow)])
+def test_a_narrow_well_is_found_though_all_descents_agree_on_the_bowl(seeds):
     def well(x):
         return x @ x - 5 * np.exp(-np.square(x - 0.7).sum() / 0.04**2)
 
-    found = [tempering.minimize(opaque(well), [(-1, 1)] * 2, seed=seed) for seed in range(20)]
-    assert sum(each.fun < -4 for each in found) >= 19
+    found = [tempering.minimize(opaque(well), [(-1, 1)] * 2, seed=seed) for seed in range(seeds)]
+    assert sum(each.fun < -4 for each in found) >= 0.95 * seeds
