@@ -99,6 +99,9 @@ class Equations(Section):
     max_steps: int | None = Field(
         None, ge=1, le=limits.SOLVER_STEPS, description="A solution that needs more has failed."
     )
+    refinement: int = Field(
+        0, ge=0, le=3, description="How much more finely than usual the solver starts."
+    )
 
 
 class Objective(Section):

@@ -1,6 +1,5 @@
 """A model of statements as machine code, with the records that each thread calls it through."""
 
-import threading
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -8,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tempering._compiler.formulas import call, compile_program
+from tempering._core import halting
+from tempering._core.forking import fork_safe_lock
 from tempering._core.losses import LOSSES
 from tempering._core.native import Floats, Native
 from tempering._numerics.jit.decorators import entry_address
@@ -16,15 +17,25 @@ from tempering._objectives.models import summation
 from tempering._objectives.models.binding import slotted_call
 from tempering._objectives.models.programs import ModelPrograms, StatementProgram
 from tempering._objectives.models.scope import is_likelihood, names_read
-from tempering._objectives.models.summation import ENERGY, NORMAL, PLAIN, StatementSum, Summand
+from tempering._objectives.models.summation import (
+    ENERGY,
+    NEAR_ENERGY,
+    NEAR_SHARE,
+    NORMAL,
+    PLAIN,
+    StatementSum,
+    Summand,
+)
 from tempering._objectives.models.terms import Purpose
 from tempering._objectives.ode.machine_code import CompiledEquations, solver_address
-from tempering._objectives.ode.settings import Settings
-from tempering._objectives.ode.solution import SAMPLING, TIGHT
+from tempering._objectives.ode.settings import REFINEMENTS, Settings
 from tempering._spec.model import Spec
 from tempering._spec.space import Space
 
-_compiling = threading.Lock()
+# A loose solution may be off by this many times its tolerance, as the errors of its steps add up.
+_ACCUMULATED = 30
+
+_compiling = fork_safe_lock()
 
 
 class RecordedRows(NamedTuple):
@@ -47,8 +58,9 @@ class CompiledModel:
         ode, equations = spec.objective.ode, programs.equations
         with _compiling:
             address, self._solver = _summation_address(), solver_address() if equations else 0
-        self._equations = CompiledEquations(ode, equations) if ode and equations else None
-        cost = self._cost + (self._equations.cost if self._equations else 0)
+        self.equations = CompiledEquations(ode, equations) if ode and equations else None
+        self._settings = REFINEMENTS[ode.refinement if ode else 0]
+        cost = self._cost + (self.equations.cost if self.equations else 0)
         self.native = Native(address, cost=cost, workspace=self._scratch, owner=self)
 
     def recorded(self, inputs: Floats, slopes: bool = False) -> list[RecordedRows]:
@@ -69,7 +81,7 @@ class CompiledModel:
         read = [summand.coordinates.T for summand in summands]
         for summand in summands:
             lines = len(summand.coordinates)
-            summand.coordinates = np.arange(lines)[:, None]
+            summand.coordinates = np.arange(lines, dtype=np.int32).reshape(lines, 1)
             summand.recorded = np.zeros((1, summand.call.rows))
             summand.recorded_slopes = np.zeros((summand.call.rows, lines))
         model.gradient = np.zeros(max(self._space.size, *(each.shape[1] for each in read)))
@@ -81,20 +93,47 @@ class CompiledModel:
             for summand, at in zip(summands, read, strict=True)
         ]
 
-    def exact(self, plain_weight: float = 1.0, tolerance: float = TIGHT) -> tuple[Native, Floats]:
+    def exact(self, plain_weight: float = 1.0) -> tuple[Native, Floats]:
         """A function for one thread, and the lower triangle in which it leaves its curvature."""
-        size = self._space.size
-        extras = Extras(curved=True, curvature=np.zeros((size, size)), profiled=np.zeros(0, int))
-        model, _ = self._records(extras, tolerance)
+        extras = _extras(curved=self._space.size)
+        model, _ = self._records(extras)
         model.plain_weight = plain_weight
         return replace(self.native, workspace=lambda _: model.as_scratch()), extras.curvature
+
+    def value_function(self, settings: Settings | None = None) -> Native:
+        """A function for one thread, whose solver may have other settings than the job's."""
+        model, _ = self._records(None, settings)
+        return replace(self.native, workspace=lambda _: model.as_scratch())
+
+    def solved(self, inputs: Floats, settings: Settings) -> tuple[float, list[Floats]]:
+        """The value with squares for its loss, and each statement's first output in each row."""
+        model, summands = self._records(None, settings)
+        for summand in summands:
+            summand.recorded = np.full((1, summand.call.rows), np.nan)
+        (value,), _ = call(replace(self.native, workspace=lambda _: model.as_scratch()), inputs)
+        return float(value), [summand.recorded[0] for summand in summands]
+
+    def nearness(self, value: float, settings: Settings) -> float:
+        """How far off a loose solution's value may safely be, at a best of this value."""
+        margin = NEAR_SHARE * abs(value) + NEAR_ENERGY * is_likelihood(self._spec)
+        return (margin + self._blur(settings)) / 2
+
+    def _blur(self, settings: Settings) -> float:
+        """What the errors of a loose solution may add to the value, where the noise is known."""
+        terms = [part.terms for part in self.programs.parts if part.terms.noise < 0]
+        squares = sum(each.rows.size * each.size_of_data() ** 2 for each in terms)
+        return 2 * (_ACCUMULATED * settings.loose) ** 2 * squares
 
     def _scratch(self, extras: Extras | None) -> Floats:
         searches = extras is not None and self._purpose == "search"
         if extras and searches and not self._spec.method.rungs:
             extras.profiled = self._profiled()
-        model, _ = self._records(extras, SAMPLING if self._purpose == "density" else TIGHT)
-        model.is_loose = searches and bool(self._solver) and not self._spec.method.rungs
+        settings = self._settings
+        if self._purpose == "density":
+            settings = settings._replace(tight=settings.sampling)
+        model, _ = self._records(extras, settings)
+        if searches and self._solver and not self._spec.method.rungs:
+            model.is_loose, model.blur = True, self._blur(settings)
         return model.as_scratch()
 
     def _profiled(self) -> np.ndarray:
@@ -113,12 +152,12 @@ class CompiledModel:
         return np.array([j for j in free if j in levels and not space.box.step[j]], np.int64)
 
     def _records(
-        self, extras: Extras | None, tolerance: float = TIGHT
+        self, extras: Extras | None, settings: Settings | None = None
     ) -> tuple[StatementSum, list[Summand]]:
-        spec, box, equations = self._spec, self._space.box, self._equations
-        extras = extras or Extras(curvature=np.zeros((0, 0)), profiled=np.zeros(0, int))
+        spec, box, equations = self._spec, self._space.box, self.equations
+        extras = extras or _extras(curved=0)
         summands = list(map(self._summand, self.programs.parts, self._natives))
-        solution = equations.solution(extras, Settings(tight=tolerance)) if equations else None
+        solution = equations.solution(extras, settings or self._settings) if equations else None
         model = StatementSum(
             summands=np.array([summand._address for summand in summands]),
             extras=extras,
@@ -134,7 +173,6 @@ class CompiledModel:
             solution=solution._address if solution else 0,
             states=solution.rates.outputs if solution else 0,
             vectors=solution.vectors if solution else np.zeros((0, 0)),
-            is_loose=False,
         )
         # The record knows these only by their addresses, so it must keep them alive.
         vars(model)["held"] = summands, solution, self._natives
@@ -165,6 +203,16 @@ class CompiledModel:
             recorded=np.zeros((0, 0)),
             recorded_slopes=np.zeros((0, 0)),
         )
+
+
+def _extras(curved: int) -> Extras:
+    """Those of a call that is not a search's. `curved` is the size of the curvature to fill."""
+    return Extras(
+        curved=curved > 0,
+        curvature=np.zeros((curved, curved)),
+        profiled=np.zeros(0, int),
+        halted=halting.flag(),
+    )
 
 
 def _cost_of_rows(part: StatementProgram, native: Native) -> float:

@@ -19,7 +19,7 @@ PLAIN, NORMAL, ENERGY = range(3)
 """A statement adds a loss of its residuals, half their squares over a variance, or its output."""
 # A loose solution is made again, tightly, if its value is this near to the best: as a share of a
 # sum of squares, and in units of the negative log density.
-_NEAR_SHARE, _NEAR_ENERGY = 0.01, 0.5
+NEAR_SHARE, NEAR_ENERGY = 0.01, 0.5
 
 
 class Summand(Record):
@@ -62,8 +62,10 @@ class StatementSum(Record):
     solution: int
     states: int
     vectors: Matrix
-    is_loose: bool
+    is_loose: bool = False
     """Whether the solver is first asked for a loose solution, whose derivatives are then kept."""
+    blur: float = 0.0
+    """A loose value may be too high by this much, which matters if the data are very precise."""
 
 
 _sum_at, _summand_at = at_address(StatementSum), at_address(Summand)
@@ -251,7 +253,7 @@ def evaluate(
     model.extras.work = 50.0
     if _solved(model, x, model.is_loose, slopes):
         value = _add_up(model, x, slopes)
-        near = best + _NEAR_SHARE * abs(best) + _NEAR_ENERGY * model.is_energy
+        near = best + NEAR_SHARE * abs(best) + NEAR_ENERGY * model.is_energy + model.blur
         if model.is_loose and value < near:
             is_solved = _solved(model, x, np.bool_(False), np.bool_(False))
             value = _add_up(model, x, slopes) if is_solved else math.nan

@@ -58,6 +58,12 @@ class StatementTerms:
     """For a residual: the left side and what divides it, if no parameter changes them."""
     divisor: Floats | None = None
 
+    def size_of_data(self) -> float:
+        """The root mean square of the left side in the residuals' units, or 0 if it is unknown."""
+        if self.observed is None or self.divisor is None:
+            return 0.0
+        return float(np.sqrt(np.mean(np.square(self.observed / self.divisor))))
+
 
 def by_columns_or_rows(build: Callable[[bool], Any]) -> Any:
     """Columns are read as whole arrays if that makes sense, and otherwise a row at a time."""

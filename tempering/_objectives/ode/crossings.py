@@ -19,8 +19,9 @@ from tempering._objectives.ode.solution import ROUNDING, Solution, Switches
 # A curved level of time is read at least this often, as a share of `scan_share`. It is not a
 # round number, so that the readings do not fall in step with a period.
 _STRIDE = 0.937
-# No interval is halved below this share of the whole that is searched.
-_FINEST = 1e-12
+# No interval is halved below this share of the span, or of the step. Where a level only touches its
+# threshold, rounding hides its shape over about ten times this.
+_FINEST = 1e-9
 # The moment at which a level of the states passes is found to this share of a step.
 _SHARP = 1e-13
 
@@ -131,7 +132,8 @@ def _narrow(solution: Solution, stateful: bool, early: float, late: float) -> fl
 def first_crossing(solution: Solution, stateful: bool, early: float, last: float) -> float:
     """The first moment up to `last` at which a level is passed, or infinity if there is none."""
     switches, longest = solution.switches, last - early
-    finest = max(_FINEST * longest, 8 * ROUNDING * max(abs(early), abs(last)))
+    whole = longest if stateful else solution.span
+    finest = max(_FINEST * whole, 8 * ROUNDING * max(abs(early), abs(last)))
     is_curved = stateful or switches.any_curved
     if is_curved and not stateful:
         longest = max(_STRIDE * solution.scan_share * solution.span, finest)

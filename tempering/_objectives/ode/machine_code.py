@@ -37,32 +37,35 @@ class CompiledEquations:
         self._initial, self._rates = map(compile_program, (programs.initial, programs.rates))
         self._levels = compile_program(programs.levels) if programs.levels else Native(address=0)
         self.cost = programs.cost(self._rates.cost)
+        self.cost_of_a_step = programs.step_costs(self._rates.cost)[0] * self._rates.rows
+        """Rough nanoseconds for one step in every group, without sensitivities."""
+        self.is_forced = programs.switched.is_forced
+        self.longest_share = _LONGEST_STEP_IN_TIME if self.is_forced else _LONGEST_STEP
 
     def solution(self, extras: Extras, settings: Settings) -> Solution:
         ode, programs, inputs = self._ode, self._programs, self._programs.inputs
         states, parameters = len(ode.rates), inputs.shared.size + len(inputs.picked)
-        width, is_forced = states * (1 + parameters), programs.switched.is_forced
+        width = states * (1 + parameters)
         step_cost, slope_cost = programs.step_costs(self._rates.cost)
         rates = slotted_call(self._rates, inputs, states)
-        longest = _LONGEST_STEP_IN_TIME if is_forced else _LONGEST_STEP
+        steps = _STEPS + _STEPS_A_TIME * int(np.diff(programs.starts).max())
         of_states = ("change", "weights", "peaks", "reaches", "probe")
         return Solution(
             extras=extras,
             initial=slotted_call(self._initial, inputs, states),
             rates=rates,
             switches=self._switches(rates, parameters),
-            is_forced=is_forced,
+            is_forced=self.is_forced,
             parameters=parameters,
             start=ode.start,
             times=programs.times,
             starts=programs.starts,
-            longest_share=longest / settings.shortening,
+            longest_share=self.longest_share / settings.shortening,
             scan_share=_LONGEST_STEP_IN_TIME / settings.shortening,
             loose=settings.loose,
             tight=settings.tight,
             depth=settings.depth,
-            loose_steps=ode.max_steps
-            or _STEPS + _STEPS_A_TIME * int(np.diff(programs.starts).max()),
+            loose_steps=(ode.max_steps or steps) * settings.patience,
             step_cost=step_cost,
             slope_cost=slope_cost,
             vectors=np.zeros((programs.times.size, width)),

@@ -1,15 +1,27 @@
-"""How finely equations are solved."""
+"""How finely equations are solved, at each `refinement` and in the check of a solution."""
 
 from typing import NamedTuple
 
-from tempering._objectives.ode.solution import LOOSE, TIGHT
-
 
 class Settings(NamedTuple):
-    loose: float = LOOSE
-    tight: float = TIGHT
-    """The relative tolerances of a loose solution, and of any other."""
-    depth: float = 1.0
+    loose: float
+    """The relative tolerance of a step in a descent far from the best."""
+    sampling: float
+    """That for a draw."""
+    tight: float
+    """That for a value that may be reported."""
+    depth: float
     """This multiplies the absolute tolerances."""
-    shortening: float = 1.0
+    shortening: float
     """This divides the longest step."""
+    patience: int
+    """This multiplies `max_steps`."""
+
+
+REFINEMENTS = [
+    Settings(loose=1e-5, sampling=1e-7, tight=1e-9, depth=1.0, shortening=1, patience=1),
+    Settings(loose=1e-7, sampling=1e-8, tight=1e-10, depth=1e-10, shortening=3, patience=4),
+    Settings(loose=1e-9, sampling=1e-9, tight=1e-10, depth=1e-25, shortening=15, patience=10),
+    Settings(loose=1e-9, sampling=1e-10, tight=1e-11, depth=1e-60, shortening=75, patience=20),
+]
+"""Each takes two to five times the steps of the one before."""

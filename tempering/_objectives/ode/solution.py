@@ -6,9 +6,8 @@ from tempering._numerics.jit.record import Flags, Integers, Matrix, Record
 from tempering._objectives.models.calls import SlottedCall
 
 MOST_ORDER = 5
-LOOSE, SAMPLING, TIGHT = 1e-5, 1e-7, 1e-9
-"""The relative tolerance of a step: in a descent far from the best, for a draw, and for a value
-that is reported."""
+TIGHT = 1e-9
+"""At this relative tolerance and below, the errors of the derivatives limit the steps too."""
 ROUNDING = 2.3e-16
 """A little more than the gap between two neighbouring numbers, as a share of either."""
 

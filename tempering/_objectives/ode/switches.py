@@ -114,7 +114,7 @@ class SwitchedRates:
             # The mode is NaN if either side is, and then so is the result.
             return ((sign < 0).choose(*sides) + sign * 0).node
         elif Trend.FIXED < trend < Trend.STATEFUL:
-            self._mark(node, args[0])
+            self._mark(node, args)
         nodes = tuple(arg.node for arg in args)
         return node if nodes == node.args else replace(node, args=nodes)
 
@@ -131,17 +131,24 @@ class SwitchedRates:
             return (self._sign(x.like(0.0), x) < 0).choose(-self._floor(-x), self._floor(x))
         return -self._floor(-x) if op == "ceil" else self._floor(x + 0.5 if op == "rint" else x)
 
-    def _mark(self, node: GraphNode, x: Array) -> None:
-        """Add a landmark if a function of time may have a narrow feature where x is zero."""
+    def _mark(self, node: GraphNode, args: list[Array]) -> None:
+        """Add a landmark where a function of time may have a narrow feature."""
+        x, is_sharpened = args[0], node in self._sharpened
         is_square = node.op == "raise" and node.detail % 2 == 0
-        is_square |= node.op == "multiply" and node.args[0] is node.args[1]
-        is_logistic = node.op == "exp" and node in self._below
-        if node.op in _SIGMOIDS or is_logistic or (is_square and node in self._sharpened):
+        is_square |= node.op == "multiply" and all(self._trend(arg.node) for arg in args)
+        if node.op in _SIGMOIDS or (node.op == "exp" and node in self._below):
             self._sign(x.like(0.0), x, is_landmark=True)
-        elif node.op in ("sin", "cos") and node in self._sharpened:
+        elif node.op in ("sin", "cos") and is_sharpened:
             self._floor(x / math.pi + (0.5 if node.op == "sin" else 0.0), is_landmark=True)
+        elif is_square and is_sharpened and not self._is_exponential(x.node):
+            self._sign(x.like(0.0), x, is_landmark=True)
 
-    def _sign(self, a: Array, b: Array, is_landmark: bool = False) -> Array:
+    def _is_exponential(self, node: GraphNode) -> bool:
+        """Such a level is too steep to search, and its exponent has a landmark of its own."""
+        curved = reached(node, through=lambda each: self._trend(each) == Trend.CURVED)
+        return any(each.op in ("exp", "cosh") and self._trend(each) for each in curved)
+
+    def _sign(self, a: Array, b: Array, *, is_landmark: bool = False) -> Array:
         """The mode that is the sign of b - a. All comparisons of two sides share one switch."""
         if (b.node, a.node) in self._switches:
             return -self._mode((b.node, a.node), a - b, False, is_landmark)

@@ -34,6 +34,18 @@ def _sampling_ladder(spec: Spec) -> list[RungConfig]:
 
 ALGORITHMS = [
     Registration(
+        suits=lambda spec: spec.objective.ode is not None and spec.sample is not None,
+        ladder=_sampling_ladder,
+        algorithm="tempering._algorithms.sampling.refinement:RefiningSampling",
+        runner="tempering._algorithms.sampling.refinement:RefiningSamplingRunner",
+    ),
+    Registration(
+        suits=lambda spec: spec.objective.ode is not None,
+        ladder=box_ladder,
+        algorithm="tempering._algorithms.search.refinement:RefiningSearch",
+        runner="tempering._algorithms.search.refinement:RefiningRunner",
+    ),
+    Registration(
         suits=lambda spec: spec.sample is not None,
         ladder=_sampling_ladder,
         algorithm="tempering._algorithms.sampling.algorithm:Sampling",
