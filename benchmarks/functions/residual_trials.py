@@ -66,7 +66,7 @@ def ours(fit: Fit, seed: int, parallel: int) -> float:
         while len(running) < parallel and (trial := search.ask()):
             running.append(trial)
         trial = running.pop(0)
-        search.tell(trial.number, fit.residuals([*trial.parameters.values()]).tolist())
+        search.tell(trial.number, fit.residuals(np.array([*trial.parameters.values()])).tolist())
     return search.evaluations if search.stop_reason == "target" else np.inf
 
 
