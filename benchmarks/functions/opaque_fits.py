@@ -41,7 +41,10 @@ def from_good_starts(seeds: range) -> None:
         ours, theirs = np.array(
             [
                 [fitted(fit, curve, seed, curve.good_start(seed), **more).calls for seed in seeds]
-                for fit, more in [(tempering.curve_fit, {}), (optimize.curve_fit, {})]
+                for fit, more in [
+                    (tempering.curve_fit, {"compile": False}),
+                    (optimize.curve_fit, {}),
+                ]
             ]
         )
         count = int((ours <= MOST_CALLS * theirs).sum())
@@ -61,7 +64,12 @@ def from_wrong_basins(seeds: range) -> None:
             continue
         bars = [fitted(optimize.curve_fit, curve, seed, curve.truth).squares for seed in seeds]
         bar = 1.0001 * np.array(bars) + 1e-12
-        ours = np.array([fitted(tempering.curve_fit, curve, s, curve.wrong, seed=s) for s in seeds])
+        ours = np.array(
+            [
+                fitted(tempering.curve_fit, curve, s, curve.wrong, seed=s, compile=False)
+                for s in seeds
+            ]
+        )
         theirs = np.array([fitted(optimize.curve_fit, curve, s, curve.wrong) for s in seeds])
         found = (int((each[:, 0] <= bar).sum()) for each in (ours, theirs))
         rows.append([name, *found, round(np.median(ours[:, 1]))])

@@ -30,6 +30,10 @@ _NEARER = 0.99
 # The search for an equal fit nearer to the start is made so often at most, with so many steps of
 # descent for each parameter.
 _NEARER_SEARCHES, _NEARER_STEPS = 4, 300
+# Before that, a fit that lies far out is looked for in boxes that each grow by this factor.
+_GROWTH = 10
+# The effect of rounding is that of moving each parameter by so many units in its last place.
+_ULPS = 4
 # A search ends after so many steps for each parameter, even if it is still gaining.
 _MOST_STEPS = 2500
 _TWINS = 200
@@ -113,7 +117,7 @@ class CurveSearch:
     ) -> Floats | None:
         """Of the fits that equal the best, the nearest to `start`. It may be that of `first`."""
         known = [*found, first] if first else found
-        bar = self._bar(min((each.squares for each in known), default=math.inf))
+        bar = self._bar(sure := self._surest(known))
         equals = [each.point for each in known if each.squares <= bar]
         if not equals:
             return None
@@ -122,9 +126,32 @@ class CurveSearch:
             own, other = (np.linalg.norm(each - start) for each in (first.point, point))
             if other >= _NEARER * own or np.allclose(point, first.point, 1e-4, 0):
                 return first.point
-        if len(equals) > 1:
+        if len(equals) > 1 or sure > self._bar(min(each.squares for each in known)):
             point = self._nearer(point, start, bar)
         return self._nearest_twin(point, start, bar)
+
+    def _surest(self, known: list[Minimum]) -> float:
+        """The lowest sum of squares that owes nothing to rounding.
+
+        Far out, as at a phase of 1e12, rounding disturbs the model enough to fit some of the noise.
+        """
+        lowest = math.inf
+        for squares, point in sorted(known, key=lambda each: each.squares):
+            if self._bar(squares) >= lowest:
+                break
+            # Two patterns of signs, since the effects of two parameters may cancel in one.
+            moves = _ULPS * np.spacing(point) * (-1.0) ** np.outer([0, 1], np.arange(point.size))
+            with np.errstate(all="ignore"):
+                near = (np.clip(point + move, self.low, self.high) for move in (0, *moves))
+                here, *others = map(self._probed, near)
+                blurs = [
+                    sum_of_squares(r - here) for r in others if not (r is None or here is None)
+                ]
+            blur = max(filter(math.isfinite, blurs), default=0.0)
+            # Rounding is unrelated to the residuals, so it meets about one row's share of them.
+            rows = max(self.data.values.size, 1)
+            lowest = min(lowest, squares + blur + 2 * math.sqrt(squares * blur / rows))
+        return lowest
 
     def _bar(self, lowest: float) -> float:
         return lowest * (1 + _EQUAL) + _EXACT * sum_of_squares(self.data.values * self.data.weights)
@@ -236,17 +263,22 @@ class CurveSearch:
         return [Minimum(each.value, np.array([*each.parameters.values()])) for each in minima]
 
     def _nearer(self, point: Floats, start: Floats, bar: float) -> Floats:
-        """Look for equal fits in ever smaller boxes around the start."""
+        """Look for equal fits in boxes that grow from the start, and then in ever smaller ones."""
+        reach = _GROWTH * (np.abs(start).max() or 1.0)
+        while _GROWTH * reach < np.abs(point - start).max():
+            found = self._equal_within(reach, start, bar)
+            point, reach = point if found is None else found, _GROWTH * reach
         for _ in range(_NEARER_SEARCHES):
-            reach = 0.98 * np.abs(point - start).max()
-            low, high = np.maximum(self.low, start - reach), np.minimum(self.high, start + reach)
-            found = self._search(low, high, start, self._calls_for(_NEARER_STEPS), target=bar)
-            if not found or found[0].squares > bar:
+            found = self._equal_within(0.98 * np.abs(point - start).max(), start, bar)
+            if found is None or np.linalg.norm(found - start) >= np.linalg.norm(point - start):
                 break
-            if np.linalg.norm(found[0].point - start) >= np.linalg.norm(point - start):
-                break
-            point = found[0].point
+            point = found
         return point
+
+    def _equal_within(self, reach: float, start: Floats, bar: float) -> Floats | None:
+        low, high = np.maximum(self.low, start - reach), np.minimum(self.high, start + reach)
+        found = self._search(low, high, start, self._calls_for(_NEARER_STEPS), target=bar)
+        return found[0].point if found and found[0].squares <= bar else None
 
     def _nearest_twin(self, point: Floats, start: Floats, bar: float) -> Floats:
         """Try another sign and whole half turns, for one parameter and for two together."""
