@@ -111,10 +111,11 @@ def test_logs_and_files_of_trials_outlast_a_pause_an_extension_and_a_cancel(on_r
     best = job.result().best
     for stop in (job.pause, job.cancel):
         job.resume({"evaluations": 9})
-        wait_for(lambda: [t.stderr for t in job.trials() if t.state == "running"] == ["trial 3\n"])
+        wait_for(lambda: [trial.state for trial in job.trials()][3:] == ["running"])
+        wait_for(lambda: job.trial(3).stderr == "trial 3\n")
         assert stop().best == best
         assert [trial.state for trial in job.trials()] == ["succeeded"] * 3 + ["queued"]
-    for trial in list(job.trials())[:3]:
+    for trial in map(job.trial, range(3)):
         assert trial.stderr == f"trial {trial.number}\n"
         assert float(job.file(trial, "x.txt")) == float(trial.stdout) == trial.parameters["x"]
 

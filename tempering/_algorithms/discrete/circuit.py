@@ -171,6 +171,8 @@ def _sweep(states: States, ladder: Ladder, lane: int, count: int) -> None:
     temperature, current = ladder.tuning.temperatures[lane], _penalized(states, ladder, lane)
     ladder.uphill[lane] = 0.0
     for j in range(count):
+        if ladder.halted:  # One sweep of a large circuit may take a minute.
+            break
         changes = _propose(states, ladder, state, j)
         for at in range(changes):
             k = np.int64(states.changed[at])

@@ -22,6 +22,7 @@ from tempering._algorithms.rounds.orders import (
 from tempering._algorithms.rounds.workspaces import Workspaces
 from tempering._algorithms.search.runner import BoxRunner
 from tempering._compiler.formulas import call
+from tempering._core.halting import Task
 from tempering._core.native import Floats
 from tempering._numerics.jit.record import Table
 from tempering._numerics.moves import MOVES
@@ -47,7 +48,7 @@ class DiscreteRunner:
         self._constraints = self._others.evaluator.constraints
         self._sign = 1.0 if spec.direction == "minimize" else -1.0
         self._workspaces = {
-            move: Workspaces(partial(self._new_workspace, move), lambda workspace: workspace[1])
+            move: Workspaces(partial(self._built_apart, move), lambda workspace: workspace[1])
             for move in structure.forms
         }
 
@@ -92,6 +93,10 @@ class DiscreteRunner:
         self._others.halt()
         for workspaces in self._workspaces.values():
             workspaces.halt()
+
+    def _built_apart(self, move: str) -> tuple[DiscreteModel, Ladder]:
+        """A large model takes seconds to build, and a halt does not wait for that."""
+        return Task(partial(self._new_workspace, move)).result()
 
     def _new_workspace(self, move: str) -> tuple[DiscreteModel, Ladder]:
         model = MOVES[move].kernel().MODEL(self._structure.forms[move], self._space)

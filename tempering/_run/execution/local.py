@@ -2,6 +2,7 @@
 
 import math
 import os
+import time
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from typing import Any
@@ -17,6 +18,8 @@ from tempering._spec import Spec
 _WORTH_THREADS = 1e6
 # If the first order ends within this time, the rest of its round needs no threads either.
 _QUICK_SECONDS = 0.005
+# A compiled order that has not ended this long after a halt is left to end by itself.
+_HALTING_SECONDS = 0.4
 
 
 class LocalEngine:
@@ -27,7 +30,7 @@ class LocalEngine:
         self._calls_python = offers(spec).calls_python
         self._threads = min(ladder_width(spec), spec.parallel if self._calls_python else cores())
         self._pool = ThreadPoolExecutor(self._threads, "tempering")
-        self._last_work = 0.0
+        self._last_work, self._leave_at = 0.0, math.inf
 
     def advance(self, orders: list[Order]) -> list[Report]:
         running: list[Future[Report]] = []
@@ -42,16 +45,13 @@ class LocalEngine:
                 threaded = not wait(running, _QUICK_SECONDS).done
             for order in orders[len(running) :] if threaded else ():
                 running.append(self._pool.submit(self._runner.advance, order))
-            for call in running:
-                # Ctrl-C may reach another thread, and this one hears of it only when it wakes.
-                while not call.done():
-                    wait([call], POLL_SECONDS)
-                reports.append(call.result())
+            for call, order in zip(running, orders, strict=False):
+                reports.append(self._report(call, order))
             for order in orders[len(reports) :]:
                 reports.append(self._runner.advance(order))
         except KeyboardInterrupt as interruption:
             self.halt()
-            reports += [call.result() for call in running[len(reports) :]]
+            reports += map(self._report, running[len(reports) :], orders[len(reports) :])
             reports += [Report(order.replica, halted=True) for order in orders[len(reports) :]]
             reports[0] = replace(reports[0], interruption=interruption)
         self._last_work = sum(report.work for report in reports)
@@ -59,11 +59,21 @@ class LocalEngine:
 
     def halt(self) -> None:
         self._runner.halt()
+        if not self._calls_python:
+            self._leave_at = min(self._leave_at, time.monotonic() + _HALTING_SECONDS)
 
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)
         self.halt()
-        self._pool.shutdown()
+        self._pool.shutdown(wait=self._calls_python)
+
+    def _report(self, call: Future[Report], order: Order) -> Report:
+        # Ctrl-C may reach another thread, and this one hears of it only when it wakes.
+        while not call.done():
+            if time.monotonic() > self._leave_at:
+                return Report(order.replica, halted=True)
+            wait([call], POLL_SECONDS)
+        return call.result()
 
 
 def _sharing_time(orders: list[Order], threads: int) -> list[Order]:

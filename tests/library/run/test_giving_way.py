@@ -1,0 +1,123 @@
+"""Heavy jobs give way to `stop.seconds` and Ctrl-C, and a fork beside a job works.
+
+An evaluation of these jobs takes seconds, so a job that has none has cut its first ones short.
+"""
+
+import _thread
+import subprocess
+import sys
+import threading
+
+import pytest
+
+import tempering
+from benchmarks.service import yielding
+from tempering._algorithms.search.search import Optimization
+from tempering._algorithms.search.workspace import ThreadWorkspace
+from tempering._core import halting
+from tests.library.algorithms.rounds.test_reports import LINE
+
+SLOW = [yielding.slow_formula, yielding.sampling, yielding.equations]
+
+
+@pytest.fixture
+def hasty(monkeypatch):
+    monkeypatch.setattr("tempering._algorithms.rounds.deadline.GRACE_SECONDS", 0.02)
+    monkeypatch.setattr("tempering._run.execution.opening._FREE_SECONDS", 600)
+
+
+def test_stop_seconds_cuts_compiling_short(hasty, monkeypatch):
+    monkeypatch.setattr("tempering._run.execution.opening._FREE_SECONDS", 0)
+    result = tempering.solve(yielding.long_formula(0.25) | {"stop": {"seconds": 0.05}})
+    assert "No evaluation ended within `stop.seconds`" in result.error
+
+
+@pytest.mark.parametrize("job", [*SLOW, yielding.likelihood])
+def test_stop_seconds_cuts_an_evaluation_short(job, hasty):
+    result = tempering.solve(job() | {"stop": {"seconds": 0.05}})
+    assert (result.state, result.evaluations) == ("failed", 0)
+    assert "No evaluation ended within `stop.seconds`" in result.error
+
+
+@pytest.mark.parametrize("job", SLOW)
+def test_ctrl_c_cuts_the_first_evaluation_short(job, monkeypatch):
+    advance, once = ThreadWorkspace.advance, threading.Lock()
+    timer = threading.Timer(0.05, _thread.interrupt_main)
+
+    def press_soon(workspace, order):
+        if once.acquire(blocking=False):
+            timer.start()
+        return advance(workspace, order)
+
+    monkeypatch.setattr(ThreadWorkspace, "advance", press_soon)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        tempering.solve(job())
+    assert (caught.value.result.state, caught.value.result.evaluations) == ("cancelled", 0)
+
+
+def test_an_order_that_ignores_a_halt_is_left_behind(hasty, monkeypatch):
+    tempering.solve(LINE)
+    released, ended = threading.Event(), []
+    monkeypatch.setattr(ThreadWorkspace, "advance", lambda *_: ended.append(released.wait(60)))
+    result = tempering.solve(LINE | {"stop": {"seconds": 0.05}})
+    assert (result.state, ended) == ("failed", [])
+    released.set()
+
+
+def test_a_job_keeps_the_best_of_the_round_that_its_deadline_ends(hasty):
+    values = []
+
+    def loss(x):
+        if len(values) == 2:
+            threading.Event().wait(1)
+        values.append(-len(values))
+        return values[-1]
+
+    spec = {"parameters": {"x": yielding.UNIT}, "objective": {"cheap": True}}
+    result = tempering.solve(spec | {"stop": {"seconds": 0.5}}, function=loss)
+    assert (result.stop_reason, result.evaluations, result.best.value) == ("seconds", 3, -2)
+
+
+def test_a_report_gives_way_to_stop_seconds_and_says_so(monkeypatch):
+    halted = threading.Event()
+
+    def endless(*_):
+        try:
+            while not halted.wait(0.01):
+                halting.check()
+        finally:
+            halted.set()
+
+    tempering.solve(LINE)
+    monkeypatch.setattr(Optimization, "judge", endless)
+    monkeypatch.setattr("tempering._algorithms.rounds.deadline.REPORT_SECONDS", 0)
+    result = tempering.solve(LINE | {"stop": {"seconds": 0.05}})
+    assert result.state == "succeeded" and "more time than `stop.seconds`" in result.warnings[-1]
+    assert halted.wait(10)
+
+
+FORKS = """
+import faulthandler, itertools, os, threading, time
+import tempering
+
+def fit(k):
+    data = {"t": [1, 2, 3], "y": [k, 2 * k, 3 * k]}
+    objective = {"model": f"y ~ normal(a*t*{k}, 1)", "data": data}
+    spec = {"parameters": {"a": {"low": 0, "high": 2}}, "objective": objective}
+    return tempering.solve(spec | {"stop": {"evaluations": 200}}).best.parameters["a"]
+
+threading.Thread(target=lambda: any(fit(k) < 0 for k in itertools.count(2)), daemon=True).start()
+for wait in (0.05, 0.3, 0.01, 0.02, 0.03, 0.01, 0.02, 0.03):
+    time.sleep(wait)
+    if os.fork() == 0:
+        faulthandler.dump_traceback_later(200, exit=True)
+        os._exit(abs(fit(0.5) - 1) > 1e-6)
+    assert os.wait()[1] == 0
+os._exit(0)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks by default")
+def test_a_fork_works_while_another_thread_imports_compiles_and_solves():
+    done = subprocess.run([sys.executable, "-c", FORKS], capture_output=True, timeout=600)
+    assert done.returncode == 0, done.stderr.decode()
