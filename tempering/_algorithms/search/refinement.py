@@ -29,7 +29,7 @@ _STOOD = 2
 _LATE = 0.15
 # Checks run between rounds, where they delay a pause. If an evaluation costs more than this many
 # nominal nanoseconds, only the result is checked.
-_MOST_COST = 5e7
+_MOST_COST = 1e7
 
 
 @dataclass(frozen=True, kw_only=True)

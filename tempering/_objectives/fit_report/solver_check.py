@@ -27,6 +27,8 @@ _TOLERANCE = 3e-12
 _DEPTHS = (1e-80, 1e-8, 1e-2)
 # The check's steps are shortened until it costs this many nominal nanoseconds, within these limits.
 _WORK, _LEAST_STEPS, _MOST_STEPS = 5e6, 317, 19_997
+# Where steps are cheap, the check may take this many times as many as a job before it gives up.
+_MOST_PATIENCE = 20
 
 
 class SolverCheck:
@@ -81,7 +83,8 @@ class SolverCheck:
         own, equations = self._own, self._equations
         steps = min(max(_WORK / equations.cost_of_a_step, _LEAST_STEPS), _MOST_STEPS)
         shortening = max(steps * equations.longest_share, 1.7 * own.shortening)
-        return own._replace(tight=_TOLERANCE, depth=depth, shortening=shortening, patience=20)
+        patience = max(2 * own.patience, int(_MOST_PATIENCE * steps / _MOST_STEPS))
+        return own._replace(tight=_TOLERANCE, depth=depth, shortening=shortening, patience=patience)
 
     def _used(self, settings: Settings) -> Settings:
         return settings._replace(tight=settings.sampling) if self._spec.sample else settings
@@ -117,7 +120,8 @@ class SolverCheck:
 
     def _cause(self, used: Settings) -> str:
         """Each of the check's changes is made alone, to see which of them matters."""
-        if self._agrees(used._replace(depth=self._settings.depth, patience=20)):
+        used = used._replace(patience=self._settings.patience)
+        if self._agrees(used._replace(depth=self._settings.depth)):
             return "A state matters where it is far below its own peak."
         # Short steps are more exact too, which alone may bring a sensitive solution into line.
         may_hide = self._equations.is_forced or self.needed_refinement is not None
