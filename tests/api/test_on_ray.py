@@ -103,7 +103,7 @@ def test_stop_seconds_cuts_an_evaluation_in_an_actor_short(on_ray, heavy):
 
 def test_logs_and_files_of_trials_outlast_a_pause_an_extension_and_a_cancel(on_ray, bowl):
     script = """
-        echo "trial $TEMPERING_TRIAL" >&2; printf $0 > "$TEMPERING_OUTPUT/x.txt"
+        echo "trial $TEMPERING_TRIAL" >&2; echo $0 > "$TEMPERING_OUTPUT/x.txt"
         test $TEMPERING_TRIAL -lt 3 || sleep 600; echo $0
     """
     objective = {"command": ["sh", "-c", script, "{x}"], "keep": "all"}
