@@ -26,6 +26,9 @@ from tempering._spec import SpecError
 # Of `maxfev`, so many local steps are kept back for the finish.
 _FINISHING_STEPS = 20
 _ROBUST_STARTS = 5
+# A finish that does not converge is made again, until a step gains less than this share.
+_LOOSE = 0.01
+_STILL = "The fit was still improving slowly, so the data may not determine all its parameters."
 # The losses of SciPy's `least_squares`, as functions of a squared residual.
 _LOSSES: dict[Any, Callable[[Floats], Floats]] = {
     "soft_l1": lambda z: 2 * (np.sqrt(1 + z) - 1),
@@ -249,8 +252,15 @@ class _CurveFit:
     def _finished(
         self, point: Floats | None, first: LocalFit | None, known: Minimum | None
     ) -> LocalFit:
-        is_new = point is not None and not (known and point is known.point)
-        return self._lowest([self._local(point) if is_new else None, first])
+        from scipy.optimize import OptimizeWarning
+
+        if point is None or (known and point is known.point):
+            return self._lowest([first])
+        fit = self._local(point)
+        # SciPy gives up in a long flat valley, where the search's point is still the best known.
+        if not fit and (fit := self._local(point, ftol=_LOOSE)):
+            fit.warned.append(warnings.WarningMessage(OptimizeWarning(_STILL), Warning, "", 0))
+        return self._lowest([fit, first])
 
     def _loss(self, residuals: Floats) -> float:
         loss, scale = self._options.get("loss"), self._options.get("f_scale", 1.0)
@@ -281,10 +291,10 @@ class _CurveFit:
             cases = [np.isfinite(low + high), np.isfinite(low), np.isfinite(high)]
             return np.select(cases, [(low + high) / 2, low + 1, high - 1], 1.0)
 
-    def _local(self, start: Any) -> LocalFit | None:
+    def _local(self, start: Any, **changed: float) -> LocalFit | None:
         from scipy import optimize
 
-        options, size = dict(self._options), np.size(start)
+        options, size = self._options | changed, np.size(start)
         for name in {"maxfev", "max_nfev"} & options.keys() if self.calls else ():
             options[name] = options[name] and max(int(self._limit - self.calls) // (size + 1), 1)
         if self.calls >= self._limit:

@@ -36,6 +36,8 @@ _GROWTH = 10
 _ULPS = 4
 # A search ends after so many steps for each parameter, even if it is still gaining.
 _MOST_STEPS = 2500
+# A formula, whose steps are cheap, gets this many times more, until two fresh starts agree.
+_LONGER = 20
 _TWINS = 200
 # Fresh starts that check a fit get this many times the calls that the fit took, on so many rungs.
 _CHECKING_CALLS, _CHECKING_RUNGS = 6, 3
@@ -108,7 +110,8 @@ class CurveSearch:
 
     def minima(self, start: Floats | None) -> list[Minimum]:
         """The minima that a full search finds, lowest first."""
-        found = self._search(self.low, self.high, start, self._calls_for(_MOST_STEPS))
+        most = self._calls_for(_MOST_STEPS) * (_LONGER if self.formula else 1)
+        found = self._search(self.low, self.high, start, most)
         lowest = found[0].squares if found else math.inf
         return [each for each in self._checked if self._bar(each.squares) < lowest] + found
 
@@ -250,7 +253,10 @@ class CurveSearch:
         state, unknowns = loop.algorithm.state, self._calls_for(1)  # type: ignore[attr-defined]
 
         def goes_on(*_: object) -> bool:
-            return not (loop.progress.best and has_converged(state, unknowns))
+            progress = loop.progress
+            is_long = progress.evaluations >= max(_MOST_STEPS * unknowns, 2 * progress.gained_at)
+            is_enough = is_long and state.fresh_hits() >= 2
+            return not (progress.best and (is_enough or has_converged(state, unknowns)))
 
         with (
             np.errstate(all="ignore"),

@@ -93,3 +93,18 @@ def test_with_no_seed_two_calls_give_the_same_bits():
 def test_the_example_in_the_docstring_runs():
     (example,) = doctest.DocTestFinder().find(tempering.curve_fit, globs={})
     assert doctest.DocTestRunner().run(example) == (0, 6)
+
+
+def test_a_finish_that_scipy_gives_up_on_keeps_the_search_s_fit_and_warns(monkeypatch):
+    local_fit = optimize.curve_fit
+
+    def impatient(*arguments, **options):
+        answer = local_fit(*arguments, **options)
+        if "ftol" not in options:
+            raise RuntimeError("Optimal parameters not found: too many evaluations")
+        return answer
+
+    monkeypatch.setattr(optimize, "curve_fit", impatient)
+    with pytest.warns(optimize.OptimizeWarning, match="still improving"):
+        found, _ = tempering.curve_fit(lambda t, a: a * t, [1, 2, 3], [2, 4, 6], bounds=(0, 5))
+    assert found == pytest.approx([2])
