@@ -63,6 +63,11 @@ class CompiledModel:
         cost = self._cost + (self.equations.cost if self.equations else 0)
         self.native = Native(address, cost=cost, workspace=self._scratch, owner=self)
 
+    @property
+    def has_kinks(self) -> bool:
+        """Whether the value has a kink wherever a jump of the rates passes the time of a row."""
+        return bool(self.programs.equations and self.programs.equations.switched.has_moving_stops)
+
     def recorded(self, inputs: Floats, slopes: bool = False) -> list[RecordedRows]:
         """The outputs of each statement for each of its rows. They are NaN if the solver fails."""
         model, summands = self._records(None)

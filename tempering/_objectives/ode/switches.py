@@ -76,6 +76,11 @@ class SwitchedRates:
         read = set(reached(*self.rates))
         self.switches = _needed([*self._switches.values()], read)
         """Each comes after those whose modes its level reads."""
+        jumps = [each for each in self.switches if not each.is_landmark]
+        self.has_moving_stops = any(each.trend == Trend.STATEFUL for each in jumps) or any(
+            node.op == "input" for node in reached(*(each.level for each in jumps))
+        )
+        """Whether parameters can move the moment of a jump."""
         self.knots = sum(len(table) for table in {n.detail for n in nodes if n.op == "lookup"})
         """The entries in the tables of `interp`, at each of which the solver may stop."""
         if sum(math.prod(each.mode.shape) for each in self.switches) > limits.SWITCHES:

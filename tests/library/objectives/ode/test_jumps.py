@@ -167,6 +167,14 @@ def test_conditions_inside_let_are_found_and_time_may_start_late():
     )
 
 
+@pytest.mark.parametrize(
+    ("rate", "has_kinks"),
+    [("t < a", True), ("u < 1", True), ("a*(t % 2 < 1)", False), ("exp(-(t - a)**2)", False)],
+)
+def test_a_model_says_whether_parameters_move_its_jumps(rate, has_kinks):
+    assert model_of(rate, 0).has_kinks == has_kinks
+
+
 def test_a_lag_of_zero_has_its_derivative():
     (found,) = model_of("a*(t >= c) - b*u", 0).recorded(np.array([2, 0.5, 0.0]), slopes=True)
     np.testing.assert_allclose(found.slopes[:, 2], -2 * np.exp(-0.5 * t), 0, 1e-6)
