@@ -82,8 +82,9 @@ def _tune_temperature(problem: Problem, walker: Walker, memory: Hopping, value: 
 
 @part
 def _conclude(
-    problem: Problem, walker: Walker, memory: Hopping, descent: Descent, work: float
+    problem: Problem, walker: Walker, memory: Hopping, descent: Descent, work: float, settles: bool
 ) -> None:
+    """`settles` says that the descent began at the walker's position."""
     value, minima, domain = descent.value, descent.minima, problem.domain
     kicked, diving = memory.kind != _NO_KICK, memory.patience >= 0
     blur = 10 * descent.slack + 1e-12 * abs(value) + memory.slack
@@ -92,7 +93,7 @@ def _conclude(
     if kicked:
         learn(memory.repertoire, memory.kind, escaped, won, work)
     if descent.outcome == HOME or value == math.inf:
-        walker.settled |= not kicked
+        walker.settled |= settles
         return
     stalled = has_stalled(problem, descent)
     index = -1 if stalled else arrive(minima, domain, descent.point, value, descent.slack)
@@ -107,7 +108,7 @@ def _conclude(
     if value <= descent.ceiling:
         move_to(walker, descent.point, value)
         memory.slack = 10 * descent.slack
-    walker.settled = walker.settled or value <= descent.ceiling or not kicked
+    walker.settled = walker.settled or value <= descent.ceiling or settles
 
 
 @part
@@ -136,8 +137,10 @@ def _leave(problem: Problem, walker: Walker, memory: Hopping, descent: Descent) 
 
 @part
 def _hop(problem: Problem, walker: Walker, memory: Hopping, descent: Descent) -> None:
-    before = spent(problem)
+    before, resumed = spent(problem), memory.suspended
     _leave(problem, walker, memory, descent)
+    # While a descent was put off, an exchange may have brought a position that is yet to descend.
+    settles = memory.kind == _NO_KICK and not resumed
     copy(walker.position, descent.home)
     descent.home_value = walker.value
     descent.ceiling = walker.value if memory.patience >= 0 else ceiling(problem, walker)
@@ -149,7 +152,7 @@ def _hop(problem: Problem, walker: Walker, memory: Hopping, descent: Descent) ->
     if 0 < descent.softness < math.inf:
         ratio = descent.softness / memory.softness
         memory.softness = memory.softness * ratio**0.1 if ratio > 0 else descent.softness
-    _conclude(problem, walker, memory, descent, spent(problem) - before)
+    _conclude(problem, walker, memory, descent, spent(problem) - before, settles)
 
 
 @part

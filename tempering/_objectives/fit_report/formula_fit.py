@@ -120,7 +120,7 @@ class FormulaFit(Fit):
         unexplained = sum(np.square(left - centre).sum() for centre, left, _ in parts)
         total = sum(np.square(left - left.mean()).sum() for _, left, _ in parts)
         rows = sum(residuals.size for *_, residuals in parts)
-        chi_square = sum(residuals @ residuals for *_, residuals in parts)
+        chi_square = float(sum(residuals @ residuals for *_, residuals in parts))
         return Quality(rows, chi_square, 1 - unexplained / total, *self._likelihood())
 
     def _sigma(self) -> Floats:

@@ -61,7 +61,7 @@ class LinearizedFit(Fit):
 def _quality_of_squares(fit: Fit) -> Quality:
     residuals, objective = fit.residuals, fit.spec.objective
     energy = (math.nan, 0) if objective.l1 else normal_energy(residuals, objective.absolute_sigma)
-    return Quality(residuals.size, residuals @ residuals, math.nan, *energy)
+    return Quality(residuals.size, float(residuals @ residuals), math.nan, *energy)
 
 
 class NotRepeated(Exception):

@@ -50,6 +50,10 @@ def test_a_search_of_a_generous_box_does_not_take_its_gains_for_polish():
     assert tempering.minimize(opaque(rosen, 1e5), WIDE, seed=0).fun < 1e-8
 
 
+def test_a_best_that_arrives_while_a_descent_is_put_off_is_still_polished():
+    assert tempering.minimize(opaque(rosen, 1e6), WIDE, seed=5).fun < 1e-8
+
+
 @pytest.mark.parametrize("seeds", [3, pytest.param(20, marks=pytest.mark.slow)])
 def test_a_narrow_well_is_found_though_all_descents_agree_on_the_bowl(seeds):
     def well(x):
