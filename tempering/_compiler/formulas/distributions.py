@@ -143,6 +143,17 @@ def _log_one_plus_square(z: Array) -> Array:
     return (abs(z) < 1e100).choose((z * z).log1p(), abs(z).log() * 2)
 
 
+def _heavy_tailed(
+    information: list[tuple[Array, Array]], df: Array, z: Array
+) -> list[tuple[Array, Array]]:
+    """Weight the centre's information by how near a row is, which is 1 on average.
+
+    An outlier hardly pulls at the centre. At full weight, a far one would hold each step back.
+    """
+    (centre, root), of_scale = information
+    return [(centre, root * ((df + 1) / (df + z * z)).sqrt()), of_scale]
+
+
 class StudentT(_Symmetric):
     arguments = ("df", "mean", "sd")
 
@@ -153,7 +164,10 @@ class StudentT(_Symmetric):
 
     def information(self, y: Array) -> list[tuple[Array, Array]]:
         df = self.args[0]
-        return [*super().information(y), (df, 1.5 / (df * (df + 1)))]
+        return [
+            *_heavy_tailed(super().information(y), df, self.standardized(y)),
+            (df, 1.5 / (df * (df + 1))),
+        ]
 
     def _below(self, z: Array) -> Array:
         return self.args[0].apply("stdtr", z)
@@ -167,6 +181,9 @@ class Cauchy(_Symmetric):
 
     def _energy(self, z: Array) -> Array:
         return _log_one_plus_square(z) + math.log(math.pi)
+
+    def information(self, y: Array) -> list[tuple[Array, Array]]:
+        return _heavy_tailed(super().information(y), y.like(1.0), self.standardized(y))
 
     def _below(self, z: Array) -> Array:
         return z.like(1.0).apply("arctan2", -z) / math.pi

@@ -95,3 +95,9 @@ def test_counts_of_1e15_keep_their_digits(fit_in):
 def test_a_generated_fit_is_scipy_s(seed):
     verdict = judge(seed, evaluations=3000)
     assert verdict.fault is None and not verdict.warnings
+
+
+@pytest.mark.parametrize("seed", [5101, 5186])
+def test_a_far_row_does_not_slow_a_fit_with_heavy_tails(seed):
+    verdict = judge(seed, evaluations=3000)
+    assert verdict.name.startswith(("student_t", "cauchy")) and verdict.fault is None
