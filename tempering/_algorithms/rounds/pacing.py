@@ -9,15 +9,22 @@ from tempering._core.native import CALL_COST
 _FIRST_WORK, _GROWTH, MOST_WORK = 3e5, 1 / 4, 5e7
 # Past that, rounds grow more slowly until they hide a network's delay. Longer ones stream later.
 _LATE_GROWTH, _LONGEST_WORK = 1 / 8, 5e8
-# The same for a Python function, where the first round makes this many calls for each coordinate.
+# A gentle start doubles its work so many times before it reaches that of a usual first round.
+_SHORT_ROUNDS = 6
+# The rates for a Python function, where the first round makes this many calls for each coordinate.
 _FIRST_CALLS, _GROWTH_OF_CALLS, MOST_WORK_OF_CALLS = 4, 1 / 16, 2_500 * CALL_COST
 # The coordinator's time grows with the ladder, so past this width the longest round grows with it,
 # by at most this factor.
 _WIDE, _MOST_STRETCH = 170, 8
 
 
-def round_work(progress: Progress, width: int, called: int | None, seconds: float | None) -> float:
-    """`called` is the number of coordinates of a Python function, or None for compiled code."""
+def round_work(
+    progress: Progress, width: int, called: int | None, seconds: float | None, gently: bool = False
+) -> float:
+    """`called` is the number of coordinates of a Python function, or None for compiled code.
+
+    With `gently` the first rounds are very short, so that a callback sees the early bests.
+    """
     done, stretch = progress.work / width, min(max(width / _WIDE, 1), _MOST_STRETCH)
     if called is not None:
         first = _FIRST_CALLS * (called + 2) * CALL_COST
@@ -25,4 +32,6 @@ def round_work(progress: Progress, width: int, called: int | None, seconds: floa
     work = max(min(_GROWTH * done, MOST_WORK), min(_LATE_GROWTH * done, stretch * _LONGEST_WORK))
     if seconds is not None and progress.seconds > 0:
         work = min(work, done * (seconds / progress.seconds - 1))
+    if gently and progress.rounds < _SHORT_ROUNDS:
+        return min(max(work, _FIRST_WORK), _FIRST_WORK * 2.0 ** (progress.rounds - _SHORT_ROUNDS))
     return max(work, _FIRST_WORK)

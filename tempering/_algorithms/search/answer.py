@@ -41,6 +41,15 @@ def build_result(state: SearchState, job_id: str, reason: StopReason | None) -> 
         replicas=state.width,
         diagnostics=state.collector.diagnostics(state),
     )
+    if not state.offers.calls_python:
+        result.compiled = state.spec.objective.compile is True
+    elif state.spec.objective.compile is False:
+        result.not_compiled = "`compile` is false"
+    else:
+        result.not_compiled = (
+            "a server runs a `python` objective as it is; `client.submit(spec, function=f)` sends "
+            "it as a formula"
+        )
     if progress.exception:
         result.warnings.append(f"The objective raised {progress.exception}")
     if result.state == "failed":

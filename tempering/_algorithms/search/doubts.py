@@ -9,7 +9,7 @@ from tempering._core.native import Floats
 from tempering._core.result import Result
 from tempering._numerics.solvers.minima import MOST_TIES, ties_with_best
 from tempering._objectives.fit_report.findings import Findings, examine, named
-from tempering._objectives.fit_report.formula_fit import FormulaFit
+from tempering._objectives.fit_report.formula_fit import fit_of_formula
 from tempering._objectives.fit_report.solver_check import check_solutions
 from tempering._objectives.fit_report.undefined_rows import undefined_beside
 from tempering._objectives.kinds import compile_objective
@@ -35,7 +35,7 @@ def judge(state: SearchState, result: Result, findings: Findings) -> None:
         active[space.slices[name]] = True
     check_solutions(state.spec, space, result)
     if state.is_statistical and not state.offers.calls_python:
-        findings = examine(FormulaFit(state.spec, space, best.inputs))
+        findings = examine(fit_of_formula(state.spec, space, best.inputs))
     findings.add_figures(result, space)
     errors, warnings = findings.errors, list(findings.warnings)
     if errors is None and (

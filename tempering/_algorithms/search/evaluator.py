@@ -54,7 +54,8 @@ class Evaluator:
         objective, domain = spec.objective, domain_of(self.space.box._asdict())
         # Levenberg-Marquardt stalls at the kinks of a penalty.
         most = _MOST_FOR_COMPOSITE if offered.composite else _MOST_FOR_CURVATURE
-        curved = size if is_statistical(spec) and size <= most and not objective.l1 else 0
+        has_curvature = is_statistical(spec) and (offered.residuals or offered.composite)
+        curved = size if has_curvature and size <= most and not objective.l1 else 0
         extras = Extras(curvature=np.zeros((curved, curved)), profiled=np.zeros(0, int))
         loss = list(LOSSES).index(objective.loss) if offered.residuals else NOT_A_FIT
         is_normal = all(

@@ -85,6 +85,7 @@ class Optimization:
             state.width,
             state.space.size if state.offers.calls_python else None,
             state.spec.stop.seconds,
+            gently=state.spec.objective.compile is True,
         )
         return next_orders(state, self._work)
 

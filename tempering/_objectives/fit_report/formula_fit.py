@@ -9,6 +9,7 @@ from tempering._compiler.formulas import call
 from tempering._core.cached import cached_property
 from tempering._core.native import Floats, Native
 from tempering._objectives.fit_report.fit import Fit, Quality, normal_energy, root_of
+from tempering._objectives.fit_report.function_fit import LikelihoodFit
 from tempering._objectives.fit_report.jacobian import dense_blocks, sparse_blocks, triangle
 from tempering._objectives.kinds import compile_objective, offers
 from tempering._objectives.kinds.formulas import compile_priors, compiled_model
@@ -34,6 +35,7 @@ class FormulaFit(Fit):
         self._terms = [part.terms for part in self._model.programs.parts] if self._model else []
         self._plain = [not terms.statement.distribution for terms in self._terms]
         kinked = any(each.distribution in ("laplace", "uniform") for each in statements(spec))
+        kinked |= bool(self._model and self._model.has_kinks)
         self.is_smooth = not kinked and spec.objective.loss == "squares"
         affordable = _CHECKING_WORK / self._native.cost
         self.probes = int(min(max(affordable, _LEAST_PROBES), _MOST_PROBES))
@@ -160,6 +162,19 @@ class FormulaFit(Fit):
         plain = [np.array(each.divisor) for each in self._terms if not each.statement.distribution]
         of_plain, levels = normal_energy(residuals, objective.absolute_sigma)
         return energy + of_plain + sum(np.log(s).sum() for s in plain or [self._sigma()]), levels
+
+
+def fit_of_formula(spec: Spec, space: Space, inputs: Floats) -> Fit:
+    """A likelihood that is one expression shows no rows, so it is treated as a function is."""
+    if offers(spec).residuals or offers(spec).composite:
+        return FormulaFit(spec, space, inputs)
+    native = compile_objective(spec)
+
+    def evaluate(point: Floats) -> tuple[float, Floats]:
+        values, slopes = call(native, point, jacobian=True)
+        return float(values[0]), np.array(slopes)[0]
+
+    return LikelihoodFit(spec, space, inputs, evaluate)
 
 
 def _gradient(native: Native, inputs: Floats) -> Floats:

@@ -123,3 +123,14 @@ def test_a_job_that_pauses_in_every_round_gets_the_same_report_and_has_one_on_th
     assert (paused[-1].fit, paused[-1].evaluations) == (last.fit, last.evaluations)
     assert "interrupted" in " ".join(paused[0].warnings)
     assert paused[-3].standard_errors == pytest.approx(last.standard_errors, rel=1e-4)
+
+
+@pytest.mark.parametrize("function", [residuals, poisson])
+def test_a_compiled_function_gets_the_same_report(function):
+    called, compiled = (
+        tempering.solve(fields(function, compile=choice), function=function)
+        for choice in (False, True)
+    )
+    assert compiled.compiled and not called.compiled and not compiled.warnings
+    assert compiled.standard_errors == pytest.approx(called.standard_errors, rel=1e-3)
+    assert compiled.fit.aic == pytest.approx(called.fit.aic) and compiled.fit.r_squared is None

@@ -115,3 +115,8 @@ def test_a_sampler_that_cannot_begin_again_warns():
 def test_generated_systems_are_fitted_as_their_closed_forms_are(seed):
     outcome = judged(seed)
     assert not outcome.faults and not outcome.warnings
+
+
+def test_errors_are_right_where_the_best_lies_on_the_kink_of_a_switch():
+    outcome = judged(5069)
+    assert not outcome.faults and not outcome.warnings
