@@ -6,7 +6,7 @@ Short rounds exchange often and end a small job soon. Long ones hide the cost of
 from tempering._algorithms.rounds.progress import Progress
 from tempering._core.native import CALL_COST
 
-_FIRST_WORK, _GROWTH, MOST_WORK = 3e5, 1 / 4, 5e7
+FIRST_WORK, _GROWTH, MOST_WORK = 3e5, 1 / 4, 5e7
 # Past that, rounds grow more slowly until they hide a network's delay. Longer ones stream later.
 _LATE_GROWTH, _LONGEST_WORK = 1 / 8, 5e8
 # A gentle start doubles its work so many times before it reaches that of a usual first round.
@@ -33,5 +33,5 @@ def round_work(
     if seconds is not None and progress.seconds > 0:
         work = min(work, done * (seconds / progress.seconds - 1))
     if gently and progress.rounds < _SHORT_ROUNDS:
-        return min(max(work, _FIRST_WORK), _FIRST_WORK * 2.0 ** (progress.rounds - _SHORT_ROUNDS))
-    return max(work, _FIRST_WORK)
+        return min(max(work, FIRST_WORK), FIRST_WORK * 2.0 ** (progress.rounds - _SHORT_ROUNDS))
+    return max(work, FIRST_WORK)

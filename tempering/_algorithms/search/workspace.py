@@ -22,6 +22,7 @@ from tempering._algorithms.rounds.orders import (
     Report,
     RowSubset,
 )
+from tempering._algorithms.rounds.pacing import FIRST_WORK
 from tempering._algorithms.search.evaluator import Evaluator
 from tempering._core.native import Floats
 from tempering._numerics.jit.record import Record
@@ -42,6 +43,7 @@ class ThreadWorkspace:
     def __init__(self, evaluator: Evaluator) -> None:
         size = evaluator.space.size
         self.problem, self.callback = evaluator.for_thread()
+        self._starts_gently = evaluator.spec.objective.compile is True
         self.minima = no_minima(size, is_statistical(evaluator.spec))
         self.descent = descent_for(self.problem, self.minima)
         self.memories: dict[str, tuple[Any, Record, Fields]] = {}
@@ -162,6 +164,9 @@ class ThreadWorkspace:
         problem.allowed_work, problem.allowed_evaluations = order.work, order.evaluations
         calls = _OVERDUE_EVALUATIONS * (1 if problem.has_gradient else problem.inputs.size * 10)
         problem.overdue_work = order.work + max(_OVERDUE_WORK, calls * problem.cost)
+        if self._starts_gently and order.work < FIRST_WORK:
+            # A whole descent in the first round would leave a callback no later best to see.
+            problem.overdue_work = order.work
         problem.target, problem.best_value = order.target, order.best_value
         constraints.least_violation = math.inf
         problem.batch.size, problem.batch.rows_read, problem.batch.independent = 0, 0, False
