@@ -164,7 +164,7 @@ class CompiledFunction:
                 1e-5 * (np.abs(inputs) + 1e-3) * random.normal(size=inputs.size) * (box.step == 0)
             )
             rise = call(self.native, inputs + step)[0] - call(self.native, inputs - step)[0]
-            foreseen = call(self.native, inputs, jacobian=True)[1] @ (2 * step)  # type: ignore[operator]
+            foreseen = call(self.native, inputs, jacobian=True)[1] @ (2 * step)
             wrong += bool(np.linalg.norm(rise - foreseen) > 0.05 * np.linalg.norm(rise))
         if 2 * wrong > _COMPARED:
             raise NotCompilable("the result of its loop has no usable derivative", self.place)

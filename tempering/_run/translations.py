@@ -92,8 +92,8 @@ def of_vector(
         return real_value(returned[0] if jac is True else returned)
 
     value = tracer.traced(function, (vector(), *args), finish=finish)
-    if callable(jac) and not getattr(jac, "__module__", "").startswith("scipy"):
-        tracer.traced(jac, (vector(), *args))  # It is not needed, but its effects would be missed.
+    if callable(jac):
+        tracer.check_effects(jac, (vector(), *args))
     parts = [part for each in constraints for part in _sides(each, vector(), tracer)]
     limits = [(tracer.traced(excess, (vector(),)), sign) for excess, sign in parts]
 
@@ -147,7 +147,7 @@ def compiled_curve(
         arguments = (xdata, *(tracer.argument(*each) for each in spec.parameters.items()))
         value = tracer.traced(model, arguments, finish=per_row)
         if callable(jac):
-            tracer.traced(jac, arguments)  # It is not needed, but its effects would be missed.
+            tracer.check_effects(jac, arguments)
 
         def residuals(point: Floats) -> Floats:
             away = per_row(counted(xdata, *point)) - ydata.ravel()

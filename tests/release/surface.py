@@ -3,12 +3,14 @@
 A description maps each subject (a function, a command, a route) to its entries (arguments, flags,
 fields), and each entry to its traits. It names no private module and no schema component.
 
-`python -m tests.release.surface` writes `surface.yaml`. Run it only when a release is made.
+`python -m tests.release.surface N` writes `surface-N.yaml`. Run it only on the code of a release.
 """
 
 import dataclasses
+import importlib
 import inspect
 import operator
+import sys
 from collections import defaultdict
 from enum import Enum
 from pathlib import Path
@@ -23,22 +25,31 @@ from tempering_api.app import create_app
 from tempering_api.commands import app
 from tempering_services import Service
 
-RECORD = Path(__file__).with_name("surface.yaml")
+RECORDS = {number: Path(__file__).with_name(f"surface-{number}.yaml") for number in (1, 2)}
 HEADING = "# The released interface, written by surface.py. Equal subjects share one heading.\n"
 SEPARATOR = " | "
+ADAPTERS = {
+    "dimod": "TemperingSampler",
+    "optuna": "TemperingSampler",
+    "ray_tune": "TemperingSearch",
+    "sklearn": "TemperingSearchCV",
+}
 
 LOWER_LIMITS = ("minimum", "exclusiveMinimum", "minItems")
 UPPER_LIMITS = ("maximum", "exclusiveMaximum", "maxItems", "maxLength", "maxProperties")
 
 
 def describe():
-    return dict([*python_names(), *commands(), *routes()])
+    return dict([*python_names(), *adapters(), *commands(), *routes()])
 
 
 def python_names():
     yield "tempering", {name: {} for name in tempering.__all__ if hasattr(tempering, name)}
-    yield "solve()", arguments(tempering.solve)
-    yield "minimize()", arguments(tempering.minimize)
+    for name in filter(lambda name: name.islower(), tempering.__all__):
+        yield f"{name}()", arguments(getattr(tempering, name))
+    for name, member in vars(tempering.Result).items():
+        if inspect.isfunction(member) and not name.startswith(("_", "model_")):
+            yield f"Result.{name}()", arguments(member)
     yield "Spec", fields(tempering.Spec.model_json_schema(), is_input=True)
     yield "Result", fields(tempering.Result.model_json_schema())
     for error in (tempering.SpecError("field", "cause"), tempering.ServerError("message")):
@@ -55,6 +66,12 @@ def python_names():
     yield "Event", {field.name: {} for field in dataclasses.fields(event)}
     yield "Trial", fields(get_type_hints(job.tell)["return"].model_json_schema())
     yield "Diagnostics", fields(get_type_hints(job.diagnostics)["return"].model_json_schema())
+
+
+def adapters():
+    for module, name in ADAPTERS.items():
+        adapter = getattr(importlib.import_module(f"tempering.integrations.{module}"), name)
+        yield f"{module}.{name}()", arguments(adapter)
 
 
 def attributes(instance):
@@ -87,14 +104,18 @@ def arguments(function):
 def plain(value):
     if isinstance(value, Enum):
         return value.value
+    if isinstance(value, float) and value != value:
+        return "nan"
     return list(value) if isinstance(value, tuple) else value
 
 
 def commands():
-    program = typer.main.get_command(app)
-    yield "command tempering", flags(program)
-    for name, command in program.commands.items():
-        yield f"command tempering {name}", flags(command)
+    waiting = [("command tempering", typer.main.get_command(app))]
+    for words, command in waiting:
+        yield words, flags(command)
+        waiting += [
+            (f"{words} {n}", inner) for n, inner in getattr(command, "commands", {}).items()
+        ]
 
 
 def flags(command):
@@ -236,18 +257,18 @@ def trait_holds(trait, old, current):
     return trait in current and current[trait] == old
 
 
-def read():
-    recorded = yaml.safe_load(RECORD.read_text())
+def read(number):
+    recorded = yaml.safe_load(RECORDS[number].read_text())
     return {name: body for names, body in recorded.items() for name in names.split(SEPARATOR)}
 
 
-def write():
+def write(number):
     subjects = defaultdict(list)
     for subject, entries in describe().items():
         lines = [f"  {inline(name)}: {inline(traits)}\n" for name, traits in entries.items()]
         subjects["".join(lines) or "  {}\n"].append(subject)
     sections = ["? " + " |\n  ".join(names) + "\n:\n" + body for body, names in subjects.items()]
-    RECORD.write_text("\n".join([HEADING, *sections]))
+    RECORDS[number].write_text("\n".join([HEADING, *sections]))
 
 
 def inline(value):
@@ -255,4 +276,4 @@ def inline(value):
 
 
 if __name__ == "__main__":
-    write()
+    write(int(sys.argv[1]))

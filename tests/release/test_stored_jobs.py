@@ -55,7 +55,8 @@ def servers(tmp_path_factory):
 
 
 def assert_served_whole(server, folder, result):
-    served = httpx.get(f"{server.url}/v1/jobs/{result['id']}", **PLAIN).json()
+    headers = {"Authorization": f"Bearer {server.token}"}
+    served = httpx.get(f"{server.url}/v1/jobs/{result['id']}", headers=headers, **PLAIN).json()
     assert restricted(served, result) == result
     with server.client() as client:
         job = client.job(result["id"])

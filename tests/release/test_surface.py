@@ -13,7 +13,7 @@ JOB = "GET /v1/jobs/{id} 200 application/json"
 
 @pytest.fixture(scope="module")
 def released():
-    return surface.read()
+    return surface.read(1)
 
 
 def changed(released, subject, entry, traits):
@@ -26,9 +26,11 @@ def changed(released, subject, entry, traits):
     return current
 
 
-def test_everything_that_the_release_offered_is_still_offered(released):
+def test_everything_that_the_releases_offered_is_still_offered(released):
+    current = surface.describe()
+    assert surface.breaks(surface.read(2), current) == []
     # `auto` gives the same answer as Ray, and takes Ray wherever a program could depend on it.
-    (change,) = surface.breaks(released, surface.describe())
+    (change,) = surface.breaks(released, current)
     assert change == f"{RUN}: --engine had default 'ray', which is now 'auto'"
 
 

@@ -2,16 +2,30 @@
 
 import dis
 from functools import lru_cache
+from itertools import takewhile
 from types import CodeType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 _JUMPS = {*dis.hasjrel, *dis.hasjabs}
+_IDLE_IN_HANDLER = (
+    "LOAD",
+    "PUSH",
+    "POP",
+    "CHECK",
+    "BUILD_TUPLE",
+    "SWAP",
+    "UNARY",
+    "NOT_TAKEN",
+    "CALL",
+    "PRECALL",
+)
+_NOT_FINITE, _THEIR_SOURCES = {"inf", "-inf", "nan"}, {"np", "numpy", "math", "float"}
 
 
 class Instruction(NamedTuple):
     name: str
     number: int
-    value: object
+    value: Any
     """What the number stands for. A jump has the index of its target."""
     text: str
     line: int
@@ -43,6 +57,7 @@ def listing_of(code: CodeType) -> Listing:
         for entry in dis.Bytecode(code).exception_entries  # type: ignore[attr-defined]
         if raw[first := index_of[entry.target]].opname == "PUSH_EXC_INFO"
         and raw[first + 1].opname != "WITH_EXCEPT_START"
+        and not _only_fails(raw[first:])
     ]
     instructions, line, loops = [], code.co_firstlineno, {}
     for index, each in enumerate(raw):
@@ -58,3 +73,14 @@ def listing_of(code: CodeType) -> Listing:
     for head in sorted(loops, reverse=True):
         loops[head] = max(last for first, last in loops.items() if head <= first <= loops[head])
     return Listing(instructions, loops)
+
+
+def _only_fails(handler: list[dis.Instruction]) -> bool:
+    """Whether the one `except` just returns infinity or NaN, and so fails as raising does."""
+    body = list(takewhile(lambda each: each.opname not in ("RETURN_VALUE", "RERAISE"), handler))
+    loaded = [each.argval for each in body if each.opname.startswith("LOAD")]
+    values = [each for each in loaded if not str(each).endswith(("Error", "Exception", "Warning"))]
+    is_idle = all(each.opname.startswith(_IDLE_IN_HANDLER) for each in body)
+    after = [each.opname for each in handler[len(body) + 1 :][:1]]
+    is_failure = bool({*values} & _NOT_FINITE) and {*values} <= _NOT_FINITE | _THEIR_SOURCES
+    return is_idle and is_failure and after in (["RERAISE"], ["COPY"])

@@ -3,7 +3,6 @@
 import copy
 import functools
 import logging
-import sys
 import warnings
 from collections import deque
 from collections.abc import Hashable
@@ -40,7 +39,7 @@ def new_trace(drops_effects: bool) -> Trace:
 
 def call(trace: Trace, function: Any, /, *args: Any, **keywords: Any) -> Any:
     function, args, keywords = unwrapped(trace, function, args, keywords)
-    if isinstance(function, FunctionType) and _is_followed(function):
+    if libraries.is_followed(function):
         return run_function(trace, function, args, keywords)
     if isinstance(function, Method):
         return python_rules.array_method(trace, *function, *args, **keywords)
@@ -66,11 +65,8 @@ def call(trace: Trace, function: Any, /, *args: Any, **keywords: Any) -> Any:
         return out
     if isinstance(owner, np.ndarray) and name == "fill":
         return set_item(trace, owner, ..., *args)
-    if (
-        not trace.holds_symbols((args, keywords))
-        and libraries.is_pure(function)
-        and "key" not in keywords
-    ):
+    is_concrete = not trace.holds_symbols((args, keywords)) and libraries.is_plain((args, keywords))
+    if is_concrete and libraries.is_pure(function):
         return trace.counted(libraries.call_library(trace, function, args, keywords))
     if isinstance(owner, np.ndarray) or (
         libraries.is_pandas(owner) and libraries.is_pure(function)
@@ -88,7 +84,7 @@ def unwrapped(
         if isinstance(function, functools.partial):
             args, keywords = (*function.args, *args), function.keywords | keywords
             function = function.func
-        elif isinstance(function, MethodType) and _is_followed(function.__func__):
+        elif isinstance(function, MethodType) and libraries.is_followed(function.__func__):
             function, args = function.__func__, (trace.outside(function.__self__), *args)
         elif isinstance(function, functools._lru_cache_wrapper):
             trace.effect("fills a cache")
@@ -105,18 +101,6 @@ def unwrapped(
             return function, args, keywords
 
 
-def _is_followed(function: Any) -> bool:
-    """The user's own code is followed, and so is that of any package that has no rules here."""
-    package = (getattr(function, "__module__", None) or "").partition(".")[0]
-    is_library = package in ("numpy", "scipy", "pandas", "torch", "jax", "tqdm")
-    is_standard = package in sys.stdlib_module_names and package != "dataclasses"
-    return (
-        isinstance(function, FunctionType)
-        and not (is_library or is_standard)
-        and function is not libraries.nothing
-    )
-
-
 def _name_of(function: Any) -> str:
     return str(getattr(function, "__name__", type(function).__name__))
 
@@ -126,10 +110,10 @@ def _instance(trace: Trace, kind: type, args: tuple[Any, ...], keywords: dict[st
         return BaseException.__new__(kind) if not issubclass(kind, Exception) else Exception()
     if issubclass(kind, tuple) and hasattr(kind, "_fields"):
         return kind(*args, **keywords)
-    if kind.__new__ is not object.__new__ or hasattr(kind, "__del__"):  # type: ignore[comparison-overlap]
+    if kind.__new__ is not object.__new__ or hasattr(kind, "__del__"):
         raise NotCompilable(f"it makes a {kind.__name__}, which may have effects")
     instance = trace.own(object.__new__(kind))
-    if isinstance(start := kind.__init__, FunctionType):  # type: ignore[misc]
+    if isinstance(start := kind.__init__, FunctionType):
         run_function(trace, start, (instance, *args), keywords)
     return instance
 
@@ -145,8 +129,8 @@ def _of_python(trace: Trace, function: Any, args: tuple[Any, ...], keywords: dic
             if libraries.is_plain(args) and not trace.holds_symbols(args)
             else "..."
         )
-    if isinstance(function, Hashable) and function in python_rules.ALWAYS:
-        return python_rules.ALWAYS[function](trace, *args, **keywords)
+    if isinstance(function, Hashable) and (rule := python_rules.ALWAYS.get(function)):
+        return rule(trace, *args, **keywords)
     if any(function is each for each in _SILENCING):
         return libraries.NO_CONTEXT
     if function is logging.getLogger and trace.drops_effects:
@@ -184,6 +168,13 @@ def _arrays() -> Any:
     return arrays
 
 
+def _is_piecewise_polynomial(function: Any) -> bool:
+    from scipy.interpolate import PPoly
+
+    is_linear = getattr(function, "_kind", None) == "linear"
+    return is_linear or (isinstance(function, PPoly) and function.extrapolate is True)
+
+
 def _by_rule(
     trace: Trace, function: Any, name: str, args: tuple[Any, ...], keywords: dict[str, Any]
 ) -> Any:
@@ -201,6 +192,8 @@ def _by_rule(
         return call(trace, _arrays().OF_UFUNCS[name], owner, *args, **keywords)
     if function is np.poly1d:
         return functools.partial(np.polyval, *args)
+    if module.startswith("scipy.interpolate") and _is_piecewise_polynomial(function):
+        return call(trace, _arrays().interpolated, function, *args)
     if isinstance(function, np.poly1d):
         return call(trace, np.polyval, function.coeffs, *args)
     known = {"builtins": scalars.BUILT_IN, "math": scalars.MATH}.get(package, {})
@@ -216,6 +209,8 @@ def _by_rule(
         if name in _arrays().ARRAYS:
             return call(trace, _arrays().ARRAYS[name], *args, **keywords)
     called = f"{package}'s `{_name_of(function)}`" if package != "builtins" else f"`{name}`"
+    if libraries.is_pure(function) and not trace.holds_symbols((args, keywords)):
+        libraries.call_library(trace, function, args, keywords)  # This names what it cannot take.
     if libraries.is_pure(function) or package == "scipy":
         raise NotCompilable(f"it calls {called} on numbers that depend on the parameters")
     raise NotCompilable(f"it calls {called}, which formulas lack and which may have effects")

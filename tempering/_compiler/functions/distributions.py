@@ -34,8 +34,8 @@ def distribution_call(
         )
     method, kind = function.__name__, type(owner).__name__
     if kind.startswith("multivariate_normal") and method in ("pdf", "logpdf"):
-        given = (owner.mean, owner.cov) if kind.endswith("frozen") else ()
-        return trace.call(distributions.multivariate_normal, method, *args, *given, **keywords)
+        held = (owner.mean, owner.cov) if kind.endswith("frozen") else ()
+        return trace.call(distributions.multivariate_normal, method, *args, *held, **keywords)
     if hasattr(owner, "dist"):
         owner, args, keywords = owner.dist, (*args, *owner.args), keywords | owner.kwds
     name = getattr(owner, "name", kind)

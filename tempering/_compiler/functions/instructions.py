@@ -1,5 +1,6 @@
 """What each instruction of Python's bytecode does to a branch, in Python 3.11 to 3.14."""
 
+import builtins
 import importlib
 import sys
 from collections.abc import Callable
@@ -33,8 +34,8 @@ class Branch:
     path: Path
     line: int = 0
 
-    def copy(self, **changes: Any) -> "Branch":
-        return replace(self, **{"stack": [*self.stack], "variables": {**self.variables}} | changes)
+    def copy(self) -> "Branch":
+        return replace(self, stack=[*self.stack], variables={**self.variables})
 
     def pop(self, count: int) -> list[Any]:
         popped = self.stack[len(self.stack) - count :]
@@ -202,7 +203,7 @@ def _store_shared(scope: Scope, branch: Branch, instruction: Any) -> None:
 def _load_global(scope: Scope, branch: Branch, instruction: Any) -> None:
     trace, names, name = scope.trace, scope.function.__globals__, instruction.value
     trace.globals_read.add((id(names), name))
-    value = names.get(name, scope.function.__builtins__.get(name, UNBOUND))
+    value = names.get(name, getattr(builtins, name, UNBOUND))
     if (value := trace.shadowed.get((id(names), name), value)) is UNBOUND:
         raise NameError(name)
     branch.stack += [*[_NULL] * (instruction.number & 1), trace.outside(value)]
@@ -368,7 +369,7 @@ def _forked(branch: Branch, condition: Symbol | bool) -> tuple[Branch | None, Br
     if isinstance(condition, Symbol):
         opposite, path = apply("not", condition), branch.path
         if not (path.knows(condition) or path.knows(opposite)):
-            return branch.copy(path=path.given(condition)), replace(
+            return replace(branch.copy(), path=path.given(condition)), replace(
                 branch, path=path.given(opposite)
             )
         condition = path.knows(condition)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tempering._compiler.functions.libraries import is_own_class, is_pandas, owner_of
+from tempering._compiler.functions.libraries import is_followed, is_own_class, is_pandas, owner_of
 from tempering._compiler.functions.trace import Trace
 
 # Only so many of the things that a callback can reach are looked at. It is compared with the
@@ -54,7 +54,7 @@ def _assigns_what_was_read(function: FunctionType, trace: Trace) -> bool:
 
 def _reached_from(thing: Any) -> list[Any]:
     if isinstance(thing, FunctionType):
-        if not is_own_class(thing):  # type: ignore[arg-type]
+        if not is_followed(thing):
             return []
         named = (each.argval for each in _instructions(thing.__code__) if "GLOBAL" in each.opname)
         found = [thing.__globals__.get(name) for name in named]

@@ -4,7 +4,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from enum import Enum
-from types import BuiltinFunctionType, MethodType, ModuleType
+from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from tempering._compiler.functions.trace import Trace
 NO_CONTEXT = object()
 """Stands for a context that only silences warnings."""
 
+_KNOWN = ("numpy", "scipy", "pandas", "torch", "jax", "jaxlib")
 _PURE_MODULES = (
     *("math", "cmath", "_operator", "fractions", "numpy", "scipy.special", "scipy.linalg"),
     *("scipy.constants", "scipy.fft", "scipy.interpolate", "scipy.spatial", "scipy.stats._dist"),
@@ -76,8 +77,16 @@ def package_of(function: Any) -> str:
 def is_own_class(kind: type) -> bool:
     """Whether a class is the user's, whose methods are followed, and not a library's."""
     package = kind.__module__.partition(".")[0]
-    known = ("numpy", "scipy", "pandas", "tempering", "torch", "jax", "jaxlib")
-    return package not in known and package not in sys.stdlib_module_names
+    return package not in (*_KNOWN, "tempering") and package not in sys.stdlib_module_names
+
+
+def is_followed(function: Any) -> bool:
+    """The user's own code is followed, and so is that of any package that has no rules here."""
+    if not isinstance(function, FunctionType) or function is nothing:
+        return False
+    # A wrapper may claim the module of the function that it wraps, but its globals are its own.
+    package = function.__globals__.get("__name__", "").partition(".")[0]
+    return package not in (*_KNOWN, "tqdm") and package not in sys.stdlib_module_names
 
 
 def is_pandas(value: Any) -> bool:
@@ -97,7 +106,7 @@ def is_plain(value: Any) -> bool:
     if isinstance(value, slice):
         return is_plain((value.start, value.stop, value.step))
     if isinstance(value, type):
-        return issubclass(value, _SCALARS) and not is_own_class(value)
+        return not is_own_class(value)
     module = type(value).__module__
     is_of_library = module.startswith((*_PURE_MODULES, "scipy.sparse")) and "random" not in module
     return is_pandas(value) or (is_of_library and not isinstance(value, Iterator))

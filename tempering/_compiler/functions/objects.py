@@ -2,6 +2,7 @@
 
 import inspect
 from collections import OrderedDict
+from collections.abc import MappingView
 from functools import partial
 from types import FunctionType, MappingProxyType, MemberDescriptorType, ModuleType
 from typing import Any, NamedTuple
@@ -24,7 +25,6 @@ from tempering._compiler.functions.symbols import Symbol, apply, constant
 from tempering._compiler.functions.trace import UNBOUND, Choice, Cursor, Trace
 
 _MAPPINGS = (dict, OrderedDict, MappingProxyType)
-_VIEWS_OF_MAPPINGS = (type({}.keys()), type({}.values()), type({}.items()))
 _LAYOUT = ("shape", "ndim", "size", "dtype", "T", "mT", "itemsize")
 # An index that depends on the parameters is compared with every place, so tables are kept short.
 _LONGEST_TABLE = 10_000
@@ -207,9 +207,7 @@ def cursor(trace: Trace, thing: Any) -> Cursor:
         return Cursor(trace.items(thing))
     if method := _special_method(thing, "__iter__"):
         return cursor(trace, trace.call(method, thing))
-    if isinstance(
-        thing, (dict, MappingProxyType, set, frozenset, *_VIEWS_OF_MAPPINGS)
-    ) or is_pandas(thing):
+    if isinstance(thing, (dict, MappingProxyType, set, frozenset, MappingView)) or is_pandas(thing):
         return Cursor(list(thing))
     if isinstance(thing, Selection):
         trace.symbol(thing)

@@ -20,7 +20,11 @@ _NAMES = {
     **{">>": "rshift", "<": "lt", "<=": "le", "==": "eq", "!=": "ne", ">": "gt", ">=": "ge"},
 }
 SIGNS = {name: sign for sign, name in _NAMES.items()}
-_UNARY = {"negative": operator.neg, "positive": operator.pos, "invert": operator.invert}
+_UNARY: dict[str, Any] = {
+    "negative": operator.neg,
+    "positive": operator.pos,
+    "invert": operator.invert,
+}
 _LOGICAL = {"&": "and", "|": "or", "^": "!="}
 _PYTHON_NUMBERS = (int, float, np.float64, bool)
 
@@ -43,6 +47,8 @@ def binary(trace: Trace, sign: str, left: Any, right: Any) -> Any:
     function = getattr(operator, f"__{_NAMES[sign]}__")
     if type(left) in _PYTHON_NUMBERS and type(right) in _PYTHON_NUMBERS:
         return function(left, right)
+    if isinstance(left, type) and isinstance(right, type) and sign in ("==", "!="):
+        return (left is right) == (sign == "==")
     for mine, theirs, prefix in ((left, right, ""), (right, left, "r")):
         method = getattr(type(mine), f"__{prefix}{_NAMES[sign]}__", None)
         if is_own_class(type(mine)) and isinstance(method, FunctionType):

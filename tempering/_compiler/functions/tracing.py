@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from types import FunctionType
 from typing import Any
 
 from tempering._compiler.errors import NotCompilable
 from tempering._compiler.functions.calls import new_trace, unwrapped
 from tempering._compiler.functions.interference import may_interfere
 from tempering._compiler.functions.interpreter import AlwaysRaises, run_function
+from tempering._compiler.functions.libraries import is_followed
 from tempering._compiler.functions.operators import either
 from tempering._compiler.functions.symbols import Symbol, apply, parameter
 from tempering._compiler.functions.text import Formulas, written
@@ -26,10 +26,6 @@ class Tracer:
     def work(self) -> float:
         """Rough nanoseconds for one real call of all that was traced."""
         return self._trace.work
-
-    @property
-    def raises(self) -> bool:
-        return bool(self._trace.failures)
 
     def vector(self, names: Sequence[str]) -> Any:
         """Parameters as the one array that a function in SciPy's style takes."""
@@ -63,9 +59,7 @@ class Tracer:
 
         try:
             plain, given, named = unwrapped(trace, function, tuple(args), keywords or {})
-            if isinstance(plain, FunctionType) and not (plain.__module__ or "").startswith(
-                ("numpy", "scipy")
-            ):
+            if is_followed(plain):
                 value = run_function(trace, plain, given, named, finished)
             else:
                 value = finished(trace.call(plain, *given, **named))
@@ -81,6 +75,14 @@ class Tracer:
             raise NotCompilable(cause, place_of(function)) from None
         fails = either([True if each is None else each for each in trace.failures[failures:]])
         return apply("where", fails, math.nan, symbol) if isinstance(fails, Symbol) else symbol
+
+    def check_effects(self, function: Any, args: Sequence[Any]) -> None:
+        """For a function that a formula makes needless, but whose effects would be missed."""
+        if (
+            is_followed(unwrapped(self._trace, function, (), {})[0])
+            and not self._trace.drops_effects
+        ):
+            self.traced(function, args)
 
     def is_changed_by(self, callback: Any) -> bool:
         return may_interfere(callback, self._trace)

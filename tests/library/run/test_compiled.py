@@ -151,6 +151,36 @@ def test_insisting_on_what_cannot_be_compiled_names_the_line():
         tempering.minimize(draws_from_numpy, BOX, compile=True)
 
 
+def test_a_handler_that_only_fails_the_evaluation_is_no_obstacle():
+    def guarded(x):
+        try:
+            return bowl(x) + math.sqrt(x[0])
+        except (ValueError, OverflowError):
+            return np.inf
+
+    def also_reports(x):
+        try:
+            return bowl(x) + math.sqrt(x[0])
+        except OverflowError:
+            return float("inf")
+        except ValueError:
+            return print(x)
+
+    assert tempering.minimize(guarded, BOX, **BRIEF).compiled
+    assert "`try`" in tempering.minimize(also_reports, [(1, 2)], **BRIEF).not_compiled
+
+
+def test_a_wrapper_that_borrows_a_librarys_name_keeps_its_effects():
+    calls = []
+
+    @functools.wraps(optimize.rosen)
+    def counted(x):
+        calls.append(1)
+        return optimize.rosen(x)
+
+    assert tempering.minimize(counted, BOX, **BRIEF).nfev == len(calls) == 600
+
+
 def weighted(x):
     return np.sum((x - WEIGHT) ** 2)
 

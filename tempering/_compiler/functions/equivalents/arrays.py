@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from tempering._compiler.functions.equivalents.matrices import MATRICES
+
 
 def mean(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
     count = np.size(a) if axis is None else np.prod(np.array(np.shape(a))[np.ravel(axis)])
@@ -54,7 +56,7 @@ def polyval(p: Any, x: Any) -> Any:
 def _series(recurrence: Any) -> Any:
     def evaluate(x: Any, c: Any) -> Any:
         x = np.asarray(x)
-        before, now, total = 0.0, np.ones(np.shape(x)), 0.0
+        before, now, total = np.zeros(np.shape(x)), np.ones(np.shape(x)), 0.0
         for degree, coefficient in enumerate(c):
             total = total + coefficient * now
             before, now = now, recurrence(degree, x, now, before)
@@ -70,7 +72,7 @@ def diff(a: Any, n: int = 1, axis: int = -1) -> Any:
     return np.moveaxis(a, 0, axis)
 
 
-def trapezoid(y: Any, x: Any = None, dx: float = 1.0, axis: int = -1) -> Any:
+def trapezoid(y: Any, x: Any = None, dx: Any = 1.0, axis: int = -1) -> Any:
     y = np.moveaxis(np.asarray(y), axis, -1)
     if x is not None:
         dx = np.diff(np.moveaxis(x, axis, -1) if np.ndim(x) > 1 else x)
@@ -162,13 +164,31 @@ def _outer(function: Any, a: Any, b: Any) -> Any:
     return function(np.reshape(a, np.shape(a) + (1,) * np.ndim(b)), b)
 
 
+def interpolated(interpolant: Any, x: Any) -> Any:
+    """A linear `interp1d`, or a spline such as `CubicSpline`, through one value at each point."""
+    knots = interpolant.x
+    if type(interpolant).__name__ == "interp1d":
+        ends = interpolant(knots[[0, 1, -2, -1]])
+        inside = np.interp(x, knots, interpolant(knots))
+        if isinstance(interpolant.fill_value, str):
+            below = ends[0] + (x - knots[0]) * (ends[1] - ends[0]) / (knots[1] - knots[0])
+            above = ends[3] + (x - knots[-1]) * (ends[3] - ends[2]) / (knots[-1] - knots[-2])
+        else:
+            below, above = np.broadcast_to(interpolant.fill_value, 2)
+        return np.where(x < knots[0], below, np.where(x > knots[-1], above, inside))
+    numbers = np.arange(len(knots))
+    piece = np.minimum(np.floor(np.interp(x, knots, numbers)), len(knots) - 2)
+    powers = [np.interp(piece, numbers[:-1], row) for row in interpolant.c]
+    return np.polyval(powers, x - np.interp(piece, numbers, knots))
+
+
 def vectorized(function: Any, *args: Any) -> Any:
     columns = np.broadcast_arrays(*args) if args[1:] else [np.asarray(args[0])]
     rows = zip(*[np.ravel(column) for column in columns], strict=True)
     return np.reshape([function(*row) for row in rows], np.shape(columns[0]))
 
 
-OF_UFUNCS = {
+OF_UFUNCS: dict[str, Any] = {
     "outer": _outer,
     "reduce": lambda function, a, axis=0: {
         np.add: np.sum,
@@ -184,6 +204,10 @@ ARRAYS: dict[str, Any] = {
     **{each.__name__: each for each in (mean, var, average, norm, clip, polyval, diff, trapezoid)},
     **{each.__name__: each for each in (cumprod, convolve, cross, einsum, piecewise, select, sort)},
     **{each.__name__: each for each in (nan_to_num, median, softmax, log_ndtr, rosen)},
+    **MATRICES,
+    "apply_along_axis": lambda function, axis, a: np.array(
+        [function(line) for line in (a if axis % 2 else np.transpose(a))]
+    ),
     "polynomial.polyval": lambda x, c: np.polyval(c[::-1], x),
     "chebval": _series(lambda n, x, now, before: (2 if n else 1) * x * now - before),
     "legval": _series(lambda n, x, now, before: ((2 * n + 1) * x * now - n * before) / (n + 1)),
@@ -197,11 +221,6 @@ ARRAYS: dict[str, Any] = {
     "outer": lambda a, b: np.ravel(a)[:, None] * np.ravel(b),
     "inner": lambda a, b: np.dot(a, np.transpose(b)),
     "vdot": lambda a, b: np.sum(np.conj(np.ravel(a)) * np.ravel(b)),
-    "solve": lambda a, b, **_: np.linalg.inv(a) @ b,
-    "cho_solve": lambda factor, b, **_: _scipy_linalg().cho_solve(factor, np.eye(len(b))) @ b,
-    "solve_triangular": lambda a, b, **more: (
-        _scipy_linalg().solve_triangular(a, np.eye(len(b)), **more) @ b
-    ),
     "cdist": lambda XA, XB: np.linalg.norm(np.asarray(XA)[:, None] - np.asarray(XB), axis=-1),
     "euclidean": lambda u, v: np.linalg.norm(np.subtract(u, v)),
     "linspace": lambda start, stop, num=50: start + (stop - start) * np.linspace(0, 1, num),
@@ -247,9 +266,3 @@ ARRAYS: dict[str, Any] = {
     "iv": lambda v, z: {0: special.i0, 1: special.i1}[v](z),
     "kv": lambda v, z: {0: special.k0, 1: special.k1}[v](z),
 }
-
-
-def _scipy_linalg() -> Any:
-    import scipy.linalg
-
-    return scipy.linalg

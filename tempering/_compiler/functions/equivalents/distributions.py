@@ -103,10 +103,9 @@ def evaluate(name: str, method: str, x: Any, shapes: Any, loc: Any, scale: Any) 
 
 
 def multivariate_normal(method: str, x: Any, mean: Any = None, cov: Any = 1) -> Any:
-    """The covariance may not depend on the parameters."""
     away = np.asarray(x) if mean is None else np.subtract(x, mean)
     size = np.shape(away)[-1]
     cov = cov if np.ndim(cov) == 2 else np.eye(size) * cov
-    squares = np.sum((away @ np.linalg.inv(np.linalg.cholesky(cov)).T) ** 2, axis=-1)
+    squares = np.sum((away @ np.linalg.inv(cov)) * away, axis=-1)
     found = -squares / 2 - np.linalg.slogdet(cov)[1] / 2 - size * _LOG_ROOT_TWO_PI
     return found if method == "logpdf" else np.exp(found)

@@ -26,7 +26,7 @@ def _all(values: Any) -> Any:
 
 
 def _reduce(function: Any, values: Any, *start: Any) -> Any:
-    total, *others = *start, *values
+    total, *others = [*start, *values]
     for other in others:
         total = function(total, other)
     return total
@@ -36,11 +36,7 @@ def _round(number: Any, ndigits: int | None = None) -> Any:
     return int(np.rint(number)) if ndigits is None else np.round(number, ndigits)
 
 
-def _next(items: Any, *default: Any) -> Any:
-    return [*items, *default][0]
-
-
-BUILT_IN = {
+BUILT_IN: dict[str, Any] = {
     "max": lambda *values, key=None: _extreme(1, values, key),
     "min": lambda *values, key=None: _extreme(-1, values, key),
     "abs": lambda number: np.abs(number),
@@ -56,7 +52,7 @@ BUILT_IN = {
 }
 """`sum`, `float` and the others that need to see symbols are in `python_rules`."""
 
-MATH = {
+MATH: dict[str, Any] = {
     "log": lambda x, base=None: np.log(x) if base is None else np.log(x) / np.log(base),
     "floor": lambda x: int(np.floor(x)),
     "ceil": lambda x: int(np.ceil(x)),

@@ -1,4 +1,4 @@
-"""What every move over a box must do."""
+"""What every move over a box must do, beyond the contract of all algorithms."""
 
 import math
 
@@ -69,14 +69,6 @@ def test_maximizing_climbs_and_reports_in_the_users_sign(rung):
     rung = rung | {"floor": 7} if "floor" in rung else rung
     spec = bowl(rung, "7 - sum((x - 1.5)**2)", direction="maximize")
     assert 6.95 < tempering.solve(spec).best.value <= 7 + 1e-14
-
-
-@each_rung
-def test_the_same_seed_gives_the_same_bits_and_another_seed_does_not(rung):
-    first, again, other = (
-        tempering.solve(bowl(rung, seed=seed, stop={"evaluations": 2})) for seed in (1, 1, 2)
-    )
-    assert first.best == again.best != other.best
 
 
 @each_rung
