@@ -10,7 +10,20 @@ LONGEST_SUGGESTED = 100
 
 
 class SpecError(ValueError):
-    """A spec that cannot run. The message names the field and the cause."""
+    """A spec that cannot run. The message names the field and the cause.
+
+    Attributes:
+        field: Where the fault is, such as `parameters.x.high`. It may be empty.
+        cause: What is wrong there.
+
+    Example:
+        >>> import tempering
+        >>> try:
+        ...     tempering.solve({"parameters": {"x": {}}, "objective": {"expression": "x + y"}})
+        ... except tempering.SpecError as error:
+        ...     print(error.field)
+        objective.expression
+    """
 
     def __init__(self, field: str, cause: str) -> None:
         self.field = _printable(field, LONGEST_FIELD)

@@ -1,6 +1,6 @@
 """How each style of function is traced: that of a spec, of SciPy's optimizers, and of emcee."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +11,8 @@ from tempering._core.native import Floats
 from tempering._objectives.checking import load_spec
 from tempering._objectives.kinds import kind_of
 from tempering._objectives.user_code.values import real_value
-from tempering._run.compiled import CompiledFunction, Translation, compiled_function
+from tempering._run.comparison import CompiledFunction, Translation
+from tempering._run.compiled import compiled_function
 from tempering._spec import Spec, SpecError
 from tempering._spec.space import Space
 
@@ -46,6 +47,22 @@ def compiled_objective(spec: Spec, function: Any = None, callback: Any = None) -
                 f"it cannot be loaded here: {error}", spec.objective.python
             ) from None
     return compiled_function(spec, function, partial(_of_keywords, spec, function), callback)
+
+
+def as_formula(source: Any, function: Callable[..., Any]) -> Spec:
+    """A spec with a function in it as a formula, which any server can run."""
+    if not callable(function):
+        raise TypeError(f"function: must be callable, not {type(function).__name__}")
+    if isinstance(source, Mapping) and isinstance(own := source.get("objective", {}), Mapping):
+        source = {**source, "objective": {"cheap": True, **own}}
+    spec = load_spec(source, function_given=True)
+    try:
+        return compiled_function(
+            spec, function, partial(_of_keywords, spec, function), needed=True
+        ).spec
+    except NotCompilable as refusal:
+        advice = "Only a formula can be sent; name other code in `objective.python`"
+        raise SpecError("function", f"{refusal}. {advice}") from None
 
 
 def _of_keywords(spec: Spec, function: Callable[..., Any], tracer: "Tracer") -> Translation:

@@ -214,7 +214,18 @@ class Sample(Section):
 
 
 class Spec(Section):
-    """One search."""
+    """One job: its `parameters`, its `objective`, and when it stops.
+
+    Wherever a spec is taken, a dictionary or a file with the same fields will do. Each field has
+    its description in `Spec.model_fields`. Making a `Spec` checks each field by itself, and raises
+    Pydantic's `ValidationError`; how the fields fit together is checked when the job is run.
+
+    Example:
+        >>> import tempering
+        >>> spec = tempering.Spec(parameters={"x": {}}, objective={"expression": "(x - 2)**2"})
+        >>> round(tempering.solve(spec).best.parameters["x"], 6)
+        2.0
+    """
 
     name: str | None = Field(None, max_length=limits.NAME_LENGTH, description="For your own use.")
     seed: int | None = Field(

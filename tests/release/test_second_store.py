@@ -65,7 +65,8 @@ def test_a_paused_job_is_served_whole_and_carries_on(server, name):
         job = client.job(before["id"])
         job.resume({"evaluations": before["evaluations"] + 20_000})
         after = job.result(timeout=300)
+        draws = after.draws() if name == "sampling" else None
     assert after.state == "succeeded" and after.evaluations > before["evaluations"]
     assert after.best.value <= before["best"]["value"] + 1e-6
-    if name == "sampling":
-        assert np.mean(after.draws()["a"]) == pytest.approx(1.8, abs=0.15)
+    if draws:
+        assert np.mean(draws["a"]) == pytest.approx(1.8, abs=0.15)

@@ -69,7 +69,7 @@ def assert_served_whole(server, folder, result):
         assert events and restricted(sent, events) == events
         rows = stored(folder, "SELECT trial FROM trials WHERE job = ? ORDER BY number", job.id)
         trials = [json.loads(text) for (text,) in rows]
-        listed = [trial.model_dump() for trial in job.trials()]
+        listed = [trial.model_dump(mode="json") for trial in job.trials()]
         for trial, old in zip(listed, trials, strict=True):
             # A trial that was handed out and never told has expired since.
             if (old["state"], trial["state"]) == ("running", "queued"):

@@ -13,7 +13,26 @@ _folder: ContextVar[str] = ContextVar("trial_folder", default="")
 
 
 def trial_folder() -> Path:
-    """The folder for what the running trial writes, such as checkpoints and its model."""
+    """The folder for what the running trial writes, such as checkpoints and its model.
+
+    Returns:
+        A folder of the trial's own. If the trial is run again after a crash, it finds there what it
+        had saved. The files of the best trials are kept, and `Result.save_files` copies them out.
+
+    Raises:
+        RuntimeError: No trial is running in this thread.
+
+    Example:
+        >>> import tempfile, tempering
+        >>> def train(rate):
+        ...     (tempering.trial_folder() / "model.txt").write_text(str(rate))
+        ...     return (rate - 0.3) ** 2
+        >>> spec = {"parameters": {"rate": {"low": 0, "high": 1}}, "stop": {"evaluations": 3}}
+        >>> result = tempering.solve(spec, function=train)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     [path.name for path in result.save_files(folder)]
+        ['model.txt']
+    """
     if not (folder := _folder.get() or os.environ.get(OUTPUT)):
         raise RuntimeError("trial_folder() is for the code of a trial, while that trial runs")
     return Path(folder)

@@ -2,7 +2,7 @@
 
 import os
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Self
 from urllib.parse import quote
 
@@ -12,6 +12,7 @@ from tempering._core.result import Result, State
 from tempering._objectives.checking import load_spec
 from tempering._run.client.connection import Connection, ServerError
 from tempering._run.client.job import Job
+from tempering._run.translations import as_formula
 from tempering._spec import Spec
 
 
@@ -42,20 +43,28 @@ class Client:
         self._connection = Connection(url, token, patience)
 
     def submit(
-        self, spec: Spec | Mapping[str, Any] | str | os.PathLike[str], *, key: str | None = None
+        self,
+        spec: Spec | Mapping[str, Any] | str | os.PathLike[str],
+        *,
+        key: str | None = None,
+        function: Callable[..., Any] | None = None,
     ) -> Job:
         """Send a spec, and return its `Job` once the server has stored it.
 
         `spec` is a `Spec`, a dictionary, or the path of a TOML, JSON or YAML file. The files that
         it names are read here and sent with it. The same spec sent twice with one `key` gives the
         first job; another spec with that key raises `ServerError`.
+
+        `function` is the objective, called with the parameters as keywords. It is compiled here
+        and sent as a formula, so the server runs no code. One that cannot be raises `SpecError`.
         """
         # There is always a key, so that trying again after a lost answer is safe.
         headers = {
             "Content-Type": "application/json",
             "Idempotency-Key": quote(key or uuid.uuid4().hex),
         }
-        content = load_spec(spec).model_dump_json(exclude_defaults=True)
+        loaded = load_spec(spec) if function is None else as_formula(spec, function)
+        content = loaded.model_dump_json(exclude_defaults=True)
         answer = self._connection.request("POST", "/v1/jobs", content=content, headers=headers)
         return self.job(answer.json()["id"])
 

@@ -45,7 +45,11 @@ class Headings:
     def __init__(self, headings: Iterable[str]) -> None:
         self._whole: dict[str, list[str]] = {}
         self._without_unit: dict[str, list[str]] = {}
+        self._typed: dict[str, list[str]] = {}
         for heading in filter(None, headings):
+            for form in {heading, without_unit(heading)} if EXPONENT.search(heading) else ():
+                plain = folded(unicodedata.normalize("NFKC", form))
+                self._typed.setdefault(plain, []).append(heading)
             self._whole.setdefault(folded(heading), []).append(heading)
             if (bare := without_unit(heading)) != heading:
                 self._without_unit.setdefault(folded(bare), []).append(heading)
@@ -59,5 +63,6 @@ class Headings:
 
     def closest(self, name: str) -> list[str]:
         """Return the name itself if it is a heading, and otherwise the headings that are alike."""
-        alike = self.alike(name)
+        # Few keyboards have `²`, so `R2` finds `R²` if it finds nothing else.
+        alike = self.alike(name) or self._typed.get(folded(name), [])
         return [name] if name in alike else alike

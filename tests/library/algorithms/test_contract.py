@@ -67,14 +67,39 @@ JOBS |= {
         lambda x: sum(map(math.erf, WEIGHTS @ x / 40)),
     ),
 }
+TIMES = np.linspace(0.5, 4, 8)
+DECAY = {
+    "parameters": {"x": {"low": 0.1, "high": 4, "shape": 2}},
+    "objective": {
+        "model": "y ~ normal(z, 1)",
+        "data": {"t": TIMES, "y": np.cos(TIMES)},
+        "ode": {"time": "t", "initial": {"z": "x[0]"}, "rates": {"z": "-x[1]*z"}},
+    },
+}
+
+
+def decay(x):
+    return np.sum((x[0] * np.exp(-x[1] * TIMES) - np.cos(TIMES)) ** 2 + np.log(2 * np.pi)) / 2
+
+
+# Equations have algorithms of their own, with the usual moves.
+OF_EQUATIONS = {"ode": (DECAY, decay), "ode-sample": (DECAY | {"sample": {}}, decay)}
+JOBS |= OF_EQUATIONS
 # Each step of the mixed-integer solver takes milliseconds.
-BUDGETS = {"l0_dual": 24, "support": 3000, "sqp": 3000, "sample": 60_000}
+BUDGETS = {
+    "l0_dual": 24,
+    "support": 3000,
+    "sqp": 3000,
+    "sample": 60_000,
+    "ode": 600,
+    "ode-sample": 4000,
+}
 each_move = pytest.mark.parametrize("move", JOBS)
 
 
 def spec_of(move, seed=1, evaluations=None):
     budget = evaluations or BUDGETS.get(
-        move, 600_000 if MOVES[move].needs == "structure" else 20_000
+        move, 600_000 if move in MOVES and MOVES[move].needs == "structure" else 20_000
     )
     return load_spec(JOBS[move][0] | {"seed": seed, "stop": {"evaluations": budget}})
 
@@ -90,9 +115,9 @@ def plain(loop):
 
 
 def test_every_move_and_every_algorithm_has_a_job_here():
-    assert JOBS.keys() == MOVES.keys()
+    assert JOBS.keys() - OF_EQUATIONS.keys() == MOVES.keys()
     specs = {move: spec_of(move) for move in JOBS}
-    assert all(any(move in rung.moves for rung in ladder_of(specs[move])) for move in JOBS)
+    assert all(any(move in rung.moves for rung in ladder_of(specs[move])) for move in MOVES)
     chosen = {next(each for each in ALGORITHMS if each.suits(spec)) for spec in specs.values()}
     assert chosen == set(ALGORITHMS)
 
@@ -104,7 +129,9 @@ def test_the_best_is_true_and_within_its_bounds_and_the_budget(move, evaluations
     result = tempering.solve(spec)
     assert 0 < result.evaluations <= spec.stop.evaluations
     (x,) = map(np.array, result.best.parameters.values())
-    assert result.best.value == pytest.approx(JOBS[move][1](x), abs=1e-7)
+    assert result.best.value == pytest.approx(
+        JOBS[move][1](x), rel=1e-6 * (move in OF_EQUATIONS), abs=1e-7
+    )
     if declared := spec.parameters.get("x") if not spec.objective.linear else None:
         assert declared.low <= x.min() and x.max() <= declared.high
         assert not declared.permutation or sorted(x) == list(range(x.size))
