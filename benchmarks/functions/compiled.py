@@ -21,7 +21,7 @@ EVALUATIONS = 50_000
 
 def seconds(function, *args, **keywords):
     """No machine code is remembered from an earlier run, so compiling is always included."""
-    machine._load_recent.cache_clear()
+    machine._assemble_recent.cache_clear()
     began = time.perf_counter()
     result = function(*args, **keywords)
     return time.perf_counter() - began, result

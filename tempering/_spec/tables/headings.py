@@ -59,10 +59,11 @@ class Headings:
         whole, bare = self._whole.get(folded(name), []), self._without_unit.get(folded(name), [])
         if name in whole:
             return whole
-        return [heading for heading in bare if is_exact(name, heading)] or whole or bare
+        exact = [heading for heading in bare if is_exact(name, heading)]
+        # Few keyboards have `²`, so `R2` finds `R²` if it finds nothing else.
+        return exact or whole or bare or self._typed.get(folded(name), [])
 
     def closest(self, name: str) -> list[str]:
         """Return the name itself if it is a heading, and otherwise the headings that are alike."""
-        # Few keyboards have `²`, so `R2` finds `R²` if it finds nothing else.
-        alike = self.alike(name) or self._typed.get(folded(name), [])
+        alike = self.alike(name)
         return [name] if name in alike else alike
