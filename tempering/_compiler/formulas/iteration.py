@@ -6,11 +6,11 @@ of its variables, and whatever its body reads that no variable changes.
 
 from dataclasses import dataclass
 
-from tempering._compiler.formulas.arrays import reached
 from tempering._compiler.formulas.errors import FormulaError
 from tempering._compiler.formulas.functions import Function
 from tempering._compiler.formulas.graph import Graph, GraphNode, broadcast
 from tempering._compiler.formulas.operations import OPERATIONS
+from tempering._compiler.ordering import in_order
 
 
 @dataclass(eq=False)
@@ -47,7 +47,7 @@ def _iteration(
     variables: tuple[GraphNode, ...], updates: tuple[GraphNode, ...], until: GraphNode
 ) -> Iteration:
     changing, body = set(variables), []
-    for node in _in_order(reached(until, *updates, through=lambda node: node not in variables)):
+    for node in in_order([until, *updates], lambda node: () if node in variables else node.args):
         if node not in variables and changing.intersection(node.args):
             if node.op not in (*OPERATIONS, "raise", "iterate"):
                 raise FormulaError("each element iterates by itself, so none can read another")
@@ -56,17 +56,6 @@ def _iteration(
     read = (until, *updates, *(arg for node in body for arg in node.args))
     invariants = tuple(dict.fromkeys(node for node in read if node not in changing))
     return Iteration(variables, updates, until, invariants, tuple(body))
-
-
-def _in_order(nodes: list[GraphNode]) -> list[GraphNode]:
-    known, waiting = set(nodes), list(nodes)
-    done: dict[GraphNode, None] = {}
-    while waiting:
-        if missing := [arg for arg in waiting[-1].args if arg in known and arg not in done]:
-            waiting += missing
-        else:
-            done[waiting.pop()] = None
-    return list(done)
 
 
 ITERATING: dict[str, Function] = {"variable": variable, "iterate": iterate}

@@ -106,6 +106,8 @@ def _name_of(function: Any) -> str:
 
 
 def _instance(trace: Trace, kind: type, args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+    if kind is NotCompilable:  # An equivalent has met a case that it does not cover.
+        raise kind(*args)
     if issubclass(kind, BaseException):
         return BaseException.__new__(kind) if not issubclass(kind, Exception) else Exception()
     if issubclass(kind, tuple) and hasattr(kind, "_fields"):

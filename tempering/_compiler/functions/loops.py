@@ -17,15 +17,9 @@ from tempering._compiler.functions.memory import Change
 from tempering._compiler.functions.paths import Path
 from tempering._compiler.functions.rearranging import broadcast
 from tempering._compiler.functions.reductions import reduced, truth_of
-from tempering._compiler.functions.symbols import (
-    Symbol,
-    apply,
-    constant,
-    in_order,
-    rebuilt,
-    variable,
-)
+from tempering._compiler.functions.symbols import Symbol, apply, constant, rebuilt, variable
 from tempering._compiler.functions.trace import NUMBERS, UNBOUND, Cursor
+from tempering._compiler.ordering import in_order
 
 if TYPE_CHECKING:
     from tempering._compiler.functions.interpreter import Frame
@@ -151,10 +145,13 @@ class _Iteration:
             trace.store(array, ..., content)
         return exits
 
+    def _parts(self, symbol: Symbol) -> tuple[Symbol, ...]:
+        return () if symbol in self._readers else symbol.args
+
     def _by_element(self, root: Symbol) -> Symbol:
         done: dict[Symbol, Symbol] = {}
         changing: set[Symbol] = set()
-        for symbol in in_order([root], lambda each: each not in self._readers):
+        for symbol in in_order([root], self._parts):
             done[symbol] = symbol
             if symbol.op == "variable" and symbol.detail[0] is self:
                 is_possible = symbol in self._readers
@@ -173,7 +170,7 @@ class _Iteration:
     def _final(self, wanted: Symbol) -> Symbol:
         needed, waiting = {wanted}, [self._until, self._updates[wanted]]
         while waiting:
-            read = in_order([waiting.pop()], lambda each: each not in self._readers)
+            read = in_order([waiting.pop()], self._parts)
             fresh = [each for each in read if each in self._readers and each not in needed]
             needed.update(fresh)
             waiting += [self._updates[each] for each in fresh]
@@ -183,7 +180,7 @@ class _Iteration:
     def _after(self, root: Symbol, keeps_shapes: bool = False) -> Symbol:
         """A symbol of the last pass. A number that each element now has is taken at its largest."""
         done: dict[Symbol, Symbol] = {}
-        for symbol in in_order([root], lambda each: each not in self._readers):
+        for symbol in in_order([root], self._parts):
             if (final := self._finals.get(symbol)) is not None:
                 is_wider = keeps_shapes and final.shape and not symbol.shape
                 done[symbol] = reduced("max", final) if is_wider else final

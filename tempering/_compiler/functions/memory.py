@@ -6,7 +6,6 @@ its views, so arrays share elements exactly as they would. The symbols are in a 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from tempering._compiler.formulas.rearranging import Places
 from tempering._compiler.functions.paths import Path
 from tempering._compiler.functions.rearranging import assemble, spread, stack, take
 from tempering._compiler.functions.symbols import Symbol, apply, as_kind, constant
+from tempering._core.cached import cached_property
 
 DTYPES: dict[str, Any] = {"b": np.bool_, "i": np.int64, "f": np.float64, "c": np.complex128}
 # Each element of an array takes a few words while the function is traced.

@@ -5,15 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from tempering._compiler.formulas.rearranging import Places, walks_of
-from tempering._compiler.functions.symbols import (
-    Symbol,
-    apply,
-    constant,
-    in_order,
-    made,
-    rebuilt,
-    widest,
-)
+from tempering._compiler.functions.symbols import Symbol, apply, constant, made, rebuilt, widest
+from tempering._compiler.ordering import in_order
 
 SMALL = 4
 """An array of at most so many elements is read as separate numbers."""
@@ -62,7 +55,9 @@ def _is_better_inside(source: Symbol, places: Places) -> bool:
 
 def _taken_inside(source: Symbol, places: Places) -> Symbol:
     taken: dict[Symbol, Symbol] = {}
-    for part in in_order([source], lambda each: each.is_elementwise and bool(each.shape)):
+    for part in in_order(
+        [source], lambda each: each.args * (each.is_elementwise and bool(each.shape))
+    ):
         if not part.shape:
             taken[part] = part
         elif part.is_elementwise:

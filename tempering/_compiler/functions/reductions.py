@@ -6,7 +6,8 @@ from functools import reduce
 import numpy as np
 
 from tempering._compiler.functions.rearranging import SMALL, groups_of, numbered, rolled, take
-from tempering._compiler.functions.symbols import Symbol, apply, constant, in_order, made, rebuilt
+from tempering._compiler.functions.symbols import Symbol, apply, constant, made, rebuilt
+from tempering._compiler.ordering import in_order
 
 _STEPS = {"sum": "+", "prod": "*", "max": "maximum", "min": "minimum"}
 _CHAINS = {"+": "sum", "-": "sum", "*": "prod", "maximum": "max", "minimum": "min"}

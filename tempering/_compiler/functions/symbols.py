@@ -6,7 +6,7 @@ Equal symbols are one object, so what a function computes twice is written once.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -154,18 +154,3 @@ def rebuilt(symbol: Symbol, args: Sequence[Symbol]) -> Symbol:
         return made(symbol.op, args, symbol.shape, symbol.kind, symbol.detail)
     shape = np.broadcast_shapes(*(arg.shape for arg in args))
     return made(symbol.op, args, shape, symbol.kind, symbol.detail)
-
-
-def in_order(
-    roots: Iterable[Symbol], through: Callable[[Symbol], bool] | None = None
-) -> list[Symbol]:
-    """The roots and all that they are made from, each after its arguments."""
-    done: dict[Symbol, None] = {}
-    waiting = list(roots)[::-1]
-    while waiting:
-        inside = waiting[-1].args if through is None or through(waiting[-1]) else ()
-        if waiting[-1] not in done and (missing := [arg for arg in inside if arg not in done]):
-            waiting += missing[::-1]
-        else:
-            done[waiting.pop()] = None
-    return list(done)

@@ -10,7 +10,8 @@ import numpy as np
 from tempering._compiler.formulas.graph import Walk
 from tempering._compiler.formulas.rearranging import walks_of
 from tempering._compiler.functions.reductions import with_loops
-from tempering._compiler.functions.symbols import ARITHMETIC, CONDITIONS, Symbol, in_order
+from tempering._compiler.functions.symbols import ARITHMETIC, CONDITIONS, Symbol
+from tempering._compiler.ordering import in_order
 
 # A part gets a name of its own once its brackets are so deep, which the parser limits.
 _DEEPEST = 12

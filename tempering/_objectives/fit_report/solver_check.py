@@ -6,11 +6,11 @@ more than that share of its standard error.
 """
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from tempering._compiler.formulas import call
+from tempering._core.cached import cached_property
 from tempering._core.native import Floats
 from tempering._core.result import Result
 from tempering._objectives.kinds.formulas import compile_priors, compiled_model

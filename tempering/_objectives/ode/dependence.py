@@ -1,24 +1,10 @@
 """Which nodes of a graph depend on which."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from tempering._compiler.formulas.graph import GraphNode
-
-
-def in_order(
-    roots: Sequence[GraphNode],
-    parts: Callable[[GraphNode], Sequence[GraphNode]] = lambda node: node.args,
-) -> list[GraphNode]:
-    """The roots and all that they are made from, each after its parts."""
-    done: dict[GraphNode, None] = {}
-    waiting = list(reversed(roots))
-    while waiting:
-        if fresh := [part for part in parts(waiting[-1]) if part not in done]:
-            waiting += reversed(fresh)
-        else:
-            done[waiting.pop()] = None
-    return list(done)
+from tempering._compiler.ordering import in_order
 
 
 def sources(roots: Sequence[GraphNode], among: Sequence[GraphNode]) -> dict[GraphNode, int]:

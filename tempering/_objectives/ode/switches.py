@@ -20,8 +20,8 @@ from tempering._compiler.formulas.arrays import Array, reached
 from tempering._compiler.formulas.errors import FormulaError
 from tempering._compiler.formulas.functions import floor_divide, mod
 from tempering._compiler.formulas.graph import Graph, GraphNode, Walk
+from tempering._compiler.ordering import in_order
 from tempering._core import limits
-from tempering._objectives.ode.dependence import in_order
 
 _ROUNDINGS = ("floor", "ceil", "rint", "trunc")
 _SIGMOIDS = ("tanh", "erf", "erfc", "arctan", "cosh")

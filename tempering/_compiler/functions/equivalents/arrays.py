@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from tempering._compiler.errors import NotCompilable
 from tempering._compiler.functions.equivalents.matrices import MATRICES
 
 
@@ -33,7 +34,7 @@ def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> A
         squares = np.abs(x) ** 2 if np.iscomplexobj(x) else x**2
         return np.sqrt(np.sum(squares, axis, keepdims=keepdims))
     if x.ndim > 1 and axis is None:
-        raise NotImplementedError
+        raise NotCompilable("it takes a norm of a matrix other than that of Frobenius")
     if ord == np.inf:
         return np.max(np.abs(x), axis, keepdims=keepdims)
     return np.sum(np.abs(x) ** ord, axis, keepdims=keepdims) ** (1 / ord)

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
+from tempering._compiler.errors import NotCompilable
+
 # Minors need no pivots, which would depend on the parameters, but their number is a factorial.
 _LARGEST = 4
 
@@ -16,7 +18,7 @@ def _minor(a: Any, row: int, column: int) -> Any:
 def det(a: Any) -> Any:
     a = np.asarray(a)
     if len(a) > _LARGEST or a.ndim != 2:
-        raise NotImplementedError
+        raise NotCompilable("it solves or inverts a large matrix that depends on the parameters")
     if len(a) == 1:
         return a[0, 0]
     return sum([(-1) ** j * a[0, j] * np.linalg.det(_minor(a, 0, j)) for j in range(len(a))])
