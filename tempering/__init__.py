@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from tempering._core.result import Result
 from tempering._objectives.user_code.current_trial import trial_folder
 from tempering._run.curve_fit import curve_fit
+from tempering._run.evaluate import evaluate
 from tempering._run.minimize import minimize
 from tempering._run.sample import sample
 from tempering._run.solve import solve
@@ -21,6 +22,7 @@ __all__ = [
     "Spec",
     "SpecError",
     "curve_fit",
+    "evaluate",
     "minimize",
     "sample",
     "solve",
