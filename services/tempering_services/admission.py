@@ -1,7 +1,7 @@
 """Works out what the service must know about a spec before it stores the job."""
 
 from tempering import Result, Spec, SpecError
-from tempering._run.interface import ladder_width, offers
+from tempering._run.interface import offers, orders_at_once
 from tempering._run.interface.trials import with_earlier_job
 from tempering_services.errors import NotFound
 from tempering_services.protocol import Kind
@@ -20,13 +20,13 @@ def reserves_resources(spec: Spec) -> bool:
 
 
 def width_of(spec: Spec) -> int:
-    """Return the job's number of replicas, or of parallel trials.
+    """Return how many of the job's replicas, batches of replicas or trials can run at once.
 
     0 means that the size of the cluster decides, when the job first runs.
     """
     if kind_of(spec) != "rounds":
         return spec.parallel
-    return 0 if spec.method.replicas == "cluster" else ladder_width(spec)
+    return 0 if spec.method.replicas == "cluster" else orders_at_once(spec)
 
 
 def admit(spec: Spec, store: Store) -> Spec:

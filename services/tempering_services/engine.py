@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from tempering import Result, Spec
-from tempering._run.interface import Improvement, load_spec
+from tempering._run.interface import Improvement, load_spec, progress_line
 from tempering_services.admission import kind_of, reserves_resources
 from tempering_services.protocol import Engine, OnStatus, is_wait
 
@@ -78,7 +78,8 @@ def solve_with_store(
     """Run a job. `tempering.solve` calls this for `engine="ray"`, and for a `state` folder."""
     from tempering_services.foreground import run_job
 
-    def warn_of_waits(job: Result) -> None:
+    def follow(job: Result) -> None:
+        progress_line.report(lambda: progress_line.figures_of(job))
         for warning in set(filter(is_wait, job.warnings)) - warned:
             warned.add(warning)
             warnings.warn(f"The job is {warning}", RuntimeWarning, stacklevel=1)
@@ -92,5 +93,5 @@ def solve_with_store(
         function=function,
         job_id=job_id,
         on_best=on_best,
-        on_progress=warn_of_waits,
+        on_progress=follow,
     )

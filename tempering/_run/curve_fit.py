@@ -15,6 +15,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from tempering._compiler.errors import NotCompilable
+from tempering._core import progress_line
 from tempering._core.native import Floats
 from tempering._objectives.kinds.residuals import ResidualFunction
 from tempering._run.compiled import CompiledFunction
@@ -121,7 +122,8 @@ def curve_fit(
     options = {"sigma": sigma, "absolute_sigma": absolute_sigma, "check_finite": check_finite}
     options |= {"bounds": bounds, "method": method, "jac": jac, "nan_policy": nan_policy}
     fit = _CurveFit(f, xdata, ydata, options | kwargs, 0 if seed is None else seed)
-    found = fit.best(p0, compile)
+    with progress_line.shown():
+        found = fit.best(p0, compile)
     for each in found.warned:
         warnings.warn(each.message, stacklevel=2)
     popt, pcov, info, mesg, ier = found.answer

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tempering._algorithms.search.stopping import has_converged
+from tempering._core import progress_line
 from tempering._core.interruption import interruptible
 from tempering._core.native import Floats
 from tempering._objectives.checking import load_spec
@@ -253,6 +254,7 @@ class CurveSearch:
         state, unknowns = loop.algorithm.state, self._calls_for(1)  # type: ignore[attr-defined]
 
         def goes_on(*_: object) -> bool:
+            progress_line.report(lambda: progress_line.figures_of(loop.result()))
             progress = loop.progress
             is_long = progress.evaluations >= max(_MOST_STEPS * unknowns, 2 * progress.gained_at)
             is_enough = is_long and state.fresh_hits() >= 2

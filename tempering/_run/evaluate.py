@@ -15,7 +15,12 @@ from tempering._objectives.checking import load_spec
 from tempering._objectives.kinds import compile_objective, kind_of, offers
 from tempering._objectives.kinds.formulas import compile_priors
 from tempering._objectives.kinds.linear import candidate_columns
-from tempering._objectives.kinds.residuals import residual_function, sum_of_squares
+from tempering._objectives.kinds.residuals import (
+    ResidualFunction,
+    residual_function,
+    sum_of_squares,
+)
+from tempering._objectives.kinds.vectorized import pointwise
 from tempering._objectives.user_code import TrialOrder, open_trial_runner
 from tempering._objectives.user_code.differentiation import with_arrays
 from tempering._objectives.user_code.functions import array_kinds
@@ -120,6 +125,11 @@ def _of_columns(spec: Spec, coefficients: Floats) -> float:
 
 def _of_function(spec: Spec, space: Space, inputs: Floats, function: Any) -> float:
     objective = spec.objective
+    if objective.vectorized:
+        one = pointwise(spec, function)
+        if isinstance(one, ResidualFunction):
+            return one.squares(inputs)
+        return real_value(one.value(inputs)[0] if objective.gradient else one.value(inputs))
     if function is None and (load := kind_of(spec).function):
         function = load(spec)
     if objective.returns == "residuals":

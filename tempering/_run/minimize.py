@@ -1,26 +1,22 @@
 """`tempering.minimize`, which is called like SciPy's optimizers."""
 
 import inspect
-import os
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from tempering._algorithms.ladder.rungs import DEFAULT_WIDTH
-from tempering._compiler.errors import NotCompilable
+from tempering._core import progress_line
 from tempering._core.native import Floats
 from tempering._core.result import Improvement, Result
 from tempering._objectives.checking import load_spec, seeded
-from tempering._objectives.kinds.callback import VectorFunction
 from tempering._objectives.kinds.vector_constraints import VectorConstraints
-from tempering._objectives.user_code.differentiation import value_and_gradient
 from tempering._run.compiled import Translation, compiled_function, run_compiled
 from tempering._run.solve import search_locally
 from tempering._run.translations import of_vector
+from tempering._run.vector_calls import VectorCalls
 from tempering._spec import Spec, SpecError
 from tempering._spec.space import Space
 
@@ -73,6 +69,7 @@ def minimize(
         compile: `True` also compiles a function that counts or prints, and leaves that out.
             `False` always calls the function itself.
         vectorized: Whether `fun` takes a column for each of many points, and returns their values.
+            So do `jac` and the constraints, which return a column for each point.
 
     Returns:
         SciPy's `OptimizeResult`, with `x`, `fun`, `nfev`, `success`, `message` and `seed`. It also
@@ -92,26 +89,27 @@ def minimize(
         raise TypeError(f"fun: must be callable, not {type(fun).__name__}")
     args = _arguments(fun, args)
     library = jac if isinstance(jac, str) and jac in ("torch", "jax") else None
+    calls = VectorCalls(workers, "columns" if vectorized else None)
     given = {
         "seed": seed,
         "parameters": vector_parameters(bounds, x0, integrality),
-        "parallel": (count := worker_count(workers)),
-        "method": {"replicas": count if count > DEFAULT_WIDTH else None},
+        **calls.fields(),
         "objective": {
             "cheap": True,
             # SciPy's names of difference schemes, such as "2-point", also mean that there is none.
             "gradient": library or jac is True or callable(jac),
             "compile": compile,
-            "vectorized": vectorized,
+            "vectorized": calls.are_batched,
         },
         "stop": {"evaluations": evaluations, "seconds": seconds, "target": target},
     }
     spec = seeded(load_spec(given, function_given=True))
     listed = list(constraints) if isinstance(constraints, list | tuple) else [constraints]
-    limits = _constraints(listed := [each for each in listed if each is not None], spec)
+    listed = [each for each in listed if each is not None]
+    limits = _constraints([calls.constraint(*each) for each in enumerate(listed)], spec)
 
     def translate(tracer: "Tracer") -> Translation:
-        check_no_map(workers)
+        calls.check_no_map()
         return of_vector(spec, fun, tracer, args, jac, listed, (-1, 1) if vectorized else (-1,))
 
     def run(job: Spec, on_best: Callable[[Improvement], Any] | None) -> Result:
@@ -122,16 +120,12 @@ def minimize(
 
         if job is not spec:
             return search_locally(job, "", None, watch)
-        value = partial(_with_args, fun, args) if args else fun
-        value = value_and_gradient(value, library) if library else value
-        with worker_map(workers, count) as mapped:
-            gradient = with_workers(jac, args, mapped) if callable(jac) else None
-            native = limits.native if limits else None
-            function = VectorFunction(with_workers(value, (), mapped), gradient, native)
+        with calls.opened(fun, jac, args, limits.native if limits else None) as function:
             return search_locally(spec, "", function, watch)
 
     compiling = partial(compiled_function, spec, fun, translate, callback)
-    result = run_compiled(spec, compiling, run, callback and partial(_asks_to_stop, callback))
+    with progress_line.shown():
+        result = run_compiled(spec, compiling, run, callback and partial(_asks_to_stop, callback))
     found = _as_scipy(result, len(spec.parameters))
     if limits and (point := result.best or result.least_violating):
         found.x = _vector(point.parameters)
@@ -149,42 +143,6 @@ def _arguments(fun: Callable[..., Any], args: Any) -> tuple[Any, ...]:
             inspect.signature(fun).bind(None, *form)
             return form
     return forms[0]
-
-
-def _with_args(function: Callable[..., Any], args: tuple[Any, ...], x: Floats) -> Any:
-    return function(x, *args)
-
-
-def with_workers(
-    function: Callable[..., Any], args: tuple[Any, ...], mapped: Callable[..., Any] | None
-) -> Callable[[Floats], Any]:
-    bound = partial(_with_args, function, args) if args else function
-    return (lambda x: next(iter(mapped(bound, [x])))) if mapped else bound
-
-
-def worker_count(workers: Any) -> int:
-    if callable(workers):
-        return DEFAULT_WIDTH
-    if not isinstance(workers, int | np.integer) or not (workers > 0 or workers == -1):
-        raise SpecError("workers", "must be a number of processes, -1 for all, or a map function")
-    return int(workers) if workers > 0 else os.cpu_count() or 1
-
-
-@contextmanager
-def worker_map(workers: Any, count: int) -> Iterator[Callable[..., Any] | None]:
-    """The `map` through which each replica's thread calls the function, if there is one."""
-    if callable(workers) or count == 1:
-        yield workers if callable(workers) else None
-        return
-    with ProcessPoolExecutor(count) as processes:
-        # The processes start now, before any of the search's threads could hold a lock.
-        processes.submit(int).result()
-        yield processes.map
-
-
-def check_no_map(workers: Any) -> None:
-    if callable(workers) and workers is not map:
-        raise NotCompilable("`workers` is to map it, which a formula would bypass")
 
 
 def _constraints(listed: list[Any], spec: Spec) -> VectorConstraints | None:

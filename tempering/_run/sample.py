@@ -6,18 +6,17 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from tempering._algorithms.ladder.rungs import DEFAULT_WIDTH
 from tempering._compiler.errors import NotCompilable
+from tempering._core import progress_line
 from tempering._core.attachments import HeldAttachments
 from tempering._core.native import Floats
 from tempering._core.result import Result
 from tempering._objectives.checking import load_spec, seeded
-from tempering._objectives.kinds.callback import VectorFunction
 from tempering._run.compiled import Translation, compiled_function, run_compiled
-from tempering._run.minimize import check_no_map, with_workers, worker_count, worker_map
 from tempering._run.scipy_priors import VectorPrior
 from tempering._run.solve import search_locally
 from tempering._run.translations import of_vector
+from tempering._run.vector_calls import VectorCalls
 from tempering._spec import Spec
 
 if TYPE_CHECKING:
@@ -74,20 +73,20 @@ def sample(
         raise TypeError(f"log_likelihood: must be callable, not {type(log_likelihood).__name__}")
     prior = VectorPrior(bounds)
     function = log_likelihood if prior.is_direct else partial(_under, prior, log_likelihood)
+    calls = VectorCalls(workers, "rows" if vectorize else None)
     given = {
         "seed": seed,
         "direction": "maximize",
         "parameters": prior.parameters,
-        "parallel": (count := worker_count(workers)),
-        "method": {"replicas": count if count > DEFAULT_WIDTH else None},
-        "objective": {"cheap": True, "compile": compile, "vectorized": vectorize},
+        **calls.fields(),
+        "objective": {"cheap": True, "compile": compile, "vectorized": calls.are_batched},
         "sample": {"effective": effective},
         "stop": {"seconds": seconds},
     }
     spec = seeded(load_spec(given, function_given=True))
 
     def translate(tracer: "Tracer") -> Translation:
-        check_no_map(workers)
+        calls.check_no_map()
         for j in prior.by_quantiles:
             raise NotCompilable(f"formulas lack the distribution of bounds[{j}]")
         return of_vector(spec, function, tracer, shape=(1, -1) if vectorize else (-1,))
@@ -95,13 +94,13 @@ def sample(
     def run(job: Spec, _: object) -> Result:
         if job is not spec:
             return search_locally(job, "sample", None, lambda *_: True)
-        with worker_map(workers, count) as mapped:
-            called = VectorFunction(with_workers(function, (), mapped), None)
+        with calls.opened(function) as called:
             return search_locally(spec, "sample", called, lambda *_: True)
 
     compiling = partial(compiled_function, spec, log_likelihood, translate)
     try:
-        return _as_vector(run_compiled(spec, compiling, run), prior)
+        with progress_line.shown():
+            return _as_vector(run_compiled(spec, compiling, run), prior)
     except KeyboardInterrupt as interruption:
         if so_far := getattr(interruption, "result", None):
             _as_vector(so_far, prior)

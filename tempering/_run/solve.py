@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 from tempering._algorithms.rounds.deadline import INTERRUPTED_SECONDS
-from tempering._algorithms.rounds.loop import Watcher
+from tempering._algorithms.rounds.loop import RoundLoop, Watcher
 from tempering._algorithms.sampling.draws import stored_draws
 from tempering._compiler.errors import NotCompilable
+from tempering._core import progress_line
 from tempering._core.attachments import HeldAttachments
 from tempering._core.interruption import interruptible
 from tempering._core.result import Improvement, Result
@@ -99,7 +100,8 @@ def solve(
         return search_locally(job, job_id, function, watch)
 
     # A stored job is found by its spec, so there the service draws the seed.
-    return run_spec(checked if folder else seeded(checked), function, run, on_best, folder)
+    with progress_line.shown():
+        return run_spec(checked if folder else seeded(checked), function, run, on_best, folder)
 
 
 def run_spec(
@@ -139,7 +141,11 @@ def search_locally(spec: Spec, job_id: str, function: Any, watcher: Watcher) -> 
         draws = stored_draws(spec, loop.checkpoint()) if spec.sample else None
         return loop.final_result(seconds)._with(HeldAttachments(draws=draws))
 
+    def watch(running: RoundLoop, improvement: Improvement | None) -> bool:
+        progress_line.report(lambda: progress_line.figures_of(running.result()))
+        return watcher(running, improvement)
+
     with interruptible(lambda: result(INTERRUPTED_SECONDS)):
         with closing(LocalEngine(spec, function)) as engine:
-            loop.run(engine, watcher)
+            loop.run(engine, watch)
         return result(math.inf)

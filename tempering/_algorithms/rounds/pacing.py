@@ -13,9 +13,18 @@ _LATE_GROWTH, _LONGEST_WORK = 1 / 8, 5e8
 _SHORT_ROUNDS = 6
 # The rates for a Python function, where the first round makes this many calls for each coordinate.
 _FIRST_CALLS, _GROWTH_OF_CALLS, MOST_WORK_OF_CALLS = 4, 1 / 16, 2_500 * CALL_COST
+# With a vectorized function a descent cannot run far past its round, so a round holds at least so
+# many of its steps. More let it learn the curvature, and exchange less often.
+_FIRST_STEPS_IN_BATCHES = 20
 # The coordinator's time grows with the ladder, so past this width the longest round grows with it,
 # by at most this factor.
 _WIDE, _MOST_STRETCH = 170, 8
+
+
+def batched_round_work(progress: Progress, width: int, calls_a_step: int) -> float:
+    """The same for a vectorized function. A step of a descent takes `calls_a_step` evaluations."""
+    grown = min(_GROWTH * progress.work / width, MOST_WORK_OF_CALLS)
+    return max(_FIRST_STEPS_IN_BATCHES * calls_a_step * CALL_COST, grown)
 
 
 def round_work(

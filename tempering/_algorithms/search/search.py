@@ -7,7 +7,7 @@ from typing import Any, Protocol
 from tempering._algorithms.ladder.rungs import RungConfig
 from tempering._algorithms.ladder.temperatures import natural_temperature
 from tempering._algorithms.rounds.orders import MoveOrder, MoveReport, Order
-from tempering._algorithms.rounds.pacing import round_work
+from tempering._algorithms.rounds.pacing import batched_round_work, round_work
 from tempering._algorithms.rounds.progress import Progress
 from tempering._algorithms.search import answer, checkpoint, doubts, generous_box
 from tempering._algorithms.search.exchange import exchange, hand_best_to_descent
@@ -80,14 +80,18 @@ class Optimization:
             return state.reevaluator.orders(state)
         if self._interlude:
             return self._interlude.orders(state)
-        self._work = round_work(
-            state.progress,
-            state.width,
-            state.space.size if state.offers.calls_python else None,
-            state.spec.stop.seconds,
-            gently=state.spec.objective.compile is True,
-        )
+        self._work = self._round_work()
         return next_orders(state, self._work)
+
+    def _round_work(self) -> float:
+        state, offered = self.state, self.state.offers
+        if state.spec.objective.vectorized:
+            is_exact = offered.gradient and not offered.differenced
+            calls = 2 + (0 if is_exact else state.space.size)
+            return batched_round_work(state.progress, state.width, calls)
+        called = state.space.size if offered.calls_python else None
+        gently = state.spec.objective.compile is True
+        return round_work(state.progress, state.width, called, state.spec.stop.seconds, gently)
 
     def absorb(self, orders: list[Any], reports: list[Any]) -> None:
         state = self.state

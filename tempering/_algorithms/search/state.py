@@ -33,7 +33,8 @@ class SearchState(LadderState):
         self.is_statistical = is_statistical(spec)
         self.logarithmic = tempers_logarithm(spec)
         self.domain = domain_of(self.space.box._asdict())
-        self.mix = Mix(ladder, even=not self.offers.calls_python or bool(spec.method.rungs))
+        is_serial = self.offers.calls_python and not spec.objective.vectorized
+        self.mix = Mix(ladder, even=not is_serial or bool(spec.method.rungs))
         self.minima = no_minima(self.space.size, self.is_statistical)
         self.no_minima = self.minima.plain()
         self.tuned = tuned_rungs(ladder)

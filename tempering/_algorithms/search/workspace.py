@@ -37,6 +37,9 @@ from tempering._objectives.kinds import is_statistical
 # Sooner streams and stops more promptly; later keeps what the descent has learned.
 _OVERDUE_WORK = 3e8
 _OVERDUE_EVALUATIONS = 10
+# The replicas of a vectorized function wait for one another, so there a descent overruns its round
+# by only this share. More leaves the last batches of a round nearly empty.
+_OVERDUE_IN_BATCHES = 0.5
 
 
 class ThreadWorkspace:
@@ -44,6 +47,7 @@ class ThreadWorkspace:
         size = evaluator.space.size
         self.problem, self.callback = evaluator.for_thread()
         self._starts_gently = evaluator.spec.objective.compile is True
+        self._is_batched = evaluator.spec.objective.vectorized
         self.minima = no_minima(size, is_statistical(evaluator.spec))
         self.descent = descent_for(self.problem, self.minima)
         self.memories: dict[str, tuple[Any, Record, Fields]] = {}
@@ -167,6 +171,8 @@ class ThreadWorkspace:
         if self._starts_gently and order.work < FIRST_WORK:
             # A whole descent in the first round would leave a callback no later best to see.
             problem.overdue_work = order.work
+        if self._is_batched:
+            problem.overdue_work = order.work * (1 + _OVERDUE_IN_BATCHES)
         problem.target, problem.best_value = order.target, order.best_value
         constraints.least_violation = math.inf
         problem.batch.size, problem.batch.rows_read, problem.batch.independent = 0, 0, False

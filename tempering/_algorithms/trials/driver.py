@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from tempering._algorithms.trials.kept_folders import apply_updates
 from tempering._algorithms.trials.search import TrialSearch
 from tempering._algorithms.trials.threads import TrialThreads
+from tempering._core import progress_line
 from tempering._core.attachments import HeldAttachments
 from tempering._core.folders import FolderContent
 from tempering._core.interruption import interruptible
@@ -74,6 +75,7 @@ def solve_locally(
     def watcher(search: TrialSearch, improvement: Improvement | None) -> bool:
         trials.update((trial.number, trial) for trial in search.take_changes())
         apply_updates(folders, search.take_folder_updates())
+        progress_line.report(lambda: progress_line.figures_of(search.result()))
         if improvement and on_best:
             on_best(improvement)
         return True

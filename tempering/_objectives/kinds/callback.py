@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tempering._core.coroutines import SharedFailure, WrongShape, alone
 from tempering._core.native import Floats, Native
 from tempering._objectives.kinds.differentiated import Differentiated
 from tempering._objectives.kinds.residuals import (
@@ -60,8 +61,7 @@ class Callback:
 
         function, space = self._given, self._space
         if problem.loss == SQUARES:
-            if not isinstance(function, ResidualFunction):
-                function = residual_function(function, space, self._gradient)
+            function = residual_function(function, space, self._gradient)
             return partial(self._fit, problem, function, Differences(space))
         # A likelihood that comes as one number gives Levenberg-Marquardt no curvature to work on.
         problem.curvature = problem.extras.curvature = np.zeros((0, 0))
@@ -75,7 +75,10 @@ class Callback:
             try:
                 while True:
                     yield
-                    found = value(inputs.copy())
+                    try:
+                        found = value(inputs.copy())
+                    except SharedFailure as failure:
+                        found = self._repeat(problem, value, inputs.copy(), failure)
                     values[0] = found if isinstance(found, float) else real_value(found)  # type: ignore[call-overload]
                     if clock() > self.deadline:
                         problem.stopped = True
@@ -83,8 +86,8 @@ class Callback:
                 return
             except BaseException as error:
                 problem.objective.values[0] = math.nan
-                problem.stopped = clock() > self.deadline
-                if isinstance(error, Exception | SystemExit):
+                problem.stopped |= clock() > self.deadline
+                if isinstance(error, Exception | SystemExit) and not isinstance(error, WrongShape):
                     self._note(error)
                 else:
                     self.interruption, problem.halted = error, True
@@ -114,20 +117,37 @@ class Callback:
     def _further_call(
         self, problem: "Problem", function: ResidualFunction, inputs: Floats
     ) -> Floats | None:
-        """A call for a difference is an evaluation too, under the same limits."""
-        # The kernel counts the call that it asked for once that returns.
-        spent = problem.evaluations + 1 >= problem.allowed_evaluations
-        if spent or problem.halted or time.monotonic() > self.deadline:
-            problem.stopped = True
+        if not self._may_call_again(problem):
             return None
-        problem.evaluations += 1
-        problem.work += problem.cost
         try:
-            return function.residuals(inputs)
+            try:
+                return function.residuals(inputs)
+            except SharedFailure as failure:
+                return self._repeat(problem, function.residuals, inputs, failure)
         except (Exception, SystemExit) as error:
             problem.failures += 1
             self._note(error)
             return None
+
+    def _repeat(
+        self, problem: "Problem", call: Callable[[Floats], Any], at: Floats, failure: SharedFailure
+    ) -> Any:
+        """Try a point alone, so that one which makes a whole batch raise spoils no other."""
+        self._note(failure.error)
+        if not self._may_call_again(problem):
+            raise failure.error
+        return alone(call, at)
+
+    def _may_call_again(self, problem: "Problem") -> bool:
+        """A call that the kernel did not ask for is an evaluation too, under the same limits."""
+        # The kernel counts the call that it asked for once that returns.
+        spent = problem.evaluations + 1 >= problem.allowed_evaluations
+        if spent or problem.halted or time.monotonic() > self.deadline:
+            problem.stopped = True
+            return False
+        problem.evaluations += 1
+        problem.work += problem.cost
+        return True
 
     def _differentiate(self, problem: "Problem", function: VectorFunction, inputs: Floats) -> float:
         if function.gradient is None:

@@ -35,16 +35,25 @@ def sum_of_squares(residuals: Floats) -> float:
 
 
 def residual_function(
-    function: Callable[..., Any], space: Space, gradient: bool | str
+    function: Callable[..., Any] | ResidualFunction, space: Space, gradient: bool | str
 ) -> ResidualFunction:
     """Adapt a function of named parameters. `gradient` is the spec's field of that name."""
+    if isinstance(function, ResidualFunction):
+        return function
     if isinstance(gradient, str):
         return _by_library(Differentiated(function, space, gradient))
+    return residuals_of_inputs(lambda inputs: function(**space.arguments(inputs)), space, gradient)
+
+
+def residuals_of_inputs(
+    function: Callable[[Floats], Any], space: Space, gradient: bool
+) -> ResidualFunction:
+    """Adapt a function of all inputs as one array."""
     if not gradient:
-        return ResidualFunction(lambda inputs: residual_array(function(**space.arguments(inputs))))
+        return ResidualFunction(lambda inputs: residual_array(function(inputs)))
 
     def linearized(inputs: Floats) -> tuple[Floats, Floats]:
-        returned = function(**space.arguments(inputs))
+        returned = function(inputs)
         if not isinstance(returned, tuple | list) or len(returned) != 2:
             raise TypeError("with gradient = true the function returns (residuals, jacobian)")
         residuals = residual_array(returned[0])

@@ -37,6 +37,13 @@ class Torch:
         _check_one_number(value.shape)
         return value.item(), self._pulled(value.sum(), x, None).numpy()
 
+    def values_and_gradients(self, function: Function, points: Any) -> tuple[Any, Any]:
+        x = self.array(points).requires_grad_()
+        values = function(x.clone())
+        if not getattr(values, "requires_grad", False):
+            return self._constant(values), 0 * points
+        return values, self._pulled(values.sum(), x, None).numpy()
+
     def linearized(self, function: Function, point: Any) -> tuple[Any, Any]:
         torch, x = self._torch, self.array(point).requires_grad_()
         returned = function(x.clone())
@@ -105,6 +112,14 @@ class Jax:
         value, gradient = self._jax.value_and_grad(scalar)(self.array(point))
         return value.item(), gradient.__array__()
 
+    def values_and_gradients(self, function: Function, points: Any) -> tuple[Any, Any]:
+        def summed(x: Any) -> tuple[Any, Any]:
+            values = self._jax.numpy.asarray(function(x))
+            return 1.0 * values.sum(), values
+
+        gradients, values = self._jax.grad(summed, has_aux=True)(self.array(points))
+        return values, gradients.__array__()
+
     def linearized(self, function: Function, point: Any) -> tuple[Any, Any]:
         jax, numpy = self._jax, self._jax.numpy
 
@@ -154,6 +169,12 @@ def value_and_gradient(function: Function, name: str) -> Callable[[Any], tuple[A
 def _value_and_gradient(function: Function, name: str, point: Any) -> tuple[Any, Any]:
     with library(name).settings():
         return library(name).value_and_gradient(function, point)
+
+
+def values_and_gradients(function: Function, name: str, points: Any) -> tuple[Any, Any]:
+    """The same for many points. No value reads another point, so their sum gives all gradients."""
+    with library(name).settings():
+        return library(name).values_and_gradients(function, points)
 
 
 def with_arrays(function: Callable[..., Any], name: str, kinds: Mapping[str, str]) -> Any:

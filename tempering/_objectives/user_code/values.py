@@ -64,6 +64,13 @@ def residual_array(given: Any) -> Any:
     return flat.astype(np.float32 if flat.dtype == np.float32 else float)
 
 
+def as_array(given: Any) -> Any:
+    """Return a list, an array or a tensor as an array of NumPy, with any mask."""
+    import numpy as np
+
+    return np.asanyarray(_detached(given))
+
+
 def _detached(given: Any) -> Any:
     """NumPy cannot read a tensor of PyTorch that is on a GPU or has a gradient."""
     if isinstance(given, list | tuple) and given and hasattr(given[0], "detach"):

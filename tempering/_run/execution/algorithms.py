@@ -12,6 +12,8 @@ from tempering._algorithms.rounds.loop import OrderRunner, RoundLoop
 from tempering._algorithms.search.ladder import box_ladder
 from tempering._algorithms.sparse.ladder import sparse_ladder
 from tempering._objectives.kinds import offers
+from tempering._objectives.kinds.vectorized import pointwise
+from tempering._run.execution.batches import BatchLoop, BatchRunner
 from tempering._run.execution.opening import OpeningRunner
 from tempering._spec import Spec
 
@@ -87,11 +89,14 @@ def open_loop(spec: Spec, job_id: str, checkpoint: bytes | None = None) -> Round
     algorithm = resolve_name(entry.algorithm)(spec, entry.ladder(spec))
     # A noisy function's best is known only from a last round of repeats, which keeps its own time.
     seconds = None if spec.objective.noisy else spec.stop.seconds
-    return RoundLoop(algorithm, job_id, checkpoint, seconds)
+    loop = BatchLoop if spec.objective.vectorized else RoundLoop
+    return loop(algorithm, job_id, checkpoint, seconds)
 
 
 def open_runner(spec: Spec, function: Any = None) -> OrderRunner:
     """The replicas' side of a job."""
+    if spec.objective.vectorized:
+        return BatchRunner(resolve_name(_chosen(spec).runner)(spec, pointwise(spec, function)))
     make: Callable[[], OrderRunner] = partial(resolve_name(_chosen(spec).runner), spec, function)
     # A user's module is imported in the caller's thread, as its author would expect.
     return make() if offers(spec).calls_python else OpeningRunner(make)

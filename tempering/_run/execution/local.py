@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from typing import Any
 
-from tempering._algorithms.ladder.rungs import ladder_width
+from tempering._algorithms.ladder.rungs import orders_at_once
 from tempering._algorithms.rounds.orders import Order, ReevaluationOrder, Report
 from tempering._core.halting import POLL_SECONDS
 from tempering._objectives.kinds import offers
@@ -28,7 +28,7 @@ class LocalEngine:
     def __init__(self, spec: Spec, function: Any = None) -> None:
         self._runner = open_runner(spec, function)
         self._calls_python = offers(spec).calls_python
-        self._threads = min(ladder_width(spec), spec.parallel if self._calls_python else cores())
+        self._threads = min(orders_at_once(spec), spec.parallel if self._calls_python else cores())
         self._pool = ThreadPoolExecutor(self._threads, "tempering")
         self._last_work, self._leave_at = 0.0, math.inf
 

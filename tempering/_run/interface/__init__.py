@@ -4,8 +4,8 @@ This module has what concerns specs and results. The others are apart because so
 imports that a quick start cannot afford.
 """
 
-from tempering._algorithms.ladder.rungs import DEFAULT_WIDTH, ladder_width
-from tempering._core import limits
+from tempering._algorithms.ladder.rungs import DEFAULT_WIDTH, orders_at_once
+from tempering._core import limits, progress_line
 from tempering._core.result import FINISHED, Diagnostics, Improvement, Point, State
 from tempering._objectives.checking import check_spec, load_spec, seeded, spec_warnings
 from tempering._objectives.kinds import kind_of as objective_kind

@@ -61,7 +61,11 @@ def exact(given, centre):
     [
         ([stats.beta(2, 3, -1, 4), stats.truncnorm(0, 2, 1, 2), stats.poisson(3, 1)], True),
         ([stats.loguniform(0.1, 9), stats.uniform(1, 3), stats.randint(0, 5)], True),
-        ([stats.weibull_min(1.5, scale=2), stats.gamma(2, 1), stats.betabinom(9, 2, 3)], False),
+        pytest.param(
+            [stats.weibull_min(1.5, scale=2), stats.gamma(2, 1), stats.betabinom(9, 2, 3)],
+            False,
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_draws_summary_and_evidence_are_in_the_users_terms(priors, compiled):
