@@ -284,7 +284,7 @@ class LeastSquaresProposer(Proposer):
             # Beside a bound a direction may be shut both ways, while its largest axis is open.
             axis = np.eye(direction.size)[np.abs(direction).argmax()]
             for position, offset in self._reachable(model, [*sides, axis, -axis]):
-                new = np.linalg.norm(offset - known.T @ (known @ offset)) / max(offset @ offset, 1)
+                new = math.dist(offset, known.T @ (known @ offset)) / max(float(offset @ offset), 1)
                 has_failed = (np.linalg.norm(model.failed - offset, axis=1) < 0.3).any()
                 if new > 2 * least and not has_failed:
                     return position

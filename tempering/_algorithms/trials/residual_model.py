@@ -67,7 +67,7 @@ def cover(offsets: Floats) -> Cover:
 
     The error of a slope grows with the square of a point's distance, over its new part.
     """
-    size, chosen, scores = offsets.shape[1], [], []
+    size, chosen, scores = offsets.shape[1], list[int](), []
     left, penalty = offsets.copy(), np.maximum(np.square(offsets).sum(axis=1), 1.0)
     directions = np.zeros((0, size))
     while len(chosen) < min(size, len(offsets)):
@@ -172,7 +172,7 @@ def _interpolation(offsets: Floats, rank: int) -> tuple[Floats, Floats]:
     """Matrices that turn the changes at some offsets into weights of their squares, and slopes."""
     count, size = offsets.shape
     if count == rank:
-        return np.zeros((count, count)), np.linalg.pinv(offsets)
+        return np.zeros((count, count)), np.asarray(np.linalg.pinv(offsets), float)
     # Terms of the third order spoil far points, so those are met less exactly.
     squares = np.square(offsets).sum(axis=1)
     kernel = np.square(offsets @ offsets.T) + np.diag(_THIRD_ORDER * squares**3 + 1e-10)
