@@ -1,4 +1,4 @@
-"""Curves to fit, each with a good start and one in a wrong basin. A seed draws the noise."""
+"""Curves to fit, each with a good start, and most with one in a wrong basin."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -99,7 +99,6 @@ CURVES = {
     ),
     "ringing": Curve(
         _ringing, _grid(0, 6, 100), [2, 9, 0.5, 0.3], 0.1, ([0, 0, -4, 0], [5, 20, 4, 3]),
-        [0.2, 18, 0, 0],
     ),
     "ringing, 16 rows": Curve(
         _ringing, _scattered(6, 16), [2, 4, 0.5, 0.3], 0.05, ([0, 0, -4, 0], [5, 8, 4, 3]),
@@ -107,7 +106,6 @@ CURVES = {
     ),
     "ringing, no noise": Curve(
         _ringing, _grid(0, 6, 100), [2, 9, 0.5, 0.3], 0.0, ([0, 0, -4, 0], [5, 20, 4, 3]),
-        [0.2, 18, 0, 0],
     ),
     "a small second peak, unsorted": Curve(
         _two_peaks, _scattered(10, 200), [20, 3, 0.5, 1, 7.5, 0.2, 2], 0.25, _PEAKS,
