@@ -78,8 +78,8 @@ class Sampling:
         if self._pace.searching or best is None:
             return self._exploration.plan()
         if self._parametrization is None:
-            left = {"evaluations": self._state.evaluations_left}
-            first = SurveyOrder(**self._limits(0) | left, best=best.inputs)
+            first = SurveyOrder(**self._limits(0), best=best.inputs)
+            first = replace(first, evaluations=self._state.evaluations_left)
             return [first, *(SurveyOrder(**self._limits(n), best=None) for n in numbers[1:])]
         if self._pace.check == "descents":
             return [self._exploration.descent(self._limits(number)) for number in numbers]
@@ -306,7 +306,11 @@ class Sampling:
     def save(self) -> dict[str, Any]:
         own: dict[str, Any] = {"pace": self._pace, "ladders": self._ladders, "stages": self._stages}
         own |= {"passed": self._exploration.passed, "parametrization": self._parametrization}
-        own |= {"known": self._known, "candidates": self._candidates}
+        own |= {
+            "gained": self._exploration.gained,
+            "known": self._known,
+            "candidates": self._candidates,
+        }
         return self._search.save() | {"sampling": own}
 
     def restore(self, saved: dict[str, Any]) -> None:
@@ -321,6 +325,7 @@ class Sampling:
         self._pace, self._exploration.passed = SamplingPace(**own["pace"]), own["passed"]
         self._stages = [Stage.restored(stage, self._plain_points) for stage in own["stages"]]
         self._ladders = own["ladders"] and Ladders.restored(own["ladders"])
+        self._exploration.gained = own.get("gained", self._exploration.gained)
         self._known = [Mode(**mode) for mode in own.get("known", ())]
         self._candidates = own.get("candidates", self._candidates)
         if chosen := own.get("parametrization"):

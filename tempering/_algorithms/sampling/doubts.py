@@ -5,7 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tempering._algorithms.sampling.evidence import Route
 from tempering._algorithms.sampling.ladders import HEAVY, Ladders, visits
+from tempering._algorithms.sampling.stage import Stage
 from tempering._algorithms.sampling.summary import LEAST_TRIPS, R_HAT, Figures
 from tempering._core.result import StopReason
 from tempering._objectives.models.prior_coordinates import Standardized
@@ -32,9 +34,11 @@ def doubts(
         return [f"{cause} ended the job before there were any draws. {extend}"]
     found = list(_why_hopeless(figures, reason))
     if reason not in ("converged", "exhausted"):
-        found.append(f"{cause} ended the sampling early, with {_reached(figures)}. {extend}")
+        when = f"early, with {_reached(figures)}"
+        when = when if figures.shortfall() > 1 else "before it was checked for missed modes"
+        found.append(f"{cause} ended the sampling {when}. {extend}")
     found += [
-        *_of_mixing(figures, standardized.stretched.any()),
+        *_of_mixing(figures, bool(standardized.stretched.any())),
         *_of_values(figures, standardized.chosen),
         *_of_evidence(figures),
     ]
@@ -125,10 +129,7 @@ def _of_evidence(figures: Figures) -> Iterator[str]:
         )
     is_told = figures.runaway.any() or figures.unresolved.any()
     for route in () if is_told else figures.contradictions[:1]:
-        first, second = (
-            "{:.2f} ± {:.2f} by {}".format(*stage.evidence(each) or each[1:3], each.name)
-            for each in (bridge, route)
-        )
+        first, second = (_stated(stage, each) for each in (bridge, route))
         cause = (
             "The draws probably miss a mode, a plateau or a long tail"
             if route.value > bridge.value
@@ -139,6 +140,11 @@ def _of_evidence(figures: Figures) -> Iterator[str]:
             f"Two routes to {what} disagree: {first}, and {second}. {cause}. Raise "
             "`sample.effective`, or narrow the priors, and see whether they then agree."
         )
+
+
+def _stated(stage: Stage, route: Route) -> str:
+    value, error = stage.evidence(route) or (route.value, route.error)
+    return f"{value:.2f} ± {error:.2f} by {route.name}"
 
 
 def _of_modes(figures: Figures, ladders: Ladders) -> Iterator[str]:

@@ -17,6 +17,12 @@ from tempering._spec import Spec
 # The search ends once it has done this much work, and made this many evaluations for each
 # coordinate with or without gradients, and has not gained in the last two thirds of that.
 _SEARCH_WORK, _SEARCH_EVALUATIONS, _SEARCH_CALLS = 6e7, 100, 600
+# Without a gradient, a gain in the log density below this does not prolong the search. The modes
+# are polished later anyway.
+_LEAST_GAIN = 0.1
+# Among many minima the best may take long to find, so there a function without a gradient gets so
+# many calls times the square of its coordinates, unless so many fresh descents agree on the best.
+_RUGGED_CALLS, _AGREEING = 300, 3
 # A round of the search takes at most one part in so many of `stop.evaluations`. The search ends
 # once it has spent half of such a part, so that most of the budget is left for draws.
 _SEARCH_PARTS = 4
@@ -37,6 +43,8 @@ class Exploration:
         self.state = self.search.state
         self.passed = np.zeros((0, self.state.space.size))
         """The search lists only a few minima of equal value, so those that it passes are kept."""
+        self.gained = math.inf, 0.0
+        """The value after the last gain that mattered, and the work then."""
 
     def plan(self) -> list[Order]:
         limit = self._spec.stop.evaluations or UNLIMITED
@@ -46,6 +54,8 @@ class Exploration:
     def absorb(self, orders: list[Any], reports: list[Any]) -> None:
         self.search.absorb(orders, reports)
         state = self.state
+        if state.progress.best_value < self.gained[0] - _LEAST_GAIN:
+            self.gained = state.progress.best_value, state.progress.work
         for place in (report.replica.place for report in reports):
             if place.settled and place.value < state.progress.best_value + _HIGHER:
                 apart = np.abs(self.passed - place.position) * state.domain.per_width
@@ -56,10 +66,19 @@ class Exploration:
         state, progress, stop = self.state, self.state.progress, self._spec.stop
         each = _SEARCH_EVALUATIONS if state.offers.gradient else _SEARCH_CALLS
         enough = progress.work >= _SEARCH_WORK and progress.evaluations >= each * state.space.size
-        is_stale = progress.work >= 3 * progress.gained_at_work or state.age >= 10 * each
+        if not state.offers.gradient and self._is_rugged():
+            enough &= state.age >= min(_RUGGED_CALLS * state.space.size, 10 * each)
+        gained_at = progress.gained_at_work if state.offers.gradient else self.gained[1]
+        is_stale = progress.work >= 3 * gained_at or state.age >= 10 * each
         is_late = 2 * _SEARCH_PARTS * progress.evaluations >= (stop.evaluations or math.inf)
         is_late |= state.steps >= (stop.steps or math.inf)
         return progress.best is not None and ((enough and is_stale) or is_late)
+
+    def _is_rugged(self) -> bool:
+        """Whether the search has met more levels of higher minima than it has confirmations."""
+        table, hits = self.state.minima, self.state.fresh_hits()
+        values = np.append(self.state.progress.best_value, table.values[: table.count])
+        return hits < min(_AGREEING, int((np.diff(values) > _LEAST_GAIN).sum()))
 
     def verdict_without_a_start(self, is_at_limit: bool) -> StopReason | None:
         """A log likelihood of -inf is an answer and no failure, so the search gets longer."""

@@ -17,6 +17,7 @@ def guides(target: Target, inputs: Floats) -> tuple[Floats, Floats]:
     """The centres and the precisions, with all other parameters held at `inputs`."""
     chosen, _, stretched = target.standardized
     centres, precisions = np.zeros((2, inputs.size))
+    target.at_inputs(inputs[None][:0])  # So any small job compiles this kernel ahead of time.
     for j in np.flatnonzero(stretched):
         centres[j] = _upper_edge(_Natural(target, inputs, np.array([j])))
     if (at := np.flatnonzero(chosen & ~stretched)).size:

@@ -25,9 +25,9 @@ from tempering._spec.space import Box
 NEGLIGIBLE = 25.0
 # Two modes are one if their squared distance, in deviations, is below this.
 _SAME = 1.0
-# Above the first barrier to the reference, other mixtures are tried. Above the second, the
-# posterior is too unlike its one mode to do without the leg to the prior.
-_POOR_FIT, _UNLIKE = 0.35, 1.0
+# Above this barrier to the reference, the posterior is too unlike its modes to do without the leg
+# to the prior. Without a gradient that leg costs many times all else, so it waits for a higher one.
+_UNLIKE, _UNLIKE_IF_DEAR = 1.0, 2.0
 # Below this barrier the posterior is like its reference. A draw belongs to a peak if its squared
 # distance is within so many times what is usual.
 LOW_BARRIER, _FAR_TAIL = 0.7, 10.0
@@ -35,7 +35,9 @@ LOW_BARRIER, _FAR_TAIL = 0.7, 10.0
 HEAVY = 0.02
 # Without a gradient each rung is dear, so with this few modes no leg leads to the prior at first.
 _FEW_MODES = 2
-_MOST_WALKS = 8
+# Without a gradient a rung takes at most so many steps in a scan. Those on the reference's leg take
+# this share of what the prior's leg takes, so that they do not wait for it.
+_MOST_STEPS, _FOR_REFERENCE_LEG = 8, 0.25
 
 
 @dataclass
@@ -53,6 +55,8 @@ class Ladders:
     """By ladder and rung. They differ between ladders only while they adapt."""
     like_prior: Mixture | None = None
     """A component that stands in for the leg to the prior, in a job that starts without one."""
+    is_dear: bool = False
+    """Whether there is no gradient, so that the calls of a function are what counts."""
 
     @classmethod
     def around(
@@ -78,7 +82,9 @@ class Ladders:
         states = np.pad(fitted.centres, ((0, 0), (1, 0)))[rungs % len(fitted.centres)]
         steps = np.tile(schedule.steps, (count, 1))
         of_peaks = mixtures.of_modes(peaks) if peaks else None
-        return cls(schedule, fitted, of_peaks, _log_mass(peaks), widths, states, steps, like_prior)
+        return cls(
+            schedule, fitted, of_peaks, _log_mass(peaks), widths, states, steps, like_prior, is_dear
+        )
 
     @classmethod
     def restored(cls, saved: dict[str, Any]) -> "Ladders":
@@ -86,17 +92,25 @@ class Ladders:
             cls(**saved),
             schedule=Schedule(**saved["schedule"]),
             fitted=Mixture(**saved["fitted"]),
-            **{name: Mixture(**saved[name]) for name in ("peaks", "like_prior") if saved.get(name)},
+            peaks=saved["peaks"] and Mixture(**saved["peaks"]),
+            like_prior=saved.get("like_prior") and Mixture(**saved["like_prior"]),
         )
 
+    @property
+    def _care(self) -> mixtures.Care:
+        return mixtures.THOROUGH if self.is_dear else mixtures.QUICK
+
     def reference(self) -> Mixture:
-        return mixtures.completed(self.fitted, self.peaks, self.like_prior)
+        return mixtures.completed(self.fitted, self._care, self.peaks, self.like_prior)
 
     def settings(self, box: Box) -> ScanSettings:
         """What every ladder's order needs to know of the densities and the moves."""
         root = mixtures.pooled(self.fitted)
         axes, narrowings = metric(root, _real(box), self.prior_widths)
         is_stepped = (box.step > 0) & (box.least < box.most)
+        walks = min((len(axes) + 1) // 2, _MOST_STEPS)
+        renewals = _FOR_REFERENCE_LEG * walks * self.schedule.posterior
+        renewals /= self.schedule.reference_leg.size - 1
         return ScanSettings(
             self.schedule,
             self.reference(),
@@ -104,8 +118,8 @@ class Ladders:
             scales(self.schedule, narrowings),
             jumps=np.linalg.norm(root, axis=1) * is_stepped,
             fitted=len(self.fitted.weights),
-            walks=min((len(axes) + 1) // 2, _MOST_WALKS),
-            renewals=1,
+            walks=walks,
+            renewals=int(np.clip(renewals, 1, _MOST_STEPS)),
         )
 
     def absorb(self, reports: list[ScanReport]) -> None:
@@ -124,9 +138,10 @@ class Ladders:
         earlier, barrier = self.schedule, self.schedule.barriers(refusals)[1]
         points = points[:, np.isfinite(points).all(axis=(0, 2))]
         if points.shape[1] > 2:
-            self.fitted = mixtures.refitted(self.fitted, points, afresh=barrier > _POOR_FIT)
-        schedule = respaced(earlier, refusals)
-        if barrier > _UNLIKE and self.prior_widths is not None and not schedule.posterior:
+            self.fitted = mixtures.refitted(self.fitted, points, barrier, self._care)
+        schedule = respaced(earlier, refusals, self.is_dear)
+        is_unlike = barrier > (_UNLIKE_IF_DEAR if self.is_dear else _UNLIKE)
+        if is_unlike and self.prior_widths is not None and not schedule.posterior:
             narrowings = metric(mixtures.pooled(self.fitted), _real(box), self.prior_widths)[1]
             schedule.prior_leg = first_prior_leg(narrowings)
         if is_costly and barrier < LOW_BARRIER and self._has_one_peak(points):

@@ -4,23 +4,40 @@ The idea is from Surjanovic, Syed, Bouchard-Côté and Campbell, "Parallel Tempe
 Variational Reference". The fit bears only on speed: draws and evidence are right with any one.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tempering._algorithms.sampling.modes import Mode
 from tempering._algorithms.sampling.reference import Mixture
 from tempering._core.native import Floats
 
-# The shares of the reference that stay with the peaks, whatever the draws say, and that go to one
-# wide component, which is so many times as wide as all the others together.
-_FOR_PEAKS, _FOR_WIDE, _WIDER = 0.05, 0.02, 2.0
+# This share of the reference stays with the peaks, whatever the draws say.
+_FOR_PEAKS = 0.05
+# One wide component is so many times as wide as all the others together.
+_WIDER = 2.0
 # This share goes to a component like the prior, where no leg leads there.
 _FOR_PRIOR = 0.03
 # Of the modes that are not peaks, so many start the first reference.
 _MOST_RIDGES = 6
 _LEAST_WEIGHT = 0.003
 _FRESH_COUNTS, _MOST_COMPONENTS = (1, 2, 4, 8), 64
-# A component must add this much to the mean log density, since it makes each evaluation dearer.
-_COST = 0.01
+
+
+class Care(NamedTuple):
+    """How much time a fit may take, to save evaluations."""
+
+    steps: int
+    """Those of expectation-maximization."""
+    cost: float
+    """A component must add this much to the mean log density, since each evaluation reads it."""
+    poor_fit: float
+    """Above this barrier to the reference, other mixtures are tried."""
+    for_wide: float
+    """The share of the wide component, without which a draw in a tail is held there for long."""
+
+
+QUICK, THOROUGH = Care(2, 0.01, 0.35, 0.02), Care(8, 0.002, 0.2, 0.08)
 
 
 def _root(axes: Floats) -> Floats:
@@ -54,10 +71,12 @@ def pooled(mixture: Mixture, between: bool = False) -> Floats:
     return _root(np.vstack([axes, apart * between]))
 
 
-def completed(fitted: Mixture, peaks: Mixture | None, prior: Mixture | None = None) -> Mixture:
+def completed(
+    fitted: Mixture, care: Care, peaks: Mixture | None = None, prior: Mixture | None = None
+) -> Mixture:
     """The fitted components, with those that keep every peak and the tails within reach."""
     centre, root = fitted.weights @ fitted.centres, _WIDER * pooled(fitted, between=True)
-    parts = [(1.0, fitted), (_FOR_WIDE, Mixture(np.ones(1), centre[None], root[None]))]
+    parts = [(1.0, fitted), (care.for_wide, Mixture(np.ones(1), centre[None], root[None]))]
     parts += [(_FOR_PEAKS, peaks)] if peaks else []
     return joined(parts + ([(_FOR_PRIOR, prior)] if prior else []))
 
@@ -78,25 +97,25 @@ def _far(size: int) -> float:
     return float(size + 8 * np.sqrt(2 * size) + 20)
 
 
-def refitted(earlier: Mixture, points: Floats, afresh: bool) -> Mixture:
-    """`points` has the draws of each ladder. With `afresh`, other mixtures compete with `earlier`.
+def refitted(earlier: Mixture, points: Floats, barrier: float, care: Care) -> Mixture:
+    """`points` has the draws of each ladder. If `earlier` fits poorly, other mixtures compete.
 
     Each is fitted to the first two thirds of the draws, and judged on the rest.
     """
     size, cut = points.shape[2], 2 * points.shape[1] // 3
     first, rest = points[:, :cut].reshape(-1, size), points[:, cut:].reshape(-1, size)
     points, starts = points.reshape(-1, size), [_grown(earlier, points.reshape(-1, size))]
-    if afresh and (np.ptp(first, axis=0) > 0).all():
+    if barrier > care.poor_fit and (np.ptp(first, axis=0) > 0).all():
         starts += [_clustered(first, k) for k in _FRESH_COUNTS if len(first) >= k * (size + 8)]
-    rivals = [earlier, _improved(_grown(earlier, first), first)]
-    rivals += [_improved(start, first) for start in starts[1:]]
+    rivals = [earlier, _improved(_grown(earlier, first), first, care)]
+    rivals += [_improved(start, first, care) for start in starts[1:]]
     scores = [
-        np.logaddexp.reduce(completed(rival, None).log_terms(rest)).mean()
-        - _COST * len(rival.weights)
+        np.logaddexp.reduce(completed(rival, care).log_terms(rest)).mean()
+        - care.cost * len(rival.weights)
         for rival in rivals
     ]
     winner = int(np.argmax(scores))
-    return _improved(starts[winner - 1], points) if winner else earlier
+    return _improved(starts[winner - 1], points, care) if winner else earlier
 
 
 def _grown(mixture: Mixture, points: Floats) -> Mixture:
@@ -135,11 +154,11 @@ def _squares(points: Floats, centres: Floats) -> Floats:
     return np.asarray(np.square(points[:, None] - centres).sum(axis=2))
 
 
-def _improved(start: Mixture, points: Floats) -> Mixture:
-    """Two steps of expectation-maximization, in which each component's start counts as draws."""
+def _improved(start: Mixture, points: Floats, care: Care) -> Mixture:
+    """Expectation-maximization, in which each component's start counts as draws."""
     mixture, size = start, points.shape[1]
     strength = 4.0 + size + size**2 / 10
-    for _ in range(2 if len(start.weights) > 1 else 1):
+    for _ in range(care.steps if len(start.weights) > 1 else 1):
         terms = mixture.log_terms(points)
         shares = np.exp(terms - np.logaddexp.reduce(terms))
         counts = shares.sum(axis=1)

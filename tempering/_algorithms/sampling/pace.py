@@ -11,6 +11,7 @@ from typing import Literal
 from tempering._algorithms.sampling.ladders import LOW_BARRIER
 from tempering._algorithms.sampling.stage import Stage
 from tempering._algorithms.sampling.summary import Figures
+from tempering._core.native import CALL_COST
 from tempering._core.result import StopReason
 
 _FIRST_SCANS, _LEAST_TUNINGS = 32, 2
@@ -23,6 +24,9 @@ _HOPELESS_WORK, _HOPELESS_SCANS, _HOPELESS_ESS = 2e10, 4096, 30
 # If scans are cheap, the stage that is likely to be the last makes so many for each effective draw
 # that is wanted before it is first reviewed, since a review costs as much as this work.
 _FIRST_REVIEW, _REVIEW_WORK = 5, 2e7
+# A stage grows by between these factors from one review to the next. The shortfall is a noisy
+# guide, so where a scan costs as much as a call of Python, reviews come more often.
+_GROWTH, _GROWTH_IF_DEAR = (1.2, 3.0), (1.1, 1.4)
 # Once the scans have taken this much work, a leg to the prior that has found nothing is dropped.
 _WORTH_DROPPING = 3e8
 # A scan tests at most this many draws from the prior, to learn what share meets the constraints.
@@ -79,7 +83,8 @@ class SamplingPace:
             self.expected = needed
         if factor > 1 and not needed <= 4 * self.expected < math.inf:
             return False
-        self.review_at = math.ceil(stage.scans * min(max(1.1 * factor, 1.2), 3))
+        least, most = _GROWTH_IF_DEAR if self.scan_work >= CALL_COST else _GROWTH
+        self.review_at = math.ceil(stage.scans * min(max(1.1 * factor, least), most))
         return True
 
     def after(self, stage: Stage, effective: int) -> "SamplingPace":

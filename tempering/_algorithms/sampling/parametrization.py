@@ -1,6 +1,6 @@
 """What a job learns once about the coordinates that suit its posterior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,4 +27,4 @@ class Parametrization:
 
     @classmethod
     def restored(cls, saved: dict[str, Any]) -> "Parametrization":
-        return cls(**saved | {"families": [Family(**each) for each in saved["families"]]})
+        return replace(cls(**saved), families=[Family(**each) for each in saved["families"]])

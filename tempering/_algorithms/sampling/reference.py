@@ -127,7 +127,7 @@ def draw_reference(reference: Reference, stream: Words, point: Floats) -> int:
         k += 1
     copy(reference.centres[k], point)
     factor = math.sqrt(reference.freedom / _chi_square(stream, reference.freedom))
-    _scatter(reference, stream, k, factor, point)
+    _scatter(reference, stream, int(k), factor, point)
     return int(k)
 
 
@@ -148,4 +148,4 @@ def step_in_reference(reference: Reference, stream: Words, point: Floats, renewa
     kept = math.sqrt(1 - renewal * renewal)
     for j in range(point.size):
         point[j] = reference.centres[k, j] + kept * (point[j] - reference.centres[k, j])
-    _scatter(reference, stream, k, renewal * math.sqrt(scale), point)
+    _scatter(reference, stream, int(k), renewal * math.sqrt(scale), point)

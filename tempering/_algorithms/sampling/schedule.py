@@ -9,6 +9,9 @@ from tempering._core.native import Floats
 
 _MOST_RUNGS = 64
 _FIRST_STEP = 0.7
+# A leg has so many pairs for each unit of its barrier. Where calls are dear the reference's leg has
+# fewer, since a single pair turns every draw from the reference into a proposal.
+_PAIRS, _PAIRS_IF_DEAR = 2.0, 1.0
 
 
 @dataclass
@@ -59,23 +62,25 @@ def first_schedule(prior_leg: Floats) -> Schedule:
     return Schedule(prior_leg, np.array([1, 0.5, 0]), np.full(prior_leg.size + 3, _FIRST_STEP))
 
 
-def respaced(schedule: Schedule, refusals: Floats) -> Schedule:
-    """Space each leg evenly in its barrier, with about twice as many rungs as that is high."""
+def respaced(schedule: Schedule, refusals: Floats, is_dear: bool) -> Schedule:
+    """Space each leg evenly in its barrier."""
     prior_leg, at = schedule.prior_leg, schedule.posterior
     if at:
         logs = np.log(np.append(prior_leg[1:], 1.0))
         # A first pair that hardly ever exchanges may need rungs that are very much hotter.
         logs = np.append(logs[0] - (12 if refusals[0] > 0.8 else 2), logs)
         prior_leg = np.append(0.0, np.exp(np.maximum(_evenly(logs, refusals[:at]), -600))[1:-1])
-    found = Schedule(prior_leg, _evenly(schedule.reference_leg, refusals[at:]), schedule.steps)
+    pairs = _PAIRS_IF_DEAR if is_dear else _PAIRS
+    reference_leg = _evenly(schedule.reference_leg, refusals[at:], pairs)
+    found = Schedule(prior_leg, reference_leg, schedule.steps)
     found.steps = schedule.steps[schedule.nearest(found)]
     return found
 
 
-def _evenly(places: Floats, refusals: Floats) -> Floats:
+def _evenly(places: Floats, refusals: Floats, pairs: float = _PAIRS) -> Floats:
     # A rate near 1 understates its part of the barrier.
     barrier = np.append(0.0, np.cumsum(refusals * (1 + refusals**3) + 1e-6))
-    count = min(math.ceil(2 * barrier[-1]) + 1, _MOST_RUNGS)
+    count = min(math.ceil(pairs * barrier[-1]) + 1, _MOST_RUNGS)
     return np.asarray(np.interp(np.linspace(0, barrier[-1], count), barrier, places))
 
 

@@ -113,7 +113,7 @@ def log_order(ordering: Ordering, point: Floats) -> float:
     total, first = 0.0, np.int64(0)
     for end in ordering.ends:
         count = end - first
-        _compare(ordering, point, first, count)
+        _compare(ordering, point, int(first), count)
         for place in range(count - 1):
             left = ordering.likeness[place][place:count]
             total += (left[0] - _log_sum(left)) + math.log(left.size)
@@ -127,7 +127,7 @@ def put_in_order(ordering: Ordering, point: Floats, stream: Words) -> None:
     first, blocks, likeness = np.int64(0), ordering.blocks, ordering.likeness
     for family in range(ordering.ends.size):
         count, mirror = ordering.ends[family] - first, ordering.mirrors[family]
-        _compare(ordering, point, first, count)
+        _compare(ordering, point, int(first), count)
         for place in range(count - 1):
             block, whole, share = place, _log_sum(likeness[place][place:count]), uniform(stream)
             while block < count - 1 and share > math.exp(likeness[place, block] - whole):

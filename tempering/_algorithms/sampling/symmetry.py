@@ -44,11 +44,11 @@ def swappable(log_parts: LogParts, space: Space, tests: Floats) -> list[Family]:
         left = [[j for j in kind if j not in taken] for kind in kinds]
         roles = _roles(log_parts, base, nudges, left)
         for blocks in _linked(log_parts, base, nudges, roles):
-            free = [j for j in np.flatnonzero(has_middle) if j not in {*taken, *blocks.flat}]
-            mirrors = [j for j in free if base[j] == 0] if len(blocks) == 2 else []
+            free = set(np.flatnonzero(has_middle & (base == 0)).tolist()) - {*taken, *blocks.flat}
+            mirrors = sorted(free) if len(blocks) == 2 else []
             for mirror in (NO_COORDINATE, *mirrors):
                 if taken.isdisjoint(blocks.flat) and (
-                    family := _verified(log_parts, Family(blocks, int(mirror)), tests, known)
+                    family := _verified(log_parts, Family(blocks, mirror), tests, known)
                 ):
                     found.append(family)
                     taken |= {*family.blocks.flat, family.mirror}

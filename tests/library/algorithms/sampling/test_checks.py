@@ -140,3 +140,20 @@ def test_a_parameter_that_is_named_like_an_axis_reaches_arviz():
     means = result.to_arviz().posterior.mean()
     found = [float(means[name]) for name in ("draw__", "draw_", "chain_", "x_dim_0_")]
     assert found == pytest.approx([1, 2, 3, 4], abs=0.1)
+
+
+def test_a_function_is_sampled_in_few_calls_on_two_rungs():
+    mixing = np.tril(np.ones((6, 6)))
+    result = sampled(lambda x: -np.square(mixing @ x).sum() / 0.02, size=6)
+    assert [rung.moves for rung in result.diagnostics.rungs] == [["pcn"], ["reference"]]
+    assert not result.warnings and result.evaluations < 15_000
+    assert result.posterior.sd["x"] == pytest.approx([0.1] + [0.02**0.5] * 5, rel=0.1)
+    exact = 6 * np.log(0.1 * (2 * np.pi) ** 0.5 / 20)
+    assert abs(result.posterior.log_evidence - exact) < 4 * result.posterior.log_evidence_error
+
+
+@pytest.mark.parametrize("limit", [40, 300, 700, 3000])
+def test_every_kind_of_round_keeps_to_the_limit_on_calls(limit):
+    calls = []
+    result = sampled(lambda x: calls.append(1) or -x @ x, size=4, stop={"evaluations": limit})
+    assert (result.stop_reason, result.evaluations, len(calls)) == ("evaluations", limit, limit)

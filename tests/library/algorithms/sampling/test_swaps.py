@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -14,6 +15,8 @@ from tempering._algorithms.sampling.symmetry import swappable
 from tempering._algorithms.sampling.target import Target, TargetCode
 from tempering._algorithms.search.evaluator import Evaluator
 from tempering._objectives.checking import load_spec
+from tempering._run.execution.algorithms import open_loop
+from tempering._run.execution.local import LocalEngine
 
 T = np.linspace(0, 3, 9)
 UNIT = {"low": 0, "high": 1}
@@ -131,3 +134,20 @@ def test_a_swap_of_two_components_reflects_their_weight():
     target = target_for(spec)
     tests = np.random.default_rng(0).normal(size=(4, 3))
     assert [family.mirror for family in swappable(target.log_parts, target.space, tests)] == [2]
+
+
+def test_swapped_hierarchical_blocks_carry_on_from_every_checkpoint_with_the_same_bits():
+    parameters = {"s": {"prior": "lognormal(1, 0.3)"}, "m": {"prior": "normal(0, s)", "shape": [2]}}
+    spec = {"seed": 0, "parameters": parameters, "sample": {"effective": 200}}
+    spec = load_spec(spec | {"objective": {"cheap": True, "compile": False}}, function_given=True)
+
+    def function(s, m):
+        return 50 * (m.sum() ** 2 + (m.prod() + 4) ** 2)
+
+    with closing(LocalEngine(spec, function)) as engine:
+        loop = open_loop(spec, "")
+        while loop.stop_reason is None:
+            loop = open_loop(spec, "", loop.checkpoint())
+            loop.run(engine, lambda *_: False)
+    assert loop.algorithm._parametrization.families
+    assert loop.result().posterior == tempering.solve(spec, function=function).posterior
