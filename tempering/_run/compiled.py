@@ -5,6 +5,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from tempering._compiler.errors import NotCompilable
 from tempering._core.result import Improvement, Point, Result
 from tempering._objectives.checking import load_spec
@@ -20,6 +22,8 @@ _FEWEST_EVALUATIONS = 500
 _SECONDS_A_CHARACTER, _SECONDS_A_CALL = 2e-5, 3e-6
 # A search with no limit makes about so many calls. Compiling for less than these seconds is free.
 _USUAL_EVALUATIONS, _NEGLIGIBLE_SECONDS = 30_000, 0.2
+# The formula of a posterior is also compared with the function at so many of its draws.
+_COMPARED_DRAWS = 16
 _KEPT_FIELDS = {"l1", "derived", "absolute_sigma", "let", "constants"}
 
 Run = Callable[[Spec, Callable[[Improvement], Any] | None], Result]
@@ -45,9 +49,10 @@ def compiled_function(
 
     insists, place = spec.objective.compile is True, place_of(function)
     is_optional = not (insists or needed)
+    seconds = (is_optional and spec.stop.seconds) or math.inf
     try:
         _check_wanted(spec, place, is_optional)
-        translation = translate(tracer := Tracer(drops_effects=insists))
+        translation = translate(tracer := Tracer(insists, seconds))
         if not insists and callback is not None and tracer.is_changed_by(callback):
             raise NotCompilable("the callback may change what it reads", place)
         observed, taken = translation.observed, [*spec.parameters, *_names_in_use(spec)]
@@ -182,6 +187,15 @@ def _run_formula(
             best = min([*told, own(result.best)], key=lambda point: sign * point.value)
             for point in [result.best, *result.minima[:1]]:
                 point.value, point.parameters = best.value, best.parameters
+        if result.best and result.posterior and result.posterior.draws:
+            draws = result.draws()
+            for row in np.linspace(0, result.posterior.draws - 1, _COMPARED_DRAWS).astype(int):
+                drawn = {
+                    name: draws[name][row].tolist()
+                    for name in made.spec.parameters
+                    if not made.spec.parameters[name].choices
+                }
+                own(result.best.model_copy(update={"parameters": result.best.parameters | drawn}))
         if made.exception:
             result.warnings.append(f"The objective raised {made.exception}")
         return result

@@ -31,8 +31,8 @@ _REPORTING = ("logging", "warnings", "tqdm", "_io")
 _CONTAINERS = (list, dict, set, tuple, deque)
 
 
-def new_trace(drops_effects: bool) -> Trace:
-    trace = Trace(drops_effects)
+def new_trace(drops_effects: bool, seconds: float) -> Trace:
+    trace = Trace(drops_effects, seconds)
     trace.call = functools.partial(call, trace)
     return trace
 

@@ -16,7 +16,7 @@ UNBOUND: Any = object()
 # Rough nanoseconds of the original: for an instruction, a call of NumPy, and each element in that.
 _INSTRUCTION_WORK, _CALL_WORK, _ELEMENT_WORK = 20.0, 600.0, 2.0
 # Following an instruction takes a few microseconds, so this ends an endless loop in seconds.
-_MOST_INSTRUCTIONS = 1_000_000
+_INSTRUCTIONS_A_SECOND, _MOST_INSTRUCTIONS = 100_000, 1_000_000
 
 
 class Cursor(NamedTuple):
@@ -43,8 +43,12 @@ class Trace(Memory):
     call: Callable[..., Any]
     """Calls anything as the function would. `calls` provides it."""
 
-    def __init__(self, drops_effects: bool) -> None:
+    def __init__(self, drops_effects: bool, seconds: float) -> None:
+        """The count of instructions is limited so that tracing takes at most about `seconds`."""
         super().__init__()
+        self._most_instructions = int(
+            min(max(seconds, 0.1) * _INSTRUCTIONS_A_SECOND, _MOST_INSTRUCTIONS)
+        )
         self.drops_effects = drops_effects
         self.shadowed: dict[tuple[int, Any], Any] = {}
         """Where effects are dropped, what the function has assigned outside itself."""
@@ -61,8 +65,10 @@ class Trace(Memory):
     def count_instruction(self) -> None:
         self.instructions += 1
         self.work += _INSTRUCTION_WORK
-        if self.instructions > _MOST_INSTRUCTIONS:
-            raise NotCompilable(f"one call takes more than {_MOST_INSTRUCTIONS:,} steps of Python")
+        if self.instructions > self._most_instructions:
+            raise NotCompilable(
+                f"one call takes more than {self._most_instructions:,} steps of Python"
+            )
 
     def counted(self, result: Any) -> Any:
         if isinstance(result, np.ndarray):

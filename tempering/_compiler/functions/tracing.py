@@ -19,8 +19,8 @@ from tempering._spec.model import Parameter
 class Tracer:
     """Traces the functions of one job. With `drops_effects`, their effects are left out."""
 
-    def __init__(self, drops_effects: bool) -> None:
-        self._trace = new_trace(drops_effects)
+    def __init__(self, drops_effects: bool, seconds: float = math.inf) -> None:
+        self._trace = new_trace(drops_effects, seconds)
 
     @property
     def work(self) -> float:
@@ -95,7 +95,7 @@ class Tracer:
 
 def place_of(function: Any) -> str:
     """Where a function is defined, for a reason that belongs to no one line."""
-    plain, _, _ = unwrapped(new_trace(drops_effects=True), function, (), {})
+    plain, _, _ = unwrapped(new_trace(drops_effects=True, seconds=0), function, (), {})
     if code := getattr(plain, "__code__", None):
         return f"{code.co_filename}, line {code.co_firstlineno}"
     return str(getattr(plain, "__qualname__", type(plain).__name__))
