@@ -24,9 +24,11 @@ class Account:
         self.checks, self.refinements, self._is_checking = 0.0, 0, False
 
     def __call__(self, loop: Any, _: object) -> bool:
-        now, pace = time.process_time(), loop.algorithm._pace
+        # A job on differential equations wraps the sampler.
+        sampling = getattr(loop.algorithm, "_inner", loop.algorithm)
+        now, pace = time.process_time(), sampling._pace
         self.checks += (now - self._last) * self._is_checking
-        is_surveying = not pace.searching and loop.algorithm._parametrization is None
+        is_surveying = not pace.searching and sampling._parametrization is None
         self._is_checking = bool(is_surveying or pace.check or pace.refinements)
         self._last, self.refinements = now, pace.refinements
         return True

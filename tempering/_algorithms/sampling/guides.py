@@ -6,7 +6,7 @@ from scipy.special import expit, logit
 from tempering._algorithms.sampling.modes import mode_near
 from tempering._algorithms.sampling.target import Target
 from tempering._core.native import Floats
-from tempering._objectives.models.standard_forms import BELOW_ONE, TINIEST, Link
+from tempering._objectives.models.standard_forms import BELOW_ONE, TINIEST, LinkFunction
 
 # The scale of a diffuse parameter is sought on a grid of so many points, refined so many times.
 _GRID, _REFINEMENTS = 15, 4
@@ -31,9 +31,9 @@ class _Natural:
     def __init__(self, target: Target, inputs: Floats, at: np.ndarray) -> None:
         self._target, self._inputs, self._at = target, inputs, at
         links = target.standardized.links[at]
-        self._kinds = [links == Link.LOG, links == Link.LOGIT]
-        self._least = np.where(links == Link.IDENTITY, -np.inf, TINIEST)
-        self._most = np.where(links == Link.LOGIT, BELOW_ONE, np.inf)
+        self._kinds = [links == LinkFunction.LOG, links == LinkFunction.LOGIT]
+        self._least = np.where(links == LinkFunction.IDENTITY, -np.inf, TINIEST)
+        self._most = np.where(links == LinkFunction.LOGIT, BELOW_ONE, np.inf)
         self._least = np.maximum(self._least, target.space.box.least[at])
         self._most = np.minimum(self._most, target.space.box.most[at])
         self.start, self.ends = self._of(inputs[at]), self._of(np.array([self._least, self._most]))

@@ -21,7 +21,7 @@ from tempering._algorithms.sampling.orders import (
 from tempering._algorithms.sampling.parametrization import Parametrization
 from tempering._algorithms.sampling.reference import reference_of
 from tempering._algorithms.sampling.scans import Scans, advance
-from tempering._algorithms.sampling.survey import Survey
+from tempering._algorithms.sampling.survey import ModeSurvey
 from tempering._algorithms.sampling.symmetry import agree
 from tempering._algorithms.sampling.target import Target, TargetCode
 from tempering._algorithms.search.evaluator import Evaluator
@@ -99,13 +99,15 @@ class ThreadSampler:
         if isinstance(order, SurveyOrder):
             if order.best is None:
                 return SurveyReport(replica)
-            chosen, mode = Survey(target, replica.stream).parametrization(order.best)
+            chosen, mode = ModeSurvey(target, replica.stream).parametrization(order.best)
             return SurveyReport(replica, parametrization=chosen, mode=mode)
         target.use(order.parametrization)
         if isinstance(order, ScanOrder):
             return self._scan(order, replica)
         prior = target.prior_draws(_PRIOR_DRAWS * (order.reference is None), replica.stream)
-        return ModesReport(replica, modes=Survey(target, replica.stream).modes(order), prior=prior)
+        return ModesReport(
+            replica, modes=ModeSurvey(target, replica.stream).modes(order), prior=prior
+        )
 
     def _scan(self, order: ScanOrder, replica: Replica) -> ScanReport:
         settings, schedule = order.settings, order.settings.schedule

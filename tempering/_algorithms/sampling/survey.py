@@ -31,7 +31,7 @@ _SAME_PEAK = 4.0
 _COVERED = 2.0
 
 
-class Survey:
+class ModeSurvey:
     def __init__(self, target: Target, stream: Words) -> None:
         self._target, self._stream, self._box = target, stream, target.space.box
         self._random = np.random.default_rng(stream.tolist())

@@ -24,7 +24,7 @@ from tempering._compiler.formulas.special_functions import softplus
 from tempering._objectives.models.priors import Prior, prior_names, priors_of
 from tempering._objectives.models.scope import has_priors
 from tempering._objectives.models.standard_forms import (
-    Link,
+    LinkFunction,
     StandardForm,
     is_diffuse,
     is_hierarchical,
@@ -98,7 +98,9 @@ def _placements(names: Names) -> Iterator[tuple[Prior, _Placement | None]]:
 def standardized(spec: Spec) -> Standardized:
     names = prior_names(spec)
     size = names.dimensions
-    found = Standardized(np.zeros(size, bool), np.full(size, Link.IDENTITY), np.zeros(size, bool))
+    found = Standardized(
+        np.zeros(size, bool), np.full(size, LinkFunction.IDENTITY), np.zeros(size, bool)
+    )
     for prior, placement in _placements(names) if has_priors(spec) else ():
         if placement:
             at = names.offsets[prior.name] + np.arange(np.prod(prior.parameter.shape, dtype=int))

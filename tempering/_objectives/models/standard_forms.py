@@ -34,7 +34,7 @@ _NEAR_CENTRE = 1e-4
 _FIRST_TERM = 1e-30
 
 
-class Link(IntEnum):
+class LinkFunction(IntEnum):
     """The function that gives the natural value."""
 
     IDENTITY = 0
@@ -45,7 +45,7 @@ class Link(IntEnum):
 class StandardForm:
     centre: Array
     spread: Array
-    link: Link
+    link: LinkFunction
     has_shapes: ClassVar[bool] = True
 
     def energy(self, effect: Array, natural: Array) -> Array:
@@ -57,20 +57,20 @@ class StandardForm:
         raise NotImplementedError
 
     def natural(self, value: Array) -> Array:
-        if self.link is Link.IDENTITY:
+        if self.link is LinkFunction.IDENTITY:
             return value
         found = value.apply("maximum", TINIEST).log()
-        if self.link is Link.LOGIT:
+        if self.link is LinkFunction.LOGIT:
             found -= (-value.apply("minimum", BELOW_ONE)).log1p()
         return found
 
     def value(self, natural: Array) -> Array:
-        if self.link is Link.IDENTITY:
+        if self.link is LinkFunction.IDENTITY:
             return natural
-        logarithm = natural if self.link is Link.LOG else -softplus(-natural)
+        logarithm = natural if self.link is LinkFunction.LOG else -softplus(-natural)
         reach = -math.log(TINIEST)
         found = logarithm.apply("maximum", -reach).apply("minimum", reach).exp()
-        return found if self.link is Link.LOG else found.apply("minimum", BELOW_ONE)
+        return found if self.link is LinkFunction.LOG else found.apply("minimum", BELOW_ONE)
 
     def effect(self, natural: Array) -> Array:
         return (natural - self.centre) / self.spread
@@ -83,7 +83,7 @@ class _Shifted(StandardForm):
 
     def __init__(self, given: Distribution) -> None:
         *others, self.centre, self.spread = given.args
-        self.link = Link.LOG if isinstance(given, LogNormal) else Link.IDENTITY
+        self.link = LinkFunction.LOG if isinstance(given, LogNormal) else LinkFunction.IDENTITY
         kind = Normal if isinstance(given, LogNormal) else type(given)
         self._standard = kind(*others, self.centre.like(0.0), self.centre.like(1.0))
 
@@ -97,7 +97,7 @@ class _Shifted(StandardForm):
 
 
 class _Gamma(StandardForm):
-    link = Link.LOG
+    link = LinkFunction.LOG
 
     def __init__(self, given: Distribution) -> None:
         self._shape, self._rate = given.args
@@ -121,7 +121,7 @@ class _Gamma(StandardForm):
 
 
 class _Beta(StandardForm):
-    link = Link.LOGIT
+    link = LinkFunction.LOGIT
 
     def __init__(self, given: Distribution) -> None:
         self._shapes = a, b = given.args
