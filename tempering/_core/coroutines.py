@@ -33,9 +33,11 @@ class SharedFailure(Exception):
 
 
 @dataclass(frozen=True)
-class _Failure:
+class Failure:
+    """In place of an answer, what the function raised."""
+
     error: BaseException
-    is_shared: bool
+    is_shared: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,16 +49,23 @@ class Pointwise:
     """True for a constraint or a gradient, whose calls are not counted and so may be repeated."""
 
     def __call__(self, point: Floats) -> Any:
+        return self.settled(self.answers(point[None])[0], point)
+
+    def answers(self, points: Floats) -> Sequence[Any]:
+        """Wait for a batch that holds these points. Each answer may be a `Failure`."""
         current = getcurrent()
         if type(current) is _Coroutine and not current.is_alone:
-            answer = current.parent.switch(self, point)
-            if type(answer) is not _Failure:
-                return answer
-            if not answer.is_shared:
-                raise answer.error
-            if not self.is_auxiliary:
-                raise SharedFailure(answer.error)
-        return self.batch(point[None].copy())[0]
+            return current.parent.switch(self, points)
+        return self.batch(points.copy())
+
+    def settled(self, answer: Any, point: Floats) -> Any:
+        if type(answer) is not Failure:
+            return answer
+        if not answer.is_shared:
+            raise answer.error
+        if not self.is_auxiliary:
+            raise SharedFailure(answer.error)
+        return alone(self, point)
 
 
 class _Coroutine(greenlet):
@@ -81,12 +90,12 @@ def run_together(tasks: Sequence[Callable[[], None]], halt: Callable[[], None]) 
 
     def note(coroutine: _Coroutine, request: tuple[Pointwise, Floats] | None) -> None:
         if request:
-            function, point = request
+            function, rows = request
             if (key := id(function.batch)) not in waiting:
                 waiting[key] = function.batch, [], []
-            _, members, points = waiting[key]
+            _, members, blocks = waiting[key]
             members.append(coroutine)
-            points.append(point)
+            blocks.append(rows)
 
     try:
         for coroutine in coroutines:
@@ -94,9 +103,11 @@ def run_together(tasks: Sequence[Callable[[], None]], halt: Callable[[], None]) 
             note(coroutine, coroutine.switch())
         while waiting:
             # Kernels may also wait for constraints or a gradient. The longest queue goes first.
-            batch, members, points = waiting.pop(max(waiting, key=lambda k: len(waiting[k][1])))
-            for coroutine, answer in zip(members, _answers(batch, points), strict=True):
-                note(coroutine, coroutine.switch(answer))
+            batch, members, blocks = waiting.pop(max(waiting, key=lambda k: len(waiting[k][1])))
+            answers, end = _answers(batch, np.concatenate(blocks)), 0
+            for coroutine, rows in zip(members, blocks, strict=True):
+                start, end = end, end + len(rows)
+                note(coroutine, coroutine.switch(answers[start:end]))
     except BaseException:
         halt()
         # Machine code cannot be abandoned halfway, so each kernel is made to return.
@@ -107,10 +118,10 @@ def run_together(tasks: Sequence[Callable[[], None]], halt: Callable[[], None]) 
         raise
 
 
-def _answers(batch: Batch, points: list[Floats]) -> Sequence[Any]:
+def _answers(batch: Batch, points: Floats) -> Sequence[Any]:
     try:
-        return batch(np.array(points))
+        return batch(points)
     except WrongShape:
         raise
     except (Exception, SystemExit) as error:
-        return [_Failure(error, is_shared=len(points) > 1)] * len(points)
+        return [Failure(error, is_shared=len(points) > 1)] * len(points)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from tempering._algorithms.ladder.rungs import BATCH_WIDTH
 from tempering._core import progress_line
 from tempering._core.native import Floats
 from tempering._core.result import Improvement, Result
@@ -18,6 +19,7 @@ from tempering._run.solve import search_locally
 from tempering._run.translations import of_vector
 from tempering._run.vector_calls import VectorCalls
 from tempering._spec import Spec, SpecError
+from tempering._spec.method import Method
 from tempering._spec.space import Space
 
 if TYPE_CHECKING:
@@ -120,8 +122,11 @@ def minimize(
 
         if job is not spec:
             return search_locally(job, "", None, watch)
+        if limits and calls.are_batched:
+            # The spec does not know of these constraints, under which no points can be foreseen.
+            job = spec.model_copy(update={"method": Method(replicas=BATCH_WIDTH)})
         with calls.opened(fun, jac, args, limits.native if limits else None) as function:
-            return search_locally(spec, "", function, watch)
+            return search_locally(job, "", function, watch)
 
     compiling = partial(compiled_function, spec, fun, translate, callback)
     with progress_line.shown():

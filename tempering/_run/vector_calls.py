@@ -7,13 +7,13 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from types import SimpleNamespace
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
 from tempering._algorithms.ladder.rungs import BATCH_WIDTH, DEFAULT_WIDTH
 from tempering._compiler.errors import NotCompilable
-from tempering._core.coroutines import Batch, Pointwise, WrongShape
+from tempering._core.coroutines import Batch, Failure, Pointwise, WrongShape
 from tempering._core.native import Floats, Native
 from tempering._objectives.kinds.callback import VectorFunction
 from tempering._objectives.kinds.vectorized import pair_of, rows_of, values_of
@@ -78,8 +78,7 @@ class VectorCalls:
             batch = partial(_in_parts, mapped, self._count, function) if mapped else function
             return Pointwise(batch, is_auxiliary)
         if self._map:
-            each = Pointwise(partial(_each, self._map, function), is_auxiliary)
-            return lambda x: _unless_raised(each(x))
+            return Pointwise(partial(_each, self._map, function), is_auxiliary)
         return (lambda x: next(iter(mapped(function, [x])))) if mapped else function
 
     @contextmanager
@@ -137,17 +136,13 @@ def _in_parts(mapped: Map, workers: int, batch: Batch, points: Floats) -> list[A
     return [answer for answers in mapped(batch, parts) for answer in answers]
 
 
-class _Raised(NamedTuple):
-    """An exception as text, since not every exception can be sent between processes."""
-
-    message: str
-
-
 def _attempt(function: Callable[[Floats], Any], x: Floats) -> Any:
     try:
         return function(x)
     except (Exception, SystemExit) as error:
-        return _Raised(traceback.format_exception_only(error)[-1].strip())
+        # Not every exception can be sent between processes.
+        text = traceback.format_exception_only(error)[-1].strip()
+        return Failure(RuntimeError(f"in a worker, {text}"))
 
 
 def _each(mapped: Map, function: Callable[[Floats], Any], points: Floats) -> list[Any]:
@@ -156,9 +151,3 @@ def _each(mapped: Map, function: Callable[[Floats], Any], points: Floats) -> lis
     if len(answers) != len(points):
         raise WrongShape("workers", f"the map gave {len(answers)} values for {len(points)} points")
     return answers
-
-
-def _unless_raised(answer: Any) -> Any:
-    if isinstance(answer, _Raised):
-        raise RuntimeError(f"in a worker, {answer.message}")
-    return answer

@@ -12,6 +12,9 @@ DEFAULT_WIDTH = 4
 # So many replicas share each call of a vectorized function. More make each point cheaper, and
 # spend more points on the same answer.
 BATCH_WIDTH = 32
+# Where moves announce whole populations and the differences of a gradient, fewer fill a batch: at
+# least the first number, and enough that a gradient from each would be the second number of points.
+_FORESEEING_WIDTH, _FORESEEN_POINTS = 8, 56
 
 
 @dataclass(frozen=True)
@@ -30,12 +33,32 @@ class RungConfig:
     """The rows that a step draws, or 0 if it draws none."""
 
 
+def foresees(spec: Spec) -> bool:
+    """Whether the moves announce many points at once. If not, only a wide ladder fills a batch."""
+    objective, method = spec.objective, spec.method
+    if not objective.vectorized or method.rungs or method.replicas or spec.sample:
+        return False
+    # Repairs and penalties move a point after it was announced.
+    is_moved = spec.constraints or objective.l1
+    is_by_values = not (objective.gradient or objective.noisy or objective.returns == "residuals")
+    has_orderings = any(each.permutation for each in spec.parameters.values())
+    return is_by_values and not (is_moved or has_orderings)
+
+
+def _default_width(spec: Spec) -> int:
+    if not foresees(spec):
+        return BATCH_WIDTH if spec.objective.vectorized else DEFAULT_WIDTH
+    declared = spec.parameters.values()
+    reals = (p for p in declared if p.type == "float" and not (p.choices or p.step))
+    count = sum(math.prod(p.shape) for p in reals if p.low is None or p.low != p.high)
+    return min(max(_FORESEEN_POINTS // (1 + count), _FORESEEING_WIDTH), BATCH_WIDTH)
+
+
 def ladder_width(spec: Spec) -> int:
     method = spec.method
     if method.replicas == "cluster":
         return max(DEFAULT_WIDTH, os.cpu_count() or 1)
-    default = BATCH_WIDTH if spec.objective.vectorized else DEFAULT_WIDTH
-    return len(method.rungs) if method.rungs else method.replicas or default
+    return len(method.rungs) if method.rungs else method.replicas or _default_width(spec)
 
 
 def batch_count(width: int) -> int:

@@ -21,8 +21,8 @@ _FIRST_STEPS_IN_BATCHES = 20
 _WIDE, _MOST_STRETCH = 170, 8
 
 
-def batched_round_work(progress: Progress, width: int, calls_a_step: int) -> float:
-    """The same for a vectorized function. A step of a descent takes `calls_a_step` evaluations."""
+def batched_round_work(progress: Progress, width: int, calls_a_step: float) -> float:
+    """The same for a vectorized function. A step of a descent is the work of so many calls."""
     grown = min(_GROWTH * progress.work / width, MOST_WORK_OF_CALLS)
     return max(_FIRST_STEPS_IN_BATCHES * calls_a_step * CALL_COST, grown)
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from tempering._algorithms.ladder.rungs import foresees
 from tempering._algorithms.search.ladder import draws_batches, tempers_logarithm
 from tempering._compiler.formulas import compile_constraints
 from tempering._core.losses import LOSSES
@@ -25,6 +26,8 @@ from tempering._spec.space import Space
 _MOST_FOR_CURVATURE = 100
 # A composite model adds up only the entries that each row touches, so it affords more.
 _MOST_FOR_COMPOSITE = 400
+# A replica gives a vectorized function at most so many points at once.
+_MOST_FORESEEN = 512
 
 
 class Evaluator:
@@ -87,4 +90,5 @@ class Evaluator:
             best_position=np.zeros(size),
             best_inputs=np.zeros(size),
             trail=no_trail(size),
+            foreseen=np.zeros((_MOST_FORESEEN * foresees(spec), size)),
         )

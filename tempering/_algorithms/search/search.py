@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, Protocol
 
-from tempering._algorithms.ladder.rungs import RungConfig
+from tempering._algorithms.ladder.rungs import RungConfig, foresees
 from tempering._algorithms.ladder.temperatures import natural_temperature
 from tempering._algorithms.rounds.orders import MoveOrder, MoveReport, Order
 from tempering._algorithms.rounds.pacing import batched_round_work, round_work
@@ -21,6 +21,7 @@ from tempering._core.result import Point, Result, StopReason
 from tempering._numerics.moves import MOVES
 from tempering._numerics.solvers.minima import joined, merge
 from tempering._objectives.fit_report.findings import Findings
+from tempering._objectives.kinds.foresight import FORESEEN_SHARE
 from tempering._spec import Spec
 
 # A minibatch sampler that is alone, and was given no temperature, has cooled by half after so many
@@ -87,7 +88,8 @@ class Optimization:
         state, offered = self.state, self.state.offers
         if state.spec.objective.vectorized:
             is_exact = offered.gradient and not offered.differenced
-            calls = 2 + (0 if is_exact else state.space.size)
+            share = 0 if is_exact else FORESEEN_SHARE if foresees(state.spec) else 1
+            calls = 2 + share * state.space.size
             return batched_round_work(state.progress, state.width, calls)
         called = state.space.size if offered.calls_python else None
         gently = state.spec.objective.compile is True

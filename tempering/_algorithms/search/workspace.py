@@ -60,6 +60,8 @@ class ThreadWorkspace:
 
     def advance(self, order: MoveOrder | ReevaluationOrder) -> Report:
         report = self._move(order) if isinstance(order, MoveOrder) else self._reevaluate(order)
+        if self.callback and self.callback.foresight:
+            self.callback.foresight.forget()
         if self.callback and (interruption := self.callback.interruption):
             self.callback.interruption = None
             return replace(report, interruption=interruption)

@@ -16,7 +16,7 @@ from tempering._numerics.jit.record import Integers, Matrix, Record, Words
 from tempering._numerics.solvers.algebra import add_scaled, copy, dot, factorize, fill, multiply
 from tempering._numerics.solvers.descent import Descent
 from tempering._numerics.solvers.domain import Domain, clip, draw_zoom, reflect
-from tempering._numerics.solvers.problem import VALUE, Problem, evaluate
+from tempering._numerics.solvers.problem import VALUE, Problem, evaluate, foresee
 from tempering._numerics.solvers.random import copy_stream, fill_normal, log_uniform
 from tempering._numerics.solvers.walker import Walker, may_step, move_to
 
@@ -152,15 +152,27 @@ def _stretch(cloud: Cloud, weight: float, direction: Floats) -> None:
 
 
 @part
+def _draw_member(domain: Domain, walker: Walker, cloud: Cloud, stream: Words) -> None:
+    point = walker.proposal
+    fill_normal(stream, walker.noise)
+    _shape(cloud, walker.noise, point)
+    for j in range(point.size):
+        place = cloud.mean[j] + cloud.size * point[j]
+        point[j] = reflect(domain, j, _origin(domain, j) + place * domain.width[j])
+
+
+@part
 def _try_population(problem: Problem, walker: Walker, cloud: Cloud) -> None:
     domain, point = problem.domain, walker.proposal
+    if problem.foreseen.size > 0:
+        # A copy of the stream draws the same members beforehand.
+        copy_stream(walker.stream, cloud.streams)
+        for _ in range(cloud.population):
+            _draw_member(domain, walker, cloud, cloud.streams)
+            foresee(problem, point)
     for member in range(cloud.population):
         copy_stream(walker.stream, cloud.streams[4 * member :])
-        fill_normal(walker.stream, walker.noise)
-        _shape(cloud, walker.noise, point)
-        for j in range(point.size):
-            place = cloud.mean[j] + cloud.size * point[j]
-            point[j] = reflect(domain, j, _origin(domain, j) + place * domain.width[j])
+        _draw_member(domain, walker, cloud, walker.stream)
         value = cloud.values[member] = evaluate(problem, point, np.int64(VALUE))
         problem.work += 100 + 35 * point.size + 0.3 * cloud.covariance.size
         if value < walker.value:

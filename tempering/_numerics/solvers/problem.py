@@ -79,6 +79,10 @@ class Problem(Record):
     best_position: Floats
     best_inputs: Floats
     trail: Trail
+    foreseen: Matrix
+    """Inputs that are about to be evaluated in this order, so that a vectorized function can take
+    them in one call. It has no rows for any other objective."""
+    foreseen_count: int = 0
 
 
 @part
@@ -253,6 +257,36 @@ def evaluate(problem: Problem, position: Floats, order: int) -> float:
     return evaluate_feasible(problem, position, order)
 
 
+@part
+def foresee(problem: Problem, position: Floats) -> None:
+    """Announce an evaluation, if there is room for it and the limit allows it."""
+    count = problem.foreseen_count
+    if count < min(
+        problem.foreseen.shape[0], problem.allowed_evaluations - problem.evaluations - 1
+    ):
+        decode(problem.domain, position, problem.foreseen[count])
+        problem.foreseen_count += 1
+
+
+@part
+def _beside(domain: Domain, j: int, here: float, spacing: float, side: int) -> float:
+    reach = max(spacing * domain.scale[j], 1e-9 * domain.ordinary[j], 1e-13 * abs(here))
+    return float(min(max(here + (1 - 2 * side) * reach, domain.low[j]), domain.high[j]))
+
+
+@part
+def _foresee_differences(problem: Problem, spacing: float, central: bool) -> None:
+    domain, probe = problem.domain, problem.probe
+    for j in range(probe.size):
+        here, has_moved = probe[j], False
+        for side in range(2 if domain.scale[j] > 0 else 0):
+            probe[j] = _beside(domain, j, here, spacing, side)
+            if probe[j] != here and (central or not has_moved):
+                foresee(problem, probe)
+                has_moved = True
+        probe[j] = here
+
+
 @separate
 def estimate_gradient(
     problem: Problem, position: Floats, value: float, spacing: float, central: bool
@@ -260,11 +294,12 @@ def estimate_gradient(
     """Fill the gradient by differences, `spacing` widths apart and never outside the box."""
     domain, probe = problem.domain, problem.probe
     copy(position, probe)
+    if problem.foreseen.size > 0:
+        _foresee_differences(problem, spacing, central)
     for j in range(position.size):
         here, weight, rise, run = position[j], kink(problem, j), 0.0, 0.0
-        reach = max(spacing * domain.scale[j], 1e-9 * domain.ordinary[j], 1e-13 * abs(here))
         for side in range(2 if domain.scale[j] > 0 else 0):
-            probe[j] = min(max(here + (1 - 2 * side) * reach, domain.low[j]), domain.high[j])
+            probe[j] = _beside(domain, j, here, spacing, side)
             if probe[j] != here and (central or run == 0):
                 there = call_objective(problem, probe, np.int64(VALUE))
                 if there < math.inf:

@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tempering._core.coroutines import SharedFailure, WrongShape, alone
+from tempering._core.coroutines import Pointwise, SharedFailure, WrongShape, alone
 from tempering._core.native import Floats, Native
 from tempering._objectives.kinds.differentiated import Differentiated
+from tempering._objectives.kinds.foresight import Foresight
 from tempering._objectives.kinds.residuals import (
     Differences,
     ResidualFunction,
@@ -43,6 +44,7 @@ class Callback:
         """`gradient` is the spec's field of that name."""
         self._given, self._space, self._gradient = function, space, gradient
         self.deadline = math.inf
+        self.foresight: Foresight | None = None
         self.exception: str | None = None
         self.interruption: BaseException | None = None
 
@@ -67,6 +69,9 @@ class Callback:
         problem.curvature = problem.extras.curvature = np.zeros((0, 0))
         if not isinstance(function, VectorFunction):
             function = self._wrap(function)
+        if problem.foreseen.size and isinstance(function.value, Pointwise):
+            self.foresight = Foresight(problem, function.value)
+            return self.foresight.value
         return partial(self._differentiate, problem, function) if self._gradient else function.value
 
     def _calls(self, problem: "Problem", value: Callable[[Floats], Any]) -> Iterator[None]:

@@ -7,6 +7,7 @@ import pytest
 from scipy import optimize
 
 import tempering
+from tempering._algorithms.search import evaluator
 
 BOX = [(-2, 2)] * 3
 T = np.linspace(0, 4, 12)
@@ -27,7 +28,7 @@ class Recorded:
 
 
 def search(function, **given):
-    given = {"seed": 0, "vectorized": True, "compile": False, "evaluations": 12_000} | given
+    given = {"seed": 0, "vectorized": True, "compile": False, "evaluations": 6000} | given
     return tempering.minimize(function, BOX, **given)
 
 
@@ -44,9 +45,28 @@ def test_batches_are_large_and_keep_to_the_limits_and_the_seed():
     first, second = Recorded(optimize.rosen), Recorded(optimize.rosen)
     found, points = search(first), first.points()
     assert found.fun < 1e-8 and found.fun == optimize.rosen(found.x)
-    assert len(points) == found.nfev <= 12_000 and np.abs(points).max() <= 2
+    assert len(points) == found.nfev <= 6000 and np.abs(points).max() <= 2
     assert len(points) / len(first.batches) >= 16
     assert search(second).fun == found.fun and np.array_equal(second.points(), points)
+
+
+@pytest.mark.parametrize("move", ["hop", "evolve"])
+def test_announcing_points_changes_neither_them_nor_their_order(move, monkeypatch):
+    def points():
+        recorded = Recorded(lambda x: optimize.rosen(x.T))
+        spec = {
+            "parameters": {"x": {"low": 0.1, "high": 1, "scale": "log", "shape": [3]}},
+            "objective": {"cheap": True, "compile": False, "vectorized": True},
+            "method": {"rungs": [{"move": move}]},
+            "stop": {"steps": 1},
+        }
+        tempering.solve(spec | {"seed": 0}, function=recorded)
+        return np.vstack(recorded.batches), len(recorded.batches)
+
+    singly, calls = points()
+    monkeypatch.setattr(evaluator, "foresees", lambda spec: True)
+    together, fewer = points()
+    assert np.array_equal(together, singly) and fewer < 0.7 * calls
 
 
 @pytest.mark.parametrize("evaluations", [1, 7, 100])
@@ -64,7 +84,7 @@ def test_a_point_that_raises_spoils_no_other_and_its_repeats_are_counted():
 
     found = search(recorded := Recorded(fragile))
     assert found.fun < 1e-10 and "ArithmeticError: negative" in found.message
-    assert len(recorded.points()) == found.nfev <= 12_000
+    assert len(recorded.points()) == found.nfev <= 6000
 
 
 @pytest.mark.parametrize("wrong", [np.sum, np.square, lambda x: x.sum(axis=1)])
