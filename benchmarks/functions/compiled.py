@@ -27,7 +27,7 @@ def seconds(function, *args, **keywords):
     return time.perf_counter() - began, result
 
 
-def styles(seeds, plain_evaluations):
+def styles(seeds, called_seconds):
     rows, ratios = [], []
     for name, (function, bounds) in FUNCTIONS.items():
         run = partial(seconds, tempering.minimize, function, bounds)
@@ -36,11 +36,11 @@ def styles(seeds, plain_evaluations):
             ratios.append(1.0)
             continue
         ours = [run(evaluations=EVALUATIONS, seed=seed) for seed in range(seeds)]
-        plain = [run(evaluations=plain_evaluations, seed=s, compile=False)[0] for s in range(seeds)]
-        compiled, called = (
-            np.median([t for t, _ in ours]),
-            np.median(plain) * EVALUATIONS / plain_evaluations,
-        )
+        limits = {"evaluations": EVALUATIONS, "seconds": called_seconds, "compile": False}
+        with np.errstate(all="ignore"):
+            plain = [run(seed=seed, **limits) for seed in range(seeds)]
+        compiled = np.median([taken for taken, _ in ours])
+        called = np.median([taken * EVALUATIONS / found.nfev for taken, found in plain])
         ratios.append(compiled / called)
         rows.append([name, float(compiled), float(called), float(ratios[-1]), ""])
     count = sum(not row[-1] for row in rows)
@@ -110,14 +110,14 @@ def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--only", choices=["styles", "fit", "posteriors"])
     parser.add_argument(
-        "--called", type=int, default=EVALUATIONS, help="Time so many uncompiled calls, and scale."
+        "--called-seconds", type=float, help="Cut uncompiled runs short, and scale."
     )
     options = parser.parse_args()
     # These load the kernels before anything is timed.
     for compile in (True, False):
         tempering.minimize(*FUNCTIONS["a_lambda"], evaluations=3000, compile=compile)
     if options.only in (None, "styles"):
-        styles(options.seeds, options.called)
+        styles(options.seeds, options.called_seconds)
     if options.only in (None, "fit"):
         large_fit(options.seeds)
     if options.only in (None, "posteriors"):
