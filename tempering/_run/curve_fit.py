@@ -10,7 +10,7 @@ import math
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -19,10 +19,13 @@ from tempering._core import progress_line
 from tempering._core.native import Floats
 from tempering._objectives.kinds.residuals import ResidualFunction
 from tempering._run.compiled import CompiledFunction
-from tempering._run.curve_search import CurveSearch, Minimum, Observations
+from tempering._run.curve_data import CurveMinimum, Observations
 from tempering._run.minimize import vector_parameters
 from tempering._run.translations import compiled_curve
 from tempering._spec import SpecError
+
+if TYPE_CHECKING:
+    from tempering._run.curve_search import CurveSearch
 
 # Of `maxfev`, so many local steps are kept back for the finish.
 _FINISHING_STEPS = 20
@@ -182,13 +185,15 @@ class _CurveFit:
         return self._call.calls
 
     def best(self, p0: Any, compile: bool | str) -> LocalFit:
+        from tempering._run.curve_search import CurveSearch  # It loads Numba.
+
         start = self._take_bounds(p0)
         compiled = self._compiled(start if p0 is None else p0, compile)
         # Within bounds, SciPy's fit from their middle takes longer than the whole compiled search,
         # which then starts there itself.
         is_left_out = compiled and p0 is None and np.isfinite([self._low, self._high]).any()
         first = None if is_left_out else self._local(start if p0 is None else p0)
-        known = Minimum(first.squares, np.asarray(first.answer[0], float)) if first else None
+        known = CurveMinimum(first.squares, np.asarray(first.answer[0], float)) if first else None
         calls = self.calls
         search = CurveSearch(*self._least_squares(), self._low, self._high, self._seed, self._spare)
         if compiled:
@@ -240,11 +245,11 @@ class _CurveFit:
 
     def _chosen(
         self,
-        search: CurveSearch,
-        found: list[Minimum],
+        search: "CurveSearch",
+        found: list[CurveMinimum],
         start: Floats,
         first: LocalFit | None,
-        known: Minimum | None,
+        known: CurveMinimum | None,
     ) -> LocalFit:
         if self._is_robust:
             # The search knows only squares, so SciPy's loss decides among the minima that it found.
@@ -252,7 +257,7 @@ class _CurveFit:
         return self._finished(search.nearest_of_best(found, known, start), first, known)
 
     def _finished(
-        self, point: Floats | None, first: LocalFit | None, known: Minimum | None
+        self, point: Floats | None, first: LocalFit | None, known: CurveMinimum | None
     ) -> LocalFit:
         from scipy.optimize import OptimizeWarning
 

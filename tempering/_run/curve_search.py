@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from itertools import combinations_with_replacement
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from tempering._core.interruption import interruptible
 from tempering._core.native import Floats
 from tempering._objectives.checking import load_spec
 from tempering._objectives.kinds.residuals import Differences, ResidualFunction, sum_of_squares
+from tempering._run.curve_data import CurveMinimum, Observations
 from tempering._run.execution.algorithms import open_loop
 from tempering._run.execution.compiling import compile_kernels
 from tempering._run.execution.local import LocalEngine
@@ -57,26 +58,6 @@ ONLY_NOISE = (
 )
 
 
-class Minimum(NamedTuple):
-    squares: float
-    point: Floats
-
-
-class Observations(NamedTuple):
-    """What is known of the data, by which the residuals of a fit are judged."""
-
-    values: Floats
-    weights: Floats
-    """The inverse of each row's `sigma`."""
-    predictors: Floats
-    """A row of this holds one predictor. There may be none."""
-    is_absolute: bool
-    robust_loss: Callable[[Floats], float] | None
-    """What is summed over the residuals, if that is not their squares."""
-    unweighted: Callable[[Floats], Floats]
-    """Turns residuals back into the units of the data."""
-
-
 @dataclass
 class CurveSearch:
     function: ResidualFunction
@@ -88,9 +69,9 @@ class CurveSearch:
     """How many more calls of `function` are allowed."""
     formula: dict[str, Any] | None = None
     """An `objective` with the same residuals, in `x0`, `x1` and so on, to search in its place."""
-    _checked: list[Minimum] = field(default_factory=list, init=False)
+    _checked: list[CurveMinimum] = field(default_factory=list, init=False)
 
-    def reason_to_stop(self, first: Minimum, calls: int) -> tuple[str, Floats] | None:
+    def reason_to_stop(self, first: CurveMinimum, calls: int) -> tuple[str, Floats] | None:
         """If a fit that took `calls` calls needs no full search: why, and the best point known."""
         if self.formula or self.spare_calls() <= first.point.size:
             return None
@@ -109,7 +90,7 @@ class CurveSearch:
         is_polish = first.squares - found[0].squares < _POLISH * variance
         return (reason, found[0].point) if is_polish else None
 
-    def minima(self, start: Floats | None) -> list[Minimum]:
+    def minima(self, start: Floats | None) -> list[CurveMinimum]:
         """The minima that a full search finds, lowest first."""
         most = self._calls_for(_MOST_STEPS) * (_LONGER if self.formula else 1)
         found = self._search(self.low, self.high, start, most)
@@ -117,7 +98,7 @@ class CurveSearch:
         return [each for each in self._checked if self._bar(each.squares) < lowest] + found
 
     def nearest_of_best(
-        self, found: list[Minimum], first: Minimum | None, start: Floats
+        self, found: list[CurveMinimum], first: CurveMinimum | None, start: Floats
     ) -> Floats | None:
         """Of the fits that equal the best, the nearest to `start`. It may be that of `first`."""
         known = [*found, first] if first else found
@@ -134,7 +115,7 @@ class CurveSearch:
             point = self._nearer(point, start, bar)
         return self._nearest_twin(point, start, bar)
 
-    def _surest(self, known: list[Minimum]) -> float:
+    def _surest(self, known: list[CurveMinimum]) -> float:
         """The lowest sum of squares that owes nothing to rounding.
 
         Far out, as at a phase of 1e12, rounding disturbs the model enough to fit some of the noise.
@@ -234,7 +215,7 @@ class CurveSearch:
         evaluations: int,
         target: float | None = None,
         rungs: int | None = None,
-    ) -> list[Minimum]:
+    ) -> list[CurveMinimum]:
         allowed = int(evaluations if self.formula else min(self.spare_calls(), evaluations))
         if allowed < 1:
             return []
@@ -268,7 +249,7 @@ class CurveSearch:
         ):
             loop.run(engine, goes_on)
         minima = loop.result().minima
-        return [Minimum(each.value, np.array([*each.parameters.values()])) for each in minima]
+        return [CurveMinimum(each.value, np.array([*each.parameters.values()])) for each in minima]
 
     def _nearer(self, point: Floats, start: Floats, bar: float) -> Floats:
         """Look for equal fits in boxes that grow from the start, and then in ever smaller ones."""

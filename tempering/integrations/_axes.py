@@ -18,7 +18,7 @@ SHARE = {"low": MARGIN, "high": 1 - MARGIN}
 """The declaration of a parameter that is searched by its share of a range."""
 
 
-class Axis(Protocol):
+class SearchAxis(Protocol):
     @property
     def declared(self) -> dict[str, Any]: ...
 

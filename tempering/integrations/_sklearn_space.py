@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from tempering.integrations._axes import Axis, Options, Range
+from tempering.integrations._axes import Options, Range, SearchAxis
 
 GRID = "grid"
 # A continuous distribution with no bound is searched up to this quantile, and one with a bound up
@@ -35,7 +35,7 @@ class EstimatorSpace:
         self.declared: dict[str, Any] = {}
         self.size = 0.0
         """How many settings there are, or infinity if that is not known."""
-        self._axes: dict[str, tuple[str, Axis]] = {}
+        self._axes: dict[str, tuple[str, SearchAxis]] = {}
         random = np.random.RandomState(seed)
         if len(grids) > 1 or not any(grids):
             self.declared[GRID] = {"choices": [f"grid {n}" for n in range(len(grids))]}
@@ -79,13 +79,13 @@ class _Quantiles:
         return float(self._distribution.ppf(coordinate))
 
 
-def _count(axis: Axis) -> float:
+def _count(axis: SearchAxis) -> float:
     if isinstance(axis, Options):
         return float(len(axis.options))
     return float(axis.count) if isinstance(axis, Range) else math.inf
 
 
-def _coordinates(parent: Axis | None, values: Any) -> Any:
+def _coordinates(parent: SearchAxis | None, values: Any) -> Any:
     """The values in a table's `when`, as the search knows them."""
     if not isinstance(parent, Options):
         return values
@@ -93,7 +93,7 @@ def _coordinates(parent: Axis | None, values: Any) -> Any:
     return [parent.coordinate_at(options.index(value)) for value in wanted]
 
 
-def _axis(field: str, given: Any, random: np.random.RandomState) -> Axis:
+def _axis(field: str, given: Any, random: np.random.RandomState) -> SearchAxis:
     if isinstance(given, Mapping):
         return _Table(given)
     if hasattr(given, "rvs"):
@@ -105,7 +105,7 @@ def _axis(field: str, given: Any, random: np.random.RandomState) -> Axis:
     return Options(given if isinstance(given, range) else list(given))
 
 
-def _of_distribution(field: str, given: Any, random: np.random.RandomState) -> Axis:
+def _of_distribution(field: str, given: Any, random: np.random.RandomState) -> SearchAxis:
     # A class that has its own `rvs` may round or transform what its quantiles say.
     is_scipy = getattr(given.rvs, "__module__", "").startswith("scipy.")
     family = getattr(given, "dist", given) if is_scipy else None

@@ -68,7 +68,7 @@ class Number(Constant):
         return self.axis.value(point[self.name])
 
 
-class Choice(Constant):
+class NestedChoice(Constant):
     def __init__(self, name: str, template: Any) -> None:
         super().__init__(name, template)
         if not template.categories:
@@ -114,7 +114,7 @@ class Container(Constant):
             head = next((key for key in entries if path.startswith(f"{key}/")), None)
             if path in entries:
                 found.add(entries[path].locate(value, hidden))
-            elif head is not None and isinstance(entries[head], Container | Choice):
+            elif head is not None and isinstance(entries[head], Container | NestedChoice):
                 inner.setdefault(head, {})[path.removeprefix(f"{head}/")] = value
             else:
                 found.unknown.append(_joined(self.name, path))
@@ -155,9 +155,9 @@ class TuneSpace:
         return Constant(name, template)
 
     def _parameter(self, name: str, domain: Any, when: dict[str, list[Any]]) -> Constant:
-        entry = (Choice if isinstance(domain, sample.Categorical) else Number)(name, domain)
+        entry = (NestedChoice if isinstance(domain, sample.Categorical) else Number)(name, domain)
         self.declared[name] = entry.axis.declared | {"when": when}
-        if isinstance(entry, Choice):
+        if isinstance(entry, NestedChoice):
             entry.branches = [
                 self._entry(f"{name}[{index}]", option, {name: [entry.axis.coordinate_at(index)]})
                 for index, option in enumerate(domain.categories)

@@ -19,7 +19,7 @@ SHARE_EACH, SHARE_IN_ALL = 0.12, 0.25
 OWED_UNTIL = 400
 
 
-class Branch(NamedTuple):
+class NeglectedBranch(NamedTuple):
     coordinate: int
     value: float
     leader: Floats
@@ -31,7 +31,9 @@ class Branch(NamedTuple):
         return entered
 
 
-def neglected_branch(domain: TrialDomain, history: History, pending: list[Floats]) -> Branch | None:
+def neglected_branch(
+    domain: TrialDomain, history: History, pending: list[Floats]
+) -> NeglectedBranch | None:
     """The branch, other than the best point's, that is furthest short of its share of trials."""
     if not domain.forks or len(history) > OWED_UNTIL:
         return None
@@ -47,7 +49,7 @@ def neglected_branch(domain: TrialDomain, history: History, pending: list[Floats
     debt, coordinate, value = max(debts, default=(0, 0, 0))
     if debt <= 0:
         return None
-    branch = Branch(coordinate, value, best)
+    branch = NeglectedBranch(coordinate, value, best)
     inside = np.flatnonzero(history.positions[:, coordinate] == value)
     if inside.size:
         return branch._replace(leader=history.positions[inside[history.losses[inside].argmin()]])

@@ -20,7 +20,7 @@ _POOR, _GOOD = 0.1, 0.7
 _NARROWEST = 1e-6
 
 
-class Step(NamedTuple):
+class ForetoldStep(NamedTuple):
     """What a model foretold of a step. The length is in shares of the ranges."""
 
     value: float
@@ -30,7 +30,7 @@ class Step(NamedTuple):
 
 
 @dataclass
-class Descent:
+class TrialDescent:
     centre: int
     free: NDArray[np.bool_]
     widths: Floats
@@ -49,7 +49,7 @@ class Descent:
         reach = np.maximum(self.radius * self.widths, _LEAST_RADIUS)
         return ResidualModel(records, self.centre, self.free, reach)
 
-    def learn(self, records: ResidualRecords, result: int, step: Step | None) -> None:
+    def learn(self, records: ResidualRecords, result: int, step: ForetoldStep | None) -> None:
         """Take in a step's result or, with no `step`, that of a trial that improves the model."""
         value = records.values[result]
         if value < records.values[self.centre]:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tempering._algorithms.trials.descents import SOUND, Descent, Step
+from tempering._algorithms.trials.descents import SOUND, ForetoldStep, TrialDescent
 from tempering._algorithms.trials.domain import TrialDomain
 from tempering._algorithms.trials.limits import trial_budget
 from tempering._algorithms.trials.outcomes import Losses
@@ -52,9 +52,9 @@ _AHEAD = 0.3
 
 class Plan(NamedTuple):
     position: Floats
-    descent: Descent | None
+    descent: TrialDescent | None
     """None for a trial that measures the slopes at the best."""
-    step: Step | None = None
+    step: ForetoldStep | None = None
 
 
 class LeastSquaresProposer(Proposer):
@@ -62,7 +62,7 @@ class LeastSquaresProposer(Proposer):
         super().__init__(spec, domain)
         self._spec, self._budget = spec, trial_budget(spec, self.ladder.width)[0]
         self._records, self._proportions = ResidualRecords(domain.size), Proportions(domain)
-        self._descent: Descent | None = None
+        self._descent: TrialDescent | None = None
         self._unvisited: list[int] = []
         """The global trials from which no descent has started."""
         self._ends: list[int] = []
@@ -166,9 +166,11 @@ class LeastSquaresProposer(Proposer):
                     return True
         return False
 
-    def _descent_from(self, result: int) -> Descent | None:
+    def _descent_from(self, result: int) -> TrialDescent | None:
         count = (free := self._free(result)).sum()
-        return Descent(result, free, np.ones(count)) if 0 < count <= _MOST_COORDINATES else None
+        return (
+            TrialDescent(result, free, np.ones(count)) if 0 < count <= _MOST_COORDINATES else None
+        )
 
     def _has_better_near(self, result: int, others: NDArray[np.int64], distance: float) -> bool:
         records, free = self._records, self._free(result)
@@ -177,11 +179,11 @@ class LeastSquaresProposer(Proposer):
         is_better = records.alike(result, free) & (records.values < records.values[result])
         return bool((is_better[others] & (apart[:, free].max(axis=1, initial=0) < distance)).any())
 
-    def _under_way(self, descent: Descent | None) -> list[Plan]:
+    def _under_way(self, descent: TrialDescent | None) -> list[Plan]:
         plans = (self._plans.get(number) for number in self._pending)
         return [plan for plan in plans if plan and plan.descent is descent]
 
-    def _continue(self, descent: Descent) -> Plan | None:
+    def _continue(self, descent: TrialDescent) -> Plan | None:
         """The descent's next trial. There is none if it has ended, or has to wait."""
         if self._should_end(descent):
             return None
@@ -199,7 +201,7 @@ class LeastSquaresProposer(Proposer):
         if self._may_gain(model) and (found := self._step(model)):
             length = descent.radius * float(np.linalg.norm(found[1]))
             return Plan(
-                found[0], descent, Step(model.value, model.gain(found[1]), length, is_sound)
+                found[0], descent, ForetoldStep(model.value, model.gain(found[1]), length, is_sound)
             )
         if mending is not None:
             return Plan(mending, descent)
@@ -209,7 +211,7 @@ class LeastSquaresProposer(Proposer):
         descent.radius /= 10
         return self._continue(descent)
 
-    def _should_end(self, descent: Descent) -> bool:
+    def _should_end(self, descent: TrialDescent) -> bool:
         values, wait = descent.values, _PATIENCE * (descent.widths.size + 1)
         height = self._records.values[descent.centre] - self._records.values.min()
         is_slow = len(values) > wait and values[-1 - wait] - values[-1] < _SLOW * height
@@ -296,7 +298,7 @@ class LeastSquaresProposer(Proposer):
         return [p for p in plans if np.array_equal(p.position[~model.free], held, equal_nan=True)]
 
     def _ahead(
-        self, descent: Descent, model: ResidualModel, stepping: Plan, under_way: list[Plan]
+        self, descent: TrialDescent, model: ResidualModel, stepping: Plan, under_way: list[Plan]
     ) -> Plan | None:
         """While a step runs, other workers take the slopes at its end, for the step after it."""
         end, size = self._offset(model, stepping.position), model.reach.size

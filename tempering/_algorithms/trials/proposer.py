@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tempering._algorithms.trials.branches import Branch, neglected_branch
+from tempering._algorithms.trials.branches import NeglectedBranch, neglected_branch
 from tempering._algorithms.trials.domain import TrialDomain
 from tempering._algorithms.trials.feasibility import Feasibility
 from tempering._algorithms.trials.history import History
@@ -168,7 +168,9 @@ class Proposer:
     def _merit(self, heat: float, origin: Floats, random: np.random.Generator) -> Rule:
         return self._model(heat).merit(origin, [*self._pending.values()], random, local=False)
 
-    def _explore(self, branch: Branch, held: Floats, random: np.random.Generator) -> Floats | None:
+    def _explore(
+        self, branch: NeglectedBranch, held: Floats, random: np.random.Generator
+    ) -> Floats | None:
         """Try to beat a branch's own best, from there or from what the rung has found elsewhere."""
 
         def inside(candidates: Floats) -> Floats:

@@ -19,7 +19,7 @@ from tempering._compiler.functions.equivalents import scalars
 from tempering._compiler.functions.interpreter import run_function
 from tempering._compiler.functions.libraries import is_own_class, module_of, owner_of, package_of
 from tempering._compiler.functions.memory import Selection
-from tempering._compiler.functions.objects import Method, listed, set_item
+from tempering._compiler.functions.objects import BoundMethod, listed, set_item
 from tempering._compiler.functions.trace import Cursor, Trace
 
 _OF_SHAPE_ONLY = (
@@ -41,7 +41,7 @@ def call(trace: Trace, function: Any, /, *args: Any, **keywords: Any) -> Any:
     function, args, keywords = unwrapped(trace, function, args, keywords)
     if libraries.is_followed(function):
         return run_function(trace, function, args, keywords)
-    if isinstance(function, Method):
+    if isinstance(function, BoundMethod):
         return python_rules.array_method(trace, *function, *args, **keywords)
     if function is libraries.nothing:
         return None
@@ -131,8 +131,8 @@ def _of_python(trace: Trace, function: Any, args: tuple[Any, ...], keywords: dic
             if libraries.is_plain(args) and not trace.holds_symbols(args)
             else "..."
         )
-    if isinstance(function, Hashable) and (rule := python_rules.ALWAYS.get(function)):
-        return rule(trace, *args, **keywords)
+    if _is_always_ruled(function):
+        return python_rules.ALWAYS[function](trace, *args, **keywords)
     if any(function is each for each in _SILENCING):
         return libraries.NO_CONTEXT
     if function is logging.getLogger and trace.drops_effects:
@@ -175,6 +175,10 @@ def _is_piecewise_polynomial(function: Any) -> bool:
 
     is_linear = getattr(function, "_kind", None) == "linear"
     return is_linear or (isinstance(function, PPoly) and function.extrapolate is True)
+
+
+def _is_always_ruled(function: Any) -> bool:
+    return isinstance(function, Hashable) and function in python_rules.ALWAYS
 
 
 def _by_rule(

@@ -44,7 +44,7 @@ class Branch:
 
 
 @dataclass
-class Scope:
+class CallScope:
     """What all branches of one call share."""
 
     trace: Trace
@@ -56,7 +56,7 @@ class Scope:
     """The names of the next call's last arguments."""
 
 
-Step = Callable[[Scope, Branch, Any], list[Branch] | None]
+Step = Callable[[CallScope, Branch, Any], list[Branch] | None]
 """Gives the branches that go on, or None if its own branch goes on to the next instruction."""
 _STEPS: dict[str, Step] = {}
 
@@ -77,7 +77,7 @@ def _simple(names: str, taken: int | None, compute: Callable[..., Any], gives: b
     """An instruction that takes so many values off the stack, by default as many as its number."""
 
     @_step(names)
-    def step(scope: Scope, branch: Branch, instruction: Instruction) -> None:
+    def step(scope: CallScope, branch: Branch, instruction: Instruction) -> None:
         values = branch.pop(instruction.number if taken is None else taken)
         found = compute(scope.trace, instruction, *values)
         if gives:
@@ -119,12 +119,12 @@ _simple("CONVERT_VALUE", 1, lambda trace, _, value: operators.formatted(trace, v
 
 
 @_step("FORMAT_VALUE")
-def _format(scope: Scope, branch: Branch, instruction: Instruction) -> None:
+def _format(scope: CallScope, branch: Branch, instruction: Instruction) -> None:
     branch.stack.append(operators.formatted(scope.trace, *branch.pop(1 + instruction.number // 4)))
 
 
 @_step("BINARY_OP")
-def _binary(scope: Scope, branch: Branch, instruction: Instruction) -> None:
+def _binary(scope: CallScope, branch: Branch, instruction: Instruction) -> None:
     sign, (a, b) = instruction.text, branch.pop(2)
     if sign == "[]":
         branch.stack.append(objects.get_item(scope.trace, a, b))
@@ -135,32 +135,32 @@ def _binary(scope: Scope, branch: Branch, instruction: Instruction) -> None:
 
 
 @_step("CONTAINS_OP")
-def _contains(scope: Scope, branch: Branch, instruction: Instruction) -> None:
+def _contains(scope: CallScope, branch: Branch, instruction: Instruction) -> None:
     found = objects.contains(scope.trace, *branch.pop(2))
     branch.stack.append(operators.negated(found) if instruction.number else found)
 
 
 @_step("CALL_INTRINSIC_1")
-def _intrinsic(scope: Scope, branch: Branch, instruction: Instruction) -> list[Branch] | None:
+def _intrinsic(scope: CallScope, branch: Branch, instruction: Instruction) -> list[Branch] | None:
     return step_for(instruction._replace(name=instruction.text.removeprefix("INTRINSIC_")))(
         scope, branch, instruction
     )
 
 
 @_step("COPY")
-def _copy(_: Scope, branch: Branch, instruction: Instruction) -> None:
+def _copy(_: CallScope, branch: Branch, instruction: Instruction) -> None:
     branch.stack.append(branch.stack[-instruction.number])
 
 
 @_step("SWAP")
-def _swap(_: Scope, branch: Branch, instruction: Instruction) -> None:
+def _swap(_: CallScope, branch: Branch, instruction: Instruction) -> None:
     stack, other = branch.stack, -instruction.number
     stack[-1], stack[other] = stack[other], stack[-1]
 
 
 @_step("""LOAD_FAST LOAD_FAST_CHECK LOAD_FAST_BORROW LOAD_CLOSURE STORE_FAST LOAD_FAST_LOAD_FAST
     STORE_FAST_LOAD_FAST STORE_FAST_STORE_FAST LOAD_FAST_BORROW_LOAD_FAST_BORROW""")
-def _local(scope: Scope, branch: Branch, instruction: Any) -> None:
+def _local(scope: CallScope, branch: Branch, instruction: Any) -> None:
     names = instruction.value if isinstance(instruction.value, tuple) else [instruction.value]
     for place, name in enumerate(names):
         if place < instruction.name.count("STORE"):
@@ -172,19 +172,19 @@ def _local(scope: Scope, branch: Branch, instruction: Any) -> None:
 
 
 @_step("LOAD_FAST_AND_CLEAR DELETE_FAST")
-def _clear(_: Scope, branch: Branch, instruction: Any) -> None:
+def _clear(_: CallScope, branch: Branch, instruction: Any) -> None:
     value = branch.variables.pop(instruction.value, UNBOUND)
     branch.stack += [value] * (instruction.name != "DELETE_FAST")
 
 
 @_step("MAKE_CELL")
-def _make_cell(scope: Scope, branch: Branch, instruction: Any) -> None:
+def _make_cell(scope: CallScope, branch: Branch, instruction: Any) -> None:
     name = instruction.value
     branch.variables[name] = scope.trace.own(CellType(branch.variables.get(name, UNBOUND)))
 
 
 @_step("LOAD_DEREF")
-def _load_shared(scope: Scope, branch: Branch, instruction: Any) -> None:
+def _load_shared(scope: CallScope, branch: Branch, instruction: Any) -> None:
     cell = scope.trace.outside(branch.variables[instruction.value])
     value = scope.trace.shadowed.get((id(cell), ""), cell.cell_contents)
     if value is UNBOUND:
@@ -193,14 +193,14 @@ def _load_shared(scope: Scope, branch: Branch, instruction: Any) -> None:
 
 
 @_step("STORE_DEREF")
-def _store_shared(scope: Scope, branch: Branch, instruction: Any) -> None:
+def _store_shared(scope: CallScope, branch: Branch, instruction: Any) -> None:
     cell, what = branch.variables[instruction.value], f"assigns to `{instruction.value}` outside"
     put = partial(setattr, cell, "cell_contents")
     scope.trace.assign(cell, "", branch.stack.pop(), cell.cell_contents, put, what)
 
 
 @_step("LOAD_GLOBAL")
-def _load_global(scope: Scope, branch: Branch, instruction: Any) -> None:
+def _load_global(scope: CallScope, branch: Branch, instruction: Any) -> None:
     trace, names, name = scope.trace, scope.function.__globals__, instruction.value
     trace.globals_read.add((id(names), name))
     value = names.get(name, getattr(builtins, name, UNBOUND))
@@ -210,28 +210,28 @@ def _load_global(scope: Scope, branch: Branch, instruction: Any) -> None:
 
 
 @_step("STORE_GLOBAL")
-def _store_global(scope: Scope, branch: Branch, instruction: Any) -> None:
+def _store_global(scope: CallScope, branch: Branch, instruction: Any) -> None:
     names, name = scope.function.__globals__, instruction.value
     what = f"assigns to the global `{name}`"
     scope.trace.assign(names, name, branch.stack.pop(), names.get(name, UNBOUND), nothing, what)
 
 
 @_step("LOAD_ATTR LOAD_METHOD")
-def _attribute(scope: Scope, branch: Branch, instruction: Any) -> None:
+def _attribute(scope: CallScope, branch: Branch, instruction: Any) -> None:
     is_called = instruction.name == "LOAD_METHOD" or (_SINCE_3_12 and instruction.number & 1)
     found = objects.get_attribute(scope.trace, branch.stack.pop(), instruction.value)
     branch.stack += [found, *[_NULL] * is_called]
 
 
 @_step("LOAD_SUPER_ATTR")
-def _inherited(scope: Scope, branch: Branch, instruction: Any) -> None:
+def _inherited(scope: CallScope, branch: Branch, instruction: Any) -> None:
     _, kind, instance = branch.pop(3)
     found = objects.get_attribute(scope.trace, super(kind, instance), instruction.value)
     branch.stack += [found, *[_NULL] * (instruction.number & 1)]
 
 
 @_step("IMPORT_NAME")
-def _import(_: Scope, branch: Branch, instruction: Any) -> None:
+def _import(_: CallScope, branch: Branch, instruction: Any) -> None:
     (level, listed), name = branch.pop(2), instruction.value
     top = name.partition(".")[0]
     if level or not (name in sys.modules or top in ("math", "numpy", "scipy")):
@@ -241,12 +241,12 @@ def _import(_: Scope, branch: Branch, instruction: Any) -> None:
 
 
 @_step("IMPORT_FROM")
-def _import_from(scope: Scope, branch: Branch, instruction: Any) -> None:
+def _import_from(scope: CallScope, branch: Branch, instruction: Any) -> None:
     branch.stack.append(objects.get_attribute(scope.trace, branch.stack[-1], instruction.value))
 
 
 @_step("BUILD_MAP BUILD_CONST_KEY_MAP")
-def _dictionary(scope: Scope, branch: Branch, instruction: Instruction) -> None:
+def _dictionary(scope: CallScope, branch: Branch, instruction: Instruction) -> None:
     if instruction.name == "BUILD_MAP":
         flat = branch.pop(2 * instruction.number)
         keys, values = flat[::2], flat[1::2]
@@ -256,7 +256,7 @@ def _dictionary(scope: Scope, branch: Branch, instruction: Instruction) -> None:
 
 
 @_step("LIST_APPEND LIST_EXTEND SET_ADD SET_UPDATE MAP_ADD DICT_UPDATE DICT_MERGE")
-def _add_to(scope: Scope, branch: Branch, instruction: Instruction) -> None:
+def _add_to(scope: CallScope, branch: Branch, instruction: Instruction) -> None:
     method = instruction.name.partition("_")[2].lower().replace("merge", "update")
     values = branch.pop(1 + (instruction.name == "MAP_ADD"))
     container = branch.stack[-instruction.number]
@@ -267,7 +267,7 @@ def _add_to(scope: Scope, branch: Branch, instruction: Instruction) -> None:
 
 
 @_step("UNPACK_SEQUENCE UNPACK_EX")
-def _unpack(scope: Scope, branch: Branch, instruction: Instruction) -> None:
+def _unpack(scope: CallScope, branch: Branch, instruction: Instruction) -> None:
     items, count = objects.listed(scope.trace, branch.stack.pop()), instruction.number
     if instruction.name == "UNPACK_EX":
         after, before = divmod(count, 256)
@@ -279,7 +279,7 @@ def _unpack(scope: Scope, branch: Branch, instruction: Instruction) -> None:
 
 
 @_step("MAKE_FUNCTION")
-def _make_function(scope: Scope, branch: Branch, instruction: Instruction) -> None:
+def _make_function(scope: CallScope, branch: Branch, instruction: Instruction) -> None:
     code = branch.stack.pop()
     cells = tuple(CellType() for _ in code.co_freevars)
     branch.stack.append(FunctionType(code, scope.function.__globals__, closure=cells))
@@ -289,7 +289,7 @@ def _make_function(scope: Scope, branch: Branch, instruction: Instruction) -> No
 
 
 @_step("SET_FUNCTION_ATTRIBUTE")
-def _complete_function(_: Scope, branch: Branch, instruction: Instruction) -> None:
+def _complete_function(_: CallScope, branch: Branch, instruction: Instruction) -> None:
     value, old = branch.pop(2)
     parts = {
         1: old.__defaults__,
@@ -303,12 +303,12 @@ def _complete_function(_: Scope, branch: Branch, instruction: Instruction) -> No
 
 
 @_step("KW_NAMES")
-def _keywords(scope: Scope, _: Branch, instruction: Instruction) -> None:
+def _keywords(scope: CallScope, _: Branch, instruction: Instruction) -> None:
     scope.keywords = scope.function.__code__.co_consts[instruction.number]
 
 
 @_step("CALL CALL_KW")
-def _call(scope: Scope, branch: Branch, instruction: Instruction) -> None:
+def _call(scope: CallScope, branch: Branch, instruction: Instruction) -> None:
     names = branch.stack.pop() if instruction.name == "CALL_KW" else scope.keywords
     scope.keywords = ()
     # Beside the function lies the object of a method, or nothing, in an order that has changed.
@@ -321,7 +321,7 @@ def _call(scope: Scope, branch: Branch, instruction: Instruction) -> None:
 
 
 @_step("CALL_FUNCTION_EX")
-def _call_unpacked(scope: Scope, branch: Branch, instruction: Instruction) -> None:
+def _call_unpacked(scope: CallScope, branch: Branch, instruction: Instruction) -> None:
     taken = branch.pop(4 if _SINCE_3_14 else 3 + (instruction.number & 1))
     function, args, *keywords = (each for each in taken if each is not _NULL)
     listed = objects.listed(scope.trace, args)
@@ -329,26 +329,26 @@ def _call_unpacked(scope: Scope, branch: Branch, instruction: Instruction) -> No
 
 
 @_step("BEFORE_WITH LOAD_SPECIAL")
-def _with(_: Scope, branch: Branch, instruction: Instruction) -> None:
+def _with(_: CallScope, branch: Branch, instruction: Instruction) -> None:
     if branch.stack.pop() is not NO_CONTEXT:
         raise NotCompilable("it uses `with` for something other than `np.errstate`")
     branch.stack += [nothing, _NULL if instruction.name == "LOAD_SPECIAL" else None]
 
 
 @_step("YIELD_VALUE")
-def _yield(scope: Scope, branch: Branch, _: Instruction) -> None:
+def _yield(scope: CallScope, branch: Branch, _: Instruction) -> None:
     scope.trace.append(scope.yielded, branch.stack[-1])
     branch.stack[-1] = None
 
 
 @_step("RETURN_VALUE RETURN_CONST")
-def _return(_: Scope, branch: Branch, instruction: Instruction) -> list[Branch]:
+def _return(_: CallScope, branch: Branch, instruction: Instruction) -> list[Branch]:
     value = instruction.value if instruction.name == "RETURN_CONST" else branch.stack[-1]
     return [replace(branch, at=RETURNED, stack=[value], variables={})]
 
 
 @_step("RAISE_VARARGS")
-def _raise(_: Scope, branch: Branch, __: Instruction) -> list[Branch]:
+def _raise(_: CallScope, branch: Branch, __: Instruction) -> list[Branch]:
     if not issubclass(kind := _class_of(branch.stack[-1]), Exception):
         raise NotCompilable(f"it raises {kind.__name__}, which ends the search")
     return [replace(branch, at=RAISED, stack=[], variables={})]
@@ -359,7 +359,7 @@ def _class_of(raised: Any) -> type:
 
 
 @_step("JUMP_FORWARD JUMP_BACKWARD JUMP_BACKWARD_NO_INTERRUPT")
-def _jump(_: Scope, branch: Branch, instruction: Any) -> list[Branch]:
+def _jump(_: CallScope, branch: Branch, instruction: Any) -> list[Branch]:
     branch.at = instruction.value
     return [branch]
 
@@ -384,7 +384,7 @@ def _forked(branch: Branch, condition: Symbol | bool) -> tuple[Branch | None, Br
     )
     + " JUMP_IF_TRUE_OR_POP JUMP_IF_FALSE_OR_POP"
 )
-def _jump_if(scope: Scope, branch: Branch, instruction: Any) -> list[Branch]:
+def _jump_if(scope: CallScope, branch: Branch, instruction: Any) -> list[Branch]:
     name, value = instruction.name, branch.stack.pop()
     holds = (
         operators.identical(value, None) if "NONE" in name else operators.truth(scope.trace, value)
@@ -397,7 +397,7 @@ def _jump_if(scope: Scope, branch: Branch, instruction: Any) -> list[Branch]:
 
 
 @_step("FOR_ITER")
-def _next(scope: Scope, branch: Branch, instruction: Any) -> list[Branch]:
+def _next(scope: CallScope, branch: Branch, instruction: Any) -> list[Branch]:
     trace = scope.trace
     items, place = objects.cursor(trace, trace.outside(branch.stack.pop()))
     staying, leaving = _forked(branch, operators.binary(trace, "<", place, len(items)))

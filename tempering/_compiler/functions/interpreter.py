@@ -13,7 +13,7 @@ from typing import Any
 
 from tempering._compiler.errors import NotCompilable
 from tempering._compiler.functions.bytecode import listing_of
-from tempering._compiler.functions.instructions import RAISED, RETURNED, Branch, Scope, step_for
+from tempering._compiler.functions.instructions import RAISED, RETURNED, Branch, CallScope, step_for
 from tempering._compiler.functions.loops import run_loop
 from tempering._compiler.functions.paths import join_all, joined
 from tempering._compiler.functions.trace import UNBOUND, Cursor, Trace
@@ -72,7 +72,7 @@ def _bound(
 
 
 @dataclass
-class Frame(Scope):
+class Frame(CallScope):
     def run(self, waiting: list[Branch], first: int, last: int) -> list[Branch]:
         """Follow branches until each has gone past `last`, or back to `first` or before it."""
         left: list[Branch] = []

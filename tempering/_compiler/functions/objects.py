@@ -30,7 +30,7 @@ _LAYOUT = ("shape", "ndim", "size", "dtype", "T", "mT", "itemsize")
 _LONGEST_TABLE = 10_000
 
 
-class Method(NamedTuple):
+class BoundMethod(NamedTuple):
     """A method of an array or a number that holds symbols."""
 
     of: Any
@@ -67,13 +67,13 @@ def _attribute_of_symbols(trace: Trace, thing: Any, name: str) -> Any:
     if name in ("real", "imag"):
         return operators.elementwise(trace, name, thing)
     if isinstance(thing, Selection):
-        return reduced("sum", thing.mask) if name == "size" else Method(thing, name)
+        return reduced("sum", thing.mask) if name == "size" else BoundMethod(thing, name)
     if name == "values":  # The same arithmetic on real numbers may have given a column of pandas.
         return thing
     if name == "flat":
         return trace.call(np.ravel, thing)
     if name not in _LAYOUT:
-        return Method(thing, name)
+        return BoundMethod(thing, name)
     if isinstance(thing, Symbol):
         return thing if name == "T" else getattr(DTYPES[thing.kind](0), name)
     return getattr(thing, name)

@@ -66,6 +66,8 @@ def trial_value_has_changed(
                 report = runner.advance(None)
             given = report.value
             found = given.get(next(iter(directions(spec)))) if isinstance(given, dict) else given
+            if isinstance(found, list):
+                found = math.fsum(residual * residual for residual in found)
             return found if found is not None and math.isfinite(found) else math.inf
 
         return _has_changed(best.value, value, spec.objective.noisy)

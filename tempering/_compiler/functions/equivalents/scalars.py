@@ -26,7 +26,8 @@ def _all(values: Any) -> Any:
 
 
 def _reduce(function: Any, values: Any, *start: Any) -> Any:
-    total, *others = [*start, *values]
+    terms: list[Any] = [*start, *values]
+    total, *others = terms
     for other in others:
         total = function(total, other)
     return total
