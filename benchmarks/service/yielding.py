@@ -4,19 +4,23 @@ import argparse
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import httpx
 import numpy as np
 
 import tempering
 from benchmarks.report import print_table, verdict
-from benchmarks.serving import Server, wait_for
+from benchmarks.serving import PLAIN, Server, wait_for
 from tempering_api.tokens import NamedTokens, Role
 
 TARGET_SECONDS = 2.0
 # One ladder and its coordinator, so that a small job runs only if the heavy one gives way.
 ACTORS = 5
+# So many long formulas are sent to be checked at once.
+CHECKS = 4
 UNIT = {"low": 0.1, "high": 1}
 SMALL = {
     "parameters": {"x": UNIT},
@@ -53,6 +57,15 @@ def likelihood(size: float = 1.0) -> Job:
     return many_rows(size, "y ~ laplace({}, 1)")
 
 
+def few_rows(size: float = 1.0) -> Job:
+    """A likelihood whose rows come in one block, which takes seconds."""
+    job = slow_formula(size / 12)
+    text = job["objective"].pop("expression").replace("x*c", "x*c*t")
+    data = {"t": [1, 2, 3], "y": [1, 2, 4]}
+    job["objective"] |= {"model": f"y ~ laplace({text}, 1)", "data": data}
+    return job
+
+
 def equations(size: float = 1.0) -> Job:
     rates = {f"y{i}": f"k*(y{i - 1} - y{i})" for i in range(1, 100)} | {"y0": "-k*y0"}
     groups, initial = round(400 * size), dict.fromkeys(rates, 0) | {"y0": "a"}
@@ -75,6 +88,11 @@ def discrete(size: float = 1.0) -> Job:
     return {"parameters": {"tour": {"permutation": cities}}, "objective": objective}
 
 
+def large_tour(size: float = 1.0) -> Job:
+    """10,000 cities are too many for a table of distances, so that one sweep takes minutes."""
+    return discrete(size * (10 / 3) ** 2)
+
+
 def sparse(size: float = 1.0) -> Job:
     rows = round(1200 * size**0.5)
     table = np.random.default_rng(0).normal(size=(rows + 400, rows)).round(2)
@@ -90,10 +108,11 @@ def trials(size: float = 1.0) -> Job:
 HEAVY: dict[str, Callable[[float], Job]] = {
     make.__name__: make
     for make in (
-        *(slow_formula, long_formula, many_rows, likelihood, equations),
-        *(sampling, discrete, sparse, trials),
+        *(slow_formula, long_formula, many_rows, likelihood, few_rows, equations),
+        *(sampling, discrete, large_tour, sparse, trials),
     )
 }
+KINDS = [*HEAVY, "checking"]
 
 
 def _seconds(work: Callable[[], object]) -> float:
@@ -106,14 +125,10 @@ def measure(
     owner: tempering.Client, other: tempering.Client, spec: Job, lead: float
 ) -> tuple[float, float]:
     """The seconds from submitting a small job to its result, and those that cancel takes."""
-
-    def run_small_job() -> None:
-        assert other.submit(SMALL).result(60).state == "succeeded"
-
     heavy = owner.submit(spec | {"stop": {"seconds": 3600}})
     wait_for(lambda: heavy.status().state != "queued")
     time.sleep(lead)
-    small = _seconds(run_small_job)
+    small = _seconds(lambda: _run_small_job(other))
     time.sleep(lead)
     cancel = _seconds(heavy.cancel)
     assert heavy.status().state == "cancelled"
@@ -121,9 +136,35 @@ def measure(
     return small, cancel
 
 
+def measure_checking(
+    url: str, token: str, other: tempering.Client, spec: Job
+) -> tuple[float, float]:
+    """The same for the other owner's jobs, while the server checks several heavy specs at once."""
+
+    def post(_: int) -> None:
+        # The fault in the last formula is found last, and keeps the job from running.
+        faulty, headers = spec | {"constraints": ["x[5] > 0"]}, {"Authorization": f"Bearer {token}"}
+        answer = httpx.post(f"{url}/v1/jobs", json=faulty, headers=headers, **PLAIN)
+        assert "constraints" in answer.text
+
+    with ThreadPoolExecutor(CHECKS) as threads:
+        posted = threads.map(post, range(CHECKS))
+        time.sleep(0.5)
+        small = _seconds(lambda: _run_small_job(other))
+        endless = other.submit(SMALL | {"stop": {"seconds": 3600}})
+        wait_for(lambda: endless.status().state != "queued")
+        cancel = _seconds(endless.cancel)
+        list(posted)
+    return small, cancel
+
+
+def _run_small_job(client: tempering.Client) -> None:
+    assert client.submit(SMALL).result(60).state == "succeeded"
+
+
 def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--engines", nargs="+", choices=["local", "ray"], default=["local", "ray"])
-    parser.add_argument("--kinds", nargs="+", choices=list(HEAVY), default=list(HEAVY))
+    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS)
     parser.add_argument("--size", type=float, default=1.0, help="a share of the heaviest size")
     parser.add_argument("--lead", type=float, default=2.0, help="seconds before each request")
     parser.add_argument("--seed", type=int, default=0)
@@ -136,8 +177,12 @@ def main(parser: argparse.ArgumentParser) -> None:
             with owner, other:
                 other.submit(SMALL).result()
                 for kind in options.kinds:
-                    spec = HEAVY[kind](options.size) | {"seed": options.seed}
-                    rows.append([engine, kind, *measure(owner, other, spec, options.lead)])
+                    spec = HEAVY.get(kind, long_formula)(options.size) | {"seed": options.seed}
+                    if kind in HEAVY:
+                        seconds = measure(owner, other, spec, options.lead)
+                    else:
+                        seconds = measure_checking(server.url, tokens[0], other, spec)
+                    rows.append([engine, kind, *seconds])
     print_table("Giving way", ["engine", "heavy job", "a small job, s", "cancel, s"], rows)
     slowest = max(seconds for row in rows for seconds in row[2:])
     met = verdict(slowest <= TARGET_SECONDS)

@@ -39,8 +39,8 @@ ret void
 {give_up}}}
 {declarations}
 """
-# A slow function finds the address of its halt flag in the scratch space, after all the arrays.
-_FIND_FLAG = "%entry = getelementptr i64, ptr %scratch, i64 {}\n%flag = load ptr, ptr %entry\n"
+# A slow function finds the address of its halt flag in a buffer of the calling thread.
+_FIND_FLAG = "%entry = getelementptr i64, ptr %{}, i64 {}\n%flag = load ptr, ptr %entry\n"
 _GIVE_UP = f"halted:\nstore {literal(math.nan)}, ptr %values\nret void\n"
 FIRST, COUNT, STRIDE = (Value("i64", f"%{name}") for name in ("first", "count", "stride"))
 
@@ -55,7 +55,8 @@ class Program(NamedTuple):
     equalities: tuple[int, ...] = ()
     write_batch: Callable[[Forward], None] | None = None
     can_halt: bool = True
-    """Whether the scratch space is the function's own, so that it can hold a halt flag."""
+    flag_input: int | None = None
+    """The place in `x` of the halt flag's address. By default it follows the scratch space."""
 
     @property
     def scratch(self) -> int:
@@ -70,11 +71,12 @@ class Program(NamedTuple):
         return writer
 
     def text(self, writer: Writer) -> str:
+        flag = ("scratch", self.scratch) if self.flag_input is None else ("x", self.flag_input)
         return FUNCTION.format(
             entry=ENTRY,
             alignment=8 * LANES - 1,
             stored=self.lowering.scratch,
-            find_flag=_FIND_FLAG.format(self.scratch) if writer.reads_flag else "",
+            find_flag=_FIND_FLAG.format(*flag) if writer.reads_flag else "",
             body=writer.text(),
             give_up=_GIVE_UP if writer.reads_flag else "",
             declarations="\n".join(sorted(writer.declarations)),

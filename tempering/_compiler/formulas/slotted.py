@@ -25,6 +25,7 @@ from tempering._compiler.formulas.program import BLOCK, Program, open_block
 from tempering._compiler.formulas.reverse import Reverse
 from tempering._compiler.formulas.terms import Loop, Term
 from tempering._compiler.formulas.writer import Value, whole
+from tempering._core.native import LANES
 
 # These operations read other elements than the one that they give.
 _REARRANGING = ("reduce", "view", "take", "gather", "stack", "pairs")
@@ -37,6 +38,11 @@ class SlottedInputs(NamedTuple):
     """For each of the first slots, the coordinate that each row reads."""
     given: int
     """How many slots follow those, which the caller fills."""
+
+    @property
+    def flag(self) -> int:
+        """The place after the shared inputs and their padding."""
+        return self.shared.size + LANES
 
 
 def new_slot(shape: tuple[int, ...]) -> GraphNode:
@@ -86,8 +92,14 @@ def block_for(rows: int) -> int:
 
 
 def slotted_program(
-    graph: Graph, outputs: Sequence[GraphNode], rows: int, inputs: SlottedInputs, block: int
+    graph: Graph,
+    outputs: Sequence[GraphNode],
+    rows: int,
+    inputs: SlottedInputs,
+    block: int,
+    can_halt: bool = False,
 ) -> Program:
+    """With `can_halt`, `x` must hold the address of a halt flag at `inputs.flag`."""
     lowering, loop = Lowering(graph, one_row=False), Loop(rows)
     lowering.row = lowering.pool.counter(loop)
     results = [lowering.lower(node, (loop,)) for node in outputs]
@@ -122,7 +134,7 @@ def slotted_program(
                 Reverse(forward, result, sink).differentiate()
         writer.close()
 
-    return Program(lowering, write, rows, block, can_halt=False)
+    return Program(lowering, write, rows, block, can_halt=can_halt, flag_input=inputs.flag)
 
 
 def _slot_start(address: Term) -> int:

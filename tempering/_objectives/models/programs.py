@@ -33,7 +33,9 @@ class ModelPrograms:
                 rows, block = terms.rows.size, block_for(terms.rows.size)
                 inputs = assign_slots(terms.outputs, rows, terms.states, block)
                 with located(statement.field, statement.text):
-                    program = slotted_program(terms.graph, terms.outputs, rows, inputs, block)
+                    program = slotted_program(
+                        terms.graph, terms.outputs, rows, inputs, block, can_halt=True
+                    )
                     program.check_cost()
                 self.parts.append(StatementProgram(terms, inputs, program))
         self.equations: EquationPrograms | None = None

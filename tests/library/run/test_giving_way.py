@@ -4,6 +4,7 @@ An evaluation of these jobs takes seconds, so a job that has none has cut its fi
 """
 
 import _thread
+import math
 import subprocess
 import sys
 import threading
@@ -14,7 +15,10 @@ import tempering
 from benchmarks.service import yielding
 from tempering._algorithms.search.search import Optimization
 from tempering._algorithms.search.workspace import ThreadWorkspace
+from tempering._compiler.formulas.compiling import ROWS
 from tempering._core import halting
+from tempering._objectives.checking import load_spec
+from tempering._objectives.kinds import compile_objective
 from tests.library.algorithms.rounds.test_reports import LINE
 
 SLOW = [yielding.slow_formula, yielding.sampling, yielding.equations]
@@ -53,6 +57,34 @@ def test_ctrl_c_cuts_the_first_evaluation_short(job, monkeypatch):
     with pytest.raises(KeyboardInterrupt) as caught:
         tempering.solve(job())
     assert (caught.value.result.state, caught.value.result.evaluations) == ("cancelled", 0)
+
+
+def test_a_halt_ends_a_likelihood_inside_its_only_block():
+    native = compile_objective(load_spec(yielding.few_rows(0.05)))
+    halt = halting.Halt()
+    with halt.watched():
+        model = native.owner[0]
+        summand = model._records(None)[1][0]
+    call, values = summand.call, []
+    for _ in range(2):
+        pointers = call.inputs, call.values, call.data, call.slots
+        x, into, data, slots = (array.ctypes.data for array in pointers)
+        call.inputs[0] = 0.5
+        ROWS(call.address)(x, 0, call.rows, into, None, call.block, data, slots)
+        values.append(call.values[0])
+        halt.set()
+    assert math.isfinite(values[0]) and math.isnan(values[1])
+
+
+def test_a_large_tour_ends_within_a_sweep(hasty, monkeypatch):
+    """One sweep of 10,000 cities takes minutes, and the engine is made to wait for its end."""
+    monkeypatch.setattr("tempering._run.execution.local.LocalEngine.halt", halt_and_wait)
+    result = tempering.solve(yielding.large_tour() | {"stop": {"seconds": 1}})
+    assert result.seconds < 60 and result.evaluations < 8 * 10_000
+
+
+def halt_and_wait(engine):
+    engine._runner.halt()
 
 
 def test_an_order_that_ignores_a_halt_is_left_behind(hasty, monkeypatch):
