@@ -1,6 +1,7 @@
 """Builds the REST application around a service: its routes, access control and metrics."""
 
 import asyncio
+from collections import defaultdict
 
 from fastapi import Depends, FastAPI
 from fastapi_offline import FastAPIOffline
@@ -15,8 +16,9 @@ from tempering_api.queries import QueryWarner
 from tempering_api.routes import cluster, draws, events, files, health, jobs, trials
 from tempering_services import Service
 
-# A flood of submissions gets only so many threads, which leaves the others for reading.
-SUBMITTING_THREADS = 4
+# A flood of submissions gets only so many threads for each owner, which leaves the others for
+# reading and for other owners. With two, a small spec passes one that takes seconds to check.
+SUBMITTING_THREADS = 2
 
 
 def create_app(service: Service, access: Access, allow_code: bool) -> FastAPI:
@@ -35,7 +37,7 @@ def create_app(service: Service, access: Access, allow_code: bool) -> FastAPI:
     app.state.access = access
     app.state.allow_code = allow_code
     app.state.large_body = asyncio.Lock()
-    app.state.submitting = asyncio.Semaphore(SUBMITTING_THREADS)
+    app.state.submitting = defaultdict(lambda: asyncio.Semaphore(SUBMITTING_THREADS))
     app.state.metrics = Metrics(service)
     refused = {"model": Refusal, "description": "Refused, with the field and the cause."}
     for routes in (jobs, events, trials, files, draws, cluster):

@@ -1,5 +1,6 @@
 """Reads request bodies, limits their size, and accepts a spec in each of its formats."""
 
+import asyncio
 from collections.abc import Callable
 from pathlib import PurePosixPath
 from typing import Any, TypeVar
@@ -96,10 +97,14 @@ def limited(request: Request, limit: int) -> Request:
     return Request(request.scope, receive)
 
 
+def submitting(request: Request) -> asyncio.Semaphore:
+    """The caller's share of the threads that check and store specs."""
+    return request.app.state.submitting[request.state.caller.name]
+
+
 async def _checked(request: Request, size: int, check: Callable[[], Answer]) -> Answer:
     """Parse a spec in a thread. Large ones go one at a time, since parsing takes much memory."""
-    state = request.app.state
-    async with state.large_body if size > SMALL_BYTES else state.submitting:
+    async with request.app.state.large_body if size > SMALL_BYTES else submitting(request):
         return await run_in_threadpool(check)
 
 

@@ -15,7 +15,7 @@ from pydantic import BaseModel
 from typer import Argument, Option
 
 from tempering import Result, Spec
-from tempering._run.interface import load_spec
+from tempering._run.interface import load_spec, with_seed
 from tempering_api.state_commands import StateFolder, backup, token
 from tempering_api.terminal.exits import FAILED, INTERRUPTED, SUCCEEDED
 from tempering_api.terminal.progress import ProgressDisplay
@@ -162,7 +162,7 @@ def submit(
     url: Url = DEFAULT_URL,
 ) -> None:
     """Send a job to the server, and print its id."""
-    job = _client(url).submit(_load(spec, seed))
+    job = _client(url).submit(spec if seed is None else _load(spec, seed))
     if follow:
         print(f"Submitted job {job.id}", file=sys.stderr)
         _follow(job, as_json)
@@ -317,7 +317,7 @@ def _save_kept_files(result: Result, folder: Path | None, state: Path | None) ->
 
 def _load(path: Path, seed: int | None) -> Spec:
     spec = load_spec(path)
-    return spec if seed is None else load_spec(spec.model_copy(update={"seed": seed}))
+    return spec if seed is None else with_seed(spec, seed)
 
 
 def _client(url: str) -> "Client":

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict
 
 from tempering import Result, Spec
 from tempering._run.interface import Diagnostics, State, Stop, limits, objective_kind, offers
-from tempering_api.bodies import read_json, read_spec
+from tempering_api.bodies import read_json, read_spec, submitting
 from tempering_api.openapi import json_body, spec_body
 from tempering_api.routes import JobId, TheService, ThreadedRoute
 
@@ -52,7 +52,7 @@ async def submit_job(
     spec = await read_spec(request)
     if not request.app.state.allow_code:
         _refuse_code(spec)
-    async with request.app.state.submitting:
+    async with submitting(request):
         job = await run_in_threadpool(service.submit, spec, key or None, request.state.caller.name)
     request.state.job = job.id
     response.headers["Location"] = f"{router.prefix}/{job.id}"

@@ -1,3 +1,9 @@
 """Turning what a user gives into a checked spec that holds the content of all its files."""
 
-from tempering._objectives.checking.loading import check_spec, load_spec, seeded, spec_warnings
+from tempering._objectives.checking.loading import (
+    check_spec,
+    load_spec,
+    seeded,
+    spec_warnings,
+    with_seed,
+)

@@ -41,12 +41,20 @@ def seeded(spec: Spec) -> Spec:
     return spec if spec.seed is not None else spec.model_copy(update={"seed": secrets.randbits(31)})
 
 
+def with_seed(spec: Spec, seed: int) -> Spec:
+    """A loaded spec with another seed. The slow check of its formulas is not repeated."""
+    fields, sources = spec.model_copy(update={"seed": seed}), Sources(spec._folder)
+    return _completed(fields, sources, function_given=False, has_new_formulas=False)
+
+
 def spec_warnings(spec: Spec) -> list[str]:
     """What a result should say about how the spec's files were read."""
     return list(spec.warnings)
 
 
-def _completed(fields: Any, sources: Sources, function_given: bool) -> Spec:
+def _completed(
+    fields: Any, sources: Sources, function_given: bool, has_new_formulas: bool = True
+) -> Spec:
     spec = validate(fields)
     spec._folder = sources.folder
     check_fields(spec, function_given)
@@ -56,6 +64,7 @@ def _completed(fields: Any, sources: Sources, function_given: bool) -> Spec:
     kind_of(spec).load(spec, sources)
     check_ladder(spec)
     load_trial_fields(spec, sources)
-    check_formulas(spec)
+    if has_new_formulas:
+        check_formulas(spec)
     spec._rows = ()
     return spec
