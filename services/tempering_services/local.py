@@ -2,7 +2,7 @@
 
 from contextlib import closing
 
-from tempering._run.interface.rounds import Halt, Halted, LocalEngine, compile_kernels_apart
+from tempering._run.interface.rounds import Halt, Halted, LocalEngine, Task, compile_kernels_apart
 from tempering._run.interface.trials import TrialRunnerProtocol, local_warnings, open_trial_runner
 from tempering_services.cluster.view import Cluster, this_machine
 from tempering_services.protocol import Assignment, Attempt, Publish
@@ -41,7 +41,8 @@ class LocalRoundsAttempt:
         assignment = self._assignment
         try:
             with self._before_start.watched():
-                compile_kernels_apart(assignment.spec)
+                # Even choosing the kernels takes seconds for a large discrete job.
+                Task(lambda: compile_kernels_apart(assignment.spec)).result()
                 threads = LocalEngine(assignment.spec, assignment.function)
         except Halted:
             return

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from tempering import Result
 from tempering._run.interface import Improvement, offers
-from tempering._run.interface.rounds import Halt, Halted, RoundLoop, open_loop
+from tempering._run.interface.rounds import Halt, Halted, RoundLoop, Task, open_loop
 from tempering_services.errors import ServiceError
 from tempering_services.protocol import Assignment, JobUpdate
 
@@ -58,7 +58,7 @@ class RoundUpdates:
     def updates(self) -> Iterator[JobUpdate]:
         try:
             with self._halted_now.watched():
-                search = self._search()
+                search = Task(self._search).result()  # A large discrete job takes seconds.
         except Halted:
             return
         last = False

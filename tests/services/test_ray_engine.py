@@ -88,6 +88,34 @@ def test_a_cancelled_job_gives_its_actors_back(service):
     assert service.health().busy_actors == 0
 
 
+def test_actors_that_answer_a_cancel_late_are_kept_for_the_next_job(service):
+    warm = set(actors("ReplicaActor") + actors("Coordinator"))
+    job_id = searching(service, service.submit(rugged(FOR_EVER)).id)
+    late = actors("ReplicaActor")[0]
+    late.suspend()
+    try:
+        assert service.cancel(job_id).state == "cancelled"
+    finally:
+        late.resume()
+    assert bits(finished(service, service.submit(rugged()).id)) == undisturbed(20_000)
+    assert set(actors("ReplicaActor") + actors("Coordinator")) == warm
+
+
+@pytest.mark.slow
+def test_an_actor_that_never_comes_free_is_replaced(service):
+    job_id = searching(service, service.submit(rugged(FOR_EVER)).id)
+    stuck = actors("ReplicaActor")[0]
+    stuck.suspend()
+    try:
+        service.cancel(job_id)
+        assert bits(finished(service, service.submit(rugged()).id)) == undisturbed(20_000)
+        until(lambda: service.health().actors == 5 and service.health().busy_actors == 0)
+        until(lambda: stuck not in actors("ReplicaActor"))
+    finally:
+        with suppress(psutil.Error):
+            stuck.kill()
+
+
 def test_a_pause_a_lost_replica_and_a_lost_coordinator_keep_the_bits(service):
     job_id = searching(service, service.submit(rugged(3_000_000)).id)
     actors("ReplicaActor")[0].kill()

@@ -124,3 +124,15 @@ def test_an_infeasible_job_searches_on_if_it_is_given_time(service):
     service.resume(job.id, Stop(seconds=job.seconds + 0.2))
     again = finished(service, job.id)
     assert again.state == "failed" and again.seconds >= job.seconds + 0.2
+
+
+@pytest.mark.parametrize("step", ["local.compile_kernels_apart", "rounds.open_loop"])
+def test_a_cancel_does_not_wait_for_a_job_to_be_set_up(service, monkeypatch, step):
+    began, may_go_on, ended = threading.Event(), threading.Event(), []
+    monkeypatch.setattr(
+        f"tempering_services.{step}", lambda *_: began.set() or ended.append(may_go_on.wait(60))
+    )
+    job_id = service.submit(rugged()).id
+    assert began.wait(60)
+    assert (service.cancel(job_id).state, ended) == ("cancelled", [])
+    may_go_on.set()

@@ -22,6 +22,9 @@ class BaseActor:
         """Load the kernels of the default ladder before a job needs them."""
         compile_kernels(load_spec(SMALL_FORMULA), alone=True)
 
+    def unload(self) -> None:
+        """Forget the job. The answer shows that the actor has ended all its earlier calls."""
+
     @control
     def alive(self) -> None:
         """Do nothing. A caller uses this as a ping."""

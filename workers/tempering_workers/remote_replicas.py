@@ -64,13 +64,15 @@ class RemoteReplicas:
 
     def advance(self, orders: list[Order]) -> list[Report]:
         reports: dict[int, Report] = {}
-        deaths = 0
+        deaths, is_repeat = 0, False
         self._pings = {actor: call for actor, call in self._pings.items() if actor in self._actors}
         while missing := [rung for rung in range(len(orders)) if rung not in reports]:
             actors = self._wait_for_actors()[: len(missing)]
-            if not actors:
-                return [Report(order.replica, halted=True) for order in orders]
-            calls = {}
+            # After a halt the actors may serve another job, and would never report.
+            if not actors or (is_repeat and self._halted):
+                reports |= {rung: Report(orders[rung].replica, halted=True) for rung in missing}
+                break
+            calls, is_repeat = {}, True
             for first, actor in enumerate(actors):
                 share = Share(actor, missing[first :: len(actors)])
                 calls[self._send(actor, pack([orders[rung] for rung in share.rungs]))] = share

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import threading
+from collections import deque
 from typing import Any
 
 import ray
 
 from tempering import Spec
-from tempering._run.interface.rounds import OrderRunner, compile_kernels, open_runner
 from tempering_workers.actor import BaseActor, control, node_id
+from tempering_workers.loaded_job import LoadedJob
 from tempering_workers.remote_replicas import RemoteReplicas
 from tempering_workers.sent_function import SentFunction
 from tempering_workers.wire import pack, unpack
+
+# A halt may overtake its job's `load`, so this many that match no loaded job are remembered.
+EARLY_HALTS = 16
 
 
 class ReplicaActor(BaseActor):
@@ -19,19 +24,24 @@ class ReplicaActor(BaseActor):
 
     def __init__(self) -> None:
         super().__init__()
-        self._loaded: tuple[int, OrderRunner] | None = None
+        self._job: LoadedJob | None = None
+        self._lock = threading.Lock()
+        self._early_halts: deque[int] = deque(maxlen=EARLY_HALTS)
         self._group = RemoteReplicas(-1)
 
     def load(self, lease: int, spec: Spec, sent: SentFunction | None) -> str:
         """Prepare to carry out a job's orders, and return the id of this node."""
-        compile_kernels(spec, alone=True)  # The actors of a node share the work among themselves.
-        self._loaded = lease, open_runner(spec, sent.function if sent else None)
+        with self._lock:
+            job = self._job = LoadedJob(lease)
+            is_halted = lease in self._early_halts
+        if not is_halted:
+            job.open(spec, sent.function if sent else None)
         return node_id()
 
     def advance(self, lease: int, orders: bytes) -> bytes:
         """Carry out a list of orders. Return no reports if the actor no longer serves this job."""
-        runner = self._runner(lease)
-        return pack(list(map(runner.advance, unpack(orders))) if runner else [])
+        job = self._job
+        return pack(job.advance(unpack(orders)) if job and job.lease == lease else [])
 
     @control
     def lead(self, lease: int, members: list[tuple[Any, str]]) -> None:
@@ -48,19 +58,18 @@ class ReplicaActor(BaseActor):
 
     @control
     def halt(self, lease: int) -> None:
-        """End the running order at once."""
-        if runner := self._runner(lease):
-            runner.halt()
+        """End the running order at once, or the loading of the job."""
+        with self._lock:
+            if self._job and self._job.lease == lease:
+                self._job.halt()
+            else:
+                self._early_halts.append(lease)
 
     def unload(self) -> None:
         """Free the job's data, and give up any orders that were being passed on."""
-        loaded, self._loaded = self._loaded, None
-        if loaded:
-            loaded[1].halt()  # Its formulas may still be compiling.
+        job, self._job = self._job, None
+        if job:
+            job.halt()  # Its formulas may still be compiling.
         group, self._group = self._group, RemoteReplicas(-1)
         group.assign({})
         group.halt()
-
-    def _runner(self, lease: int) -> OrderRunner | None:
-        loaded = self._loaded
-        return loaded[1] if loaded and loaded[0] == lease else None

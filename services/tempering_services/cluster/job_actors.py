@@ -103,8 +103,6 @@ class JobActors:
 
     def release(self, actors: list[PooledActor], *, reusable: bool) -> None:
         for actor in actors:
-            if reusable:
-                actor.handle.unload.remote()
             self._release(actor, reusable=reusable)
 
     def waiting_for(self) -> str | None:

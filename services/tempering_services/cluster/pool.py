@@ -27,6 +27,9 @@ TRIAL_ACTOR: Any = ray.remote(**_OPTIONS)(TrialActor)
 IDLE_SECONDS = 120.0
 # The same on another node, which the autoscaler cannot remove while it has an actor.
 IDLE_SECONDS_AWAY = 20.0
+# A released actor that is still busy with its job after this long is ended. Less ends sound actors
+# on a busy machine, and more keeps the next job waiting for one that is stuck.
+UNLOADING_SECONDS = 10.0
 
 
 @dataclass(eq=False)
@@ -41,6 +44,8 @@ class PooledActor:
     """The time at which it was last released, or None if it was just started for a job."""
     leaving: bool = False
     """Whether it will be retired once its replacement on another node is ready."""
+    unloading: tuple[Any, float] | None = None
+    """Until it is seen to be free of its last job: the call that shows that, and its deadline."""
 
 
 def dead_among(actors: Iterable[PooledActor]) -> set[PooledActor]:
@@ -88,6 +93,7 @@ class Pool:
         with self._lock:
             self._busy.remove(actor)
             if reusable:
+                actor.unloading = actor.handle.unload.remote(), time.monotonic() + UNLOADING_SECONDS
                 actor.idle_since, actor.leaving = time.monotonic(), False
                 self._idle.append(actor)
                 return
@@ -107,9 +113,11 @@ class Pool:
             return busy + Counter(actor.node for actor in self._idle), busy
 
     def reconcile(self) -> list[Any]:
-        """End long-idle actors and start missing warm ones. Return the calls that warm them."""
+        """End stuck and long-idle actors, and start warm ones. Return the calls that warm them."""
         with self._lock:
-            ended = dead_among(self._idle)
+            # A job that has acquired a stuck actor replaces it, as it does any that is lost.
+            stuck = set(filter(_is_stuck, (*self._idle, *self._busy)))
+            ended = dead_among(self._idle) | stuck
             ended |= self._long_idle([actor for actor in self._idle if actor not in ended])
             self._idle = [actor for actor in self._idle if actor not in ended]
             there = Counter(actor.kind for actor in (*self._idle, *self._busy))
@@ -143,6 +151,12 @@ class Pool:
         with self._lock:
             self._busy.add(actor)
         return actor
+
+
+def _is_stuck(actor: PooledActor) -> bool:
+    if actor.unloading and ray.wait([actor.unloading[0]], timeout=0)[0]:
+        actor.unloading = None
+    return actor.unloading is not None and time.monotonic() > actor.unloading[1]
 
 
 def _start(kind: Any, node: str | None, **options: Any) -> PooledActor:

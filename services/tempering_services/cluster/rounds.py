@@ -13,8 +13,8 @@ from tempering_services.cluster.pool import COORDINATOR, PooledActor
 from tempering_services.errors import ActorLost
 from tempering_services.protocol import Assignment, Publish
 
-# How long actors have to stop before they are killed, in which case the job keeps its last
-# checkpoint. Only a slow evaluation, or an actor that is still starting, takes this long.
+# How long a halted attempt waits for its last update, without which the job keeps its last
+# checkpoint. Only a slow function, a busy machine or an actor that is starting takes this long.
 GRACE_SECONDS = 0.7
 # How often lost replica actors are replaced. Checking more often takes time from the search.
 RECONCILE_SECONDS = 0.25
@@ -32,7 +32,7 @@ class RayRoundsAttempt(RayAttempt):
         self._coordinator_lock = threading.Lock()
         self._assigned: list[PooledActor] | None = None
         self._deadline = math.inf
-        self._coordinator_is_idle = self._replicas_answer = True
+        self._coordinator_is_sound, self._replicas_are_idle = True, False
 
     def halt(self, now: bool) -> None:
         super().halt(now)
@@ -55,11 +55,10 @@ class RayRoundsAttempt(RayAttempt):
         # The spec and the function are passed separately, as the references that the replica actors
         # share.
         rest = self._assignment._replace(spec=None, function=None)  # type: ignore[arg-type]
-        self._coordinator_is_idle = False
+        self._coordinator_is_sound = False
         stream = coordinator.run.remote(job_actors.lease, rest, *job_actors.objective)
-        self._coordinator_is_idle = self._replicas_answer = self._relay_updates(
-            coordinator, stream, publish
-        )
+        self._replicas_are_idle = self._relay_updates(coordinator, stream, publish)
+        self._coordinator_is_sound = True
 
     def _relay_updates(self, coordinator: Any, stream: Any, publish: Publish) -> bool:
         """Publish the coordinator's updates. Return False if a halt's grace period ends first."""
@@ -89,15 +88,13 @@ class RayRoundsAttempt(RayAttempt):
             coordinator.assign.remote(job_actors.lease, actors, job_actors.pool.home)
 
     def _close(self) -> None:
+        """Actors that are merely late are kept, since they are free before new ones would be."""
         job_actors = self._job_actors
-        if not self._coordinator_is_idle:
-            for actor in job_actors.active:
-                actor.handle.halt.remote(job_actors.lease)
-        job_actors.release(
-            job_actors.all_actors(), reusable=job_actors.is_clean and self._replicas_answer
-        )
+        for actor in job_actors.loading if self._replicas_are_idle else job_actors.all_actors():
+            actor.handle.halt.remote(job_actors.lease)
+        job_actors.release(job_actors.all_actors(), reusable=job_actors.is_clean)
         with self._coordinator_lock:
             coordinator, self._coordinator = self._coordinator, None
         if coordinator:
             # A coordinator never runs users' code, so it can serve another job.
-            job_actors.pool.release(coordinator, reusable=self._coordinator_is_idle)
+            job_actors.pool.release(coordinator, reusable=self._coordinator_is_sound)

@@ -9,6 +9,8 @@ from contextlib import contextmanager
 # A round may run this long past `stop.seconds` before it is halted. Longer lets more rounds end by
 # themselves, which keeps all that they have learned.
 GRACE_SECONDS = 1.0
+HALTING_SECONDS = 0.4
+"""A compiled order that has not ended this long after a halt is left to end by itself."""
 # The report may take until this long past `stop.seconds`, or else this share of that limit, so that
 # a long fit does not lose its standard errors for the sake of a few seconds.
 REPORT_SECONDS, REPORT_SHARE = 1.7, 0.1

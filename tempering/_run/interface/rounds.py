@@ -1,6 +1,6 @@
 """Running a job in rounds: the coordinator's loop, the replicas' runner, and their kernels."""
 
-from tempering._algorithms.rounds.deadline import INTERRUPTED_SECONDS
+from tempering._algorithms.rounds.deadline import HALTING_SECONDS, INTERRUPTED_SECONDS
 from tempering._algorithms.rounds.loop import (
     OrderRunner,
     RoundLoop,
@@ -11,7 +11,7 @@ from tempering._algorithms.rounds.loop import (
 from tempering._algorithms.rounds.orders import Order, Report
 from tempering._core.cache import cache_folder
 from tempering._core.children import inherited_imports
-from tempering._core.halting import Halt, Halted, Task
+from tempering._core.halting import POLL_SECONDS, Halt, Halted, Task
 from tempering._run.execution.algorithms import import_algorithms, open_loop, open_runner
 from tempering._run.execution.compiling import (
     compile_kernels,
