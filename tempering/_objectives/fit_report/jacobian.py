@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from tempering._compiler.formulas.compiling import ROWS
+from tempering._compiler.formulas.compiling import ROWS, scratch_for
 from tempering._compiler.formulas.lowering import padded
 from tempering._core import halting
 from tempering._core.native import Floats, Native
@@ -37,7 +37,7 @@ def dense_blocks(native: Native, inputs: Floats, last: Floats) -> Iterator[Float
     x, function = np.ascontiguousarray(inputs), ROWS(native.address)
     stride = padded(native.block) if native.rows > 1 else 1
     values, slopes = np.empty(stride), np.empty((x.size + 1, stride))
-    scratch = np.empty(native.scratch)
+    scratch = scratch_for(native)
     buffers = values.ctypes.data, slopes.ctypes.data, stride, native.data.ctypes.data
     for first in range(0, native.rows, native.block):
         count = min(native.block, native.rows - first)

@@ -8,7 +8,9 @@ import math
 import subprocess
 import sys
 import threading
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import tempering
@@ -18,6 +20,7 @@ from tempering._algorithms.search.workspace import ThreadWorkspace
 from tempering._compiler.formulas.compiling import ROWS
 from tempering._core import halting
 from tempering._objectives.checking import load_spec
+from tempering._objectives.fit_report.jacobian import dense_blocks
 from tempering._objectives.kinds import compile_objective
 from tests.library.algorithms.rounds.test_reports import LINE
 
@@ -74,6 +77,15 @@ def test_a_halt_ends_a_likelihood_inside_its_only_block():
         values.append(call.values[0])
         halt.set()
     assert math.isfinite(values[0]) and math.isnan(values[1])
+
+
+def test_the_report_of_a_slow_fit_gives_its_code_the_halt_flag():
+    """Without scratch space from `workspace`, the code would read the flag at a stray address."""
+    native, made = compile_objective(load_spec(yielding.many_rows(0.3))), []
+    watched = replace(native, workspace=lambda _: made.append(1) or native.workspace(None))
+    t = np.linspace(0, 1, native.rows).round(6)
+    block = next(dense_blocks(watched, np.full(100, 0.5), t))
+    assert made and block[:, 0] == pytest.approx(np.sin(t[: native.block] / 2))
 
 
 def test_a_large_tour_ends_within_a_sweep(hasty, monkeypatch):
