@@ -170,7 +170,8 @@ def test_a_function_gives_the_same_bits_on_both_engines(solve):
     def loss(x):
         return float(np.sum((x - shift) ** 2 - np.cos(9 * x)))
 
-    assert bits(solve(cheap(3000), loss)) == bits(tempering.solve(cheap(3000), function=loss))
+    spec = cheap(3000, objective={"cheap": True, "compile": False})
+    assert bits(solve(spec, loss)) == bits(tempering.solve(spec, function=loss))
 
 
 def test_a_function_that_cannot_travel_fails_with_the_cause(solve):
