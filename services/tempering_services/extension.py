@@ -3,7 +3,7 @@
 from tempering import Result
 from tempering._run.interface import Stop
 from tempering._run.interface.rounds import lacks_report, open_loop
-from tempering._run.interface.trials import TrialSearch
+from tempering._run.interface.trials import open_search
 from tempering_services.admission import spec_to_run
 from tempering_services.errors import Conflict
 from tempering_services.store import Store
@@ -24,7 +24,7 @@ def check_extension(store: Store, job: Result, stop: Stop) -> None:
 def _with_stop(store: Store, job: Result, stop: Stop) -> Result:
     spec = spec_to_run(store, job).model_copy(update={"stop": stop})
     if store.kind(job.id) != "rounds":
-        return TrialSearch(spec, job.id, store.trials(job.id), job.seconds).result()
+        return open_search(spec, job.id, store.trials(job.id), job.seconds).result()
     return open_loop(spec, job.id, store.checkpoint(job.id)).result()
 
 

@@ -134,6 +134,8 @@ def _has_changed(
     if job.best.trial is None:
         return cheap_value_has_changed(spec, function, job, store.checkpoint(job.id))
     trial = store.trial(job.id, job.best.trial)
+    while trial.parent:
+        trial = store.trial(job.id, trial.parent.trial)
     if trial.seconds > LONGEST_CHECK_SECONDS or reserves_resources(spec):
         return None
     return trial_value_has_changed(spec, function, job.best, trial)

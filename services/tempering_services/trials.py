@@ -4,7 +4,7 @@ import time
 from typing import Protocol
 
 from tempering._run.interface import Improvement
-from tempering._run.interface.trials import TrialRunnerProtocol, TrialSearch, run_trials
+from tempering._run.interface.trials import Search, TrialRunnerProtocol, open_search, run_trials
 from tempering_services.protocol import Assignment, JobUpdate, Publish
 
 # While no trial starts or ends, the job's elapsed time is stored at this interval.
@@ -45,7 +45,7 @@ class TrialsAttempt:
         assignment = self._assignment
         self._publish = publish
         try:
-            search = TrialSearch(
+            search = open_search(
                 assignment.spec,
                 assignment.id,
                 assignment.trials,
@@ -59,7 +59,7 @@ class TrialsAttempt:
             self._runners.close()
         publish(JobUpdate(search.result(final=True)))
 
-    def _on_progress(self, search: TrialSearch, improvement: Improvement | None) -> bool:
+    def _on_progress(self, search: Search, improvement: Improvement | None) -> bool:
         self._publish_changes(search, improvement)
         if self._halt is None:
             self._ready[:] = self._runners.ready()
@@ -67,7 +67,7 @@ class TrialsAttempt:
         self._ready.clear()
         return not self._halt and search.running > 0
 
-    def _publish_changes(self, search: TrialSearch, improvement: Improvement | None) -> None:
+    def _publish_changes(self, search: Search, improvement: Improvement | None) -> None:
         changed = search.take_changes()
         if not (changed or improvement or time.monotonic() >= self._update_due):
             return

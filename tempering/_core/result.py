@@ -45,6 +45,13 @@ class FrontPoint(Finite):
     parameters: dict[str, Any]
 
 
+class ScheduleEntry(Finite):
+    """The parameters with which a training went on after so many steps."""
+
+    step: int
+    parameters: dict[str, Any]
+
+
 class Minimum(Point):
     """A distinct local minimum, and how often the search arrived in it from elsewhere."""
 
@@ -194,6 +201,9 @@ class Result(Finite):
     minima: list[Minimum] = []
     front: list[FrontPoint] = Field(
         [], description="If `direction` names its values: best first in the first of them."
+    )
+    schedule: list[ScheduleEntry] | None = Field(
+        None, description="In a population: each change along the best one's line, from step 0."
     )
     standard_errors: dict[str, Any] | None = None
     fit: FitReport | None = None

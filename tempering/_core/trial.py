@@ -9,13 +9,20 @@ from tempering._core.finite import Finite
 TrialState = Literal["running", "queued", "succeeded", "stopped", "failed"]
 
 
+class Parent(Finite):
+    """The checkpoint from which a member of a population went on."""
+
+    trial: int
+    step: int = Field(description="The intermediate values that the checkpoint had behind it.")
+
+
 class Trial(Finite):
     """One costly evaluation. Values are in the user's sign."""
 
     number: int
     state: TrialState = Field(
         description="`queued`: interrupted or expired, and to be handed out again. "
-        "`stopped`: ended early, because its intermediate values were poor."
+        "`stopped`: ended early, because its intermediate values were poor, or replaced."
     )
     parameters: dict[str, Any]
     value: float | None = Field(None, description="Only a trial that succeeded has one.")
@@ -26,6 +33,7 @@ class Trial(Finite):
     intermediate_values: dict[str, list[float | None]] = Field(
         {}, description="Those of its other named values, at the same steps."
     )
+    parent: Parent | None = Field(None, description="In a population, unless it began afresh.")
     error: str | None = None
     warnings: list[str] = Field([], description="What it gave or wrote that was not kept.")
     stdout: str = Field("", description="The end of the trial's standard output.")

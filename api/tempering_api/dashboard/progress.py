@@ -32,18 +32,18 @@ def history(service: Service, job_id: str, after: int) -> dict[str, Any]:
         ],
         "after": events[-1].id if events else after,
         "more": len(events) == EVENTS_A_PAGE,
-        "stop": _stop(service, job_id),
+        "stop": _stop(service, service.get(job_id)),
     }
 
 
 def _row(service: Service, job: Result) -> dict[str, Any]:
     value = job.best.value if job.best else None
-    stop = {} if job.stop_reason else _stop(service, job.id)
+    stop = {} if job.stop_reason else _stop(service, job)
     return {**job.model_dump(include=LISTED), "value": value, "stop": stop}
 
 
-def _stop(service: Service, job_id: str) -> dict[str, Any]:
-    stop = service.stop(job_id)
-    if stop == Stop() and service.kind(job_id) != "rounds":
+def _stop(service: Service, job: Result) -> dict[str, Any]:
+    stop, is_population = service.stop(job.id), job.schedule is not None
+    if stop == Stop() and service.kind(job.id) != "rounds" and not is_population:
         return {"evaluations": DEFAULT_TRIALS}
     return stop.model_dump(exclude_none=True)

@@ -11,6 +11,7 @@ from tempering._run.interface.inspection import Draft
 from tempering_api.bodies import read_upload
 from tempering_api.dashboard import drafts, progress, study
 from tempering_api.dashboard.job_views import JobViewCache
+from tempering_api.dashboard.members import members
 from tempering_api.dashboard.trials import Filter
 from tempering_api.dashboard.trials_file import marked_csv
 from tempering_api.routes import LARGEST_NUMBER, JobId, TheService, ThreadedRoute
@@ -109,6 +110,11 @@ async def get_importance(id: JobId, views: TheViews, value: Count = 0) -> Respon
 @router.get("/jobs/{id}/curves")
 async def get_curves(id: JobId, views: TheViews) -> Response:
     return _json(await views.compute(id, lambda view: study.learning_curves(view.trials)))
+
+
+@router.get("/jobs/{id}/members")
+async def get_members(id: JobId, views: TheViews, service: TheService) -> Response:
+    return _json(await views.compute(id, lambda _: members(service, id)))
 
 
 @router.get("/jobs/{id}/timeline")

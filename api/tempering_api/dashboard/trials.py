@@ -8,7 +8,7 @@ import numpy as np
 
 from tempering import Spec
 from tempering._run.interface.inspection import Floats
-from tempering._run.interface.trials import Trial, TrialState, directions, value_names
+from tempering._run.interface.trials import Trial, TrialState, directions, reached_step, value_names
 from tempering_api.dashboard.axes import Axis
 from tempering_api.dashboard.thinning import thinned
 from tempering_services import BadRequest, Service
@@ -41,6 +41,7 @@ class TrialIndex:
         first, *self._others = value_names(spec)
         self._sign = -1.0 if directions(spec)[first] == "maximize" else 1.0
         self._is_noisy, self._has_front = spec.objective.noisy, len(directions(spec)) > 1
+        self._is_population = spec.population is not None
         self._first_other = FIRST_AXIS + len(axes)
         self._rows = np.empty((0, self._first_other + len(self._others) - FEASIBLE))
         self._count = 0
@@ -180,8 +181,13 @@ class TrialIndex:
             "others": [trial.values.get(name) for name in self._others],
             "marks": [mark for mark in SHOWN_MARKS if trial.number in kinds[mark]],
             "error": (trial.error or "")[:ERROR_LENGTH],
-            "last": last_report(trial),
+            "last": self._last_step(trial),
         }
+
+    def _last_step(self, trial: Trial) -> tuple[int, float | None] | None:
+        """A population counts the steps of a trial's whole line."""
+        last = last_report(trial)
+        return (reached_step(trial), last[1]) if last and self._is_population else last
 
 
 def last_report(trial: Trial) -> tuple[int, float | None] | None:

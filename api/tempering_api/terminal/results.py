@@ -29,7 +29,8 @@ ELEMENT = re.compile(r"(\w+)\[(\d+(?:, \d+)*)\]")
 
 def describe(result: Result) -> str:
     sections = [_headline(result), _best(result), _least_violating(result), _fit(result)]
-    sections += [_minima(result), _front(result), _posterior(result), _remarks(result)]
+    sections += [_minima(result), _front(result), _schedule(result), _posterior(result)]
+    sections.append(_remarks(result))
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
@@ -218,6 +219,11 @@ def _front(result: Result) -> list[str]:
         rows.append([str(point.trial), *values, _place(point.parameters)])
     more = len(result.front) + 1 - len(rows)
     return ["Front", *columns(rows, "  "), *([f"  and {more} more between these"] * (more > 0))]
+
+
+def _schedule(result: Result) -> list[str]:
+    rows = [[f"from step {each.step}", _place(each.parameters)] for each in result.schedule or []]
+    return ["Schedule", *columns(rows, "  ")] if rows else []
 
 
 def _place(parameters: dict[str, Any]) -> str:

@@ -7,8 +7,9 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any, NamedTuple
 
+from tempering._algorithms.trials.base import Search
 from tempering._algorithms.trials.kept_folders import apply_updates
-from tempering._algorithms.trials.search import TrialSearch
+from tempering._algorithms.trials.searches import open_search
 from tempering._algorithms.trials.threads import TrialThreads
 from tempering._core import progress_line
 from tempering._core.attachments import HeldAttachments
@@ -29,13 +30,14 @@ from tempering._spec import Spec, SpecError
 
 # An interrupted search waits this long for a call, which is more than a runner needs to answer.
 GRACE_SECONDS = 2.5 * POLL_SECONDS
+# After a runner has come or gone, others may follow. Trials that wait keep their runners for this
+# long, which saves them a restart, and delays a job that will get no more runners.
+SETTLING_SECONDS = 5.0
 
-Watcher = Callable[[TrialSearch, Improvement | None], bool]
+Watcher = Callable[[Search, Improvement | None], bool]
 
 
-def run_trials(
-    search: TrialSearch, runners: Sequence[TrialRunnerProtocol], watcher: Watcher
-) -> None:
+def run_trials(search: Search, runners: Sequence[TrialRunnerProtocol], watcher: Watcher) -> None:
     """Run until the search stops or the watcher returns False; trials in flight are then ended.
 
     `runners` is read afresh on every pass, so the caller may add to it and take from it. The
@@ -52,7 +54,7 @@ def run_trials(
                 break
             if idle and trial:
                 running.start(idle, search.order(trial))
-            running.carry_on()
+            running.carry_on(runners)
         interrupted = False
     finally:
         running.halt(urgently=interrupted)
@@ -72,7 +74,7 @@ def solve_locally(
     def result() -> Result:
         return search.result(final=True)._with(HeldAttachments(trials.values(), folders))
 
-    def watcher(search: TrialSearch, improvement: Improvement | None) -> bool:
+    def watcher(search: Search, improvement: Improvement | None) -> bool:
         trials.update((trial.number, trial) for trial in search.take_changes())
         apply_updates(folders, search.take_folder_updates())
         progress_line.report(lambda: progress_line.figures_of(search.result()))
@@ -82,7 +84,7 @@ def solve_locally(
 
     if offers(spec).asked:
         raise SpecError("objective.external", "workers ask a server for trials: submit it to one")
-    search = TrialSearch(spec, job_id, warnings=local_warnings(spec))
+    search = open_search(spec, job_id, warnings=local_warnings(spec))
     with interruptible(result), contextlib.ExitStack() as stack:
         runners = [
             stack.enter_context(contextlib.closing(open_trial_runner(spec, function)))
@@ -104,31 +106,55 @@ def local_warnings(spec: Spec) -> list[str]:
 class PendingCall(NamedTuple):
     number: int
     report: Future[TrialReport]
+    is_halt: bool
 
 
 class RunningTrials:
-    """The trials in flight, each with one call to its runner under way."""
+    """The trials in flight. Each has a call to its runner under way, or has just reported."""
 
-    def __init__(self, search: TrialSearch) -> None:
+    def __init__(self, search: Search) -> None:
         self._search = search
         self._calls: dict[TrialRunnerProtocol, PendingCall] = {}
-        self._reported: dict[TrialRunnerProtocol, Callable[[], None]] = {}
+        self._reported: dict[TrialRunnerProtocol, int] = {}
+        self._runner_count, self._settled_at = 0, 0.0
         # Without parallel trials the function runs on the caller's thread, where Ctrl-C reaches it.
         parallel = search.spec.parallel
         self._threads = TrialThreads(parallel) if parallel > 1 else None
 
     def idle(self, runners: Sequence[TrialRunnerProtocol]) -> TrialRunnerProtocol | None:
-        if len(self._calls) >= self._search.spec.parallel:
+        busy = {*self._calls, *self._reported}
+        if len(busy) >= self._search.spec.parallel:
             return None
-        return next((runner for runner in list(runners) if runner not in self._calls), None)
+        return next((runner for runner in list(runners) if runner not in busy), None)
 
     def start(self, runner: TrialRunnerProtocol, order: TrialOrder) -> None:
-        self._call(runner, order.number, runner.advance, order)
+        self._call(runner, order.number, functools.partial(runner.advance, order))
 
-    def carry_on(self) -> None:
+    def carry_on(self, runners: Sequence[TrialRunnerProtocol]) -> None:
         """Let trials go on past the values that they reported, now that those are stored."""
-        while self._reported:
-            self._reported.popitem()[1]()
+        for runner, number in list(self._reported.items()):
+            course = self._search.course(number)
+            if course == "wait" and self._lacks_runner(runners):
+                self._search.give_way(number)
+            elif course == "wait":
+                continue
+            del self._reported[runner]
+            if course == "carry on":
+                self._call(runner, number, functools.partial(runner.advance, None))
+            else:
+                self._call(runner, number, runner.halt, is_halt=True)
+
+    def _lacks_runner(self, runners: Sequence[TrialRunnerProtocol]) -> bool:
+        """Whether a trial can get a runner only from one that waits."""
+        search, count = self._search, len(runners)
+        if count != self._runner_count:
+            self._runner_count, self._settled_at = count, time.monotonic() + SETTLING_SECONDS
+        if 0 < count < search.spec.parallel and time.monotonic() < self._settled_at:
+            return False
+        is_one_freed = any(call.is_halt for call in self._calls.values()) or any(
+            search.course(number) == "halt" for number in self._reported.values()
+        )
+        return search.needs_runner and not is_one_freed and not self.idle(runners)
 
     def follow(self) -> None:
         """Wait a moment for reports, and act on them until one ends a trial."""
@@ -141,37 +167,30 @@ class RunningTrials:
 
     def _take_report(self, runner: TrialRunnerProtocol) -> bool:
         """Returns whether the trial has ended."""
-        search, (number, call) = self._search, self._calls.pop(runner)
+        search, (number, call, _) = self._search, self._calls.pop(runner)
         try:
             report = call.result()
         except RunnerLost as lost:
             search.take_back(number, f"its worker was lost ({lost})")
             return True
-        search.take_output(number, report)
-        # Each value is judged in turn, so that it does not matter how they were batched.
-        stopped = any(search.report(number, v).state != "running" for v in report.intermediate)
-        if report.ended:
-            search.tell(number, report.value, report.error)
-            if report.unusable:
-                search.note_unusable()
-        else:
-            action = (runner.halt,) if stopped else (runner.advance, None)
-            self._reported[runner] = functools.partial(self._call, runner, number, *action)
+        search.take_report(number, report)
+        if not report.ended:
+            self._reported[runner] = number
         return report.ended
 
     def _call(
         self,
         runner: TrialRunnerProtocol,
         number: int,
-        method: Callable[..., TrialReport],
-        *arguments: Any,
+        method: Callable[[], TrialReport],
+        is_halt: bool = False,
     ) -> None:
         if self._threads:
-            self._calls[runner] = PendingCall(number, self._threads.submit(method, *arguments))
+            self._calls[runner] = PendingCall(number, self._threads.submit(method), is_halt)
             return
-        self._calls[runner] = call = PendingCall(number, Future())
+        self._calls[runner] = call = PendingCall(number, Future(), is_halt)
         try:
-            call.report.set_result(method(*arguments))
+            call.report.set_result(method())
         except RunnerLost as lost:
             call.report.set_exception(lost)
 
@@ -197,7 +216,7 @@ class RunningTrials:
                 halting.result()
 
     def _take_last_reports(self) -> None:
-        for runner, (_, report) in list(self._calls.items()):
+        for runner, (_, report, _) in list(self._calls.items()):
             if report.done() and not report.exception() and report.result().ended:
                 self._take_report(runner)
 

@@ -23,12 +23,15 @@ def trials_csv(spec: Spec, trials: Iterable[Trial], header: bool = True) -> str:
     rows = []
     named = declared_names(spec)
     flags = [FEASIBLE] if named and spec.constraints else []
+    lineage = ["trial", "step"] if spec.population else []
     if header:
         headings = [*(value_column(spec, n) for n in named), *map(column_name, spec.parameters)]
         rows.append([*FIELDS_BEFORE, *map(inert, headings), *flags, *FIELDS_AFTER])
+        rows[0] += [f"parent_{name}" for name in lineage]
     for trial in trials:
         cells = [*_cells(trial.values, named), *_cells(trial.parameters, spec.parameters)]
         after = _fields(trial, [*flags, *FIELDS_AFTER])
+        after += _cells(dict(trial.parent or {}), lineage)
         rows.append([*_fields(trial, FIELDS_BEFORE), *cells, *after])
     return csv_text(rows)
 

@@ -1,7 +1,6 @@
 """A job made of trials: hands them out, takes their results, and decides when to stop."""
 
 import copy
-import itertools
 import math
 import time
 from collections.abc import Iterable, Mapping
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from tempering._algorithms.trials.adviser import Adviser
+from tempering._algorithms.trials.base import Search, output_fields
 from tempering._algorithms.trials.early_stopping import divergence
 from tempering._algorithms.trials.failures import FailureRecord, outage_trials
 from tempering._algorithms.trials.kept_folders import FolderUpdates, KeptFolders
@@ -19,16 +19,15 @@ from tempering._algorithms.trials.steps import last_step, resumed_at, with_step
 from tempering._algorithms.trials.warm_start import StartingPoints
 from tempering._core.folders import FolderContent
 from tempering._core.limits import INTERMEDIATE_VALUES
-from tempering._core.result import Diagnostics, Improvement, Result, StopReason, Violation
+from tempering._core.result import Diagnostics, Result, StopReason, Violation
 from tempering._core.trial import Trial
-from tempering._objectives.checking import spec_warnings
 from tempering._objectives.kinds import offers
 from tempering._objectives.user_code.orders import Given, TrialOrder, TrialReport
 from tempering._spec import Spec, SpecError
 
 
-class TrialSearch:
-    """The stored trials are the checkpoint of the search. Its clock starts when it is made."""
+class TrialSearch(Search):
+    """A search whose trials are independent, each at the point that its adviser proposes."""
 
     def __init__(
         self,
@@ -40,9 +39,7 @@ class TrialSearch:
         folders: Mapping[int, FolderContent] | None = None,
     ) -> None:
         """`folders` has what the unfinished trials had saved."""
-        self.spec, self._id = spec, job_id
-        self._warnings = [*spec_warnings(spec), *warnings]
-        self._began = time.monotonic() - seconds
+        super().__init__(spec, job_id, seconds, warnings)
         self._adviser = adviser = Adviser(spec)
         self._ranking, self._proposer = adviser.ranking, adviser.proposer
         self._start = StartingPoints(spec, adviser.domain, self._proposer, self._ranking)
@@ -51,28 +48,12 @@ class TrialSearch:
         self._folders = KeptFolders(spec.objective.keep, folders or {})
         self._resuming: set[int] = set()
         self._budget, self._budget_reason = trial_budget(spec, self._proposer.ladder.width)
-        self._trials: dict[int, Trial] = {}
-        self._open: dict[int, Trial] = {}
-        self._changes: dict[int, Trial] = {}
-        self._improvement: Improvement | None = None
         self._failures = FailureRecord()
         self._next_number = self._repeats = 0
         self._nothing_left = self._unusable = self._is_released = False
         self._restore(list(trials))
         if not offers(spec).asked:
             self.release()
-
-    @property
-    def evaluations(self) -> int:
-        return len(self._trials) - len(self._open)
-
-    @property
-    def running(self) -> int:
-        return sum(trial.state == "running" for trial in self._open.values())
-
-    @property
-    def seconds(self) -> float:
-        return time.monotonic() - self._began
 
     @property
     def stop_reason(self) -> StopReason | None:
@@ -106,7 +87,6 @@ class TrialSearch:
         return points[index] if index < len(points) else None
 
     def ask(self) -> Trial | None:
-        """The next trial, or None if the job has ended or must wait for running trials."""
         self.expire()
         self._is_released = False
         if (
@@ -125,15 +105,9 @@ class TrialSearch:
         )
 
     def order(self, trial: Trial) -> TrialOrder:
-        """What a runner needs to run a trial that has been handed out."""
         # The function may change a list that it is given.
         parameters, files = copy.deepcopy(trial.parameters), self._folders.saved(trial.number)
         return TrialOrder(trial.number, parameters, files, last_step(trial, self._ranking))
-
-    def _started(self) -> dict[str, Any]:
-        taken = {trial.worker for trial in self._open.values() if trial.state == "running"}
-        worker = next(place for place in itertools.count() if place not in taken)
-        return {"state": "running", "started": time.time(), "worker": worker}
 
     def _hand_out_again(self, trial: Trial) -> Trial:
         """A trial that saved files keeps its intermediate values, since it may carry on."""
@@ -215,24 +189,25 @@ class TrialSearch:
             warnings=[*trial.warnings, *ranking.omissions(given)],
         )
 
+    def take_report(self, number: int, report: TrialReport) -> None:
+        self.take_output(number, report)
+        # Each value is judged in turn, so that it does not matter how they were batched.
+        for value in report.intermediate:
+            self.report(number, value)
+        if report.ended:
+            self.tell(number, report.value, report.error)
+            # The job gives up if its code could not be started and has never worked.
+            self._unusable |= report.unusable
+
     def take_output(self, number: int, report: TrialReport) -> None:
         """Take what a trial has printed and saved. This comes before the report's values."""
         self._folders.update(number, report.files)
-        fields: dict[str, Any] = {}
-        if report.printed or report.stderr:
-            printed = report.printed or (0, len(report.stderr))
-            fields = {"stdout": report.stdout, "stderr": report.stderr, "printed": printed}
-        if report.ended or report.intermediate:
-            fields["warnings"] = report.warnings
+        fields = output_fields(report)
         if fields and number in self._open:
             self._change(self._trials[number], **fields)
         elif fields:
             self._changes[number] = self._trials[number].model_copy(update=fields)
             self._folders.end(number, None)
-
-    def note_unusable(self) -> None:
-        """Note that the code could not be started. The job gives up if it has never worked."""
-        self._unusable = True
 
     def expire(self) -> None:
         """Take back the asked trials that have been out for too long."""
@@ -243,7 +218,6 @@ class TrialSearch:
                     self.take_back(trial.number, f"no result was told within {allowed:g} s")
 
     def take_back(self, number: int, cause: str) -> None:
-        """Queue a trial whose worker is gone, or fail it if it has had all its attempts."""
         if (trial := self._open.get(number)) is None:
             return
         if trial.attempts >= ATTEMPTS:
@@ -252,26 +226,13 @@ class TrialSearch:
             self._change(trial, state="queued")
 
     def release(self) -> None:
-        """Queue the trials in flight again. That is no fault of theirs, so it costs no attempt."""
         self._is_released = True
-        for trial in list(self._open.values()):
-            if trial.state == "running":
-                self._change(trial, state="queued", attempts=trial.attempts - 1)
-
-    def take_changes(self) -> list[Trial]:
-        changes, self._changes = self._changes, {}
-        return list(changes.values())
+        super().release()
 
     def take_folder_updates(self) -> FolderUpdates:
-        """These must be stored together with the changed trials."""
         return self._folders.take_updates(self._standings.wanted_trials())
 
-    def take_improvement(self) -> Improvement | None:
-        improvement, self._improvement = self._improvement, None
-        return improvement
-
     def result(self, final: bool = False) -> Result:
-        """`final` adds the warnings of an ended job to one that is paused or cancelled."""
         assert self.spec.seed is not None
         reason, standings = self.stop_reason, self._standings
         failed, ended, best = reason == "error", final or reason is not None, standings.best
@@ -338,22 +299,12 @@ class TrialSearch:
             self._learn(trial)
         return trial
 
-    def _change(self, trial: Trial, **fields: Any) -> Trial:
-        trial = self._trials[trial.number] = self._changes[trial.number] = trial.model_copy(
-            update=fields
-        )
-        if trial.number in self._open:
-            self._open[trial.number] = trial
-        return trial
-
     def _end(self, trial: Trial, **fields: Any) -> Trial:
         trial = self._change(trial, seconds=max(0.0, time.time() - trial.started), **fields)
         before = self._standings.best
         self._learn(trial)
         if (best := self._standings.best) and repr(best) != repr(before):
-            self._improvement = Improvement(
-                **dict(best), evaluations=self.evaluations, seconds=self.seconds
-            )
+            self._announce(best)
         return trial
 
     def _learn(self, trial: Trial) -> None:

@@ -2,6 +2,7 @@
 
 from tempering._core import limits
 from tempering._core.errors import SpecError
+from tempering._objectives.checking.population import check_population
 from tempering._objectives.kinds import is_trials
 from tempering._spec.model import Spec
 from tempering._spec.parameters import dimensions
@@ -13,6 +14,7 @@ _TRIAL_FIELDS = ("timeout", "resources", "early_stopping", "outputs", "keep")
 
 def load_trial_fields(spec: Spec, sources: Sources) -> None:
     """Check what concerns trials, and put the results of a warm start into the spec."""
+    check_population(spec)
     if is_trials(spec):
         _check_search(spec)
         load_warm_start(spec, sources)

@@ -51,7 +51,9 @@ class Command:
         self._readings, self._last = NamedReadings(self._spec), order.last
         self._residuals = ResidualReadings() if objective.returns == "residuals" else None
         declared = self._spec.parameters
-        self._process = self._job_folder.start(
+        folder = self._job_folder
+        start = folder.start_in_lockstep if self._spec.population else folder.start
+        self._process = start(
             fill_command(
                 objective.command, declared, with_whole_numbers(declared, order.parameters)
             ),

@@ -48,6 +48,13 @@ class JobFolder:
         environment = {**self._environment, **variables}
         return Process(command, self.path, environment, on_stdout, channel)
 
+    def start_in_lockstep(
+        self, command: Sequence[str], variables: Mapping[str, str], on_stdout: Listener
+    ) -> Process:
+        from tempering._objectives.user_code.lockstep import LockstepProcess  # Not on Windows.
+
+        return LockstepProcess(command, self.path, {**self._environment, **variables}, on_stdout)
+
     def close(self) -> None:
         if self._temporary:
             self._temporary.cleanup()

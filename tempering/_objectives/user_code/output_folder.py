@@ -62,6 +62,10 @@ class OutputFolder:
         """What the last call of `changes` left out, and why."""
         return [f"{_listed(names)} not kept: {why}" for why, names in self._left_out.items()]
 
+    @property
+    def is_over_limit(self) -> bool:
+        return _TOO_MUCH in self._left_out
+
     def close(self) -> None:
         if os.path.islink(self.path):
             os.unlink(self.path)

@@ -1,6 +1,7 @@
 """Running a job's trials on this node, one after another."""
 
 import math
+import os
 import sys
 import time
 import weakref
@@ -11,6 +12,7 @@ from typing import Any
 from tempering._objectives.user_code.calling import failure, import_function
 from tempering._objectives.user_code.commands import Command
 from tempering._objectives.user_code.functions import ChildFunction, DirectFunction
+from tempering._objectives.user_code.handed_files import HandedFiles
 from tempering._objectives.user_code.job_folder import JobFolder
 from tempering._objectives.user_code.orders import TrialOrder, TrialReport
 from tempering._objectives.user_code.output_folder import OutputFolder
@@ -37,6 +39,8 @@ class TrialRunner:
             raise SpecError("objective", f"{cause} `solve` a function and no `timeout`")
         pickled = pickle_function(function) if callable(function) else function
         self._timeout = spec.objective.timeout or math.inf
+        # A member of a population waits for the others, so its timeout is for one step.
+        self._times_steps, self._has_stepped = spec.population is not None, False
         self._job_folder = JobFolder(spec, environment)
         self._code: Command | ChildFunction
         if spec.objective.command:
@@ -46,7 +50,7 @@ class TrialRunner:
             self._code = ChildFunction(spec, source, self._job_folder)
 
     def advance(self, order: TrialOrder | None) -> TrialReport:
-        if order:
+        if order or (self._times_steps and self._has_stepped):
             self._began = self._ordered = time.monotonic()
         try:
             report = self._code.advance(order)
@@ -54,6 +58,7 @@ class TrialRunner:
             # The arguments may be too long, or the system may allow no more processes.
             self.halt()
             return TrialReport(ended=True, error=f"the trial could not run: {error}")
+        self._has_stepped = bool(report.intermediate)
         return report if report.ended else self._end_if_overdue() or report
 
     def _end_if_overdue(self) -> TrialReport | None:
@@ -83,11 +88,14 @@ class RunnerWithFolders:
     def __init__(self, runner: TrialRunner | DirectFunction, spec: Spec) -> None:
         self._runner, self._keeps_all = runner, spec.objective.keep == "all"
         self._folder: OutputFolder | None = None
+        self._watches_reading, self._handed = spec.population is not None, HandedFiles([])
 
     def advance(self, order: TrialOrder | None) -> TrialReport:
         if order:
             try:
-                self._folder = OutputFolder(order.files)
+                self._folder = folder = OutputFolder(order.files)
+                if self._watches_reading:
+                    self._handed = HandedFiles(os.path.join(folder.path, n) for n in order.files)
             except OSError as error:
                 return TrialReport(ended=True, error=f"its folder could not be made: {error}")
             order = replace(order, files={}, folder=self._folder.path)
@@ -102,9 +110,14 @@ class RunnerWithFolders:
         self._with_files(TrialReport(ended=True), wanted=False)
 
     def _with_files(self, report: TrialReport, wanted: bool) -> TrialReport:
+        if report.intermediate or report.ended:
+            # This comes first, since looking for changes reads the files.
+            report.unread = self._handed.are_unread()
+            self._handed.close()
         if folder := self._folder:
             if wanted:
                 report.files, report.warnings = folder.changes(), folder.warnings()
+                report.over_limit = folder.is_over_limit
             if report.ended:
                 self._folder = None
                 folder.close()

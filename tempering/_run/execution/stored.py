@@ -57,20 +57,30 @@ def cheap_value_has_changed(
 def trial_value_has_changed(
     spec: Spec, function: Callable[..., Any], best: Point, trial: Trial
 ) -> bool | None:
-    """The same for a job of trials, whose best trial is run again under its own number."""
+    """The same for a job of trials, whose best trial is run again under its own number.
+
+    In a population, `trial` is the first of the best one's line, and only its first step is run.
+    """
+    stored = trial.intermediate[0] if spec.population else best.value
+    if stored is None:
+        return None
     with closing(open_trial_runner(spec, function)) as runner:
 
         def value() -> float:
             report = runner.advance(TrialOrder(trial.number, trial.parameters))
-            while not report.ended:
+            while not (report.ended or (spec.population and report.intermediate)):
                 report = runner.advance(None)
-            given = report.value
+            given = report.value if report.ended else report.intermediate[0]
+            if not report.ended:
+                runner.halt()
+            if isinstance(given, list):
+                given = sum(residual * residual for residual in given)
             found = given.get(next(iter(directions(spec)))) if isinstance(given, dict) else given
             if isinstance(found, list):
                 found = math.fsum(residual * residual for residual in found)
             return found if found is not None and math.isfinite(found) else math.inf
 
-        return _has_changed(best.value, value, spec.objective.noisy)
+        return _has_changed(stored, value, spec.objective.noisy)
 
 
 def _has_changed(stored: float, value: Callable[[], float], noisy: bool) -> bool | None:

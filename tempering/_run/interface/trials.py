@@ -1,8 +1,10 @@
 """Running a job that is made of trials."""
 
 from tempering._algorithms.trials import (
+    Search,
     Trial,
     TrialSearch,
+    open_search,
     run_trials,
     trials_csv,
     with_earlier_job,
@@ -10,6 +12,12 @@ from tempering._algorithms.trials import (
 from tempering._algorithms.trials.driver import local_warnings
 from tempering._algorithms.trials.kept_folders import FolderUpdates
 from tempering._algorithms.trials.limits import DEFAULT_TRIALS
+from tempering._algorithms.trials.population.lineage import (
+    first_step,
+    line_of,
+    reached_step,
+    value_at,
+)
 from tempering._core.attachments import HeldAttachments
 from tempering._core.folders import FolderContent
 from tempering._core.trial import TrialState

@@ -24,6 +24,9 @@ export function whyFinal(job, outline) {
   if (outline.trials && job.stop_reason === "exhausted") {
     return "Every point has been tried. To search on, start a new job with wider parameters.";
   }
+  if (outline.spec.population && job.stop_reason === "steps") {
+    return "The members have made all their steps. To train for longer, start a new job.";
+  }
   return null;
 }
 

@@ -69,13 +69,14 @@ export function figures({ job, stop, outline }) {
       : figure(
           "Progress",
           html("span.gauge", share !== null && percent(share), progressBar(job, stop)),
-          limits(stop),
+          outline.spec.population ? `until step ${outline.spec.population.steps}` : limits(stop),
         ),
   ];
 }
 
 function meaningOfBest({ averaged, direction, spec }) {
   const [best, better] = direction === "maximize" ? ["highest", "higher"] : ["lowest", "lower"];
+  if (spec.population) return "of the best member's last checkpoint";
   if (averaged) return `a mean of the repeats at one point; single values may be ${better}`;
   return `the ${best} found${spec.constraints ? " that meets the constraints" : ""}`;
 }

@@ -10,10 +10,12 @@ export function stateOf(job, state) {
 
 /** Why a trial has no value, if it neither failed nor runs. */
 export function whyUnfinished(job, state) {
+  if (state === "stopped" && job.schedule) return "Replaced by a copy of another member.";
   if (state === "stopped") return "Stopped early, because its intermediate values lagged.";
   if (state !== "queued") return null;
   if (job.state === "cancelled") return "The job was cancelled before it ended.";
   if (job.stop_reason) return `The job ended first: ${ending(job).toLowerCase()}.`;
   if (job.state === "paused") return "The job was paused. It runs again when the job is resumed.";
+  if (job.schedule) return "It waits for its turn, or for the other members.";
   return "It was interrupted, and will be handed out again.";
 }

@@ -33,7 +33,7 @@ export function trialDialog(watch, trialNumber) {
     fill(logs, log("Standard output", trial.stdout), log("Standard error", trial.stderr));
     chart.element.hidden = !trial.intermediate.length;
     for (const box of boxes()) if (!scrolledBack.includes(box)) box.scrollTop = box.scrollHeight;
-    if (trial.intermediate.length) chart.draw(progressScene(trial.intermediate));
+    if (trial.intermediate.length) chart.draw(progressScene(trial.intermediate, firstStep(watch, trial)));
     return trial.state === "running" ? LIVE_MS : IDLE_MS;
   }
 
@@ -44,6 +44,7 @@ export function trialDialog(watch, trialNumber) {
 const isAtEnd = (box) => box.scrollHeight - box.scrollTop - box.clientHeight < 4;
 
 function described(job, trial) {
+  const { parent } = trial;
   const why = whyUnfinished(job, trial.state);
   const named = Object.entries(trial.values).map(([name, value]) => [name, number(value, 10)]);
   const parameters = Object.entries(trial.parameters).map(([name, value]) => [
@@ -56,6 +57,7 @@ function described(job, trial) {
       ...(named.length > 1 ? named : [["Value", number(trial.value, 10)]]),
       trial.value === null &&
         trial.intermediate.length > 0 && ["Last value", number(trial.intermediate.at(-1), 10)],
+      parent && ["Went on from", `trial ${parent.trial}, at step ${parent.step}`],
       trial.seconds > 0 && ["Time", duration(trial.seconds)],
       trial.started > 0 && ["Started", new Date(1000 * trial.started).toLocaleString()],
       trial.attempts > 1 && ["Attempts", trial.attempts],
@@ -77,10 +79,18 @@ function log(title, text) {
   return text && html("section", { "data-key": title }, html("h3", title), content);
 }
 
-function progressScene(values) {
-  const points = values.map((y, x) => ({ x, y, tip: () => `Step ${x}: ${number(y)}` }));
+/** A population counts the steps that a checkpoint has behind it, over its whole line. */
+const firstStep = ({ outline }, { parent }) =>
+  outline.spec.population ? (parent?.step ?? 0) + 1 : 0;
+
+function progressScene(values, first) {
+  const points = values.map((y, at) => ({
+    x: first + at,
+    y,
+    tip: () => `Step ${first + at}: ${number(y)}`,
+  }));
   return {
-    x: axisAround("Step", [0, Math.max(values.length - 1, 1)], { whole: true }),
+    x: axisAround("Step", [first, first + Math.max(values.length - 1, 1)], { whole: true }),
     y: axisAround("Value", values, { log: spansDecades(values) }),
     marks: () => [line("data", points), dots("data", points)],
   };

@@ -17,6 +17,7 @@ export class Watch {
   #after = 0;
   #looks = 0;
   #points = {};
+  #members = {};
   #importances = new Map();
 
   constructor(id, signal) {
@@ -54,6 +55,13 @@ export class Watch {
     const looks = this.#looks;
     if (this.#points.looks !== looks) this.#points = { looks, answer: this.whole("points") };
     return this.#points.answer;
+  }
+
+  /** The trials of a population. Panels that ask together share one request. */
+  members() {
+    const looks = this.#looks;
+    if (this.#members.looks !== looks) this.#members = { looks, answer: this.whole("members") };
+    return this.#members.answer;
   }
 
   /** Changes whenever the trials have grown so much that their model is worth fitting again. */

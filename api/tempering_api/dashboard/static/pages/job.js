@@ -26,6 +26,7 @@ import { foldersPanel } from "../study/folders.js";
 import { frontPanel } from "../study/front.js";
 import { importancePanel } from "../study/importance.js";
 import { parallelPanel } from "../study/parallel.js";
+import { lineagePanel, membersPanel, schedulePanel } from "../study/population.js";
 import { timelinePanel } from "../study/timeline.js";
 import { badge, notice, pageTitle, placeholder } from "../widgets.js";
 
@@ -108,7 +109,11 @@ function searchPanels(outline, landscape) {
   return [historyPanel, landscape, ladderPanel, ...best, minimaPanel];
 }
 
-function studyPanels({ values, dimensions }, landscape) {
+function studyPanels({ values, dimensions, spec }, landscape) {
+  // A member's value follows from its whole line, so the views by parameter would mislead.
+  if (spec.population) {
+    return [membersPanel, lineagePanel, schedulePanel, bestPanel, trialsPanel, foldersPanel];
+  }
   const front = values.length > 1 && frontPanel;
   const importance = dimensions > 1 && importancePanel;
   const progress = [importance, curvesPanel, timelinePanel, foldersPanel, landscape, ladderPanel];

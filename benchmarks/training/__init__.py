@@ -1,0 +1,1 @@
+"""Training models: a population against separate runs and against Ray Tune."""
