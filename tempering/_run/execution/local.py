@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from tempering._algorithms.ladder.rungs import orders_at_once
+from tempering._algorithms.rounds.deadline import HALTING_SECONDS
 from tempering._algorithms.rounds.orders import Order, ReevaluationOrder, Report
 from tempering._core.halting import POLL_SECONDS
 from tempering._objectives.kinds import offers
@@ -18,8 +19,6 @@ from tempering._spec import Spec
 _WORTH_THREADS = 1e6
 # If the first order ends within this time, the rest of its round needs no threads either.
 _QUICK_SECONDS = 0.005
-# A compiled order that has not ended this long after a halt is left to end by itself.
-_HALTING_SECONDS = 0.4
 
 
 class LocalEngine:
@@ -60,7 +59,7 @@ class LocalEngine:
     def halt(self) -> None:
         self._runner.halt()
         if not self._calls_python:
-            self._leave_at = min(self._leave_at, time.monotonic() + _HALTING_SECONDS)
+            self._leave_at = min(self._leave_at, time.monotonic() + HALTING_SECONDS)
 
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)
