@@ -172,3 +172,16 @@ def test_a_costly_trial_is_not_repeated_to_check_it(run, monkeypatch):
 
     assert run(in_memory(3), function=loss) == run(in_memory(3), function=loss)
     assert len(calls) == 3 and "too costly" in run.said[0]
+
+
+def test_trials_that_return_residuals_are_checked_by_their_sum_of_squares(run):
+    level = [1.0]
+
+    def residuals(a):
+        return [a - 0.2, level[0]]
+
+    spec = in_memory(4, returns="residuals")
+    first = run(spec, function=residuals)
+    assert run(spec, function=residuals) == first
+    level[0] = 3.0
+    assert run(spec, function=residuals).best.value >= 9
