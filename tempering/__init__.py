@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from tempering._core import forking as _forking  # noqa: F401  It must precede any job's imports.
 from tempering._core.result import Result
 from tempering._objectives.user_code.current_trial import trial_folder
 from tempering._run.curve_fit import curve_fit

@@ -40,6 +40,8 @@ _ULPS = 4
 _MOST_STEPS = 2500
 # A formula, whose steps are cheap, gets this many times more, until two fresh starts agree.
 _LONGER = 20
+# It gets this many times more in the search for a nearer fit.
+_NEARER_LONGER = 4
 _TWINS = 200
 # Fresh starts that check a fit get this many times the calls that the fit took, on so many rungs.
 _CHECKING_CALLS, _CHECKING_RUNGS = 6, 3
@@ -266,7 +268,8 @@ class CurveSearch:
 
     def _equal_within(self, reach: float, start: Floats, bar: float) -> Floats | None:
         low, high = np.maximum(self.low, start - reach), np.minimum(self.high, start + reach)
-        found = self._search(low, high, start, self._calls_for(_NEARER_STEPS), target=bar)
+        calls = self._calls_for(_NEARER_STEPS) * (_NEARER_LONGER if self.formula else 1)
+        found = self._search(low, high, start, calls, target=bar)
         return found[0].point if found and found[0].squares <= bar else None
 
     def _nearest_twin(self, point: Floats, start: Floats, bar: float) -> Floats:

@@ -89,7 +89,8 @@ def test_a_cancel_does_not_wait_for_the_report_of_a_job_that_is_ending(service, 
 
 
 def test_a_stopped_sampler_warns_and_counts_the_draws_that_it_exports(service):
-    spec = one_number({"expression": "a**2"}, FOR_EVER, sample={"effective": 100_000})
+    slow = {"expression": "a**2 + 1e-9*sum(sin(a*arange(2000)))"}  # So that it cannot finish first.
+    spec = one_number(slow, FOR_EVER, sample={"effective": 100_000})
     job_id = service.submit(spec).id
     until(lambda: service.get(job_id).posterior)
     for stop in (service.pause, service.cancel):

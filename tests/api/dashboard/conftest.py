@@ -11,6 +11,14 @@ PATIENCE_SECONDS = 120
 
 
 # Not for the session: while Playwright runs, its event loop keeps other tests from starting one.
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The tests in a browser take minutes together, so they run with the slow ones."""
+    for item in items:
+        if "browser" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(scope="module")
 def browser():
     api = pytest.importorskip("playwright.sync_api", reason="needs Playwright")

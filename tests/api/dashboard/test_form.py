@@ -114,7 +114,7 @@ def test_a_parameter_may_be_an_ordering(form, client):
     box(form, "Shape of p").fill("4")
     start(form)
     assert started_job(form, client).result().best.parameters == {"p": [3, 2, 1, 0]}
-    expect(form.get_by_role("region", name="Best point").locator("tbody tr")).to_have_count(4)
+    expect(form.get_by_role("region", name="Best point")).to_contain_text("3 → 2 → 1 → 0")
 
 
 def test_a_file_that_is_no_table_is_refused_beside_its_field(form):

@@ -133,7 +133,7 @@ def test_fifty_thousand_trials_are_sorted_and_drawn_without_being_sent(page, gua
     expect(numbers).to_have_text(order[:TRIALS_A_PAGE])
     trials.get_by_role("button", name="Last").click()
     expect(numbers).to_have_text(order[-TRIALS_A_PAGE:])
-    expect(page.get_by_text(f"{SHOWN:,} of 50,000 trials")).to_be_visible()
+    expect(page.get_by_text(f"{SHOWN:,} of 50,000 trials are drawn")).to_be_visible()
     received = "performance.getEntriesByType('resource')"
     received += ".map((each) => each.name.includes('plotly') ? 0 : each.decodedBodySize)"
     assert 50_000 < sum(page.evaluate(received)) < 1_000_000

@@ -12,7 +12,7 @@ from tempering._spec import Method, Objective, Parameter, Spec, Stop
 DOCS = Path(__file__).parents[3] / "docs"
 IN_TUNING_PAGE = ("TRIAL_DIMENSIONS", "INTERMEDIATE_VALUES")
 # The value that each example on a page reaches, in order.
-VALUES = {"spec": [0], "formulas": [-16.5054, 2.2627], "data": [0.00499], "sparse": [0, 5 / 14]}
+VALUES = {"spec": [0], "formulas": [-16.5054, 0, 2.2627], "data": [0.00499], "sparse": [0, 5 / 14]}
 
 
 @pytest.mark.parametrize("page", VALUES)

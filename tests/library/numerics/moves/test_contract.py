@@ -82,8 +82,9 @@ def test_a_search_restored_on_a_new_runner_after_every_round_has_the_same_bits(r
 
     class Fresh:
         def advance(self, orders):
-            runner._workspaces._by_thread.clear()
-            return [runner.advance(order) for order in orders]
+            reports = [runner.advance(order) for order in orders]
+            runner._runner._workspaces._by_thread.clear()
+            return reports
 
     while search.stop_reason is None:
         search.run(Fresh(), lambda *_: False)
