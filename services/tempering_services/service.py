@@ -17,7 +17,6 @@ from tempering_services.admission import admit
 from tempering_services.cluster.view import Cluster
 from tempering_services.engine import EngineName, open_engine
 from tempering_services.errors import BadRequest, Conflict, DiskFull, QueueFull
-from tempering_services.extension import check_extension
 from tempering_services.external import AskTellJobs
 from tempering_services.journal import Journal, digest_of, new_id
 from tempering_services.protocol import Engine, Kind, OnStatus
@@ -197,8 +196,7 @@ class Service:
     def resume(self, job_id: str, stop: Stop | None = None) -> Result:
         """Resume a paused job, or one that failed after it had found a best point.
 
-        With a new `stop`, also extend a running or a finished one. That is refused for a finished
-        job that would do no more work.
+        With a new `stop`, also extend a running or a finished one.
         """
         with self._lock(job_id):
             job = self.get(job_id)
@@ -210,8 +208,6 @@ class Service:
                 )
             if stop is None and not resumable:
                 return job
-            if stop is not None and job.state in ("succeeded", "failed"):
-                check_extension(self._store, job, stop)
             self._reports.withdraw(job_id)
             with self._stopped(job_id) as job:
                 state: State = "running" if job.state == "running" else "queued"

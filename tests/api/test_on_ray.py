@@ -10,7 +10,6 @@ from contextlib import closing, suppress
 import psutil
 import pytest
 
-import tempering
 from benchmarks.service import yielding
 from benchmarks.service.soak import MOST_REDONE_SECONDS, SHARES, Soak
 from benchmarks.serving import Server, run_command, wait_for
@@ -66,8 +65,8 @@ def with_report(job):
 def test_a_fit_has_its_report_when_paused_extended_and_cancelled(on_ray):
     job = on_ray.submit(LINE | {"stop": {"evaluations": 2000}})
     done = job.result().evaluations
-    with pytest.raises(tempering.ServerError, match="no more work"):
-        job.resume({"evaluations": 2000})
+    job.resume({"evaluations": 2000})
+    assert job.result().evaluations == done
     for stop, state in ((job.pause, "paused"), (job.cancel, "cancelled")):
         job.resume({"evaluations": 10**14})
         wait_for(lambda before=done: job.status().evaluations > before)

@@ -38,8 +38,8 @@ def test_a_pause_and_a_killed_server_change_no_bit(tmp_path, undisturbed):
         server.start()
         result = job.result()
         assert bits(result) == undisturbed and check_best(result) == 14
-        with pytest.raises(Exception, match="would do no more work"):
-            job.resume({"seconds": 1000})
+        job.resume({"seconds": 1000})
+        assert bits(job.result()) == undisturbed
     assert "Traceback" not in server.log.read_text()
 
 

@@ -10,7 +10,7 @@ from tempering._objectives.checking import load_spec
 from tempering._run.interface.draws import stored_draws
 from tempering._run.interface.rounds import lacks_report
 from tempering._spec import Stop
-from tempering_services import Conflict, Interrupted, run_job
+from tempering_services import Interrupted, run_job
 from tempering_services.protocol import JobUpdate
 from tests.library.algorithms.rounds.test_reports import ERRORS, LINE, press_ctrl_c
 from tests.services.jobs import FOR_EVER, finished, one_number, rugged, searching, shell, until
@@ -104,19 +104,20 @@ def test_a_stopped_sampler_warns_and_counts_the_draws_that_it_exports(service):
 @pytest.mark.parametrize(
     ("spec", "stop", "cause"),
     [
-        (rugged(500), Stop(evaluations=500), "has made 500 evaluations"),
-        (rugged(stop={"target": 1e9}), Stop(target=1e9, seconds=99), "already meets"),
-        (one_number({"expression": "a**2"}, stop={}, sample={}), ENDLESS, "sample.effective"),
+        (rugged(500), Stop(evaluations=500), "evaluations"),
+        (rugged(stop={"target": 1e9}), Stop(target=1e9, seconds=99), "target"),
+        (one_number({"expression": "a**2"}, stop={}, sample={}), ENDLESS, "converged"),
         (one_number({"expression": "sqrt(-1 - a)"}, stop={}), ENDLESS, "No value was finite"),
         (shell("false", 99), Stop(evaluations=200), "no trial gave a finite value"),
-        (shell("echo $0", 2), Stop(evaluations=2), "has made 2 evaluations"),
+        (shell("echo $0", 2), Stop(evaluations=2), "evaluations"),
     ],
 )
-def test_an_extension_that_would_do_no_work_is_refused_with_the_reason(service, spec, stop, cause):
+def test_an_extension_with_no_work_ends_again_with_the_reason(service, spec, stop, cause):
     job = finished(service, service.submit(spec).id)
-    with pytest.raises(Conflict, match=cause):
-        service.resume(job.id, stop)
-    assert (service.get(job.id), service.stop(job.id)) == (job, spec.stop)
+    service.resume(job.id, stop)
+    again = finished(service, job.id)
+    assert (again.state, again.best, again.evaluations) == (job.state, job.best, job.evaluations)
+    assert cause in (again.error or again.stop_reason)
 
 
 def test_an_infeasible_job_searches_on_if_it_is_given_time(service):

@@ -163,7 +163,7 @@ def test_extending_to_a_target_that_is_met_says_so(page, visit, ended, bowl):
     press(page, "Extend")
     page.get_by_role("textbox", name="Target value").fill("5")
     press(page, "Search on")
-    expect(page.get_by_text("its best already meets")).to_be_visible()
+    expect(page.get_by_text("meets the target already")).to_be_visible()
 
 
 @pytest.mark.parametrize("is_exact", [False, True])

@@ -83,7 +83,7 @@ def test_a_search_restored_on_a_new_runner_after_every_round_has_the_same_bits(r
     class Fresh:
         def advance(self, orders):
             reports = [runner.advance(order) for order in orders]
-            runner._runner._workspaces._by_thread.clear()
+            runner._runner._workspaces._idle.clear()
             return reports
 
     while search.stop_reason is None:
