@@ -21,7 +21,7 @@ from tempering._spec.columns import ColumnNames, Data
 from tempering._spec.method import NAMED_METHODS
 from tempering._spec.method import Method as Method
 from tempering._spec.method import Rung as Rung
-from tempering._spec.population import Population
+from tempering._spec.population import PopulationSection
 from tempering._spec.section import Section
 from tempering._spec.trial_fields import (
     Directions,
@@ -249,7 +249,7 @@ class Spec(Section):
         Method(), description="The ladder, or the name of one: `gdxld` or `sgdxsgld`."
     )
     sample: Sample | None = None
-    population: Population | None = None
+    population: PopulationSection | None = None
     stop: Stop = Stop()
     warm_start: WarmStart = WarmStart()
     warnings: list[str] = Field(

@@ -9,7 +9,7 @@ from tempering._spec.section import Section
 MOST_MEMBERS = 256
 
 
-class Population(Section):
+class PopulationSection(Section):
     """Trainings that run side by side, where the poor ones go on from the good ones' files."""
 
     members: int = Field(8, ge=2, le=MOST_MEMBERS, description="Trainings side by side.")

@@ -85,7 +85,8 @@ def test_a_pause_changes_no_bit(on_ray):
 
 
 def test_a_paused_and_cancelled_sampler_has_one_count_of_draws(on_ray, endless):
-    job = on_ray.submit(endless | {"sample": {"effective": 100_000}})
+    slow = {"expression": "x**2 + 1e-9*sum(sin(x*arange(2000)))"}  # It cannot finish first.
+    job = on_ray.submit(endless | {"objective": slow, "sample": {"effective": 100_000}})
     wait_for(lambda: job.status().posterior)
     job.pause()
     job.cancel()

@@ -73,6 +73,7 @@ def test_the_docs_page_loads_everything_from_the_server(http):
     assert all(http.get(source).is_success for source in sources)
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_server_error(tmp_path, external):
     """Most of its requests name a real job, so that they get past the 404."""
     with Server(tmp_path, "--engine", "local") as server:

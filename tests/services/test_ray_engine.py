@@ -188,6 +188,7 @@ def test_a_cheap_function_that_kills_its_actor_is_not_tried_for_ever(solve):
 
 
 @pytest.mark.parametrize("is_cheap", [True, False])
+@pytest.mark.slow
 def test_users_code_has_its_own_home_and_no_token(solve, is_cheap):
     home, path = os.environ.get("HOME"), os.environ.get("PYTHONPATH")
 
@@ -226,6 +227,7 @@ def test_trials_run_on_the_actors_that_fit(service):
     assert finished(service, job_id).evaluations == 6
 
 
+@pytest.mark.slow
 def test_a_callers_own_connection_is_used_and_left_running(service):
     (head,) = processes("gcs_server")
     (port,) = {c.laddr.port for c in head.net_connections() if c.status == psutil.CONN_LISTEN}

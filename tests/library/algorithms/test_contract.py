@@ -124,6 +124,7 @@ def test_every_move_and_every_algorithm_has_a_job_here():
 
 @each_move
 @pytest.mark.parametrize("evaluations", [7, None])
+@pytest.mark.thorough
 def test_the_best_is_true_and_within_its_bounds_and_the_budget(move, evaluations):
     spec = spec_of(move, evaluations=evaluations)
     result = tempering.solve(spec)
@@ -139,6 +140,7 @@ def test_the_best_is_true_and_within_its_bounds_and_the_budget(move, evaluations
 
 
 @each_move
+@pytest.mark.thorough
 def test_the_bits_depend_on_the_seed_and_not_on_pauses_runners_or_the_order_of_orders(move):
     spec, rounds = spec_of(move), 0
     runners = [open_runner(spec), open_runner(spec)]

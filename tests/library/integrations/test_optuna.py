@@ -79,6 +79,7 @@ def test_a_finite_space_outlasts_its_points_and_the_sampler_can_be_pickled():
     assert len(copy.trials) == 11
 
 
+@pytest.mark.slow
 def test_processes_share_a_study(tmp_path):
     storage = f"sqlite:///{tmp_path}/study.db"
     shared = optuna.create_study(study_name="shared", storage=storage)

@@ -29,6 +29,7 @@ X, Y = load_iris(return_X_y=True)
         },
     ],
 )
+@pytest.mark.thorough
 def test_it_stands_in_for_a_randomized_search(parameters):
     search = TemperingSearchCV(SVC(), parameters, 15, 3, random_state=0).fit(X, Y)
     assert len(search.cv_results_["params"]) == 15 and search.best_score_ > 0.96

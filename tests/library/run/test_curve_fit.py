@@ -47,6 +47,7 @@ def test_where_scipy_finds_the_best_fit_the_answers_agree(args, options):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.thorough
 def test_of_the_equal_global_fits_the_nearest_to_p0_is_returned(seed):
     y, p0 = wave(T, 2, 9, 0.5) + NOISE, [-1, 2, 10]
     assert np.std(wave(T, *optimize.curve_fit(wave, T, y, p0)[0]) - y) > 1

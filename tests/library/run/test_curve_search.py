@@ -47,6 +47,7 @@ def test_a_wrong_basin_is_not_taken_for_noise(name):
 
 
 @pytest.mark.parametrize("name", ["a wave and its nightly alias", "a spot in two dimensions"])
+@pytest.mark.thorough
 def test_from_a_wrong_basin_the_global_fit_is_found(name):
     curve = CURVES[name]
     x, y, options = curve.draw(0)

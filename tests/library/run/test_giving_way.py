@@ -33,6 +33,7 @@ def hasty(monkeypatch):
     monkeypatch.setattr("tempering._run.execution.opening._FREE_SECONDS", 600)
 
 
+@pytest.mark.thorough
 def test_stop_seconds_cuts_compiling_short(hasty, monkeypatch):
     monkeypatch.setattr("tempering._run.execution.opening._FREE_SECONDS", 0)
     result = tempering.solve(yielding.long_formula(0.25) | {"stop": {"seconds": 0.05}})
@@ -162,6 +163,7 @@ os._exit(0)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks by default")
+@pytest.mark.thorough
 def test_a_fork_works_while_another_thread_imports_compiles_and_solves():
     done = subprocess.run([sys.executable, "-c", FORKS], capture_output=True, timeout=600)
     assert done.returncode == 0, done.stderr.decode()

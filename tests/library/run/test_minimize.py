@@ -133,6 +133,7 @@ def test_constraints_and_integrality_are_those_of_differential_evolution():
     assert found.x == pytest.approx([2, 1.5, 1.5]) and found.maxcv < 1e-9
 
 
+@pytest.mark.thorough
 def test_a_constraint_that_nothing_meets_or_that_raises_is_no_success():
     never = optimize.NonlinearConstraint(lambda x: x @ x, -np.inf, -1)
     found = tempering.minimize(optimize.rosen, BOX, constraints=never, seed=0)

@@ -70,6 +70,7 @@ def tune(**options):
 @pytest.mark.parametrize(
     ("call", "figure"), [(search, "best"), (fit, "best"), (draw, "effective draws"), (tune, "best")]
 )
+@pytest.mark.thorough
 def test_a_terminal_shows_one_line_that_is_erased_and_changes_nothing(call, figure, capfd):
     returned, text = on_a_terminal(call)
     assert re.search(rf"\rTempering \d+:\d\d [\d,]+ evaluations?, [^\r]*{figure}", text)

@@ -35,6 +35,7 @@ def test_a_registered_move_runs_through_solve():
     assert solved_with("halving_move", spec)["best"] == {"value": 0.25, "parameters": {"x": 0.5}}
 
 
+@pytest.mark.thorough
 def test_a_registered_kind_of_objective_runs_through_solve():
     spec = {"seed": 1, "parameters": PARAMETERS, "objective": {"polynomial": [1, -6, 11]}}
     with pytest.raises(tempering.SpecError, match=r"objective\.polynomial: unknown field"):

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tempering._algorithms.trials.population.settings import Parameters, Settings
+from tempering._algorithms.trials.population.settings import MemberSettings, Parameters
 from tempering._core.trial import Trial
 
 # The members are compared so often in a training. More adapts sooner, and restarts more trials.
@@ -43,7 +43,7 @@ class Copy(NamedTuple):
     rung: int
 
 
-class Selection(NamedTuple):
+class Replacement(NamedTuple):
     """As many members in all as the population has. Those that are not `kept` end."""
 
     kept: list[Trial]
@@ -57,7 +57,7 @@ def selection_steps(steps: int) -> list[int]:
 
 
 class Policy:
-    def __init__(self, members: int, steps: int, settings: Settings) -> None:
+    def __init__(self, members: int, steps: int, settings: MemberSettings) -> None:
         self._members, self._settings = members, settings
         selections = selection_steps(steps)
         self._first = selections[0]
@@ -67,7 +67,7 @@ class Policy:
 
     def select(
         self, step: int, living: list[Trial], ranks: Mapping[int, Rank], random: np.random.Generator
-    ) -> Selection:
+    ) -> Replacement:
         """`living` has the members that have reached this step, at least one."""
         ranked = sorted(living, key=lambda trial: ranks[trial.number])
         if self._settings.can_cool and step == self._closing:
@@ -79,7 +79,7 @@ class Policy:
         if self._settings.can_cool and step > self._first:
             return self._branch(ranked, random)
         kept = ranked[: (self._members + 1) // 2]
-        return Selection(kept, self._variations(kept, self._members - len(kept), random))
+        return Replacement(kept, self._variations(kept, self._members - len(kept), random))
 
     def _variations(
         self, ranked: list[Trial], count: int, random: np.random.Generator
@@ -88,7 +88,7 @@ class Policy:
         parents = (leaders[n % len(leaders)] for n in range(count))
         return [Copy(p, self._settings.varied(p.parameters, random), WARM) for p in parents]
 
-    def _branch(self, ranked: list[Trial], random: np.random.Generator) -> Selection:
+    def _branch(self, ranked: list[Trial], random: np.random.Generator) -> Replacement:
         warm, outdid_branch = _warm_members(ranked)
         places = (self._members + 1) // 2
         kept = warm[: places - max(1, places // 4) or 1]
@@ -104,12 +104,12 @@ class Policy:
             copies.append(copy)
             if place < with_branches:
                 copies.append(self._cold(copy.parent, copy.parameters, random))
-        return Selection(kept, copies)
+        return Replacement(kept, copies)
 
     def _cold(self, parent: Trial, warm: Parameters, random: np.random.Generator) -> Copy:
         return Copy(parent, self._settings.cooled(warm, BRANCH_COOLING, random), COLD)
 
-    def _cool_down(self, ranked: list[Trial], random: np.random.Generator) -> Selection:
+    def _cool_down(self, ranked: list[Trial], random: np.random.Generator) -> Replacement:
         kept = ranked[: self._leaders]
         count, copies = self._members - len(kept), []
         for place in range(count):
@@ -117,7 +117,7 @@ class Policy:
             factor = CLOSING_COOLING ** ((place + 1) / (count + (count < 3)))
             cooled = self._settings.cooled(parent.parameters, factor, random, partly=place % 2 > 0)
             copies.append(Copy(parent, cooled, WARM))
-        return Selection(kept, copies)
+        return Replacement(kept, copies)
 
 
 def _warm_members(ranked: list[Trial]) -> tuple[list[Trial], set[int]]:

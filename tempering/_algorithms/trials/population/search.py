@@ -21,7 +21,7 @@ from tempering._algorithms.trials.outcomes import Ranking
 from tempering._algorithms.trials.population.checkpoints import Checkpoints
 from tempering._algorithms.trials.population.lineage import reached_step, schedule_of
 from tempering._algorithms.trials.population.policy import Policy, selection_steps
-from tempering._algorithms.trials.population.settings import Settings
+from tempering._algorithms.trials.population.settings import MemberSettings
 from tempering._algorithms.trials.population.standings import MemberStandings
 from tempering._algorithms.trials.steps import with_step
 from tempering._core.folders import FolderContent
@@ -44,7 +44,7 @@ class PopulationSearch(Search):
         super().__init__(spec, job_id, seconds, warnings)
         assert spec.population and spec.seed is not None
         self._seed, self._steps = spec.seed, spec.population.steps
-        self._ranking, self._settings = Ranking(spec), Settings(spec)
+        self._ranking, self._settings = Ranking(spec), MemberSettings(spec)
         self._policy = Policy(spec.population.members, self._steps, self._settings)
         self._standings = MemberStandings(self._ranking, self._trials)
         self._checkpoints = Checkpoints(dict(folders or {}))

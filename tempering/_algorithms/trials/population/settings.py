@@ -26,7 +26,7 @@ JITTER = 0.02
 SWITCH_CHANCE = 0.3
 
 
-class Settings:
+class MemberSettings:
     def __init__(self, spec: Spec) -> None:
         assert spec.population
         self._spec, self._vary = spec, spec.population.vary

@@ -85,6 +85,7 @@ SPELLINGS = [
 
 
 @pytest.mark.parametrize(("move", "parameter", "formula"), SPELLINGS, ids=lambda v: str(v)[:40])
+@pytest.mark.thorough
 def test_a_structure_is_found_however_it_is_spelt(move, parameter, formula):
     spec = spec_of(parameter, formula)
     assert structure.structure_of(spec).move == move
@@ -116,6 +117,7 @@ def generated(draw, leaves, depth):
 
 @pytest.mark.parametrize("general", [False, True])
 @pytest.mark.parametrize("parameter", [BITS, SIGNS, COLOURS, ORDERING], ids=str)
+@pytest.mark.thorough
 def test_generated_formulas(parameter, general, monkeypatch):
     def refuse(*_):
         raise Unsuited

@@ -51,6 +51,7 @@ def values_of(name, x):
 
 
 @pytest.mark.parametrize("name", JOBS)
+@pytest.mark.thorough
 def test_the_best_of_all_points_is_found(name):
     if JOBS[name][0] is BITS:
         points = (np.arange(2**N, dtype=np.int32)[:, None] >> np.arange(N, dtype=np.int32)) & 1
@@ -88,6 +89,7 @@ def test_a_start_is_valued():
 
 
 @pytest.mark.parametrize("name", JOBS)
+@pytest.mark.thorough
 def test_a_job_resumed_after_every_round_ends_with_the_same_bits(name):
     given = job(name, stop={"evaluations": 150_000})
     checkpoint, reason = None, None

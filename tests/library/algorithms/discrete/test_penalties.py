@@ -18,11 +18,13 @@ def solved(problem, penalty):
 
 @pytest.mark.parametrize(("seed", "penalty"), [(0, 1e2), (4, 1e6), (8, 1e10)])
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.thorough
 def test_the_optimum_is_found_under_any_penalty(kind, seed, penalty):
     assert solved(KINDS[kind](np.random.default_rng(seed), False), penalty)
 
 
 @pytest.mark.parametrize("penalty", [5, 1e11])
+@pytest.mark.thorough
 def test_many_groups_under_a_mild_and_a_huge_penalty(penalty):
     assert solved(one_hot(np.random.default_rng(1), True), penalty)
 
@@ -32,6 +34,7 @@ def test_a_job_of_few_bits_gets_repairs_too():
     assert len(problem.costs) < 20 and structure_of(load_spec(spec_of(problem, 1e6, 0))).penalties
 
 
+@pytest.mark.thorough
 def test_penalties_beside_terms_of_three_variables_when_maximizing():
     gains = np.random.default_rng(0).random((8, 8, 8))
     i, j, k = np.indices(gains.shape).reshape(3, -1)

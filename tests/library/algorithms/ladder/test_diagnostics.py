@@ -81,6 +81,7 @@ def test_what_is_kept_does_not_grow_with_the_run():
 
 
 @pytest.mark.parametrize("ends", [(0.01, 100), (None, None)])
+@pytest.mark.thorough
 def test_temperatures_that_were_left_out_move_until_all_pairs_reject_equally(ends):
     # The walls cap the energy, so that evenly spaced temperatures are far from even rejection.
     rungs = [{"move": "walk", "temperature": t} for t in (ends[0], None, None, None, ends[1])]

@@ -29,6 +29,7 @@ def wells(shared):
     return spec
 
 
+@pytest.mark.slow
 def test_descent_with_langevin_finds_the_deepest_well(wells):
     results = [tempering.solve(wells | {"seed": seed}) for seed in range(100)]
     assert sum(result.stop_reason == "target" for result in results) >= 95

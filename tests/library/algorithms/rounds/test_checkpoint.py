@@ -58,6 +58,7 @@ class Forgetful:
         (ripples, {"evaluations": 6000}),
     ],
 )
+@pytest.mark.thorough
 def test_a_search_restored_after_every_round_has_the_bits_of_an_undisturbed_one(function, more):
     spec = spec_of(function, **more)
     search, engine = open_loop(spec, "job"), Forgetful(spec, function)

@@ -44,6 +44,7 @@ def test_a_narrow_peak_gets_its_true_weight():
 
 
 @pytest.mark.parametrize("sigma", ["w", "0.2 + t/5", "hypot(`w`, 0)"])
+@pytest.mark.thorough
 def test_least_squares_with_sigma_is_a_normal_likelihood(sigma):
     priors = {name: {"prior": "normal(0, 3)"} for name in "ab"}
     result = sampled(priors, {"model": "y ~ a + b*t  # a line", "data": LINE, "sigma": sigma})
@@ -116,6 +117,7 @@ def test_constraints_cut_the_prior_which_is_normalized_again():
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.thorough
 def test_a_function_of_one_vector_is_sampled():
     result = tempering.sample(lambda x: -(x[0] ** 2) / 2 - x[1], [(-9, 11), (0, 30)], seed=0)
     assert_evidence(result, np.log((2 * np.pi) ** 0.5 / 600))
@@ -148,6 +150,7 @@ def test_a_job_that_stops_early_says_so(stop, said):
 
 
 @pytest.mark.parametrize("formula", ["a**2", "(a - b)**2", "a**2 + log1p(b**2)/4"])
+@pytest.mark.thorough
 def test_an_improper_posterior_is_named(formula):
     result = sampled({"a": {}, "b": {}}, formula)
     assert result.stop_reason == "exhausted" and "improper" in result.warnings[0]

@@ -85,6 +85,7 @@ def least_p_value(output):
         ("hmc", {"prior_leg": (0, 0.3), "reference_leg": (1, 0.5, 0)}),
     ],
 )
+@pytest.mark.thorough
 def test_the_density_is_left_unchanged(move, legs):
     output, _ = scanned(move, **legs)
     output["draws"] = output["draws"][:: len(output["draws"]) // 20_000]
@@ -153,6 +154,7 @@ def test_inputs_of_every_kind_have_coordinates():
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("memory", [-0.5, 0, 0.9, 0.999])
+@pytest.mark.thorough
 def test_r_hat_and_effective_size_are_those_of_arviz(memory):
     from scipy.signal import lfilter
 

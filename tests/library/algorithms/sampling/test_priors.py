@@ -28,6 +28,7 @@ def integrated(grid, log_density):
 
 
 @pytest.mark.parametrize("seed", range(100, 110))
+@pytest.mark.thorough
 def test_a_generated_conjugate_posterior_is_right(seed):
     problem = generated(seed)
     result = tempering.solve(problem.spec)
@@ -35,6 +36,7 @@ def test_a_generated_conjugate_posterior_is_right(seed):
 
 
 @pytest.mark.parametrize("shape", [1e-9, 0.001, 0.2])
+@pytest.mark.thorough
 def test_a_gamma_prior_keeps_its_mass_below_the_smallest_number(shape):
     result = sampled({"r": {"prior": f"gamma({shape}, 0.001)"}}, "k ~ poisson(r)", k=[0, 0, 0])
     assert_evidence(result, shape * np.log(0.001 / 3.001))
@@ -55,6 +57,7 @@ def test_a_bound_cuts_a_diffuse_prior():
 
 
 @pytest.mark.parametrize("noise", [8.0, 0.2])
+@pytest.mark.thorough
 def test_centred_effects_give_the_posterior_of_their_marginal_model(noise):
     y = 3 + np.hypot(2, noise) * stats.norm.ppf(np.linspace(0.03, 0.97, 20))
     parameters = {
@@ -83,6 +86,7 @@ def test_centred_effects_give_the_posterior_of_their_marginal_model(noise):
         ),
     ],
 )
+@pytest.mark.thorough
 def test_rates_and_chances_may_share_a_concentration(prior, model, marginal):
     k, grid = np.array([0, 3, 4, 4, 5, 7]), np.linspace(-8, 16, 400)
     parameters = {"c": {"prior": "lognormal(2, 3)"}, "p": {"prior": prior, "shape": [6]}}

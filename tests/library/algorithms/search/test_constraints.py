@@ -78,6 +78,7 @@ def test_integers_with_a_fixed_total():
     assert best.parameters["n"] == [50, 25, 25]
 
 
+@pytest.mark.thorough
 def test_constraints_that_nothing_meets_fail_with_the_least_violating_point():
     result = solve("x + y", ["x + y >= 5"])
     assert (result.state, result.best, result.evaluations) == ("failed", None, 0)

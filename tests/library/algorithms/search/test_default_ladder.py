@@ -31,6 +31,7 @@ def test_failed_evaluations_are_counted_and_passed_over():
 
 
 @pytest.mark.parametrize("bad", [math.inf, -math.inf, math.nan, None])
+@pytest.mark.thorough
 def test_a_function_that_fails_on_half_its_box_gives_strict_json(bad):
     spec = {"parameters": {"x": box(-1, 1)}, "objective": {"cheap": True}, "seed": 0}
     result = tempering.solve(spec, function=lambda x: bad if x < 0 else (x - 0.5) ** 2)
@@ -40,6 +41,7 @@ def test_a_function_that_fails_on_half_its_box_gives_strict_json(bad):
 
 @pytest.mark.parametrize("form", ["F", "1e-12*F", "1e12*F", "F + 1e6"])
 @pytest.mark.parametrize("as_function", [False, True])
+@pytest.mark.slow
 def test_scale_and_shift_leave_the_minimiser_alone(form, as_function):
     formula = form.replace("F", "sum(1 - cos(x - 7) + 0.03*(x - 7)**2)")
     if as_function:

@@ -55,6 +55,7 @@ def test_a_best_that_arrives_while_a_descent_is_put_off_is_still_polished():
 
 
 @pytest.mark.parametrize("seeds", [3, pytest.param(20, marks=pytest.mark.slow)])
+@pytest.mark.thorough
 def test_a_narrow_well_is_found_though_all_descents_agree_on_the_bowl(seeds):
     def well(x):
         return x @ x - 5 * np.exp(-np.square(x - 0.7).sum() / 0.04**2)

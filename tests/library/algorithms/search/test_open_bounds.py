@@ -22,6 +22,7 @@ def solve(parameter, **objective):
         ({"low": 0.5, "step": 0.25}, 40.75),
     ],
 )
+@pytest.mark.thorough
 def test_a_minimum_is_found_wherever_it_lies(parameter, at):
     result = solve(parameter, expression=f"(x - {at})**2")
     assert result.best.parameters["x"] == pytest.approx(at, rel=1e-9, abs=1e-12)

@@ -53,6 +53,7 @@ def test_each_new_best_is_announced():
     assert values == sorted(set(values), reverse=True) and values[-1] == result.best.value
 
 
+@pytest.mark.thorough
 def test_a_command_and_a_generator_with_the_same_values_give_the_same_trials():
     def loss(x):
         yield from (abs(x - 0.25) + 0.5**step for step in range(8))
@@ -73,6 +74,7 @@ def test_a_command_and_a_generator_with_the_same_values_give_the_same_trials():
 
 
 @pytest.mark.parametrize("parallel", [1, 2])
+@pytest.mark.thorough
 def test_a_pause_ends_trials_in_flight_and_they_are_run_again(tmp_path, parallel):
     script = f"test -e {tmp_path}/go || sleep 100; echo $0"
     objective = {"command": ["sh", "-c", script, "{x}"]}
@@ -91,6 +93,7 @@ def test_a_pause_ends_trials_in_flight_and_they_are_run_again(tmp_path, parallel
     assert [t.value for t in trials[:parallel]] == [t.parameters["x"] for t in stored]
 
 
+@pytest.mark.thorough
 def test_stop_seconds_does_not_wait_for_a_trial():
     program = "import time, sys; time.sleep(100 * (sys.argv[1] != '0.5')); print(1)"
     objective = {"command": [sys.executable, "-S", "-c", program, "{x}"]}

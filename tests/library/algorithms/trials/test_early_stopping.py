@@ -16,6 +16,7 @@ def learning(x, y):
 
 
 @pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.thorough
 def test_poor_trials_are_stopped_and_are_never_the_best(make_search, work, sign):
     search = make_search(PLANE, stop=STOP, direction="minimize" if sign > 0 else "maximize")
     trials = work(search, lambda x, y: [sign * value for value in learning(x, y)])

@@ -19,6 +19,7 @@ def best_of(path, trials):
     return result.best.value
 
 
+@pytest.mark.thorough
 def test_the_network_learns_the_digits():
     pytest.importorskip("sklearn")
     assert best_of(ROOT / "examples/tuning_digits/digits.toml", 7) < 0.5  # a guess has 2.3
@@ -29,6 +30,7 @@ def test_the_perl_program_learns_the_ring():
     assert best_of(ROOT / "examples/tuning_perl/ring.toml", 12) < 0.5  # a guess has 0.69
 
 
+@pytest.mark.thorough
 def test_the_manuals_example_runs_with_its_warm_start(tmp_path):
     pytest.importorskip("sklearn")
     page = (ROOT / "docs/tuning.md").read_text()

@@ -49,6 +49,7 @@ def test_constraints_that_nothing_meets_fail_with_the_nearest_point(make_search)
     assert "constraints" in result.error
 
 
+@pytest.mark.thorough
 def test_an_equality_of_stepped_numbers_costs_little_more_than_none(make_search, work):
     def cost(**fields):
         search = make_search({name: {"low": 0, "high": 1, "step": 0.1} for name in "abc"}, **fields)

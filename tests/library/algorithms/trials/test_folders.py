@@ -30,6 +30,7 @@ def saving(x):
 
 @pytest.mark.parametrize(("keep", "count"), [(3, 3), (0, 0), ("all", 9)])
 @pytest.mark.parametrize("how", [{"parallel": 3}, {}, {"timeout": 60}])
+@pytest.mark.thorough
 def test_the_best_folders_are_kept(keep, count, how):
     objective = {"keep": keep, "outputs": ["other"], "timeout": how.get("timeout")}
     result = solve(saving, 9, objective, parallel=how.get("parallel", 1))

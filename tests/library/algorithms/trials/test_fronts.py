@@ -162,6 +162,7 @@ def test_an_export_starts_another_search_from_its_front(tmp_path, form):
 
 
 @pytest.mark.parametrize("speed_comes_late", [False, True])
+@pytest.mark.thorough
 def test_early_stopping_spares_the_trials_that_extend_the_front(speed_comes_late):
     def training(x, y):
         values = trade(x, y)

@@ -35,6 +35,7 @@ KNOWN = {
 
 
 @pytest.mark.parametrize("name", KNOWN)
+@pytest.mark.thorough
 def test_the_shares_are_sobol_s_indices(name):
     function, count, trials, *exact = KNOWN[name]
     points = np.random.default_rng(1).random((trials, count))
@@ -44,6 +45,7 @@ def test_the_shares_are_sobol_s_indices(name):
     assert found.unexplained < 0.1
 
 
+@pytest.mark.thorough
 def test_trials_that_gather_at_the_best_leave_the_shares_as_they_are():
     points = np.random.default_rng(2).random((300, 20))
     points[20:, 0] *= 1e-3
@@ -53,6 +55,7 @@ def test_trials_that_gather_at_the_best_leave_the_shares_as_they_are():
     assert found.totals[1:].max() < 0.01
 
 
+@pytest.mark.slow
 def test_noise_is_no_parameter_s_share():
     random = np.random.default_rng(3)
     points, noise = random.random((200, 8)), random.normal(size=200)

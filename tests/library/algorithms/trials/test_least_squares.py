@@ -113,6 +113,7 @@ def test_stepped_fixed_chosen_and_inactive_parameters():
 
 
 @pytest.mark.parametrize("relation", ["<=", "=="])
+@pytest.mark.thorough
 def test_it_slides_along_a_constraint(relation):
     search = search_of(spec(50, constraints=[f"a + b {relation} 4.5"]))
     assert all(t.parameters["a"] + t.parameters["b"] <= 4.5 + 1e-9 for t in run(search))

@@ -59,6 +59,7 @@ def test_a_region_that_fails_is_no_outage_and_costs_no_starting_point(make_searc
     assert (search.result().state, search.result().best.parameters) == ("succeeded", points[-1])
 
 
+@pytest.mark.thorough
 def test_a_job_whose_trials_mostly_fail_by_chance_runs_on(make_search, work):
     random = np.random.default_rng(0)
     search = make_search(PLANE, stop={"evaluations": 300})
@@ -86,6 +87,7 @@ def test_a_job_that_is_cancelled_in_a_run_of_failures_says_so_too(make_search, w
     ("sign", "penalty"),
     [(1, lambda x: 1e30), (1, lambda x: 1e3), (-1, lambda x: 1e3 + x), (1, lambda x: 1.7e308)],
 )
+@pytest.mark.thorough
 def test_a_penalty_serves_as_well_as_infinity(make_search, work, sign, penalty):
     def best(bad):
         direction = "minimize" if sign > 0 else "maximize"

@@ -32,6 +32,7 @@ def outcome(trials):
     return [(t.parameters, t.state, t.value, t.intermediate) for t in trials]
 
 
+@pytest.mark.thorough
 def test_a_mixed_space_is_searched_within_its_rules(make_search, work):
     search = make_search(MIXED)
     trials = work(search, mixed)
@@ -57,6 +58,7 @@ def test_a_minimum_at_a_logarithmic_bound_is_tried_once(make_search, work):
 
 
 @pytest.mark.parametrize("noisy", [False, True])
+@pytest.mark.thorough
 def test_a_job_rebuilt_from_its_trials_carries_on_with_the_same_bits(make_search, work, noisy):
     def curve(**point):
         value = math.nan if point["width"] == 18 else mixed(**point)
@@ -79,6 +81,7 @@ def test_a_job_rebuilt_from_its_trials_carries_on_with_the_same_bits(make_search
     assert search.result().best == whole.result().best
 
 
+@pytest.mark.thorough
 def test_the_bits_hold_where_the_model_takes_only_some_results(make_search, work):
     draws = np.random.default_rng(0).uniform(-2, 2, (1500, 2)).tolist()
     results = [{"parameters": {"x": x, "y": y}, "value": bowl(x, y)} for x, y in draws]
@@ -145,6 +148,7 @@ def test_the_target_is_in_the_users_sign(make_search, work):
 
 
 @pytest.mark.parametrize("bad", [math.inf, -math.inf, math.nan, None])
+@pytest.mark.thorough
 def test_values_that_are_not_finite_are_counted_and_avoided(make_search, work, bad):
     search = make_search(PLANE, stop={"evaluations": 40})
     trials = work(search, lambda x, y: bad if x < 0 else bowl(x, y))

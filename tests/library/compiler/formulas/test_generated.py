@@ -101,6 +101,7 @@ class Formulas:
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.thorough
 def test_an_expression_and_its_gradient_are_right(seed, compiled):
     formulas = Formulas(seed)
     text = f"{formulas.reduced((), 3)} + {formulas.make((), 3)}"

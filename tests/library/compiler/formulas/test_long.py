@@ -28,6 +28,7 @@ def long_sum(terms):
     return spec_of(expression=f"sum({'+'.join(f'sin({k}*x)' for k in range(1, terms + 1))})")
 
 
+@pytest.mark.thorough
 def test_a_long_formula_has_the_same_bits_in_short_blocks_and_from_a_child(monkeypatch):
     k = np.arange(1, 701)[:, None]
     value, slopes = call(compile_objective(long_sum(700)), X, jacobian=True)

@@ -103,6 +103,7 @@ def check(seed, agrees):
 
 
 @pytest.mark.parametrize("seed", range(20))
+@pytest.mark.thorough
 def test_a_generated_function_has_its_own_value_and_gradient(seed, agrees):
     check(seed, agrees)
 
@@ -114,5 +115,6 @@ def test_so_do_many_more(seed, agrees):
 
 
 @pytest.mark.parametrize("name", [name for name in FUNCTIONS if name != "gaussian_process"])
+@pytest.mark.thorough
 def test_a_style_of_writing_has_its_own_value_and_gradient(name, agrees):
     agrees(*FUNCTIONS[name], rtol=1e-8)

@@ -59,6 +59,7 @@ def together(calls):
 
 @pytest.mark.parametrize("line", CALLS.strip().splitlines(), ids=lambda line: line.split()[0])
 @pytest.mark.filterwarnings("ignore:invalid value")
+@pytest.mark.thorough
 def test_equivalents(line, agrees):
     agrees(together([summed(call) for call in line.split(";")]), BOX)
 
@@ -72,6 +73,7 @@ def test_functions_of_each_element(agrees):
 
 
 @pytest.mark.parametrize("method", ["logpdf", "pdf", "cdf", "logsf"])
+@pytest.mark.thorough
 def test_distributions(method, agrees):
     calls = []
     for name in distributions.METHODS[method]:
@@ -137,6 +139,7 @@ def test_loops_whose_length_depends_on_the_parameters(function, agrees):
     agrees(function, BOX)
 
 
+@pytest.mark.thorough
 def test_a_loop_whose_elements_read_each_other_is_refused(compiled):
     def power_iteration(x):
         vector, change = np.ones(4), 1.0

@@ -47,10 +47,12 @@ def run(tmp_path):
     return run
 
 
+@pytest.mark.thorough
 def test_a_full_cache_is_done_without_and_a_read_only_one_is_used(run):
     assert [run("ENOSPC"), run(), run("EROFS")] == [["42", "0"], ["42", "0"], ["42", "1"]]
 
 
+@pytest.mark.slow
 def test_an_empty_index_is_replaced(run, tmp_path):
     run()
     (index,) = tmp_path.rglob("*double*.nbi")
@@ -58,6 +60,7 @@ def test_an_empty_index_is_replaced(run, tmp_path):
     assert [run(), run()] == [["42", "0"], ["42", "1"]]
 
 
+@pytest.mark.thorough
 def test_an_edit_of_a_shared_part_is_never_served_from_the_cache(tmp_path):
     """The edited file is two imports away from the kernel, in a folder that no list names."""
     ignored = shutil.ignore_patterns("__pycache__")
@@ -85,6 +88,7 @@ def test_an_edit_of_a_shared_part_is_never_served_from_the_cache(tmp_path):
     assert [run(2), run(2), run(3)] == [(21, False), (21, True), (31, False)]
 
 
+@pytest.mark.thorough
 def test_the_cache_follows_every_import_that_python_sees():
     checked = 0
     for path in LIBRARY.rglob("*.py"):

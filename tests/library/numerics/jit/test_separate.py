@@ -48,6 +48,7 @@ tempering.solve(spec)
 """
 
 
+@pytest.mark.slow
 def test_a_part_is_compiled_at_its_first_call_also_from_a_cached_kernel(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
 
@@ -62,6 +63,7 @@ def test_a_part_is_compiled_at_its_first_call_also_from_a_cached_kernel(tmp_path
 
 
 @pytest.mark.parametrize("name", ["oscillation", "can", "charges", "counts", "tour"])
+@pytest.mark.slow
 def test_an_example_loads_no_part_once_its_clock_runs(name):
     # On a cold cache, a step may load a part that a helper is compiling, before the clock runs.
     compile_kernels(load_spec(f"examples/{name}.toml"))

@@ -57,12 +57,14 @@ samplers = pytest.mark.parametrize(
 
 
 @samplers
+@pytest.mark.thorough
 def test_a_ladder_reproduces_the_moments_of_two_wells(move, step):
     assert worst_moment(move, step) < 4
 
 
 @samplers
 @pytest.mark.parametrize("chance", [0.0, 1.0])
+@pytest.mark.slow
 def test_a_broken_exchange_fails_the_same_test(move, step, chance, monkeypatch):
     monkeypatch.setattr(exchange, "exchange_probability", lambda *_: chance)
     assert worst_moment(move, step) > 8
@@ -83,6 +85,7 @@ def test_a_walk_over_integers_is_exact():
 
 
 @pytest.mark.parametrize("move", ["walk", "mala"])
+@pytest.mark.thorough
 def test_where_a_round_ends_does_not_depend_on_the_state(move):
     spec = {
         "seed": 5,

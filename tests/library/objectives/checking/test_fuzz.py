@@ -9,6 +9,7 @@ import os
 import random
 import re
 
+import pytest
 import yaml
 
 from tempering._compiler.formulas import call
@@ -92,6 +93,7 @@ def test_damaged_formulas():
     assert outcomes(damage, load) == {"loaded", "refused"}
 
 
+@pytest.mark.thorough
 def test_damaged_data_files():
     tables = [
         b"t,y\n1,2.5\n3,4\n",

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import tempering
 
@@ -31,6 +32,7 @@ EXPECTED = {
 }
 
 
+@pytest.mark.thorough
 def test_input_past_each_limit_is_refused_under_a_cap_on_memory_and_time():
     script = Path(__file__).with_name("past_limits.py")
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
@@ -41,6 +43,7 @@ def test_input_past_each_limit_is_refused_under_a_cap_on_memory_and_time():
     assert {name: a for name, a in answers.items() if EXPECTED[name] not in a} == {}
 
 
+@pytest.mark.thorough
 def test_a_fit_to_a_million_rows_works(tmp_path):
     times = np.arange(1_000) / 100
     lines = "".join(f"{t},{y:.9f}\n" for t, y in zip(times, 3 * np.exp(-0.7 * times), strict=True))

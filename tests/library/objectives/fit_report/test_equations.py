@@ -31,6 +31,7 @@ SYSTEMS = {
 
 
 @pytest.mark.parametrize("name", SYSTEMS)
+@pytest.mark.thorough
 def test_solutions_and_sensitivities(name):
     rates, initial, point, times = SYSTEMS[name]
     ode = {"time": "t", "rates": rates, "initial": dict(zip(rates, initial, strict=True))}

@@ -16,6 +16,7 @@ TRUTHS = {
 
 
 @pytest.mark.parametrize("name", TRUTHS)
+@pytest.mark.thorough
 def test_the_truth_is_within_three_standard_errors(name):
     result = tempering.solve(Path(__file__).parents[4] / "examples" / f"{name}.toml")
     for key, truth in TRUTHS[name].items():

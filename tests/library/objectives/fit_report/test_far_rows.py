@@ -92,6 +92,7 @@ def test_counts_of_1e15_keep_their_digits(fit_in):
     "seed",
     [s if s % 5 == 1 else pytest.param(s, marks=pytest.mark.slow) for s in range(len(NAMES))],
 )
+@pytest.mark.thorough
 def test_a_generated_fit_is_scipy_s(seed):
     verdict = judge(seed, evaluations=3000)
     assert verdict.fault is None and not verdict.warnings

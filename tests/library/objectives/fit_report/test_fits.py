@@ -23,6 +23,7 @@ def decay(t, a, k):
     return a * np.exp(-k * t)
 
 
+@pytest.mark.slow
 def test_every_certified_fit_is_solved_with_its_standard_errors(shared):
     for name, certified in json.loads((shared / "fits" / "certified.json").read_text()).items():
         result = tempering.solve(
@@ -57,6 +58,7 @@ def test_sigma_weights_the_rows_as_scipy_does():
         ("cauchy", lambda r: np.log1p(r**2).sum()),
     ],
 )
+@pytest.mark.thorough
 def test_a_robust_loss_is_minimized_and_shrugs_off_outliers(loss, total):
     y = decay(T, 30, 0.7) + 0.3 * NOISE + 50 * (np.arange(60) % 15 == 7)
     result = fit(y, loss=loss)

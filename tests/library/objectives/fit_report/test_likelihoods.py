@@ -57,6 +57,7 @@ def fit(parameters, model, data, **objective):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.thorough
 def test_each_distribution_is_scipy_s_in_its_tails_too(name):
     make, data, settings = CASES[name]
     names = "abc"[: len(settings[0])]
@@ -76,6 +77,7 @@ def test_each_distribution_is_scipy_s_in_its_tails_too(name):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.thorough
 def test_bounds_truncate_a_prior_which_is_normalized_again(name):
     make, _, (args, *_) = CASES[name]
     frozen = make(*args)

@@ -28,6 +28,7 @@ def covered(result):
 )
 @pytest.mark.parametrize("constraints", [[], ["a + b == 1"]], ids=["free", "equality"])
 @pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.slow
 def test_two_standard_errors_cover_the_truth(fit_in, loss, constraints, fits):
     shares = []
     for level, noise in enumerate([1e-6, 1e-3, 1, 1e3, 1e6]):
@@ -75,6 +76,7 @@ def test_errors_from_few_rows_are_doubted(fit_in):
 
 
 @pytest.mark.parametrize("constraint", ["a + b == 1", "a + b <= 0.9", "a + b + 1e9*c == 1"])
+@pytest.mark.thorough
 def test_errors_lie_along_an_active_constraint(fit_in, constraint):
     data, total = line(1, 0.1), 0.9 if "<" in constraint else 1
     box = {"a": (-5, 5), "b": (-5, 5), "c": (0, 0)}
@@ -96,6 +98,7 @@ def test_an_idle_constraint_and_a_slack_parameter_change_no_error(fit_in):
     assert result.standard_errors == pytest.approx(free | {"c": free["a"]})
 
 
+@pytest.mark.thorough
 def test_a_polynomial_in_unix_time_is_fitted_or_told_to_centre(fit_in):
     n = np.arange(100)
     y = 3 + 0.1 * n + 0.001 * n**2 + np.random.default_rng(0).normal(0, 0.1, n.size)

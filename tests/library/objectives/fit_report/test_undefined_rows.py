@@ -37,6 +37,7 @@ def test_a_thin_region_where_every_row_is_defined_is_found(fit_in):
 
 
 @pytest.mark.parametrize("span", [1e-3, 5, 1e4, 1e7])
+@pytest.mark.slow
 def test_a_decay_is_fitted_in_a_box_that_is_far_too_wide(fit_in, span):
     t = np.linspace(span / 30, span, 30)
     data, box = {"t": t, "y": 5 * np.exp(-3.5 * t / span)}, dict.fromkeys("ak", (-1e9, 1e9))

@@ -39,6 +39,7 @@ def test_the_limit_on_one_evaluation_applies_to_equations():
     load_spec(chain(100, 400))
 
 
+@pytest.mark.thorough
 def test_a_solution_gives_way_when_another_thread_halts_its_problem():
     problem, _ = Evaluator(load_spec(chain(40, 400))).for_thread()
     assert math.isfinite(value_of(problem))

@@ -112,6 +112,7 @@ def test_a_sampler_that_cannot_begin_again_warns():
 
 
 @pytest.mark.parametrize("seed", range(len(FORMS)), ids=[form.__name__ for form in FORMS])
+@pytest.mark.slow
 def test_generated_systems_are_fitted_as_their_closed_forms_are(seed):
     outcome = judged(seed)
     assert not outcome.faults and not outcome.warnings

@@ -43,12 +43,14 @@ def cubes(x):
     return (x**3).sum()
 
 
+@pytest.mark.thorough
 def test_a_function_of_a_vector_gets_its_exact_gradient(name):
     x = np.array([0.1, 1 + 1e-12, -3.0])
     value, gradient = pickle.loads(pickle.dumps(value_and_gradient(cubes, name)))(x)
     assert value == pytest.approx(cubes(x), 1e-15) and gradient == pytest.approx(3 * x**2, 1e-15)
 
 
+@pytest.mark.thorough
 def test_the_jacobian_comes_from_one_call(name, xp):
     calls = []
 
@@ -63,6 +65,7 @@ def test_the_jacobian_comes_from_one_call(name, xp):
 
 
 @pytest.mark.parametrize("returns", ["value", "residuals"])
+@pytest.mark.thorough
 def test_a_search_uses_it_and_leaves_the_library_as_it_was(name, xp, returns):
     before = xp.ones(1).dtype
 
@@ -108,6 +111,7 @@ def test_a_result_that_pytorch_cannot_follow_is_an_error_and_no_zero_slope():
     assert "without item()" in result.error
 
 
+@pytest.mark.thorough
 def test_a_backward_pass_written_by_hand_gives_the_jacobian(name, xp):
     if name == "torch":
 

@@ -107,6 +107,7 @@ def test_a_closure_is_called_on_the_callers_thread():
     assert threads == [threading.current_thread()] * 9
 
 
+@pytest.mark.thorough
 def test_with_a_timeout_a_closure_that_hangs_fails_alone():
     hang_at = 0.75
 

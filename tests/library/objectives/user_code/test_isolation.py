@@ -40,6 +40,7 @@ FAULTS = {
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux lets a daemon be followed")
 @pytest.mark.parametrize("kind", ["python", "command"])
 @pytest.mark.parametrize(("fault", "cause"), FAULTS.items())
+@pytest.mark.thorough
 def test_a_fault_fails_one_trial_and_ends_its_children(
     make_spec, run, survivors, kind, fault, cause
 ):
@@ -55,6 +56,7 @@ def test_a_fault_fails_one_trial_and_ends_its_children(
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux lets a daemon be followed")
 @pytest.mark.parametrize("kind", ["python", "command"])
+@pytest.mark.thorough
 def test_killing_the_search_ends_its_trial(make_spec, survivors, tmp_path, kind):
     make_spec(kind, SPAWNING.format(fault="time.sleep(100)"))
     program = "import tempering; tempering.solve('job.json')"

@@ -7,6 +7,8 @@ import time
 from collections import Counter
 from contextlib import suppress
 
+import pytest
+
 from tempering._spec import SpecError
 
 COUNT = int(os.environ.get("TEMPERING_FUZZ", "600"))
@@ -97,6 +99,7 @@ def outcome(read, written):
     return "warned"
 
 
+@pytest.mark.thorough
 def test_a_written_table_never_gives_other_numbers_in_silence(read):
     outcomes = Counter()
     for seed in range(COUNT):

@@ -75,6 +75,7 @@ def test_a_member_that_is_not_changed_keeps_running():
     assert max(len(trial.intermediate) for trial in result.trials()) > 2
 
 
+@pytest.mark.thorough
 def test_the_result_does_not_depend_on_parallel_or_on_who_is_quicker():
     def uneven(rate):
         for loss in train(rate):
@@ -85,6 +86,7 @@ def test_the_result_does_not_depend_on_parallel_or_on_who_is_quicker():
     assert others == [first] * 3
 
 
+@pytest.mark.thorough
 def test_a_command_is_held_at_each_value():
     one, every = (tempering.solve(spec(3, 24, parallel=n, objective=command())) for n in (1, 3))
     assert check_best(one) == check_best(every) == 24
@@ -196,6 +198,7 @@ def test_a_target_ends_the_job_at_a_comparison():
     assert one.best.value <= 1 and check_best(one) < 24
 
 
+@pytest.mark.thorough
 def test_the_timeout_is_for_one_step():
     objective = command(pause=0.1) | {"timeout": 1}
     result = tempering.solve(
@@ -204,12 +207,14 @@ def test_the_timeout_is_for_one_step():
     assert (result.state, result.failed_evaluations) == ("succeeded", 0)
 
 
+@pytest.mark.thorough
 def test_the_example_learns_the_spirals():
     result = tempering.solve(ROOT / "examples/population/spirals.toml")
     assert result.state == "succeeded" and result.best.value < 0.2  # a guess has 0.69
     assert len({entry.parameters["width"] for entry in result.schedule}) == 1
 
 
+@pytest.mark.thorough
 def test_the_manuals_example_runs(tmp_path):
     page = (ROOT / "docs/training.md").read_text()
     for name, language in (("job.toml", "toml"), ("train.py", "python")):
