@@ -4,7 +4,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import ray
@@ -30,6 +30,8 @@ IDLE_SECONDS_AWAY = 20.0
 # A released actor that is still busy with its job after this long is ended. Less ends sound actors
 # on a busy machine, and more keeps the next job waiting for one that is stuck.
 UNLOADING_SECONDS = 10.0
+# None is ended for that within this time of its start, since many that start together are slow.
+STARTING_SECONDS = 60.0
 
 
 @dataclass(eq=False)
@@ -46,6 +48,7 @@ class PooledActor:
     """Whether it will be retired once its replacement on another node is ready."""
     unloading: tuple[Any, float] | None = None
     """Until it is seen to be free of its last job: the call that shows that, and its deadline."""
+    started_at: float = field(default_factory=time.monotonic)
 
 
 def dead_among(actors: Iterable[PooledActor]) -> set[PooledActor]:
@@ -156,7 +159,9 @@ class Pool:
 def _is_stuck(actor: PooledActor) -> bool:
     if actor.unloading and ray.wait([actor.unloading[0]], timeout=0)[0]:
         actor.unloading = None
-    return actor.unloading is not None and time.monotonic() > actor.unloading[1]
+    if actor.unloading is None:
+        return False
+    return time.monotonic() > max(actor.unloading[1], actor.started_at + STARTING_SECONDS)
 
 
 def _start(kind: Any, node: str | None, **options: Any) -> PooledActor:

@@ -141,7 +141,7 @@ def test_fifty_thousand_trials_are_sorted_and_drawn_without_being_sent(page, gua
 
     page.get_by_role("button", name="Export").click()
     with page.expect_download() as download:
-        page.get_by_role("button", name="as CSV").click()
+        page.get_by_role("button", name="A row for every trial").click()
     assert len(Path(download.value.path()).read_text().splitlines()) == 50_001
 
 
