@@ -131,8 +131,8 @@ def _of_python(trace: Trace, function: Any, args: tuple[Any, ...], keywords: dic
             if libraries.is_plain(args) and not trace.holds_symbols(args)
             else "..."
         )
-    if _is_always_ruled(function):
-        return python_rules.ALWAYS[function](trace, *args, **keywords)
+    if isinstance(function, Hashable) and (rule := python_rules.ALWAYS.get(function)):
+        return rule(trace, *args, **keywords)
     if any(function is each for each in _SILENCING):
         return libraries.NO_CONTEXT
     if function is logging.getLogger and trace.drops_effects:
@@ -140,7 +140,7 @@ def _of_python(trace: Trace, function: Any, args: tuple[Any, ...], keywords: dic
     if function is print or package_of(function) in _REPORTING:
         return trace.effect("prints" if function is print else "logs, warns or writes")
     if function is functools.partial:
-        return function(*args, **keywords)
+        return functools.partial(args[0], *args[1:], **keywords)
     if function is copy.copy or function is copy.deepcopy:
         return (
             call(trace, args[0].copy)
@@ -175,10 +175,6 @@ def _is_piecewise_polynomial(function: Any) -> bool:
 
     is_linear = getattr(function, "_kind", None) == "linear"
     return is_linear or (isinstance(function, PPoly) and function.extrapolate is True)
-
-
-def _is_always_ruled(function: Any) -> bool:
-    return isinstance(function, Hashable) and function in python_rules.ALWAYS
 
 
 def _by_rule(
