@@ -19,7 +19,7 @@ from tempering._run.translations import compiled_curve
 EVALUATIONS = 50_000
 
 
-def seconds(function, *args, **keywords):
+def seconds(function, /, *args, **keywords):
     """No machine code is remembered from an earlier run, so compiling is always included."""
     machine._assemble_recent.cache_clear()
     began = time.perf_counter()
@@ -78,6 +78,7 @@ def as_function(spec):
     """The same likelihood as NumPy code. It uses `exec`, so the spec must be trusted."""
     objective = spec.objective
     scope = vars(np) | {name: np.array(column) for name, column in objective.table.items()}
+    scope["__name__"] = "posterior"  # Otherwise the function would pass for one of NumPy's own.
     scope |= {"school": scope["school"].astype(int)} if "school" in scope else {}
     lines, value = (
         [f"{name} = {text}" for name, text in objective.let.items()],
