@@ -15,7 +15,6 @@ from tempering._objectives.user_code import TrialOrder, open_trial_runner
 from tempering._run.execution.algorithms import open_loop, open_runner
 from tempering._spec import Spec
 from tempering._spec.space import Space
-from tempering._spec.value_names import directions
 
 # Two values are the same if they differ by less than this share, as sums in another order may.
 _ROUNDING = 1e-9
@@ -61,9 +60,13 @@ def trial_value_has_changed(
 
     In a population, `trial` is the first of the best one's line, and only its first step is run.
     """
+    # Actors that run only rounds import this module too, and should not wait for the trials.
+    from tempering._algorithms.trials.outcomes import Ranking
+
     stored = trial.intermediate[0] if spec.population else best.value
     if stored is None:
         return None
+    ranking = Ranking(spec)
     with closing(open_trial_runner(spec, function)) as runner:
 
         def value() -> float:
@@ -73,11 +76,7 @@ def trial_value_has_changed(
             given = report.value if report.ended else report.intermediate[0]
             if not report.ended:
                 runner.halt()
-            if isinstance(given, list):
-                given = sum(residual * residual for residual in given)
-            found = given.get(next(iter(directions(spec)))) if isinstance(given, dict) else given
-            if isinstance(found, list):
-                found = math.fsum(residual * residual for residual in found)
+            found = ranking.named(given).get(ranking.first)
             return found if found is not None and math.isfinite(found) else math.inf
 
         return _has_changed(stored, value, spec.objective.noisy)
