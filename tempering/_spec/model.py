@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import (
     BeforeValidator,
     Field,
@@ -16,6 +17,8 @@ from pydantic import (
 from pydantic.fields import FieldInfo
 
 from tempering._core import limits
+from tempering._core.native import Floats
+from tempering._spec.bounds import Bound, check_shape, numbers_of
 from tempering._spec.choices import Choice as Choice
 from tempering._spec.columns import ColumnNames, Data
 from tempering._spec.method import NAMED_METHODS
@@ -48,13 +51,13 @@ SheetName = Annotated[str, BeforeValidator(lambda g: str(g) if type(g) is int el
 class Parameter(Section):
     """One unknown: a number or an array of numbers, one of some choices, or an ordering."""
 
-    low: float | None = Field(None, description="The least value, itself included.")
-    high: float | None = Field(None, description="The greatest value, itself included.")
+    low: Bound = Field(None, description="The least value, itself included: a number or an array.")
+    high: Bound = Field(None, description="The greatest value, likewise.")
     start: Any = Field(None, description="A first value: a number, an array or a choice.")
     shape: Annotated[list[Annotated[int, Field(ge=1, le=limits.DIMENSIONS)]], OneOrMore] = Field(
         default_factory=list,
         max_length=limits.ARRAY_AXES,
-        description="Makes it an array, whose elements share the bounds.",
+        description="Makes it an array.",
     )
     scale: Literal["linear", "log"] = Field(
         "linear", description="With `log`, each factor of ten is searched alike."
@@ -75,6 +78,13 @@ class Parameter(Section):
     permutation: int | None = Field(
         None, ge=1, le=limits.DIMENSIONS, description="Makes it an ordering of 0 to this less 1."
     )
+    periodic: bool = Field(False, description="Joins `high` to `low`, as for an angle.")
+
+    @property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """`low` and `high` as read-only arrays of its shape, infinite where a bound is missing."""
+        low, high = numbers_of(self.low, "low"), numbers_of(self.high, "high")
+        return np.broadcast_to(low, self.shape), np.broadcast_to(high, self.shape)
 
     @model_validator(mode="after")
     def _permutation_is_an_array(self) -> "Parameter":
@@ -86,6 +96,12 @@ class Parameter(Section):
                     raise ValueError(f"`{name}` does not go with `permutation`")
             for name, value in implied.items():
                 setattr(self, name, value)
+        return self
+
+    @model_validator(mode="after")
+    def _bounds_have_its_shape(self) -> "Parameter":
+        check_shape(self.low, "low", self.shape)
+        check_shape(self.high, "high", self.shape)
         return self
 
 

@@ -2,7 +2,7 @@
 
 import graphlib
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from tempering._core import limits
 from tempering._core.errors import SpecError, suggestion
 from tempering._core.native import Floats
+from tempering._spec.bounds import numbers_of
 from tempering._spec.choices import choice_key
 from tempering._spec.model import Parameter
 
@@ -28,8 +29,8 @@ def missing_bounds(parameters: Mapping[str, Parameter]) -> list[str]:
     return [
         f"parameters.{name}.{bound}"
         for name, parameter in parameters.items()
-        for bound in ("low", "high")
-        if parameter.choices is None and getattr(parameter, bound) is None
+        for bound, numbers in zip(("low", "high"), parameter.bounds, strict=True)
+        if parameter.choices is None and np.isinf(numbers).any()
     ]
 
 
@@ -49,31 +50,56 @@ def check_parameters(parameters: Mapping[str, Parameter]) -> None:
     _check_chains(parameters)
 
 
+def _stated_bounds(parameter: Parameter) -> tuple[Floats, ...]:
+    """Two arrays of one shape. They have no axes if all elements share both bounds."""
+    return np.broadcast_arrays(numbers_of(parameter.low, "low"), numbers_of(parameter.high, "high"))
+
+
+def _first(faults: np.ndarray, parameter: Parameter) -> Iterator[tuple[tuple[int, ...], str]]:
+    """The first element at fault, if any, with its index as text if it has bounds of its own."""
+    if faults.any():
+        at = tuple(map(int, np.unravel_index(faults.argmax(), faults.shape)))
+        has_own = isinstance(parameter.low, list) or isinstance(parameter.high, list)
+        yield at, str(list(at)) * has_own
+
+
+@np.errstate(over="ignore")
 def _check_bounds(field: str, parameter: Parameter) -> None:
-    low, high, step = parameter.low, parameter.high, parameter.step
-    if low is None or high is None:
-        if step and low is None:
-            raise SpecError(f"{field}.low", "is required with `step`, which counts from it")
-        if parameter.scale == "log":
-            cause = 'is required with scale = "log"; an open range is searched by magnitude anyway'
-            raise SpecError(f"{field}.{'low' if low is None else 'high'}", cause)
-    elif low > high:
-        raise SpecError(field, f"low ({low:g}) is above high ({high:g})")
-    elif math.isinf(high - low):
-        raise SpecError(field, "high - low is too large to be a number")
-    elif parameter.scale == "log" and low <= 0:
-        raise SpecError(f"{field}.low", f'should be above 0 with scale = "log", not {low:g}')
+    (low, high), step = _stated_bounds(parameter), parameter.step
+    ends, is_log = {"low": low, "high": high}, parameter.scale == "log"
+
+    def refuse(faults: np.ndarray, name: str, cause: str) -> None:
+        for at, index in _first(faults, parameter):
+            raise SpecError(field + name + index, cause.format(low=low[at], high=high[at]))
+
+    refuse(np.isinf(low) & bool(step), ".low", "is required with `step`, which counts from it")
+    for name, end in ends.items():
+        cause = 'is required with scale = "log"; an open range is searched by magnitude anyway'
+        refuse(np.isinf(end) & is_log, f".{name}", cause)
+        cause = "is required with `periodic`, since the period is high - low"
+        refuse(np.isinf(end) & parameter.periodic, f".{name}", cause)
+    is_closed = np.isfinite(low) & np.isfinite(high)
+    refuse(low > high, "", "low ({low:g}) is above high ({high:g})")
+    refuse(is_closed & np.isinf(high - low), "", "high - low is too large to be a number")
+    refuse((low <= 0) & is_log, ".low", 'should be above 0 with scale = "log", not {low:g}')
     if parameter.type == "int":
-        for name, value in (("low", low), ("high", high), ("step", step or 1.0)):
-            if value is not None and (not value.is_integer() or abs(value) > LARGEST_WHOLE):
-                cause = f'should be a whole number within 2**53 with type = "int", not {value:g}'
-                raise SpecError(f"{field}.{name}", cause)
-    if step and low is not None and high is not None and (high - low) / step > 2 * LARGEST_WHOLE:
+        cause = 'should be a whole number within 2**53 with type = "int", not '
+        for name, end in ends.items():
+            is_wrong = (end != np.rint(end)) | (np.abs(end) > LARGEST_WHOLE)
+            refuse(np.isfinite(end) & is_wrong, f".{name}", cause + f"{{{name}:g}}")
+        if step and (not step.is_integer() or step > LARGEST_WHOLE):
+            raise SpecError(f"{field}.step", f"{cause}{step:g}")
+    if step and (is_closed & ((high - low) / step > 2 * LARGEST_WHOLE)).any():
         raise SpecError(f"{field}.step", "is too small to count the values between the bounds")
+    if parameter.periodic:
+        if is_log or step or parameter.type == "int":
+            cause = "is for real numbers on a linear scale, with no `step`"
+            raise SpecError(f"{field}.periodic", cause)
+        refuse(low == high, "", "with `periodic`, high should be a period above low")
 
 
 def _check_choices(field: str, parameter: Parameter) -> None:
-    for name in ("low", "high", "step", "shape", "scale", "type"):
+    for name in ("low", "high", "step", "shape", "scale", "type", "periodic"):
         if parameter.is_set(name):
             raise SpecError(f"{field}.{name}", "does not go with `choices`")
     seen = set()
@@ -109,17 +135,18 @@ def check_value(field: str, parameter: Parameter, value: Any) -> None:
 
 
 def _check_numbers(field: str, parameter: Parameter, numbers: Floats) -> None:
-    low = -math.inf if parameter.low is None else parameter.low
-    high = math.inf if parameter.high is None else parameter.high
+    numbers, low, high = np.broadcast_arrays(numbers, *_stated_bounds(parameter))
     if (count := parameter.permutation) and sorted(numbers.flat) != list(range(count)):
         raise SpecError(field, f"should hold each of 0 to {count - 1} once")
-    if (outside := numbers[(numbers < low) | (numbers > high)]).size:
-        raise SpecError(field, f"{outside[0]:.15g} is outside the bounds, {low:g} to {high:g}")
+    for at, index in _first((numbers < low) | (numbers > high), parameter):
+        cause = f"{numbers[at]:.15g} is outside the bounds, {low[at]:g} to {high[at]:g}"
+        raise SpecError(field + index, cause)
     if step := parameter.step or float(parameter.type == "int"):
-        low = parameter.low or 0.0
+        low = np.where(np.isinf(low), 0.0, low)
         steps = (numbers - low) / step
-        if (between := numbers[np.abs(steps - np.rint(steps)) > STEP_TOLERANCE]).size:
-            raise SpecError(field, f"{between[0]:g} is not among {low:g}, {low + step:g}, ...")
+        for at, index in _first(np.abs(steps - np.rint(steps)) > STEP_TOLERANCE, parameter):
+            cause = f"{numbers[at]:g} is not among {low[at]:g}, {low[at] + step:g}, ..."
+            raise SpecError(field + index, cause)
 
 
 def finite_array(field: str, value: Any) -> Floats:

@@ -53,6 +53,8 @@ class Box(NamedTuple):
     """There, the input nearest to zero. A real's input is `centre + unit * sinh(position)`."""
     ordering: NDArray[np.int64]
     """The length of the ordering that begins at this coordinate; elsewhere 0."""
+    periodic: NDArray[np.bool_]
+    """Whether `high` is the same place as `low`. Such a coordinate is its own input."""
 
 
 class Space:
@@ -73,6 +75,31 @@ class Space:
         for part in self.orderings:
             self.ordered[part] = True
         self._open = np.flatnonzero((self.box.unit > 0) & (self.box.step == 0))
+
+    @functools.cached_property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """Those that the spec gives each input. They are infinite where it gives none."""
+        lows, highs = zip(*(each.bounds for each in self.declared.values()), strict=True)
+        return np.concatenate(lows, axis=None), np.concatenate(highs, axis=None)
+
+    def wrapped(self, inputs: Floats) -> Floats:
+        """The inputs, with each periodic one brought between its bounds by whole periods."""
+        box = self.box
+        if not (outside := box.periodic & ((inputs < box.least) | (inputs > box.most))).any():
+            return inputs
+        turned = box.least + (inputs - box.least) % np.where(box.periodic, box.most - box.least, 1)
+        return np.where(outside, np.minimum(turned, box.most), inputs)
+
+    def centred_on(self, inputs: Floats) -> "Space":
+        """This space with each periodic range moved so that the input lies in its middle.
+
+        Whatever looks around a point then meets no bound at the join.
+        """
+        box, found = self.box, copy.copy(self)
+        shift = np.where(box.periodic, inputs - (box.least / 2 + box.most / 2), 0.0)
+        ends = ("low", "high", "least", "most")
+        found.box = box._replace(**{name: getattr(box, name) + shift for name in ends})
+        return found if shift.any() else self
 
     def ranked(self, position: Floats) -> Floats:
         """Replace the keys of each ordering by their ranks, in place. Ties go by their order."""
@@ -165,14 +192,39 @@ class Space:
 
 
 def _box(parameter: Parameter, first: int) -> Box:
-    log = parameter.scale == "log"
+    size = math.prod(parameter.shape)
+    width = parameter.shape[-1] if len(parameter.shape) > 1 else 1
+    return Box(
+        **{name: np.full(size, own) for name, own in _ranges(parameter).items()},
+        log=np.full(size, parameter.scale == "log"),
+        choice=np.full(size, parameter.choices is not None),
+        row=first + np.arange(size) // width * width,
+        ordering=(parameter.permutation or 0) * (np.arange(size) == 0),
+        periodic=np.full(size, parameter.periodic),
+    )
+
+
+def _ranges(parameter: Parameter) -> dict[str, Any]:
+    """The fields of the box that follow from the bounds, for all elements or for each."""
+    lows, highs = (each.ravel() for each in parameter.bounds)
+    if not (isinstance(parameter.low, list) or isinstance(parameter.high, list)):
+        return _range(parameter, lows.item(0), highs.item(0), parameter.start)
+    first = _range(parameter, lows.item(0), highs.item(0), None)
+    if not first["step"] and np.isfinite(highs - lows).all():
+        low, high = np.log([lows, highs]) if parameter.scale == "log" else (lows, highs)
+        return first | {"low": low, "high": high, "least": lows, "most": highs}
+    starts = np.broadcast_to(np.array(parameter.start, object), parameter.shape).flat
+    elements = zip(lows.tolist(), highs.tolist(), starts, strict=True)
+    each = [_range(parameter, *element) for element in elements]
+    return {name: [own[name] for own in each] for name in first}
+
+
+def _range(parameter: Parameter, least: float, most: float, start: Any) -> dict[str, float]:
     step, unit, centre = parameter.step or float(parameter.type == "int"), 0.0, 0.0
     if parameter.choices is not None:
         least, most, step = 0.0, len(parameter.choices) - 1.0, 1.0
-    elif parameter.low is not None and parameter.high is not None:
-        least, most = parameter.low, parameter.high
-    else:
-        least, most, unit, centre = _open_range(parameter, step)
+    elif math.isinf(least) or math.isinf(most):
+        least, most, unit, centre = _open_range(least, most, start, step)
     origin, stride, divisor = 0.0, 0.0, 1.0
     if step:
         steps, origin, stride, divisor = _lattice(least, most, step)
@@ -181,23 +233,17 @@ def _box(parameter: Parameter, first: int) -> Box:
     elif unit:
         low, high = math.asinh((least - centre) / unit), math.asinh((most - centre) / unit)
     else:
-        low, high = (math.log(least), math.log(most)) if log else (least, most)
-    size = math.prod(parameter.shape)
-    width = parameter.shape[-1] if len(parameter.shape) > 1 else 1
-    choice = parameter.choices is not None
-    same = (low, high, least, most, step, origin, stride, divisor, log, choice)
-    rows = first + np.arange(size) // width * width
-    ordering = (parameter.permutation or 0) * (np.arange(size) == 0)
-    units, centres = np.full(size, unit), np.full(size, centre)
-    return Box._make([*(np.full(size, value) for value in same), rows, units, centres, ordering])
+        low, high = (math.log(least), math.log(most)) if parameter.scale == "log" else (least, most)
+    found = {"low": low, "high": high, "least": least, "most": most, "unit": unit, "centre": centre}
+    return found | {"step": step, "origin": origin, "stride": stride, "divisor": divisor}
 
 
-def _open_range(parameter: Parameter, step: float) -> tuple[float, float, float, float]:
-    """The least and greatest input of a parameter with a missing bound, its unit and its centre."""
-    low = -math.inf if parameter.low is None else parameter.low
-    high = math.inf if parameter.high is None else parameter.high
+def _open_range(
+    low: float, high: float, start: Any, step: float
+) -> tuple[float, float, float, float]:
+    """The least and greatest input of a range with a missing bound, its unit and its centre."""
     centre = min(max(0.0, low), high)
-    start = centre if parameter.start is None else np.asarray(parameter.start, float)
+    start = centre if start is None else np.asarray(start, float)
     unit = float(np.max(np.abs(start - centre))) or abs(centre) or 1.0
     if step:
         unit = max(unit, step)

@@ -54,21 +54,25 @@ def axes_of(space: Space) -> list[Axis]:
 
 
 def declarations(space: Space) -> list[dict[str, Any]]:
-    """Each parameter's shape and range, from which the page shows a point of any size."""
+    """Each parameter's shape and range, from which the page shows a point of any size.
+
+    `low` and `high` are arrays if the elements have bounds of their own.
+    """
     found = []
     for name, parameter in space.declared.items():
-        first = space.slices[name].start
-        step = space.box.step[first]
-        is_counted = step and parameter.low is not None and parameter.high is not None
+        part = space.slices[name]
+        is_counted = space.box.step[part.start] and np.isfinite(parameter.bounds).all()
+        has_own = isinstance(parameter.low, list) or isinstance(parameter.high, list)
+        at = np.arange(part.start, part.stop).reshape(parameter.shape) if has_own else part.start
         found.append(
             {
                 "name": name,
                 "shape": parameter.shape,
                 "ordering": bool(parameter.permutation),
-                "levels": int(space.box.high[first]) + 1 if is_counted else None,
+                "levels": int(space.box.high[part].max()) + 1 if is_counted else None,
                 "log": parameter.scale == "log",
                 "choices": len(parameter.choices or []),
-                **_bounds(space, first, name),
+                **_bounds(space, at),
             }
         )
     return found
@@ -83,20 +87,18 @@ def _axis(space: Space, coordinate: int, name: str, index: tuple[int, ...]) -> A
         log=parameter.scale == "log",
         whole=parameter.type == "int",
         choices=parameter.choices and sorted(parameter.choices, key=_order),
-        **_bounds(space, coordinate, name),
+        **_bounds(space, coordinate),
     )
 
 
-def _bounds(space: Space, coordinate: int, name: str) -> dict[str, float | None]:
+def _bounds(space: Space, at: int | np.ndarray) -> dict[str, Any]:
     """The search's own box has a far end where a bound is missing, which means nothing to users."""
-    parameter, box = space.declared[name], space.box
+    box = space.box
     return {
-        "low": float(box.least[coordinate])
-        if parameter.choices or parameter.low is not None
-        else None,
-        "high": float(box.most[coordinate])
-        if parameter.choices or parameter.high is not None
-        else None,
+        name: np.where(np.isfinite(given[at]) | box.choice[at], ends[at], np.array(None)).tolist()
+        for name, given, ends in zip(
+            ("low", "high"), space.bounds, (box.least, box.most), strict=True
+        )
     }
 
 

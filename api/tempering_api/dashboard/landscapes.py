@@ -38,17 +38,16 @@ def window_around(space: Space, best: Point | None) -> Window:
         raise Conflict("A landscape needs one or two numeric parameters.")
     box, window = space.box, []
     away = np.abs(space.complete_inputs(best.parameters) - box.centre) if best else box.unit
-    for name, parameter in space.declared.items():
-        for j in range(space.size)[space.slices[name]]:
-            if not box.unit[j]:
-                window.append((float(box.least[j]), float(box.most[j])))
-                continue
-            # A best that is all but zero says nothing about the parameter's scale.
-            distance = away[j] if away[j] > NEGLIGIBLE * box.unit[j] else box.unit[j]
-            reach = 2.0 ** math.ceil(math.log2(1.5 * distance))
-            low = box.centre[j] - reach if parameter.low is None else box.least[j]
-            high = box.centre[j] + reach if parameter.high is None else box.most[j]
-            window.append((float(max(low, box.least[j])), float(min(high, box.most[j]))))
+    for j, (least, most) in enumerate(zip(*space.bounds, strict=True)):
+        if not box.unit[j]:
+            window.append((float(box.least[j]), float(box.most[j])))
+            continue
+        # A best that is all but zero says nothing about the parameter's scale.
+        distance = away[j] if away[j] > NEGLIGIBLE * box.unit[j] else box.unit[j]
+        reach = 2.0 ** math.ceil(math.log2(1.5 * distance))
+        low = box.centre[j] - reach if math.isinf(least) else least
+        high = box.centre[j] + reach if math.isinf(most) else most
+        window.append((float(max(low, box.least[j])), float(min(high, box.most[j]))))
     return tuple(window)
 
 

@@ -50,7 +50,7 @@ def _default_width(spec: Spec) -> int:
         return BATCH_WIDTH if spec.objective.vectorized else DEFAULT_WIDTH
     declared = spec.parameters.values()
     reals = (p for p in declared if p.type == "float" and not (p.choices or p.step))
-    count = sum(math.prod(p.shape) for p in reals if p.low is None or p.low != p.high)
+    count = sum(int((low < high).sum()) for low, high in (p.bounds for p in reals))
     return min(max(_FORESEEN_POINTS // (1 + count), _FORESEEING_WIDTH), BATCH_WIDTH)
 
 

@@ -78,7 +78,8 @@ class Sampling:
         if self._pace.searching or best is None:
             return self._exploration.plan()
         if self._parametrization is None:
-            first = SurveyOrder(**self._limits(0), best=best.inputs)
+            rivals = self._exploration.minima(within=_TOO_LIGHT)
+            first = SurveyOrder(**self._limits(0), best=best.inputs, rivals=rivals)
             first = replace(first, evaluations=self._state.evaluations_left)
             return [first, *(SurveyOrder(**self._limits(n), best=None) for n in numbers[1:])]
         if self._pace.check == "descents":

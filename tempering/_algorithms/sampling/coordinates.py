@@ -3,7 +3,8 @@
 Two bounds are reached through the logistic function and one through the exponential, in the
 parameter's scale. A whole number or a choice is a real that is rounded down. A fixed parameter has
 a standard normal coordinate that nothing reads. The coordinate of a parameter with a hierarchical
-or diffuse prior passes through unchanged, since `prior_coordinates` maps it.
+or diffuse prior passes through unchanged, since `prior_coordinates` maps it. The circle of a
+periodic parameter is cut open where the posterior has little mass, and not at its bounds.
 """
 
 import math
@@ -36,6 +37,8 @@ class Coordinates(Record):
     stride: Floats
     divisor: Floats
     constant: float
+    cuts: Floats
+    """How far above its lower bound a periodic parameter is cut open; elsewhere 0."""
 
 
 def coordinates_of(space: Space, passed: Flags | None = None) -> Coordinates:
@@ -43,11 +46,9 @@ def coordinates_of(space: Space, passed: Flags | None = None) -> Coordinates:
     box, declared = space.box, np.zeros(space.size, bool)
     low, high = box.least.copy(), box.most + box.step
     for name, parameter in space.declared.items():
-        at = space.slices[name]
-        declared[at] = parameter.prior is not None
-        if parameter.choices is None:
-            low[at] = -np.inf if parameter.low is None else low[at]
-            high[at] = np.inf if parameter.high is None else high[at]
+        declared[space.slices[name]] = parameter.prior is not None
+    low[np.isinf(space.bounds[0]) & ~box.choice] = -np.inf
+    high[np.isinf(space.bounds[1]) & ~box.choice] = np.inf
     low[box.log], high[box.log] = np.log(box.least[box.log]), np.log(high[box.log])
     high = np.where(box.least == box.most, low, high)
     farthest = np.where(box.step > 0, _FARTHEST_WHOLE, _FARTHEST_REAL)
@@ -64,6 +65,7 @@ def coordinates_of(space: Space, passed: Flags | None = None) -> Coordinates:
         high=high,
         log=log,
         declared=declared,
+        cuts=np.zeros(space.size),
         least=least,
         most=most,
         constant=float(np.log(width[(width > 0) & (width < np.inf)]).sum()),
@@ -97,6 +99,8 @@ def decode(c: Coordinates, point: Floats, inputs: Floats, slopes: Floats, rises:
             if abs(x) < 0.1:
                 # Counted from a bound, a value near zero in a wide range would lose its digits.
                 value = low / 2 + high / 2 + (high - low) / 2 * math.tanh(x / 2)
+            if c.cuts[j] > 0:
+                value += c.cuts[j] - (high - low) * (value + c.cuts[j] > high)
             slope, rise = (high - low) * share / (1 + odds), math.copysign(1 - 2 * share, -x)
             density, product = density - abs(x), product * (1 + odds)
         elif low > -math.inf or high < math.inf:
@@ -129,6 +133,8 @@ def encode(c: Coordinates, j: int, value: float, stream: Words) -> float:
         share = uniform(stream)
         value += value * ((1 + c.step[j] / value) ** share - 1) if is_by_factors else 0.0
         value += 0.0 if is_by_factors else c.step[j] * share
+    if c.cuts[j] > 0:
+        value = min(value - c.cuts[j] + (high - low) * (value - c.cuts[j] < low), high)
     return unbounded(math.log(value) if c.log[j] else value, low, high)
 
 

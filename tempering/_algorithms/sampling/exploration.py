@@ -88,10 +88,11 @@ class Exploration:
         verdict = self.search.decide()
         return None if is_hopeful else verdict
 
-    def minima(self) -> Floats:
-        """The inputs of those that the search lists."""
-        table = self.state.minima
-        return self.state.space.inputs(table.positions[: table.count])
+    def minima(self, within: float = math.inf) -> Floats:
+        """The inputs of those that the search lists, and that lie `within` so much of the best."""
+        table, state = self.state.minima, self.state
+        is_low = table.values[: table.count] <= state.progress.best_value + within
+        return state.space.inputs(table.positions[: table.count][is_low])
 
     def descent(self, limits: dict[str, Any]) -> MoveOrder:
         """An order to descend from random points, which knows nothing of the earlier minima."""

@@ -16,6 +16,8 @@ class SurveyOrder(Order):
     """Choose the coordinates that suit the best inputs. One replica does it for all."""
 
     best: Floats | None
+    rivals: Floats | None = None
+    """The inputs of the minima that are nearly as low."""
 
 
 @dataclass(frozen=True, kw_only=True)

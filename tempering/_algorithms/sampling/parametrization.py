@@ -20,6 +20,8 @@ class Parametrization:
     usual: Floats
     widths: Floats
     """With `usual`, where the blocks of those families lie when they are in order."""
+    cuts: Floats | float = 0.0
+    """How far above its lower bound each periodic parameter is cut open."""
 
     @classmethod
     def plain(cls, size: int) -> "Parametrization":

@@ -99,7 +99,7 @@ class ThreadSampler:
         if isinstance(order, SurveyOrder):
             if order.best is None:
                 return SurveyReport(replica)
-            chosen, mode = ModeSurvey(target, replica.stream).parametrization(order.best)
+            chosen, mode = ModeSurvey(target, replica.stream).parametrization(order)
             return SurveyReport(replica, parametrization=chosen, mode=mode)
         target.use(order.parametrization)
         if isinstance(order, ScanOrder):

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from tempering._algorithms.ladder.summary import ladder_diagnostics
+from tempering._algorithms.sampling.circles import unwrapped
 from tempering._algorithms.sampling.convergence import LEAST_DRAWS, convergence
 from tempering._algorithms.sampling.stage import Stage
 from tempering._algorithms.sampling.swaps import NO_COORDINATE, Family
@@ -37,7 +38,7 @@ class Figures:
         self.effective, draws, box = spec.sample.effective, stage.draws, space.box
         self.ess, self.r_hat, others = np.full((3, space.size), np.nan)
         if draws.shape[1] >= LEAST_DRAWS:
-            self.ess, self.r_hat, others = _convergence(draws, families, space)
+            self.ess, self.r_hat, others = _convergence(unwrapped(box, draws), families, space)
         # A choice or a whole number may truly be certain. A real that never moved is stuck, unless
         # its coordinate moves where the value has rounded to an end of its range.
         is_real = (box.step == 0) & (box.least < box.most)
@@ -77,7 +78,7 @@ class Figures:
     @cached_property
     def posterior(self) -> Posterior:
         stage, space = self.stage, self.space
-        draws = stage.draws.reshape(-1, space.size).copy()
+        draws = unwrapped(space.box, stage.draws.reshape(-1, space.size))
         for name, parameter in space.declared.items():
             if choices := parameter.choices:
                 are_numbers = all(isinstance(choice, int | float) for choice in choices)

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from tempering._algorithms.sampling.circles import emptiest
 from tempering._algorithms.sampling.guides import guides
 from tempering._algorithms.sampling.modes import Mode, mode_near
-from tempering._algorithms.sampling.orders import ModesOrder
+from tempering._algorithms.sampling.orders import ModesOrder, SurveyOrder
 from tempering._algorithms.sampling.parametrization import Parametrization
 from tempering._algorithms.sampling.swaps import Family
 from tempering._algorithms.sampling.symmetry import swappable
@@ -36,11 +37,14 @@ class ModeSurvey:
         self._target, self._stream, self._box = target, stream, target.space.box
         self._random = np.random.default_rng(stream.tolist())
 
-    def parametrization(self, inputs: Floats) -> tuple[Parametrization, Mode | None]:
+    def parametrization(self, order: SurveyOrder) -> tuple[Parametrization, Mode | None]:
         """The coordinates that suit the posterior near its best inputs, and the mode there."""
+        inputs = order.best
+        assert inputs is not None and order.rivals is not None
         target, found = self._target, Parametrization.plain(inputs.size)
         target.use(found)
         families = swappable(target.log_parts, target.space, self._tests(inputs))
+        found.cuts = self._cuts(inputs, order.rivals, families)
         found.centres, found.precisions = guides(target, inputs)
         for blocks in (family.blocks for family in families):
             found.centres[blocks] = found.centres[blocks].mean(axis=0)
@@ -57,6 +61,17 @@ class ModeSurvey:
             target.use(found)
             mode.log_mass += float(target.log_density(mode.centre[None])[0][0])
         return found, mode
+
+    def _cuts(self, best: Floats, rivals: Floats, families: list[Family]) -> Floats:
+        """Swaps act on coordinates, so like parameters share a cut, and a mirror has none."""
+        cuts, minima = np.zeros(best.size), np.vstack([best, rivals])
+        weights = np.append(1.0, np.full(len(rivals), 1 / max(len(rivals), 1)))
+        is_cut = self._box.periodic & ~self._target.standardized.chosen
+        roles = [role for family in families for role in family.blocks.T]
+        for j in set(np.flatnonzero(is_cut).tolist()) - {family.mirror for family in families}:
+            like = next((role for role in roles if j in role), np.array([j]))
+            cuts[j] = emptiest(self._box, j, minima[:, like].ravel(), weights.repeat(len(like)))
+        return cuts
 
     def modes(self, order: ModesOrder) -> list[Mode]:
         found: list[Mode] = []
@@ -118,7 +133,8 @@ class ModeSurvey:
         box, coordinates = self._box, self._target.density.coordinates
         above = np.where(np.isfinite(coordinates.low), inputs - box.least, np.inf)
         below = np.where(np.isfinite(coordinates.high), box.most - inputs, np.inf)
-        return np.asarray(np.minimum(above, below) <= 1e-12 * np.abs(inputs))
+        is_near = np.minimum(above, below) <= 1e-12 * np.abs(inputs)
+        return np.asarray(is_near & (coordinates.cuts == 0))
 
 
 def _separates(family: Family, mode: Mode) -> bool:

@@ -61,7 +61,7 @@ def _like_coordinates(space: Space) -> list[list[int]]:
     for name, parameter in space.declared.items():
         for j in range(space.size)[space.slices[name]]:
             if box.least[j] < box.most[j]:
-                bounds = parameter.low, parameter.high, box.step[j], box.log[j]
+                bounds = *(each[j] for each in space.bounds), box.step[j], box.log[j]
                 prior = "".join((parameter.prior or "").split())
                 kinds.setdefault((*bounds, prior, repr(parameter.choices)), []).append(j)
     return list(kinds.values())

@@ -65,7 +65,7 @@ class Target:
         self.space, self.standardized, self._code = evaluator.space, code.standardized, code
         problem, self.callback = evaluator.for_thread()
         size, box = self.space.size, self.space.box
-        plain = dict.fromkeys(("step", "log", "unit", "ordering"), np.zeros(size))
+        plain = dict.fromkeys(("step", "log", "unit", "ordering", "periodic"), np.zeros(size))
         problem.domain = domain_of(box._asdict() | plain | {"low": box.least, "high": box.most})
         problem.constraints = constraints_of(evaluator.constraints, problem.domain)
         priors, problem.priors = problem.priors, bind(_ABSENT, size)
@@ -89,6 +89,7 @@ class Target:
     def use(self, chosen: Parametrization) -> None:
         runs = self.density.arguments.reshape(RUNS, -1)
         runs[CENTRES], runs[PRECISIONS] = chosen.centres, chosen.precisions
+        self.density.coordinates.cuts[:] = chosen.cuts
         self.density.ordering = ordering_of(chosen.families, chosen.usual, chosen.widths)
 
     def _evaluated(self, points: Floats) -> Floats:

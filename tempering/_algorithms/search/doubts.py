@@ -72,10 +72,7 @@ def _runaway(state: SearchState, errors: Floats | None) -> np.ndarray:
     assert best is not None
     away = best.inputs - box.centre
     reach = np.where(away > 0, box.most - box.centre, box.centre - box.least)
-    unbounded = np.zeros(away.size, bool)
-    for name, part in state.space.slices.items():
-        declared = state.spec.parameters[name]
-        unbounded[part] = np.where(away[part] > 0, declared.high is None, declared.low is None)
+    unbounded = np.isinf(np.where(away < 0, *state.space.bounds))
     unbounded &= (box.unit > 0) & (np.abs(away) > box.unit)
     found = unbounded & (np.abs(away) > 0.5 * reach)
     if errors is not None:
@@ -98,6 +95,7 @@ def _on_bound(state: SearchState, errors: Floats | None) -> np.ndarray:
     width = box.high - box.low
     gap = np.minimum(best.position - box.low, box.high - best.position)
     near = (width > 0) & ~box.choice & (gap <= _ON_BOUND * width) & ((box.step == 0) | (width > 1))
+    near &= ~box.periodic
     bounds = np.where(best.inputs - box.least < box.most - best.inputs, box.least, box.most)
     if errors is not None:
         return np.asarray(near & ~((gap > 0) & (np.abs(best.inputs - bounds) > 2 * errors)))

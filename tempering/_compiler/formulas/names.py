@@ -192,7 +192,8 @@ class Names:
     def _parameter(self, name: str, parameter: Parameter) -> GraphNode | Labels:
         choices = parameter.choices
         if choices is None:
-            return self._unless_inactive(name, self.input(name), parameter.low or 0.0)
+            lowest = self.graph.constant(np.nan_to_num(np.array(parameter.low, float)))
+            return self._unless_inactive(name, self.input(name), lowest)
         numbers = [choice for choice in choices if isinstance(choice, int | float)]
         if len(numbers) < len(choices):
             return Labels(name, choices, self._unless_inactive(name, self.input(name), 0))

@@ -20,7 +20,7 @@ from tempering._numerics.jit.record import Record
 from tempering._numerics.solvers.algebra import copy
 from tempering._numerics.solvers.constraints import feasible
 from tempering._numerics.solvers.descent import Descent
-from tempering._numerics.solvers.domain import clip
+from tempering._numerics.solvers.domain import clip, shorter_way, wrapped
 from tempering._numerics.solvers.problem import VALUE, Problem, evaluate, evaluate_feasible
 from tempering._numerics.solvers.random import fill_ball, fill_normal
 from tempering._numerics.solvers.tuning import reach
@@ -96,7 +96,8 @@ def _difference(problem: Problem, walker: Walker, epoch: Epoch, offset: Floats) 
     for j in range(probe.size):
         spread = epoch.smoothing * domain.scale[j]
         probe[j] = clip(domain, j, walker.position[j] + spread * offset[j])
-        offset[j] = (probe[j] - walker.position[j]) / spread / spread if spread > 0 else 0.0
+        way = shorter_way(domain, j, probe[j] - walker.position[j])
+        offset[j] = way / spread / spread if spread > 0 else 0.0
     if not feasible(problem.constraints, probe):
         return 0.0
     difference = evaluate_feasible(problem, probe, np.int64(VALUE)) - walker.value
@@ -116,7 +117,7 @@ def _step(problem: Problem, walker: Walker, epoch: Epoch, offset: Floats) -> Non
         step = pace * reach(problem, walker, j) ** 2
         shake = math.sqrt(2 * epoch.temperature * step) * walker.noise[j]
         change = shake - step * difference * offset[j]
-        proposal[j] = walker.position[j] + change
+        proposal[j] = wrapped(domain, j, walker.position[j] + change)
         inside &= (domain.low[j] <= proposal[j]) & (proposal[j] <= domain.high[j])
         length += (change if given else change * domain.per_width[j]) ** 2
     longest = epoch.max_step if given else 2 * epoch.smoothing * math.sqrt(proposal.size)
@@ -207,7 +208,8 @@ def advance(problem: Problem, walker: Walker, epoch: Epoch, descent: Descent) ->
         epoch.steps, epoch.averaged = epoch.steps + 1, epoch.averaged + 1
         for j in range(epoch.mean.size):
             # Later positions weigh more, since the first were still on their way down.
-            mean = epoch.mean[j] + (walker.position[j] - epoch.mean[j]) * 2 / (epoch.averaged + 1)
+            way = shorter_way(problem.domain, j, walker.position[j] - epoch.mean[j])
+            mean = epoch.mean[j] + way * 2 / (epoch.averaged + 1)
             epoch.mean[j] = clip(problem.domain, j, mean)
         problem.work += 100 + 50 * walker.position.size
     copy(walker.position, epoch.position)

@@ -66,7 +66,7 @@ def _breed(problem: Problem, walker: Walker, population: Population, member: int
         place = base + factor * (one[j] - other[j])
         if j != always and uniform(stream) > crossed:
             place = parent[j]
-        outside = not domain.low[j] <= place <= domain.high[j]
+        outside = not domain.floor[j] <= place <= domain.ceiling[j]
         if uniform(stream) < (0.3 if outside else _REDRAWN / child.size):
             place = draw(domain, j, stream)
         elif outside:

@@ -18,7 +18,7 @@ from tempering._numerics.jit.record import Record
 from tempering._numerics.solvers.algebra import copy
 from tempering._numerics.solvers.constraints import repair
 from tempering._numerics.solvers.descent import Descent
-from tempering._numerics.solvers.domain import clip
+from tempering._numerics.solvers.domain import clip, shorter_way
 from tempering._numerics.solvers.langevin import begin
 from tempering._numerics.solvers.minima import arrive
 from tempering._numerics.solvers.problem import Problem, evaluate_with_gradient, kink
@@ -63,7 +63,8 @@ def _propose(problem: Problem, walker: Walker, escape: Escape) -> bool:
         if shrink > 0 and there * here < 0:
             there = math.copysign(max(abs(there) - 2 * shrink, 0.0), there) + 0.0
         walker.proposal[j] = clip(domain, j, there)
-        length += ((walker.proposal[j] - here) * (1.0 if given else domain.per_width[j])) ** 2
+        way = shorter_way(domain, j, walker.proposal[j] - here)
+        length += (way * (1.0 if given else domain.per_width[j])) ** 2
     return bool(math.sqrt(length) < (escape.tolerance if given else _TOLERANCE))
 
 

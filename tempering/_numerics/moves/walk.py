@@ -11,7 +11,7 @@ from tempering._numerics.jit.decorators import kernel, part
 from tempering._numerics.solvers.algebra import copy
 from tempering._numerics.solvers.constraints import feasible
 from tempering._numerics.solvers.descent import Descent
-from tempering._numerics.solvers.domain import draw
+from tempering._numerics.solvers.domain import draw, wrap
 from tempering._numerics.solvers.problem import VALUE, Problem, evaluate_feasible
 from tempering._numerics.solvers.random import below, fill_normal, log_uniform, uniform
 from tempering._numerics.solvers.tuning import Pace, chance, reach, step_size, tune
@@ -39,6 +39,7 @@ def _propose(problem: Problem, walker: Walker, step: float, chosen: int) -> bool
         fill_normal(stream, walker.noise)
         for j in range(proposal.size):
             proposal[j] += step * reach(problem, walker, j) * walker.noise[j]
+    wrap(domain, proposal)
     for j in range(proposal.size):
         inside &= (domain.low[j] <= proposal[j]) & (proposal[j] <= domain.high[j])
     return inside

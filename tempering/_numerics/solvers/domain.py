@@ -34,6 +34,12 @@ class Domain(Record):
     unit: Floats
     centre: Floats
     ordering: Integers
+    periodic: Flags
+    wraps: bool
+    """Whether any coordinate is periodic."""
+    floor: Floats
+    ceiling: Floats
+    """With `floor`, where a step must end: at `low` and `high`, unless the coordinate wraps."""
     width: Floats
     scale: Floats
     """The width of a continuous coordinate. It is 0 for the others, which descents leave alone."""
@@ -52,14 +58,18 @@ def domain_of(box: dict[str, np.ndarray]) -> Domain:
     width = box["high"] - box["low"]
     scale = np.where(box["step"] > 0, 0.0, width)
     ordinary = np.where(scale > _GENEROUS, ORDINARY_WIDTH, scale)
+    wraps = bool(box["periodic"].any())
     return Domain(
+        wraps=wraps,
+        floor=np.where(box["periodic"], -np.inf, box["low"]),
+        ceiling=np.where(box["periodic"], np.inf, box["high"]),
         ordinary=ordinary,
         fineness=float((ordinary[scale > 0] / scale[scale > 0]).min(initial=1.0)),
         width=width,
         scale=scale,
         per_width=1 / np.where(width > 0, width, np.inf),
         continuous=int(np.count_nonzero(scale)),
-        direct=not (box["step"].any() or box["log"].any() or box["unit"].any()),
+        direct=not (box["step"].any() or box["log"].any() or box["unit"].any() or wraps),
         **box,
     )
 
@@ -86,13 +96,37 @@ def rank_keys(keys: Floats, ranks: Floats) -> None:
 
 
 @part
+def wrapped(domain: Domain, j: int, coordinate: float) -> float:
+    """A periodic coordinate is brought between its bounds by whole periods."""
+    low, high = domain.low[j], domain.high[j]
+    if domain.periodic[j] and (coordinate < low or coordinate > high):
+        turns = np.floor((coordinate - low) * domain.per_width[j])
+        return float(min(max(coordinate - turns * domain.width[j], low), high))
+    return coordinate
+
+
+@part
+def wrap(domain: Domain, position: Floats) -> None:
+    for j in range(position.size if domain.wraps else 0):
+        position[j] = wrapped(domain, j, position[j])
+
+
+@part
+def shorter_way(domain: Domain, j: int, way: float) -> float:
+    """The difference between two coordinates, taken across the join if that is shorter."""
+    if domain.periodic[j]:
+        return float(way - domain.width[j] * np.rint(way * domain.per_width[j]))
+    return way
+
+
+@part
 def decode(domain: Domain, position: Floats, inputs: Floats) -> None:
     if domain.direct:
         for j in range(position.size):
             inputs[j] = position[j]
         return
     for j in range(position.size):
-        value = position[j]
+        value = wrapped(domain, j, position[j])
         if domain.step[j] > 0:
             value = (domain.origin[j] + domain.stride[j] * value) / domain.divisor[j]
         elif domain.log[j]:
@@ -128,7 +162,8 @@ def slope(domain: Domain, inputs: Floats, j: int) -> float:
 
 @part
 def clip(domain: Domain, j: int, coordinate: float) -> float:
-    """The nearest value that a coordinate can take. NaN becomes the lowest."""
+    """The nearest value that a coordinate can take, once wrapped. NaN becomes the lowest."""
+    coordinate = wrapped(domain, j, coordinate)
     if not coordinate > domain.low[j]:
         return float(domain.low[j])
     return float(min(np.rint(coordinate) if domain.step[j] > 0 else coordinate, domain.high[j]))
@@ -136,10 +171,10 @@ def clip(domain: Domain, j: int, coordinate: float) -> float:
 
 @part
 def reflect(domain: Domain, j: int, coordinate: float) -> float:
-    """Like `clip`, with a mirror at each bound."""
+    """Like `clip`, with a mirror at each bound of a coordinate that does not wrap."""
     margin = 0.5 if domain.step[j] > 0 else 0.0
     low, width = domain.low[j] - margin, domain.width[j] + 2 * margin
-    if not low <= coordinate <= low + width:
+    if not (low <= coordinate <= low + width or domain.periodic[j]):
         coordinate = low + width - abs((coordinate - low) % (2 * width) - width)
     return clip(domain, j, coordinate)
 
@@ -207,6 +242,10 @@ def draw_start(domain: Domain, j: int, stream: Words, zoom: float) -> float:
 def distance(domain: Domain, a: Floats, b: Floats) -> float:
     """Euclidean, in widths of the box."""
     total, per_width = 0.0, domain.per_width
+    if domain.wraps:
+        for j in range(a.size):
+            total += (shorter_way(domain, j, a[j] - b[j]) * per_width[j]) ** 2
+        return math.sqrt(total)
     for j in range(a.size):
         total += ((a[j] - b[j]) * per_width[j]) ** 2
     return math.sqrt(total)

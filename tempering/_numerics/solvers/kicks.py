@@ -12,7 +12,7 @@ from tempering._numerics.jit.decorators import part
 from tempering._numerics.jit.record import Words
 from tempering._numerics.jit.separate import separate
 from tempering._numerics.solvers.algebra import copy, fill
-from tempering._numerics.solvers.domain import Domain, clip, draw, draw_magnitude, reflect
+from tempering._numerics.solvers.domain import Domain, clip, draw, draw_magnitude, reflect, wrap
 from tempering._numerics.solvers.problem import CURVATURE, GRADIENT, VALUE, Problem, evaluate
 from tempering._numerics.solvers.random import below, fill_normal, log_uniform, uniform
 from tempering._numerics.solvers.smoothing import follow_trend
@@ -128,10 +128,11 @@ def _fly(problem: Problem, walker: Walker, point: Floats, size: float, softness:
         for j in range(point.size):
             velocity[j] = keep * velocity[j] + heat * noise[j]
             moved = point[j] + velocity[j] * domain.scale[j]
-            if domain.low[j] <= moved <= domain.high[j]:
+            if domain.floor[j] <= moved <= domain.ceiling[j]:
                 point[j] = moved
             else:
                 velocity[j] = -velocity[j]
+        wrap(domain, point)
         problem.work += 6 * point.size
         if evaluate(problem, point, np.int64(GRADIENT)) == math.inf:
             copy(last, point)

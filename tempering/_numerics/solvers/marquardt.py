@@ -8,6 +8,7 @@ from tempering._numerics.jit.decorators import part
 from tempering._numerics.jit.separate import separate
 from tempering._numerics.solvers.algebra import copy, dot, factorize, fill, solve_factored
 from tempering._numerics.solvers.descent import Descent, far_enough, interrupted
+from tempering._numerics.solvers.domain import wrap
 from tempering._numerics.solvers.problem import CURVATURE, Problem, evaluate
 
 _ITERATIONS = 1000
@@ -51,9 +52,8 @@ def _step_in_box(problem: Problem, descent: Descent, damping: float) -> bool:
     """Leave the next point in `trial`. Each step that would cross a bound is cut, worst first."""
     domain, point, fixed = problem.domain, descent.point, descent.downhill
     for j in range(point.size):
-        outward = (
-            point[j] <= domain.low[j] if descent.gradient[j] > 0 else point[j] >= domain.high[j]
-        )
+        is_falling = descent.gradient[j] > 0
+        outward = point[j] <= domain.floor[j] if is_falling else point[j] >= domain.ceiling[j]
         dead = domain.scale[j] == 0 or not 1e-300 < descent.curvature[j, j] < math.inf
         fixed[j] = 0.0 if outward or dead else math.nan
     while True:
@@ -64,11 +64,15 @@ def _step_in_box(problem: Problem, descent: Descent, damping: float) -> bool:
         for j in range(point.size):
             step = descent.direction[j]
             room = (domain.high[j] if step > 0 else domain.low[j]) - point[j]
+            if domain.periodic[j]:
+                # A step of more than half a period would be a shorter one the other way.
+                room = math.copysign(domain.width[j] / 2, step)
             if math.isnan(fixed[j]) and abs(step) * least > abs(room):
                 worst, least = j, abs(room / step)
                 cut = room if abs(room) < _ON_BOUND * domain.scale[j] else _TOWARD_BOUND * room
-            descent.trial[j] = min(max(point[j] + step, domain.low[j]), domain.high[j])
+            descent.trial[j] = min(max(point[j] + step, domain.floor[j]), domain.ceiling[j])
         if worst < 0:
+            wrap(domain, descent.trial)
             return math.isfinite(dot(descent.direction, descent.direction))
         fixed[worst] = cut
 

@@ -271,7 +271,7 @@ def foresee(problem: Problem, position: Floats) -> None:
 @part
 def _beside(domain: Domain, j: int, here: float, spacing: float, side: int) -> float:
     reach = max(spacing * domain.scale[j], 1e-9 * domain.ordinary[j], 1e-13 * abs(here))
-    return float(min(max(here + (1 - 2 * side) * reach, domain.low[j]), domain.high[j]))
+    return float(min(max(here + (1 - 2 * side) * reach, domain.floor[j]), domain.ceiling[j]))
 
 
 @part

@@ -72,7 +72,7 @@ def _sweep(planes: Planes, domain: Domain, position: Floats, vector: Floats) -> 
             moved = max(moved, abs(change) * math.sqrt(planes.lengths[row]))
     for j in range(vector.size):
         free = vector[j] + planes.blocked[j]
-        at_bound = position[j] <= domain.low[j] if free < 0 else position[j] >= domain.high[j]
+        at_bound = position[j] <= domain.floor[j] if free < 0 else position[j] >= domain.ceiling[j]
         moved = max(moved, abs(vector[j] - (0.0 if at_bound else free)))
         vector[j], planes.blocked[j] = (0.0, free) if at_bound else (free, 0.0)
     planes.work += 3 * vector.size + planes.limits.size

@@ -12,7 +12,7 @@ from tempering._numerics.jit.separate import separate
 from tempering._numerics.solvers.algebra import add_scaled, copy, dot, largest, multiply
 from tempering._numerics.solvers.constraints import along_surface, press, release
 from tempering._numerics.solvers.descent import BOTTOM, Descent, far_enough, interrupted
-from tempering._numerics.solvers.domain import clip
+from tempering._numerics.solvers.domain import clip, shorter_way, wrap
 from tempering._numerics.solvers.problem import (
     GRADIENT,
     VALUE,
@@ -48,7 +48,7 @@ def _take_gradient(problem: Problem, descent: Descent, central: bool) -> bool:
         spacing = min(spacing, 1e-4) if spacing >= 0 else 1e-6
         estimate_gradient(problem, descent.point, descent.value, spacing, central)
     domain, point, downhill = problem.domain, descent.point, descent.downhill
-    gradient, scale, low, high = problem.gradient, domain.scale, domain.low, domain.high
+    gradient, scale, low, high = problem.gradient, domain.scale, domain.floor, domain.ceiling
     for j in range(point.size):
         way = -gradient[j] * scale[j]
         blocked = ((point[j] <= low[j]) & (way < 0)) | ((point[j] >= high[j]) & (way > 0))
@@ -76,7 +76,7 @@ def _choose_direction(problem: Problem, descent: Descent, pairs: int) -> None:
         weight = descent.weights[k] - dot(changes[k], direction) / descent.products[k]
         add_scaled(direction, weight, steps[k])
     point, downhill = descent.point, descent.downhill
-    low, high = problem.domain.low, problem.domain.high
+    low, high = problem.domain.floor, problem.domain.ceiling
     for j in range(point.size):
         pinned = (downhill[j] == 0) & ((point[j] <= low[j]) | (point[j] >= high[j]))
         direction[j] = 0.0 if pinned else direction[j]
@@ -91,9 +91,10 @@ def _choose_direction(problem: Problem, descent: Descent, pairs: int) -> None:
 @part
 def _try_step(problem: Problem, descent: Descent, length: float) -> float:
     point, trial, direction = descent.point, descent.trial, descent.direction
-    scale, low, high = problem.domain.scale, problem.domain.low, problem.domain.high
+    scale, low, high = problem.domain.scale, problem.domain.floor, problem.domain.ceiling
     for j in range(point.size):
         trial[j] = min(max(point[j] + length * direction[j] * scale[j], low[j]), high[j])
+    wrap(problem.domain, trial)
     # Under an L1 penalty a step ends at zero and does not cross it, so that zeros are exact.
     for j in range(point.size if problem.l1 > 0 else 0):
         if kink(problem, j) > 0 and trial[j] * point[j] < 0:
@@ -125,6 +126,8 @@ def _advance(problem: Problem, descent: Descent, value: float, pairs: int, centr
     step, change = descent.direction, descent.gradient
     for j in range(point.size):
         step[j] = (trial[j] - point[j]) * per_width[j]
+    for j in range(point.size if problem.domain.wraps else 0):
+        step[j] = shorter_way(problem.domain, j, trial[j] - point[j]) * per_width[j]
     copy(trial, point)
     copy(descent.downhill, change)
     descent.value = value

@@ -36,6 +36,12 @@ def _check_search(spec: Spec) -> None:
     if spec.method.rungs:
         cause = "trials have a ladder of their own; listed rungs need a formula or `cheap = true`"
         raise SpecError("method.rungs", cause)
+    for name in (name for name, parameter in spec.parameters.items() if parameter.periodic):
+        cause = (
+            "needs a formula or `cheap = true`. Trials do not wrap around; without it they search "
+            "the same range, with a bound at each end"
+        )
+        raise SpecError(f"parameters.{name}.periodic", cause)
     choices = sum(len(parameter.choices or []) for parameter in spec.parameters.values())
     if (size := dimensions(spec.parameters) + choices) > limits.TRIAL_DIMENSIONS:
         cause = f"trials take at most {limits.TRIAL_DIMENSIONS:,} numbers and choices, not {size:,}"

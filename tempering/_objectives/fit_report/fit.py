@@ -39,7 +39,7 @@ class Fit:
     """How many values the second route may take for a first look, and again to look closer."""
 
     def __init__(self, spec: Spec, space: Space, inputs: Floats) -> None:
-        self.spec, self.space, self.inputs = spec, space, inputs
+        self.spec, self.space, self.inputs = spec, space.centred_on(inputs), inputs
         self.free = np.zeros(space.size, bool)
         """The inputs that count as fitted: those that are active, continuous and not fixed."""
         for name in space.arguments(inputs):

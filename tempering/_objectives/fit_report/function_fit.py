@@ -71,7 +71,8 @@ class NotRepeated(Exception):
 class _FunctionFit(Fit):
     def __init__(self, spec: Spec, space: Space, inputs: Floats, evaluate: Evaluation) -> None:
         super().__init__(spec, space, inputs)
-        self._evaluate, self._steps = evaluate, np.zeros(inputs.size)
+        self._evaluate: Evaluation = lambda point: evaluate(space.wrapped(point))
+        self._steps = np.zeros(inputs.size)
         # Whoever gives `evaluate` limits the calls.
         self.probes = 2 * inputs.size + 200
         if (found := evaluate(inputs)) is None:

@@ -67,11 +67,11 @@ class _Placement:
             effect = self._shift + coordinate / self._narrowing.sqrt()
             natural, log_slope = form.centre + form.spread * effect, -self._narrowing.log() / 2
         value, energy = form.value(natural), form.energy(effect, natural) - log_slope
-        (least, most), parameter = self.prior.distribution.support, self.prior.parameter
-        if parameter.low is not None and parameter.low > least:
-            energy = energy.only_if(value >= parameter.low)
-        if parameter.high is not None and parameter.high < most:
-            energy = energy.only_if(value <= parameter.high)
+        (least, most), (low, high) = self.prior.distribution.support, self.prior.bounds
+        if (low > least).any():
+            energy = energy.only_if(value >= self.prior.known(low))
+        if (high < most).any():
+            energy = energy.only_if(value <= self.prior.known(high))
         return value, energy
 
     def coordinate(self, effect: Array, natural: Array) -> Array:
@@ -88,9 +88,9 @@ def _run(names: Names, name: str, run: int) -> Array:
 
 def _placements(names: Names) -> Iterator[tuple[Prior, _Placement | None]]:
     for prior in priors_of(names):
-        given, parameter = prior.distribution, prior.parameter
-        is_fixed = parameter.low is not None and parameter.low == parameter.high
-        is_cut_off = (parameter.low or 0) > 0 and (given.support[1] > 1 or parameter.high != 1)
+        given, (low, high) = prior.distribution, prior.bounds
+        is_fixed = (low == high).any()
+        is_cut_off = (low > 0).all() and (given.support[1] > 1 or (high != 1).all())
         is_needed = is_hierarchical(given) or (is_diffuse(given) and not is_cut_off)
         yield prior, _Placement(names, prior) if is_needed and not is_fixed else None
 

@@ -1,6 +1,5 @@
 """Priors: their checks, their density once bounds have truncated them, and draws from them."""
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from tempering._compiler.formulas.errors import FormulaError, ShapeError
 from tempering._compiler.formulas.graph import Graph, broadcast
 from tempering._compiler.formulas.names import Names, located
 from tempering._core.errors import SpecError
+from tempering._core.native import Floats
 from tempering._objectives.models.scope import (
     distribution_in,
     has_priors,
@@ -22,6 +22,7 @@ from tempering._objectives.models.scope import (
 )
 from tempering._objectives.models.standard_forms import is_diffuse, is_hierarchical, standard_form
 from tempering._objectives.models.terms import distribution_of
+from tempering._spec.bounds import numbers_of, stated
 from tempering._spec.model import Parameter, Spec
 
 # Trials that have no bound keep within the prior's quantiles of this chance.
@@ -35,16 +36,30 @@ class Prior(NamedTuple):
     value: Array
     distribution: Distribution
 
+    @property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """Each has no axes if all elements share it, and is infinite where it is missing."""
+        return numbers_of(self.parameter.low, "low"), numbers_of(self.parameter.high, "high")
+
+    def known(self, numbers: np.ndarray) -> Array:
+        return Array(self.value.graph, self.value.graph.constant(numbers))
+
     def cut(self, upper: bool) -> tuple[Array, Array]:
         """The tail's chances at the lower and at the upper bound."""
-        low, high = self.parameter.low, self.parameter.high
+        low, high = self.bounds
         least, most, given = *self.distribution.support, self.distribution
-        ends = [self.value.like(float(upper)), self.value.like(float(not upper))]
-        if low is not None and low > least:
-            ends[0] = given.tail(self.value.like(low - given.whole), upper)
-        if high is not None and high < most:
-            ends[1] = given.tail(self.value.like(high), upper)
-        return ends[0], ends[1]
+        return (
+            self._tail(low - given.whole, low > least, upper, float(upper)),
+            self._tail(high, high < most, upper, float(not upper)),
+        )
+
+    def _tail(self, bound: Floats, cuts: np.ndarray, upper: bool, uncut: float) -> Array:
+        """`cuts` marks the elements whose bound lies within the distribution's support."""
+        if not cuts.any():
+            return self.value.like(uncut)
+        # An infinite bound would spoil the derivatives, even in the branch that is not taken.
+        chance = self.distribution.tail(self.known(np.where(cuts, bound, bound[cuts][0])), upper)
+        return chance if cuts.all() else self.known(cuts).choose(chance, uncut)
 
     def mass(self) -> Array:
         """The chance between the bounds, from whichever tail keeps more of its digits."""
@@ -60,9 +75,9 @@ class Prior(NamedTuple):
         (below, above), given = self.chances(share), self.distribution
         is_low = self.cut(False)[0] < 0.5
         found = is_low.choose(given.quantile(below), given.upper_quantile(above))
-        low, high = self.parameter.low, self.parameter.high
-        found = found if low is None else found.apply("maximum", low)
-        return found if high is None else found.apply("minimum", high)
+        for bound, op in zip(self.bounds, ("maximum", "minimum"), strict=True):
+            found = found.apply(op, self.known(bound)) if np.isfinite(bound).any() else found
+        return found
 
 
 def priors_of(names: Names) -> Iterator[Prior]:
@@ -101,14 +116,15 @@ def complete_priors(spec: Spec, for_trials: bool) -> None:
             raise SpecError(field, 'with type = "int" it should be a distribution of whole numbers')
         parameter.type = "int" if given.whole else "float"
         least, most = _support(given)
-        low, high = parameter.low, parameter.high
-        if (low is not None and low > most) or (high is not None and high < least):
-            raise SpecError(field, _NO_CHANCE)
-        if math.isfinite(least):
-            parameter.low = least if parameter.low is None else max(least, parameter.low)
-        if math.isfinite(most):
-            parameter.high = most if parameter.high is None else min(most, parameter.high)
         prior = Prior(name, parameter, value, given)
+        low, high = prior.bounds
+        if (low > most).any() or (high < least).any():
+            raise SpecError(field, _NO_CHANCE)
+        is_narrowed = np.isfinite(low) & (low < least) | np.isfinite(high) & (high > most)
+        if parameter.periodic and is_narrowed.any():
+            raise SpecError(field, "should cover the whole period, from `low` to `high`")
+        parameter.low = stated(np.maximum(low, least))
+        parameter.high = stated(np.minimum(high, most))
         mass, inside = prior.mass().node.value, prior.quantile(value.like(0.5))
         if is_diffuse(given) and mass is not None and (mass > 0).all():
             inside = value.like(0.5)  # Its median may round to an end of the range.
@@ -140,10 +156,10 @@ def _bound_for_trials(field: str, prior: Prior) -> None:
     )
     if low is None or high is None:
         raise SpecError(field, "for trials, its arguments should be numbers")
-    if parameter.low is None or (is_log and parameter.low == 0):
-        parameter.low = float(low.min())
-    if parameter.high is None:
-        parameter.high = float(high.max())
+    least, most = prior.bounds
+    is_open = np.isinf(least) | (is_log & (least == 0))
+    parameter.low = stated(np.where(is_open, low if least.ndim else low.min(), least))
+    parameter.high = stated(np.where(np.isinf(most), high if most.ndim else high.max(), most))
     parameter.scale = "log" if is_log else parameter.scale
 
 

@@ -47,11 +47,11 @@ def with_whole_numbers(
     """Turn the values of parameters that take only whole steps into integers: 48, and not 48.0."""
     found = dict(parameters)
     for name, value in parameters.items():
-        low, step = declared[name].low, declared[name].step
+        step = declared[name].step
         if (
             step
             and step.is_integer()
-            and (low or 0.0).is_integer()
+            and not (declared[name].bounds[0] % 1).any()
             and np.max(np.abs(value)) < 1e18
         ):
             found[name] = np.asarray(value).astype(int).tolist()

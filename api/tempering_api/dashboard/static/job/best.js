@@ -63,7 +63,9 @@ function numberTable(outline, listed, parameters, errors) {
   const row = ([declared, index, value]) => {
     const error = errors && (index.reduce((part, at) => part?.[at], errors[declared.name]) ?? NaN);
     const label = elementLabel(outline, declared.name, index);
-    return html("tr", cells(label, value, error), html("td.minor.bounds", bounds(declared, value)));
+    const own = (bound) => index.reduce((part, at) => (Array.isArray(part) ? part[at] : part), bound);
+    const range = bounds({ ...declared, low: own(declared.low), high: own(declared.high) }, value);
+    return html("tr", cells(label, value, error), html("td.minor.bounds", range));
   };
   const headings = [
     "Parameter",
