@@ -16,7 +16,7 @@ from typer import Argument, Option
 
 from tempering import Result, Spec
 from tempering._run.interface import load_spec, with_seed
-from tempering_api.state_commands import StateFolder, backup, token
+from tempering_api.state_commands import FilesPlace, FolderLimit, StateFolder, backup, token
 from tempering_api.terminal.exits import FAILED, INTERRUPTED, SUCCEEDED
 from tempering_api.terminal.progress import ProgressDisplay
 from tempering_api.terminal.results import describe, tabulate
@@ -135,6 +135,8 @@ def serve(
     engine: EngineChoice = EngineKind.ray,
     actors: Annotated[int | None, Option(help="The most actors at once.")] = None,
     queue_limit: Annotated[int, Option(min=1, help="The most jobs that may wait.")] = 10_000,
+    files: FilesPlace = None,
+    folder_limit: FolderLimit = None,
 ) -> None:
     """Take jobs over REST."""
     from tempering_api import server
@@ -144,7 +146,13 @@ def serve(
         raise typer.BadParameter("the local engine joins no cluster", param_hint="--ray")
     state = state or default_state()
     service = Service(
-        state, engine=engine.value, address=ray, actors=actors, queue_limit=queue_limit
+        state,
+        engine=engine.value,
+        address=ray,
+        actors=actors,
+        queue_limit=queue_limit,
+        files=files,
+        folder_limit=folder_limit,
     )
     server.serve(service, state, host, port, allow_code)
 

@@ -2,15 +2,35 @@
 
 import json
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
+from pydantic import ByteSize, TypeAdapter
 from typer import Argument, Option
 
 from tempering_api.terminal.text import columns
 from tempering_api.tokens import NAMED_TOKENS_FILE, TOKEN_FILE, NamedTokens, Role
 
+
+def _size(text: str) -> int:
+    with suppress(ValueError):
+        if (size := TypeAdapter(ByteSize).validate_python(text)) > 0:
+            return int(size)
+    raise typer.BadParameter(f"give a size such as 500MB or 64GiB, not {text!r}")
+
+
+FilesPlace = Annotated[
+    str | None,
+    Option(metavar="PLACE", help="Keep trials' files in a folder or s3://bucket/prefix."),
+]
+FolderLimit = Annotated[
+    int | None,
+    Option(
+        metavar="SIZE", parser=_size, help="The most kept of a trial's folder; 16GiB by default."
+    ),
+]
 StateFolder = Annotated[Path | None, Option(metavar="DIR", help="Where jobs are kept.")]
 TokenName = Annotated[str, Argument(metavar="NAME", help="Jobs show it as their owner.")]
 

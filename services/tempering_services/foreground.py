@@ -10,6 +10,7 @@ from typing import Any
 from tempering import Result, Spec, SpecError
 from tempering._run.interface import Improvement, offers
 from tempering._run.interface.draws import stored_draws
+from tempering._run.interface.files import FileStoreError, TemporaryFileStore, copy_files
 from tempering._run.interface.trials import HeldAttachments
 from tempering_services.admission import admit, kind_of
 from tempering_services.engine import EngineName, open_engine
@@ -24,6 +25,8 @@ from tempering_services.turn import CallerContext, Turn
 # The replicas of a wider ladder share this many actors, since each actor takes about 130 MB.
 MOST_REPLICA_ACTORS = 64
 PROGRESS_SECONDS = 0.25
+# A result gets its own copy of kept files up to this size, so that it outlasts the state folder.
+COPIED_BYTES = 256 << 20
 
 OnBest = Callable[[Improvement], object]
 OnProgress = Callable[[Result], object]
@@ -78,7 +81,13 @@ def run_job(
 
 def _with_attachments(store: Store, job: Result) -> Result:
     draws = stored_draws(store.spec(job.id), store.checkpoint(job.id)) if job.posterior else None
-    return job._with(HeldAttachments(store.trials(job.id), store.files.folders(job.id), draws))
+    folders, place = store.files.folders(job.id), store.files.place
+    files = {file for folder in folders.values() for file in folder.values()}
+    if files and not place.is_temporary and sum(file.size for file in files) <= COPIED_BYTES:
+        with suppress(FileStoreError):
+            copy_files(files, place, own := TemporaryFileStore())
+            place = own
+    return job._with(HeldAttachments(store.trials(job.id), folders, draws, place))
 
 
 def _follow(

@@ -73,6 +73,7 @@ class Journal:
             checkpoint=update.checkpoint,
             trials=update.trials,
             folders=update.folders,
+            added_files=update.added_files,
         )
         self.count("evaluations", max(result.evaluations - before.evaluations, 0))
         if result.state != before.state:

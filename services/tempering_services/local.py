@@ -62,7 +62,8 @@ class LocalTrialRunners:
     def __init__(self, assignment: Assignment) -> None:
         self.warnings = local_warnings(assignment.spec)
         self._runners = [
-            open_trial_runner(assignment.spec, assignment.function) for _ in range(assignment.width)
+            open_trial_runner(assignment.spec, assignment.function, assignment.files)
+            for _ in range(assignment.width)
         ]
 
     def ready(self) -> list[TrialRunnerProtocol]:

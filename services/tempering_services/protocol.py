@@ -14,6 +14,7 @@ from tempering import Result, Spec
 from tempering._run.interface import Improvement
 
 if TYPE_CHECKING:
+    from tempering._run.interface.files import JobFiles, StoredFile
     from tempering._run.interface.trials import FolderContent, FolderUpdates, Trial
     from tempering_services.cluster.view import Cluster
 
@@ -51,6 +52,8 @@ class Assignment(NamedTuple):
     stored: Result | None = None
     folders: dict[int, FolderContent] | None = None
     """What the unfinished trials had saved."""
+    files: JobFiles | None = None
+    """Where the files of those folders are, and new ones go, if the job runs users' code."""
 
 
 class JobUpdate(NamedTuple):
@@ -62,6 +65,8 @@ class JobUpdate(NamedTuple):
     trials: Sequence[Trial] = ()
     lost_actors: int = 0
     folders: FolderUpdates | None = None
+    added_files: Sequence[StoredFile] = ()
+    """Files that were stored meanwhile. Those that no folder names are removed."""
 
 
 Publish = Callable[[JobUpdate], None]

@@ -25,6 +25,7 @@ from tempering_services.scheduler import Scheduler
 from tempering_services.store import FINISHED, Entry, EventPage, Store
 
 if TYPE_CHECKING:
+    from tempering._run.interface.files import StoredFile
     from tempering._run.interface.trials import Given, Trial, TrialSearch
 
 # This is enough for four default ladders or one of 16 replicas, in about 3 GB. A larger machine
@@ -65,6 +66,8 @@ class Service:
         address: str | None = None,
         actors: int | None = None,
         queue_limit: int = DEFAULT_QUEUE_LIMIT,
+        files: str | None = None,
+        folder_limit: int | None = None,
     ) -> None:
         if actors is not None and actors < 2:
             raise BadRequest("actors: a job needs at least 2, a coordinator and a replica")
@@ -72,7 +75,7 @@ class Service:
         self._actor_limit = actors or DEFAULT_ACTORS
         self._grows = actors is None
         self._queue_limit = queue_limit
-        self._store = Store(state)
+        self._store = Store(state, files, folder_limit)
         self._journal = Journal(self._store, dated=True)
         self._scheduler = Scheduler(self._journal, self._actor_limit)
         self._ask_tell = AskTellJobs(self._journal, self._lock)
@@ -239,9 +242,12 @@ class Service:
         self.trial(job_id, number)
         return self._store.files.sizes(job_id, number)
 
-    def file(self, job_id: str, number: int, name: str) -> bytes:
+    def file(
+        self, job_id: str, number: int, name: str, start: int = 0
+    ) -> tuple[StoredFile, Iterator[bytes]]:
+        """Open a kept file, and return it with its chunks from the byte `start` on."""
         self.trial(job_id, number)
-        return self._store.files.content(job_id, number, name)
+        return self._store.files.open(job_id, number, name, start)
 
     def folder_sizes(self, job_id: str) -> list[tuple[int, int, int]]:
         """Return the number of each trial that has kept files, their count and their bytes."""

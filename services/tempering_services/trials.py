@@ -4,6 +4,7 @@ import time
 from typing import Protocol
 
 from tempering._run.interface import Improvement
+from tempering._run.interface.files import CopyHalted
 from tempering._run.interface.trials import Search, TrialRunnerProtocol, open_search, run_trials
 from tempering_services.protocol import Assignment, JobUpdate, Publish
 
@@ -40,6 +41,8 @@ class TrialsAttempt:
 
     def halt(self, now: bool) -> None:
         self._halt = now
+        if now and self._assignment.files:
+            self._assignment.files.halt()
 
     def run(self, publish: Publish) -> None:
         assignment = self._assignment
@@ -54,7 +57,10 @@ class TrialsAttempt:
                 assignment.folders,
             )
             self._ready[:] = self._runners.ready()
-            run_trials(search, self._ready, self._on_progress)
+            try:
+                run_trials(search, self._ready, self._on_progress)
+            except CopyHalted:
+                self._publish_changes(search, search.take_improvement())
         finally:
             self._runners.close()
         publish(JobUpdate(search.result(final=True)))
@@ -78,5 +84,6 @@ class TrialsAttempt:
         result = result.model_copy(update={"state": "running", "stop_reason": None, "error": None})
         improvements = [improvement] if improvement else []
         losses, folders = self._runners.count_losses(), search.take_folder_updates()
-        self._publish(JobUpdate(result, improvements, None, changed, losses, folders))
+        added = search.take_added_files()
+        self._publish(JobUpdate(result, improvements, None, changed, losses, folders, added))
         self._update_due = time.monotonic() + IDLE_UPDATE_SECONDS

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from tempering import Result, Spec, SpecError
-from tempering._run.interface import Point
+from tempering._run.interface import Point, offers
 from tempering_services.admission import reserves_resources, spec_to_run
 from tempering_services.errors import ActorLost, ServiceError, StoreError
 from tempering_services.journal import Journal
@@ -95,7 +95,8 @@ class Turn:
                 return True
             attempt = self._current = self._engine.prepare(assignment)
         try:
-            attempt.run(lambda update: self._publish(assignment, update))
+            with self._journal.store.files.writing(assignment.files):
+                attempt.run(lambda update: self._publish(assignment, update))
         except ActorLost as loss:
             self._journal.count("lost_actors", 1)
             self._losses += 1
@@ -119,7 +120,9 @@ class Turn:
         trials = store.trials(self.id) if kind == "trials" else ()
         progress = store.checkpoint(self.id), trials, result.seconds, self._stored
         folders = store.files.folders(self.id, unfinished=True)
-        return Assignment(self.id, kind, spec, width, function, *progress, folders)
+        may_write = kind == "trials" or function or offers(spec).runs_code
+        files = store.files.of_job(self.id) if may_write else None
+        return Assignment(self.id, kind, spec, width, function, *progress, folders, files)
 
     def _choose_width(self) -> int:
         """Choose the number of replicas and store it, so later nodes cannot change the result."""

@@ -51,8 +51,8 @@ TRIAL_RESIDUALS = 20_000
 NAME_LENGTH = 200
 OBJECTIVES = 4
 OUTPUTS = 64
-FOLDER_BYTES = 256 * 2**20
-"""What is kept of one trial's folder, which passes through memory on its way to the store."""
+FOLDER_BYTES = 16 * 2**30
+"""What is kept of one trial's folder, unless a server is given another limit."""
 FOLDER_FILES = 1000
 
 FORMULA_LENGTH = 200_000

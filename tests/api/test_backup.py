@@ -25,7 +25,7 @@ def test_a_backup_under_load_has_the_files_the_draws_and_the_running_job(tmp_pat
         assert again.returncode == 2 and "in the way" in again.stderr
     assert (copy / "token").read_text() == "secret" and copy.stat().st_mode & 0o077 == 0
     with closing(Store(copy)) as store:
-        assert store.files.content(trials, best.trial, "model") == b"kept\n"
+        assert [*store.files.open(trials, best.trial, "model")[1]] == [b"kept\n"]
         draws = stored_draws(store.spec(sampled), store.checkpoint(sampled))
         assert len(draws["x"]) == posterior.draws
         assert store.entry(running).result.state == "running" and store.checkpoint(running)

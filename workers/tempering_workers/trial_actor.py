@@ -13,7 +13,7 @@ class TrialActor(BaseActor):
 
     def load(self, lease: int, spec: Spec, sent: SentFunction | None) -> str:
         """Prepare to run the job's trials, and return the id of this node."""
-        self._runner = open_trial_runner(spec, sent.pickled if sent else None)
+        self._runner = open_trial_runner(spec, sent.pickled if sent else None, self.files)
         return node_id()
 
     def advance(self, order: TrialOrder | None) -> TrialReport:

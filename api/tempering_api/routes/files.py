@@ -1,8 +1,11 @@
 """The routes that list and serve the files that trials wrote."""
 
+import itertools
+import re
 from urllib.parse import quote
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
 
 from tempering_api.routes import JobId, TheService, ThreadedRoute, TrialNumber
@@ -14,6 +17,8 @@ router = APIRouter(
 BINARY = "application/octet-stream"
 # A trial may have written a page or a script, which no browser may run as this server's own.
 INERT = {"X-Content-Type-Options": "nosniff", "Content-Security-Policy": "sandbox"}
+# Any other form of `Range` is ignored, as HTTP allows, and gets the whole file.
+REST_OF_FILE = re.compile(r"bytes=([0-9]{1,18})-")
 
 
 class KeptFile(BaseModel):
@@ -34,8 +39,28 @@ def list_files(id: JobId, number: TrialNumber, service: TheService) -> FileList:
 
 
 @router.get("/{name:path}", response_class=Response, responses={200: {"content": {BINARY: {}}}})
-def get_file(id: JobId, number: TrialNumber, name: str, service: TheService) -> Response:
-    """One file, as a download."""
-    content, saved_as = service.file(id, number, name), quote(name.rpartition("/")[2], safe="")
-    download = f"attachment; filename*=UTF-8''{saved_as}"
-    return Response(content, media_type=BINARY, headers={"Content-Disposition": download, **INERT})
+def get_file(
+    id: JobId, number: TrialNumber, name: str, service: TheService, request: Request
+) -> Response:
+    """One file, as a download. Its `ETag` is its SHA-256, and `Range: bytes=N-` gives the rest."""
+    asked = REST_OF_FILE.fullmatch(request.headers.get("Range", ""))
+    file, chunks = service.file(id, number, name, start := int(asked[1]) if asked else 0)
+    if start and request.headers.get("If-Range") not in (None, f'"{file.digest}"'):
+        file, chunks = service.file(id, number, name, start := 0)
+    if start and start >= file.size:
+        whole = {"Content-Range": f"bytes */{file.size}"}
+        raise HTTPException(416, f"Range: the file has only {file.size} bytes", whole)
+    saved_as = quote(name.rpartition("/")[2], safe="")
+    headers = {
+        "Content-Disposition": f"attachment; filename*=UTF-8''{saved_as}",
+        "Content-Length": str(file.size - start),
+        "ETag": f'"{file.digest}"',
+        # nginx would otherwise write a large file to its own disk first.
+        "X-Accel-Buffering": "no",
+        **INERT,
+    }
+    if start:
+        headers["Content-Range"] = f"bytes {start}-{file.size - 1}/{file.size}"
+    # The first chunk is read before the answer begins, so that its failure can still be told.
+    content = itertools.chain([next(chunks, b"")], chunks)
+    return StreamingResponse(content, 206 if start else 200, headers, BINARY)

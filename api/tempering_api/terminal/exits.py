@@ -32,11 +32,12 @@ def _explain(error: Exception) -> tuple[str, int]:
     # These are imported only after an error, so that a successful command does not wait for them.
     from tempering import ServerError, SpecError
     from tempering._run.interface.client import UNREACHABLE
+    from tempering._run.interface.files import FileStoreError
     from tempering_services import ServiceError
 
     if isinstance(error, ServerError) and str(error).startswith(UNREACHABLE):
         return f"{error}\nStart one with `tempering serve`, or set TEMPERING_URL.", BAD_INPUT
-    if isinstance(error, BadInput | SpecError | ServerError | ServiceError):
+    if isinstance(error, BadInput | SpecError | ServerError | ServiceError | FileStoreError):
         return str(error), BAD_INPUT
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}", BAD_INPUT

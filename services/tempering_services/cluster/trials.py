@@ -2,13 +2,15 @@
 
 import time
 from contextlib import suppress
-from typing import Any
+from typing import Any, NoReturn
 
 import ray
 from ray.exceptions import GetTimeoutError, RayError, RayTaskError
 
+from tempering._run.interface.files import FileStoreError, JobFiles
 from tempering._run.interface.trials import RunnerLost, TrialOrder, TrialReport, TrialRunnerProtocol
 from tempering_services.cluster.attempt import RayAttempt
+from tempering_services.cluster.file_relay import FileRelay
 from tempering_services.cluster.job_actors import JobActors
 from tempering_services.cluster.messages import POLL_SECONDS
 from tempering_services.cluster.pool import PooledActor
@@ -29,7 +31,9 @@ class RayTrialsAttempt(RayAttempt):
             self._trials.halt(now)
 
     def _search(self, publish: Publish) -> None:
-        self._trials = TrialsAttempt(self._assignment, ActorTrialRunners(self._job_actors))
+        assert self._assignment.files
+        runners = ActorTrialRunners(self._job_actors, self._assignment.files)
+        self._trials = TrialsAttempt(self._assignment, runners)
         if self._halt is None:
             self._trials.run(publish)
 
@@ -38,8 +42,9 @@ class RayTrialsAttempt(RayAttempt):
 
 
 class ActorTrialRunner:
-    def __init__(self, actor: PooledActor) -> None:
+    def __init__(self, actor: PooledActor, files: JobFiles) -> None:
         self.is_lost = self.has_trial = False
+        self.relay, self._files = FileRelay(actor.handle, files), files
         self._handle = actor.handle
         self._call: Any = None
 
@@ -49,29 +54,45 @@ class ActorTrialRunner:
         try:
             report = ray.get(self._call, timeout=ANSWER_SECONDS)
         except GetTimeoutError:
+            if self.relay.is_broken:
+                self._lose()
             return TrialReport()
-        except RayTaskError:
+        except RayTaskError as error:
+            if isinstance(error.cause, FileStoreError):
+                raise error.cause from None
             raise
         except RayError:
-            self.is_lost, self.has_trial = True, False
-            raise RunnerLost("its process or its node is gone") from None
+            self._lose()
         self._call, self.has_trial = None, not report.ended
         return report
 
     def halt(self) -> TrialReport:
         report = TrialReport(ended=True)
         self._handle.interrupt.remote()
+        call = self._handle.halt.remote()
+        while True:
+            # The wait goes on for as long as the trial's last files are arriving.
+            requests = self.relay.requests
+            if self._files.is_halted and self._call:
+                self.relay.close()
+            is_done = ray.wait([call], timeout=STOP_SECONDS)[0]
+            if is_done or self._files.is_halted or requests == self.relay.requests:
+                break
         with suppress(RayError):
-            report = ray.get(self._handle.halt.remote(), timeout=STOP_SECONDS)
+            report = ray.get(call, timeout=0)
         self._call, self.has_trial = None, False
         return report
+
+    def _lose(self) -> NoReturn:
+        self.is_lost, self.has_trial = True, False
+        raise RunnerLost("its process or its node is gone") from None
 
 
 class ActorTrialRunners:
     """The trial runners of a job. Actors that have their resources run trials while others wait."""
 
-    def __init__(self, job_actors: JobActors) -> None:
-        self._job_actors = job_actors
+    def __init__(self, job_actors: JobActors, files: JobFiles) -> None:
+        self._job_actors, self._files = job_actors, files
         self._runners: dict[PooledActor, ActorTrialRunner] = {}
         self._reconcile_at = 0.0
         self.warnings: list[str] = []
@@ -88,7 +109,8 @@ class ActorTrialRunners:
                 [a for a in job_actors.retired() if not (a in runners and runners[a].has_trial)],
             )
             kept = {actor: runners[actor] for actor in job_actors.all_actors() if actor in runners}
-            self._runners = {actor: ActorTrialRunner(actor) for actor in job_actors.active} | kept
+            new = [actor for actor in job_actors.active if actor not in kept]
+            self._runners = {actor: ActorTrialRunner(actor, self._files) for actor in new} | kept
             self._reconcile_at = time.monotonic() + POLL_SECONDS
         return [self._runners[actor] for actor in job_actors.active]
 
@@ -100,6 +122,8 @@ class ActorTrialRunners:
         return self._job_actors.count_losses()
 
     def close(self) -> None:
+        for runner in self._runners.values():
+            runner.relay.close()
         _end(self._job_actors, self._job_actors.all_actors())
 
 

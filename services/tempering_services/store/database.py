@@ -48,6 +48,7 @@ class Database:
     def __init__(self, folder: Path | None) -> None:
         self.folder = folder
         self._failure: tuple[float, StoreError] | None = None
+        self._failure_of_files: tuple[float, StoreError] | None = None
         self._write_lock = threading.RLock()
         self._idle_readers: SimpleQueue[sqlite3.Connection] = SimpleQueue()
         with ExitStack() as opened, self._explained():
@@ -64,6 +65,15 @@ class Database:
     def read(self, query: str, *arguments: object) -> list[Any]:
         with self._reader() as connection, self._explained():
             return connection.execute(query, arguments).fetchall()
+
+    def read_blob(self, table: str, column: str, row: int, chunk_bytes: int) -> Iterator[bytes]:
+        with (
+            self._reader() as connection,
+            self._explained(),
+            connection.blobopen(table, column, row, readonly=True) as blob,
+        ):
+            while chunk := blob.read(chunk_bytes):
+                yield chunk
 
     @contextmanager
     def writing(self, size: int = 0) -> Iterator[sqlite3.Connection]:
@@ -82,9 +92,14 @@ class Database:
                 raise
             self._failure = None
 
+    def failed(self, error: StoreError) -> StoreError:
+        """Note an error of the kept files, which `problem` then gives for a while."""
+        self._failure_of_files = time.monotonic(), error
+        return error
+
     def problem(self) -> str | None:
         """Return why the last write failed, for as long as the next one is likely to fail too."""
-        if (failure := self._failure) is None:
+        if (failure := self._failure or self._failure_of_files) is None:
             return None
         recent = time.monotonic() - failure[0] < PROBLEM_SECONDS
         return str(failure[1]) if recent or self._lacks(RESERVE_BYTES) else None

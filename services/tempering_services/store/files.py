@@ -1,62 +1,189 @@
-"""The kept files of trials. They are stored in the same transaction as their trial's record."""
+"""The kept files of trials. The files rest in a `FileStore`, and rows here name them.
+
+A file is whole and on disk before a row names it, and is removed only after its last row has gone.
+So a crash can leave a file without a row, but never a row without its file. Such files are found
+through `unswept_jobs`, which lists a job for as long as it may have any.
+"""
 
 from __future__ import annotations
 
 import sqlite3
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
-from tempering_services.errors import NotFound
+from tempering._run.interface import limits
+from tempering._run.interface.files import (
+    FileLost,
+    FileStoreError,
+    FolderContent,
+    JobFiles,
+    NoRoom,
+    StoredFile,
+    read_intact,
+)
+from tempering_services.errors import DiskFull, NotFound, StoreError
 from tempering_services.store.database import Database
+from tempering_services.store.old_files import carry_over, jobs_with_old_files
+from tempering_services.store.places import settled_place
+from tempering_services.store.removal import Removal
 
 if TYPE_CHECKING:
-    from tempering._run.interface.trials import FolderContent, FolderUpdates
+    from tempering._run.interface.trials import FolderUpdates
 
+MARK_UNSWEPT = "INSERT INTO unswept_jobs VALUES (?) ON CONFLICT DO NOTHING"
 _UNFINISHED = """
-    AND (SELECT state FROM trials WHERE job = files.job AND number = files.number)
-    IN ('running', 'queued')
+    AND NOT EXISTS (SELECT 1 FROM trials WHERE job = files.job AND number = files.number
+    AND state NOT IN ('running', 'queued'))
 """
 
 
 class StoredFiles:
-    def __init__(self, database: Database) -> None:
-        self._database = database
+    def __init__(self, database: Database, location: str | None, limit: int | None) -> None:
+        self._database, self._limit = database, limit or limits.FOLDER_BYTES
+        with self._explained():
+            self.place = settled_place(database, location)
+        self._removal = Removal(self.place, database.folder)
+        self._old_jobs, self._carrying = jobs_with_old_files(database), threading.Lock()
+        # On a full disk the server must still start, so that jobs can be deleted. What is left
+        # undone here is done when the job is next used.
+        with suppress(StoreError):
+            for (job_id,) in database.read("SELECT job FROM unswept_jobs"):
+                self._sweep(job_id)
+            for job_id in list(self._old_jobs):
+                self._carry_over(job_id)
+
+    def of_job(self, job_id: str) -> JobFiles:
+        return JobFiles(self.place, job_id, self._limit)
+
+    @contextmanager
+    def writing(self, files: JobFiles | None) -> Iterator[None]:
+        """Only within this block may files be added to a job. At its end, unnamed ones go."""
+        if files is None:
+            yield
+            return
+        with self._database.writing() as connection:
+            connection.execute(MARK_UNSWEPT, (files.job,))
+        try:
+            with self._explained():
+                yield
+        finally:
+            with suppress(StoreError):
+                self._sweep(files.job)
 
     def sizes(self, job_id: str, number: int) -> list[tuple[str, int]]:
-        query = "SELECT name, length(content) FROM trial_files WHERE job = ? AND number = ?"
+        self._carry_over(job_id)
+        query = "SELECT name, size FROM kept_files WHERE job = ? AND number = ?"
         return self._database.read(f"{query} ORDER BY name", job_id, number)
 
     def totals(self, job_id: str) -> list[tuple[int, int, int]]:
         """Return the number of each trial that has files, their count and their bytes."""
-        query = "SELECT number, count(*), sum(length(content)) FROM trial_files WHERE job = ?"
+        self._carry_over(job_id)
+        query = "SELECT number, count(*), sum(size) FROM kept_files WHERE job = ?"
         return self._database.read(f"{query} GROUP BY number ORDER BY number", job_id)
 
-    def content(self, job_id: str, number: int, name: str) -> bytes:
-        query = "SELECT content FROM trial_files WHERE job = ? AND number = ? AND name = ?"
-        if not (rows := self._database.read(query, job_id, number, name)):
-            raise NotFound(f"trial {number} has no kept file {name!r:.200}")
-        return rows[0][0]
+    def open(
+        self, job_id: str, number: int, name: str, start: int = 0
+    ) -> tuple[StoredFile, Iterator[bytes]]:
+        """Return a file and its chunks from the byte `start` on. A damaged file raises instead of
+        giving its last chunk.
+        """
+        file = self._file(job_id, number, name)
+        with self._explained():
+            while True:
+                try:
+                    return file, self._from(start, read_intact(self.place, file))
+                except FileLost:
+                    # A running trial may have replaced the file since its row was read.
+                    if file == (file := self._file(job_id, number, name)):
+                        raise
 
     def folders(self, job_id: str, unfinished: bool = False) -> dict[int, FolderContent]:
-        query = "SELECT number, name, content FROM trial_files AS files WHERE job = ?"
+        self._carry_over(job_id)
+        query = "SELECT number, name, key, size, digest FROM kept_files AS files WHERE job = ?"
         found: dict[int, FolderContent] = {}
-        for number, name, content in self._database.read(query + _UNFINISHED * unfinished, job_id):
-            found.setdefault(number, {})[name] = content
+        for number, name, *file in self._database.read(query + _UNFINISHED * unfinished, job_id):
+            found.setdefault(number, {})[name] = StoredFile(*file)
         return found
 
+    def remove(self, keys: Iterable[str]) -> None:
+        self._removal.remove(keys)
 
-def size_of(updates: FolderUpdates) -> int:
-    return sum(
-        len(data or b"") for changes in updates.values() for data in (changes or {}).values()
-    )
+    @contextmanager
+    def deleting(self, job_id: str) -> Iterator[None]:
+        """The block deletes a job's rows. Its files go next, or after a crash at the next start."""
+        query = (
+            "SELECT 1 FROM kept_files WHERE job = ? UNION SELECT 1 FROM unswept_jobs WHERE job = ?"
+        )
+        with self._carrying:
+            if has_files := self._database.read(query, job_id, job_id):
+                self._database.erase(MARK_UNSWEPT, job_id)
+            yield
+            self._old_jobs.discard(job_id)
+        if has_files:
+            with suppress(StoreError):
+                self._sweep(job_id)
+
+    def close(self) -> None:
+        self._removal.close()
+
+    def _file(self, job_id: str, number: int, name: str) -> StoredFile:
+        self._carry_over(job_id)
+        query = "SELECT key, size, digest FROM kept_files WHERE job = ? AND number = ? AND name = ?"
+        if not (rows := self._database.read(query, job_id, number, name)):
+            raise NotFound(f"trial {number} has no kept file {name!r:.200}")
+        return StoredFile(*rows[0])
+
+    def _from(self, start: int, chunks: Iterator[bytes]) -> Iterator[bytes]:
+        """The chunks before `start` are read too, since the digest is of the whole file."""
+        with self._explained():
+            for chunk in chunks:
+                if start < len(chunk):
+                    yield chunk[start:]
+                start = max(start - len(chunk), 0)
+
+    def _sweep(self, job_id: str) -> None:
+        """Remove the files that no row names. Nothing may be adding any to the job meanwhile."""
+        with self._explained():
+            present = set(self.place.keys(job_id))
+        named = self._database.read("SELECT key FROM kept_files WHERE job = ?", job_id)
+        if self._removal.remove(present.difference(key for (key,) in named)):
+            with self._database.writing() as connection:
+                connection.execute("DELETE FROM unswept_jobs WHERE job = ?", (job_id,))
+
+    def _carry_over(self, job_id: str) -> None:
+        if job_id in self._old_jobs:
+            with self._carrying:
+                if job_id in self._old_jobs:
+                    with self.writing(self.of_job(job_id)):
+                        carry_over(self._database, self.place, job_id)
+                    self._old_jobs.remove(job_id)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except FileLost as error:
+            raise StoreError(str(error)) from error
+        except NoRoom as error:
+            advice = "What was stored is unharmed: free some space or delete a job"
+            raise self._database.failed(DiskFull(f"{error}. {advice}")) from error
+        except FileStoreError as error:
+            raise self._database.failed(StoreError(str(error))) from error
 
 
-def write_folders(connection: sqlite3.Connection, job_id: str, updates: FolderUpdates) -> None:
-    remove = "DELETE FROM trial_files WHERE job = ? AND number = ?"
+def write_folders(
+    connection: sqlite3.Connection, job_id: str, updates: FolderUpdates, added: Iterable[StoredFile]
+) -> list[str]:
+    """Change the rows, and return the keys of the replaced and `added` files that none names."""
+    where, doubtful = "FROM kept_files WHERE job = ? AND number = ?", {file.key for file in added}
     for number, changes in updates.items():
-        if changes is None:
-            connection.execute(remove, (job_id, number))
-        for name, content in (changes or {}).items():
-            connection.execute(f"{remove} AND name = ?", (job_id, number, name))
-            if content is not None:
-                row = job_id, number, name, content
-                connection.execute("INSERT INTO trial_files VALUES (?, ?, ?, ?)", row)
+        before = dict(connection.execute(f"SELECT name, key {where}", (job_id, number)).fetchall())
+        for name in before.keys() if changes is None else before.keys() & changes.keys():
+            doubtful.add(before[name])
+            connection.execute(f"DELETE {where} AND name = ?", (job_id, number, name))
+        rows = [(job_id, number, name, *file) for name, file in (changes or {}).items() if file]
+        connection.executemany("INSERT INTO kept_files VALUES (?, ?, ?, ?, ?, ?)", rows)
+    named = "SELECT 1 FROM kept_files WHERE key = ? LIMIT 1"
+    return [key for key in doubtful if not connection.execute(named, (key,)).fetchone()]

@@ -12,9 +12,10 @@ from tempering_services.errors import BadRequest, NotFound
 from tempering_services.protocol import Kind
 from tempering_services.store.database import Database
 from tempering_services.store.events import EventPage, NewEvent, StoredEvent, append_event
-from tempering_services.store.files import StoredFiles, size_of, write_folders
+from tempering_services.store.files import StoredFiles, write_folders
 
 if TYPE_CHECKING:
+    from tempering._run.interface.files import StoredFile
     from tempering._run.interface.trials import FolderUpdates, Trial
 
 LARGEST_INTEGER = 2**63 - 1
@@ -33,9 +34,16 @@ class Entry(NamedTuple):
 
 
 class Store:
-    def __init__(self, folder: Path | None) -> None:
+    def __init__(
+        self, folder: Path | None, files: str | None = None, folder_limit: int | None = None
+    ) -> None:
+        """`files` is a new place for the kept files: a folder, or `s3://bucket/prefix`."""
         self.database = Database(folder)
-        self.files = StoredFiles(self.database)
+        try:
+            self.files = StoredFiles(self.database, files, folder_limit)
+        except BaseException:
+            self.database.close()
+            raise
 
     def add(self, entry: Entry, spec: Spec, key: str | None, digest: str, event: NewEvent) -> None:
         result, text = entry.result, spec.model_dump_json(exclude_defaults=True)
@@ -56,10 +64,11 @@ class Store:
         checkpoint: bytes | None = None,
         trials: Iterable[Trial] = (),
         folders: FolderUpdates | None = None,
+        added_files: Iterable[StoredFile] = (),
         stop: Stop | None = None,
     ) -> None:
         """Store all of these in one transaction."""
-        with self.database.writing(len(checkpoint or b"") + size_of(folders or {})) as connection:
+        with self.database.writing(len(checkpoint or b"")) as connection:
             connection.execute(
                 "UPDATE jobs SET state = ?, result = ?, stop = coalesce(?, stop) WHERE id = ?",
                 (
@@ -79,9 +88,11 @@ class Store:
                 "REPLACE INTO trials VALUES (?, ?, ?, ?)",
                 ((result.id, each.number, each.state, each.model_dump_json()) for each in trials),
             )
-            write_folders(connection, result.id, folders or {})
+            unnamed = write_folders(connection, result.id, folders or {}, added_files)
             if result.state in FINISHED:
                 connection.execute(RELEASE_TRIALS, (result.id,))
+        if unnamed:
+            self.files.remove(unnamed)
 
     def set_width(self, job_id: str, width: int) -> None:
         with self.database.writing() as connection:
@@ -93,7 +104,8 @@ class Store:
             connection.execute(RELEASE_TRIALS, (job_id,))
 
     def delete(self, job_id: str) -> None:
-        self.database.erase("DELETE FROM jobs WHERE id = ?", job_id)
+        with self.files.deleting(job_id):
+            self.database.erase("DELETE FROM jobs WHERE id = ?", job_id)
 
     def entry(self, job_id: str) -> Entry:
         return _entry(self._row("result, kind, width", job_id))
@@ -205,6 +217,7 @@ class Store:
         return found[0]
 
     def close(self) -> None:
+        self.files.close()
         self.database.close()
 
     def _row(self, columns: str, job_id: str) -> Any:

@@ -54,6 +54,21 @@ MIGRATIONS = [
         PRIMARY KEY (job, number, name)
     );
     """,
+    # `trial_files` stays until `old_files.py` has made files of its rows, and is then empty.
+    """
+    CREATE TABLE kept_files (
+        job TEXT NOT NULL REFERENCES jobs (id) ON DELETE CASCADE,
+        number INTEGER NOT NULL,
+        name TEXT NOT NULL,
+        key TEXT NOT NULL,
+        size BIGINT NOT NULL,
+        digest TEXT NOT NULL,
+        PRIMARY KEY (job, number, name)
+    );
+    CREATE INDEX kept_files_by_key ON kept_files (key);
+    CREATE TABLE unswept_jobs (job TEXT PRIMARY KEY);
+    CREATE TABLE file_location (location TEXT NOT NULL);
+    """,
 ]
 
 

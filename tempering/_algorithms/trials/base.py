@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Any, Literal
 
 from tempering._algorithms.trials.kept_folders import FolderUpdates
+from tempering._core.folders import FolderChanges, StoredFile
 from tempering._core.result import Improvement, Point, Result, StopReason
 from tempering._core.trial import Trial
 from tempering._objectives.checking import spec_warnings
@@ -27,6 +28,7 @@ class Search(ABC):
         self._open: dict[int, Trial] = {}
         self._changes: dict[int, Trial] = {}
         self._improvement: Improvement | None = None
+        self._added_files: list[StoredFile] = []
 
     @property
     @abstractmethod
@@ -90,6 +92,15 @@ class Search(ABC):
     def take_changes(self) -> list[Trial]:
         changes, self._changes = self._changes, {}
         return list(changes.values())
+
+    def note_files(self, changes: FolderChanges) -> None:
+        """Note the files of a report. They are stored already, whether or not they are kept."""
+        self._added_files += filter(None, changes.values())
+
+    def take_added_files(self) -> list[StoredFile]:
+        """Those of these that no folder names, after the folders' updates, must be removed."""
+        added, self._added_files = self._added_files, []
+        return added
 
     def take_improvement(self) -> Improvement | None:
         improvement, self._improvement = self._improvement, None

@@ -8,12 +8,11 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any, NamedTuple
 
 from tempering._algorithms.trials.base import Search
-from tempering._algorithms.trials.kept_folders import apply_updates
+from tempering._algorithms.trials.kept_folders import LocalFolders
 from tempering._algorithms.trials.searches import open_search
 from tempering._algorithms.trials.threads import TrialThreads
 from tempering._core import progress_line
 from tempering._core.attachments import HeldAttachments
-from tempering._core.folders import FolderContent
 from tempering._core.interruption import interruptible
 from tempering._core.result import Improvement, Result
 from tempering._core.trial import Trial
@@ -69,14 +68,15 @@ def solve_locally(
     on_best: Callable[[Improvement], object] | None = None,
 ) -> Result:
     trials: dict[int, Trial] = {}
-    folders: dict[int, FolderContent] = {}
+    kept = LocalFolders()
 
     def result() -> Result:
-        return search.result(final=True)._with(HeldAttachments(trials.values(), folders))
+        attachments = HeldAttachments(trials.values(), kept.folders, store=kept.files.store)
+        return search.result(final=True)._with(attachments)
 
     def watcher(search: Search, improvement: Improvement | None) -> bool:
         trials.update((trial.number, trial) for trial in search.take_changes())
-        apply_updates(folders, search.take_folder_updates())
+        kept.apply(search.take_folder_updates(), search.take_added_files())
         progress_line.report(lambda: progress_line.figures_of(search.result()))
         if improvement and on_best:
             on_best(improvement)
@@ -87,7 +87,7 @@ def solve_locally(
     search = open_search(spec, job_id, warnings=local_warnings(spec))
     with interruptible(result), contextlib.ExitStack() as stack:
         runners = [
-            stack.enter_context(contextlib.closing(open_trial_runner(spec, function)))
+            stack.enter_context(contextlib.closing(open_trial_runner(spec, function, kept.files)))
             for _ in range(spec.parallel)
         ]
         run_trials(search, runners, watcher)
@@ -173,6 +173,7 @@ class RunningTrials:
         except RunnerLost as lost:
             search.take_back(number, f"its worker was lost ({lost})")
             return True
+        search.note_files(report.files)
         search.take_report(number, report)
         if not report.ended:
             self._reported[runner] = number

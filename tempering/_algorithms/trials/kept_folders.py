@@ -1,9 +1,13 @@
 """Which trials' folders are kept: those that have not ended, the best few, and the front."""
 
 import heapq
+from collections import Counter
 from collections.abc import Iterable, Mapping
 
-from tempering._core.folders import FolderChanges, FolderContent, changed
+from tempering._core import limits
+from tempering._core.file_store import TemporaryFileStore
+from tempering._core.folders import FolderChanges, FolderContent, StoredFile, changed
+from tempering._core.job_files import JobFiles
 from tempering._spec.trial_fields import Keep
 
 FolderUpdates = dict[int, FolderChanges | None]
@@ -11,7 +15,7 @@ FolderUpdates = dict[int, FolderChanges | None]
 
 
 class KeptFolders:
-    """It holds the files of unfinished trials, for the worker that may have to carry them on."""
+    """It knows the files of unfinished trials, for the worker that may have to carry them on."""
 
     def __init__(self, keep: Keep, unfinished: Mapping[int, FolderContent]) -> None:
         self._keep, self._unfinished = keep, dict(unfinished)
@@ -43,8 +47,24 @@ class KeptFolders:
         return updates | dict.fromkeys(dropped)
 
 
-def apply_updates(folders: dict[int, FolderContent], updates: FolderUpdates) -> None:
-    for number, changes in updates.items():
-        content = folders.pop(number, {})
-        if changes is not None:
-            folders[number] = changed(content, changes)
+class LocalFolders:
+    """The folders of a job that has no store. A file is removed once no folder names it."""
+
+    def __init__(self) -> None:
+        self.files = JobFiles(TemporaryFileStore(), "files", limits.FOLDER_BYTES)
+        self.folders: dict[int, FolderContent] = {}
+        self._names: Counter[StoredFile] = Counter()
+
+    def apply(self, updates: FolderUpdates, added: Iterable[StoredFile] = ()) -> None:
+        """`added` has the files that were stored since the last call, wanted or not."""
+        doubtful = set(added)
+        for number, changes in updates.items():
+            before = self.folders.get(number, {})
+            self.folders[number] = after = {} if changes is None else changed(before, changes)
+            self._names.subtract(before.values())
+            self._names.update(after.values())
+            doubtful.update(before.values())
+        unnamed = [file for file in doubtful if not self._names[file]]
+        for file in unnamed:
+            del self._names[file]
+        self.files.store.remove(file.key for file in unnamed)

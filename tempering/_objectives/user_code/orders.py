@@ -40,8 +40,8 @@ class TrialReport:
     """The characters in all of those two. None means that the report has no news of them."""
     files: FolderChanges = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
-    over_limit: bool = False
-    """Some files were left out, because the folder holds too much."""
+    lack_of_room: str | None = None
+    """Why some files were left out, if the folder is over its limit or the disk is full."""
     unread: bool = False
     """A member of a population gave its first value without reading the files it was handed."""
 

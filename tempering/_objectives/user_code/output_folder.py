@@ -5,15 +5,24 @@ import itertools
 import os
 import posixpath
 import stat
-import tempfile
 import time
+import zlib
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from tempering._core import limits
-from tempering._core.folders import FolderChanges, FolderContent, is_plain_name, write_files
+from tempering._core.file_store import FileStoreError, chunks_of
+from tempering._core.folders import (
+    FolderChanges,
+    FolderContent,
+    StoredFile,
+    is_plain_name,
+    write_files,
+)
+from tempering._core.job_files import JobFiles
+from tempering._core.scratch import ScratchFolder
 
 # A file's times tick coarsely, so one that is younger than this may change with no sign in them.
 _TICK_NANOSECONDS = 100_000_000
@@ -21,9 +30,13 @@ _TICK_NANOSECONDS = 100_000_000
 _READINGS = 3
 _NAMES_SHOWN = 3
 _MOST_LISTED = 10 * limits.FOLDER_FILES
-_TOO_MUCH = (
-    f"a folder keeps at most {limits.FOLDER_FILES:,} files and {limits.FOLDER_BYTES >> 20} MiB"
-)
+# A file whose first bytes have changed is copied at once. Any other is first read to the end, to
+# see whether it has changed at all.
+_HEAD_BYTES = 1 << 18
+
+
+class StillWritten(Exception):
+    """A file changed while it was read."""
 
 
 class FoundFile(NamedTuple):
@@ -32,44 +45,51 @@ class FoundFile(NamedTuple):
 
 
 class OutputFolder:
-    def __init__(self, files: FolderContent) -> None:
-        self._temporary = tempfile.TemporaryDirectory(
-            prefix="tempering-trial-", ignore_cleanup_errors=True
-        )
-        self.path = os.path.realpath(self._temporary.name)
-        write_files(files.items(), self.path)
-        self._digests = {name: _digest(content) for name, content in files.items()}
+    def __init__(self, handed: FolderContent, files: JobFiles | None) -> None:
+        """Without `files`, nothing is kept."""
+        self._scratch, self._files = ScratchFolder(), files
+        self.path = str(self._scratch.path / "trial")
+        self._stored = dict(handed)
         self._signatures: dict[str, tuple[int, ...]] = {}
+        self._heads: dict[str, int] = {}
         self._left_out: defaultdict[str, list[str]] = defaultdict(list)
+        self.lack_of_room: str | None = None
+        """Why the last call of `changes` had no room for some files, if it had none."""
+        try:
+            os.mkdir(self.path)
+            for name, file in handed.items():
+                assert files
+                (path,) = write_files([(name, files.read(file))], self.path)
+                with path.open("rb") as opened:
+                    self._heads[name] = _head(opened)
+        except BaseException:
+            self.close()
+            raise
 
     def changes(self) -> FolderChanges:
-        """What has changed since the last call."""
+        """Store the files that have changed since the last call, and return the changes."""
         self._left_out.clear()
-        found = self._within_limits(self._regular_files())
-        changes: FolderChanges = dict.fromkeys(self._digests.keys() - found.keys())
+        self.lack_of_room = None
+        if not (files := self._files):
+            return {}
+        found = self._within_limits(self._regular_files(), files.limit)
+        changes: FolderChanges = dict.fromkeys(self._stored.keys() - found.keys())
         for name in changes:
-            del self._digests[name]
+            del self._stored[name]
             self._signatures.pop(name, None)
         for name, file in found.items():
             if self._signatures.get(name) == _signature(file.status):
                 continue
-            content = self._read(name, file)
-            if content is not None and (digest := _digest(content)) != self._digests.get(name):
-                changes[name], self._digests[name] = content, digest
+            if (stored := self._keep(name, file, files)) and stored != self._stored.get(name):
+                changes[name] = self._stored[name] = stored
         return changes
 
     def warnings(self) -> list[str]:
         """What the last call of `changes` left out, and why."""
         return [f"{_listed(names)} not kept: {why}" for why, names in self._left_out.items()]
 
-    @property
-    def is_over_limit(self) -> bool:
-        return _TOO_MUCH in self._left_out
-
     def close(self) -> None:
-        if os.path.islink(self.path):
-            os.unlink(self.path)
-        self._temporary.cleanup()
+        self._scratch.close()
 
     def _regular_files(self) -> dict[str, FoundFile]:
         """A link to a file in the folder counts as a copy of that file."""
@@ -117,35 +137,57 @@ class OutputFolder:
             return name
         return os.path.relpath(os.path.join(os.path.dirname(link), target), self.path)
 
-    def _within_limits(self, files: dict[str, FoundFile]) -> dict[str, FoundFile]:
+    def _within_limits(self, files: dict[str, FoundFile], limit: int) -> dict[str, FoundFile]:
         """The smallest files are kept first."""
         kept: dict[str, FoundFile] = {}
         size = 0
         for name in sorted(files, key=lambda name: (files[name].status.st_size, name)):
             size += files[name].status.st_size
-            if size <= limits.FOLDER_BYTES and len(kept) < limits.FOLDER_FILES:
+            if size <= limit and len(kept) < limits.FOLDER_FILES:
                 kept[name] = files[name]
             else:
-                self._left_out[_TOO_MUCH].append(name)
+                most = f"{limits.FOLDER_FILES:,} files and {_in_units(limit)}"
+                self.lack_of_room = f"a folder keeps at most {most}"
+                self._left_out[self.lack_of_room].append(name)
         return kept
 
-    def _read(self, name: str, file: FoundFile) -> bytes | None:
+    def _keep(self, name: str, file: FoundFile, files: JobFiles) -> StoredFile | None:
         cause = "it was still being written"
         try:
             for _ in range(_READINGS):
-                with open(file.path, "rb", opener=_open_plainly) as opened:
-                    before, now = os.fstat(opened.fileno()), time.time_ns()
-                    if not stat.S_ISREG(before.st_mode) or before.st_size > limits.FOLDER_BYTES:
-                        break
-                    content = opened.read(before.st_size)
-                    if _signature(before) == _signature(os.fstat(opened.fileno())):
-                        settled = now - before.st_ctime_ns > _TICK_NANOSECONDS
-                        self._signatures[name] = _signature(before) if settled else ()
-                        return content
+                with suppress(StillWritten), open(file.path, "rb", opener=_open_plainly) as opened:
+                    return self._stored_copy(name, opened, files)
+        except FileStoreError as error:
+            # A stored job waits for the cause to pass, and then carries on from its checkpoints.
+            if files.is_halted or not files.store.is_temporary:
+                raise
+            cause = self.lack_of_room = str(error)
         except OSError as error:
             cause = str(error.strerror)
         self._left_out[cause].append(name)
         return None
+
+    def _stored_copy(self, name: str, opened: BinaryIO, files: JobFiles) -> StoredFile:
+        """Return the stored file with this content, which is added unless it is the last one."""
+        before, now = os.fstat(opened.fileno()), time.time_ns()
+        if not stat.S_ISREG(before.st_mode) or before.st_size > files.limit:
+            raise StillWritten
+
+        def chunks() -> Iterator[bytes]:
+            opened.seek(0)
+            for chunk in itertools.chain(files.until_halted(chunks_of(opened)), [b""]):
+                if _content_signature(before) != _content_signature(os.fstat(opened.fileno())):
+                    raise StillWritten
+                if chunk:
+                    yield chunk
+
+        stored, head = self._stored.get(name), _head(opened)
+        is_alike = stored and (stored.size, self._heads[name]) == (before.st_size, head)
+        if not (stored and is_alike and stored.digest == _digest(chunks())):
+            stored = files.add(chunks(), before.st_size)
+        settled = now - before.st_ctime_ns > _TICK_NANOSECONDS
+        self._signatures[name], self._heads[name] = _signature(before) if settled else (), head
+        return stored
 
 
 def _open_plainly(path: str, flags: int) -> int:
@@ -157,8 +199,27 @@ def _signature(status: os.stat_result) -> tuple[int, ...]:
     return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
-def _digest(content: bytes) -> bytes:
-    return hashlib.sha256(content).digest()
+def _content_signature(status: os.stat_result) -> tuple[int, ...]:
+    """An open file that is replaced by another keeps its content, and only its ctime changes."""
+    return status.st_size, status.st_mtime_ns
+
+
+def _head(opened: BinaryIO) -> int:
+    return zlib.crc32(opened.read(_HEAD_BYTES))
+
+
+def _digest(chunks: Iterator[bytes]) -> str:
+    digest = hashlib.sha256()
+    for chunk in chunks:
+        digest.update(chunk)
+    return digest.hexdigest()
+
+
+def _in_units(size: int) -> str:
+    for unit, shift in (("GiB", 30), ("MiB", 20), ("KiB", 10)):
+        if size >> shift:
+            return f"{size / (1 << shift):.4g} {unit}"
+    return f"{size} bytes"
 
 
 def _listed(names: list[str]) -> str:

@@ -9,6 +9,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from tempering._core.file_store import FileLost, FileStoreError
+from tempering._core.job_files import JobFiles
 from tempering._objectives.user_code.calling import failure, import_function
 from tempering._objectives.user_code.commands import Command
 from tempering._objectives.user_code.functions import ChildFunction, DirectFunction
@@ -85,7 +87,10 @@ class TrialRunner:
 class RunnerWithFolders:
     """Gives each trial a folder, and reports its changes with each value."""
 
-    def __init__(self, runner: TrialRunner | DirectFunction, spec: Spec) -> None:
+    def __init__(
+        self, runner: TrialRunner | DirectFunction, spec: Spec, files: JobFiles | None
+    ) -> None:
+        self._files = files
         self._runner, self._keeps_all = runner, spec.objective.keep == "all"
         self._folder: OutputFolder | None = None
         self._watches_reading, self._handed = spec.population is not None, HandedFiles([])
@@ -93,17 +98,24 @@ class RunnerWithFolders:
     def advance(self, order: TrialOrder | None) -> TrialReport:
         if order:
             try:
-                self._folder = folder = OutputFolder(order.files)
+                self._folder = folder = OutputFolder(order.files, self._files)
                 if self._watches_reading:
                     self._handed = HandedFiles(os.path.join(folder.path, n) for n in order.files)
             except OSError as error:
+                if isinstance(error, FileStoreError) and not isinstance(error, FileLost):
+                    raise
                 return TrialReport(ended=True, error=f"its folder could not be made: {error}")
             order = replace(order, files={}, folder=self._folder.path)
         report = self._runner.advance(order)
         return self._with_files(report, wanted=bool(report.ended or report.intermediate))
 
     def halt(self) -> TrialReport:
-        return self._with_files(self._runner.halt(), wanted=self._keeps_all)
+        report = self._runner.halt()
+        try:
+            return self._with_files(report, wanted=self._keeps_all)
+        except FileStoreError as error:
+            report.warnings = [f"what it wrote after its last value was not kept: {error}"]
+            return self._with_files(report, wanted=False)
 
     def close(self) -> None:
         self._runner.close()
@@ -117,18 +129,23 @@ class RunnerWithFolders:
         if folder := self._folder:
             if wanted:
                 report.files, report.warnings = folder.changes(), folder.warnings()
-                report.over_limit = folder.is_over_limit
+                report.lack_of_room = folder.lack_of_room
             if report.ended:
                 self._folder = None
                 folder.close()
         return report
 
 
-def open_trial_runner(spec: Spec, function: Callable[..., Any] | bytes | None) -> RunnerWithFolders:
-    """A function object is called in this process, unless it is pickled or has a timeout."""
+def open_trial_runner(
+    spec: Spec, function: Callable[..., Any] | bytes | None, files: JobFiles | None = None
+) -> RunnerWithFolders:
+    """A function object is called in this process, unless it is pickled or has a timeout.
+
+    Without `files`, nothing of a trial's folder is kept.
+    """
     if callable(function) and spec.objective.timeout is None:
-        return RunnerWithFolders(DirectFunction(spec, function), spec)
-    return RunnerWithFolders(TrialRunner(spec, function), spec)
+        return RunnerWithFolders(DirectFunction(spec, function), spec, files)
+    return RunnerWithFolders(TrialRunner(spec, function), spec, files)
 
 
 def load_function(spec: Spec) -> Callable[..., Any]:

@@ -86,6 +86,25 @@ class Connection:
     def stream(self, path: str, **options: Any) -> closing[httpx.Response]:
         return closing(self._send(self._http.build_request("GET", path, **options), stream=True))
 
+    def download(self, path: str) -> Iterator[bytes]:
+        """A file's chunks. If the connection breaks, this carries on from where it was."""
+        received, version, outage = 0, None, self.outage()
+        while True:
+            span = {"Range": f"bytes={received}-"} if received else {}
+            with self.stream(path, headers=span | {"Accept-Encoding": "identity"}) as answer:
+                is_rest = answer.status_code == httpx.codes.PARTIAL_CONTENT
+                if received and not (is_rest and answer.headers.get("ETag") == version):
+                    raise ServerError(f"the download of {path} broke off, and the file has changed")
+                version, before = answer.headers.get("ETag"), received
+                try:
+                    for chunk in answer.iter_bytes():
+                        received += len(chunk)
+                        yield chunk
+                    return
+                except httpx.TransportError as error:
+                    outage = self.outage() if received > before else outage
+                    outage.wait(error)
+
     def pages(self, path: str, key: str, query: Mapping[str, str] | None = None) -> Iterator[Any]:
         """The items under `key` on every page of a listing."""
         query = dict(query or {})

@@ -15,7 +15,7 @@ import numpy as np
 from httpx_sse import EventSource
 
 from tempering._core.attachments import Attachments
-from tempering._core.folders import is_plain_name
+from tempering._core.folders import NamedChunks, is_plain_name
 from tempering._core.result import FINISHED, Diagnostics, Result
 from tempering._core.trial import Trial
 from tempering._objectives.user_code.values import real_value, real_values, residual_array
@@ -173,12 +173,15 @@ class Job:
     def file(self, trial: Trial | int, name: str) -> bytes:
         """Return the content of the kept file of `trial` that `files` lists as `name`.
 
-        Raises `ServerError` if there is no such file.
+        It is held in memory, so save large ones with the result's `save_files`. Raises
+        `ServerError` if there is no such file.
         """
+        return b"".join(self._file_chunks(trial, name))
+
+    def _file_chunks(self, trial: Trial | int, name: str) -> Iterator[bytes]:
         if not is_plain_name(name):
             raise ServerError(f"there is no kept file {name!r}", httpx.codes.NOT_FOUND)
-        path = f"{self._trial_path(trial)}/files/{quote(name)}"
-        return self._connection.request("GET", path).content
+        yield from self._connection.download(f"{self._trial_path(trial)}/files/{quote(name)}")
 
     def trials_csv(self) -> str:
         """Return CSV text with a row for each trial, which `warm_start.results` can read back."""
@@ -277,8 +280,8 @@ class ServerAttachments(Attachments):
     def trials(self) -> Iterator[Trial]:
         return self._job.trials()
 
-    def files(self, trial: int) -> Iterator[tuple[str, bytes]]:
-        return ((name, self._job.file(trial, name)) for name in self._job.files(trial))
+    def files(self, trial: int) -> Iterator[NamedChunks]:
+        return ((name, self._job._file_chunks(trial, name)) for name in self._job.files(trial))
 
     def draws(self) -> dict[str, np.ndarray]:
         return self._job.draws()

@@ -1,7 +1,6 @@
 """The members' folders, and what must hold of them for one member to go on from another."""
 
 from tempering._algorithms.trials.kept_folders import FolderUpdates
-from tempering._core import limits
 from tempering._core.folders import FolderChanges, FolderContent, changed
 from tempering._objectives.user_code.orders import TrialReport
 
@@ -11,7 +10,7 @@ WHERE = "the trial's folder, which is tempering.trial_folder() or $TEMPERING_OUT
 class Checkpoints:
     """A member's stored folder is always as it was at the member's last value.
 
-    A copy gets the files of its parent as it is made, so it needs nothing of the parent later.
+    A copy gets references to its parent's files as it is made, and so keeps them in the store.
     """
 
     def __init__(self, unfinished: dict[int, FolderContent]) -> None:
@@ -46,11 +45,9 @@ class Checkpoints:
                 f"it gave {len(report.intermediate)} values at once, so its checkpoint belongs to "
                 "the last of them at best. Print one value after each checkpoint, and flush it"
             )
-        if report.over_limit:
-            return (
-                f"its checkpoint is over the limit of {limits.FOLDER_FILES:,} files and "
-                f"{limits.FOLDER_BYTES >> 20} MiB, so no member could go on from it"
-            )
+        if report.lack_of_room:
+            cause = f"its checkpoint is over the limit ({report.lack_of_room})"
+            return f"{cause}, so no member could go on from it"
         if not changed(self.saved(number), report.files):
             return f"it saved nothing. Before each value, write a checkpoint into {WHERE}"
         if report.unread:

@@ -19,7 +19,7 @@ def solve(function=None, evaluations=1, objective=(), state=None, **fields):
 
 
 def files(result, trial=0):
-    return dict(result._attachments.files(trial))
+    return {name: b"".join(chunks) for name, chunks in result._attachments.files(trial)}
 
 
 def saving(x):

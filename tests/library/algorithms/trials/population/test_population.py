@@ -12,7 +12,7 @@ import pytest
 
 import tempering
 from tempering._algorithms.trials import Trial, open_search, run_trials, trials_csv
-from tempering._algorithms.trials.kept_folders import apply_updates
+from tempering._algorithms.trials.kept_folders import LocalFolders
 from tempering._core.attachments import HeldAttachments
 from tempering._objectives.checking import load_spec
 from tempering._objectives.user_code import open_trial_runner
@@ -111,15 +111,18 @@ def test_code_that_makes_one_step_and_ends_is_started_again():
 
 @pytest.mark.parametrize("stored_updates", [2, 7])
 def test_a_job_that_loses_all_but_its_store_again_and_again_ends_the_same(stored_updates):
-    checked, trials, folders = load_spec(spec(3, 24), function_given=True), {}, {}
+    checked, trials, kept = load_spec(spec(3, 24), function_given=True), {}, LocalFolders()
+    folders = kept.folders
 
     def so_far(search):
-        return search.result()._with(HeldAttachments(trials.values(), folders))
+        return search.result()._with(
+            HeldAttachments(trials.values(), folders, store=kept.files.store)
+        )
 
     def watcher(search, _):
         if (count := next(calls)) < stored_updates + 2:
             trials.update((trial.number, trial) for trial in search.take_changes())
-            apply_updates(folders, search.take_folder_updates())
+            kept.apply(search.take_folder_updates(), search.take_added_files())
             if search.result().best:
                 check_best(so_far(search))
         return count < stored_updates + 2
@@ -129,7 +132,7 @@ def test_a_job_that_loses_all_but_its_store_again_and_again_ends_the_same(stored
         search, calls = open_search(checked, "job", stored, folders=folders), itertools.count()
         if search.stop_reason:
             break
-        run_trials(search, [open_trial_runner(checked, train)], watcher)
+        run_trials(search, [open_trial_runner(checked, train, kept.files)], watcher)
     assert bits(so_far(search)) == bits(solve(spec(3, 24)))
 
 
