@@ -77,6 +77,18 @@ class CompiledModel:
         call(replace(self.native, workspace=lambda _: model.as_scratch()), inputs, slopes)
         return [RecordedRows(each.recorded, each.recorded_slopes) for each in summands]
 
+    def recorded_at(self, points: Floats) -> list[Floats]:
+        """The outputs of each statement at many points, by point, output and row."""
+        model, summands = self._records(None)
+        scratch = model.as_scratch()
+        native = replace(self.native, workspace=lambda _: scratch)
+        found = [np.full((len(points), s.call.outputs, s.call.rows), np.nan) for s in summands]
+        for number, inputs in enumerate(points):
+            for summand, outputs in zip(summands, found, strict=True):
+                summand.recorded = outputs[number]
+            call(native, inputs)
+        return found
+
     def sparse_slopes(self, inputs: Floats) -> list[tuple[Floats, np.ndarray]]:
         """For each statement, the derivatives of its first output by the inputs that a row reads.
 

@@ -32,11 +32,12 @@ from tempering._objectives.models.scope import (
 )
 from tempering._spec.model import Spec
 
-Purpose = Literal["search", "density", "rows", "curve", "quantiles"]
+Purpose = Literal["search", "density", "rows", "curve", "quantiles", "prediction"]
 """What the outputs are for. A search gets a residual, or a negative log density and then rows whose
 Jacobians give its curvature. `density` leaves those rows out. `rows` gives the model's centre, the
 left side and the standardized residual, and `curve` the centre alone. `quantiles` gives those of a
-likelihood, at each of the `CHANCES`."""
+likelihood, at each of the `CHANCES`. `prediction` gives the centre and, for a likelihood, its
+quantile at the chance that stands on the left side."""
 
 CHANCES = (np.arange(20) + 0.5) / 20
 
@@ -152,6 +153,9 @@ class _Builder:
         if purpose == "curve":
             return [right]
         terms, objective = self._terms, self._spec.objective
+        if purpose == "prediction":
+            check_one_a_row("the model", right.node, terms.rows.size)
+            return [right]
         self._check_rows(left, np.isfinite, "finite")
         check_sides(left.node, right.node, terms.rows.size)
         divisor = (
@@ -171,6 +175,8 @@ class _Builder:
             return [given.quantile(left.like(float(chance))) for chance in CHANCES]
         for side in (left, *given.args):
             check_one_a_row("each side and each argument", side.node, terms.rows.size)
+        if purpose == "prediction":
+            return [given.centre(), given.quantile(left).apply("detach")]
         self._check_rows(left, lambda y: np.isfinite(y) & given.allows(y), given.values)
         if purpose == "rows":
             return [given.centre(), left, given.standardized(left)]
