@@ -190,6 +190,10 @@ class Result(Finite):
 
     id: str
     name: str | None = None
+    tags: list[str] = []
+    objective: str | None = Field(
+        None, description="For a stored job, the start of its formula, its function or its command."
+    )
     state: State
     stop_reason: StopReason | None = None
     seed: int

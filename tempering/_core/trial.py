@@ -22,7 +22,7 @@ class Trial(Finite):
     number: int
     state: TrialState = Field(
         description="`queued`: interrupted or expired, and to be handed out again. "
-        "`stopped`: ended early, because its intermediate values were poor, or replaced."
+        "`stopped`: ended early, on request, for poor intermediate values, or to be replaced."
     )
     parameters: dict[str, Any]
     value: float | None = Field(None, description="Only a trial that succeeded has one.")
@@ -45,4 +45,9 @@ class Trial(Finite):
     started: float = Field(0.0, description="When it was last handed out, in Unix time.")
     attempts: int = Field(1, description="How often it has been handed out.")
     rung: int | None = Field(None, description="Null for a starting point or a repeat.")
+    enqueued: int | None = Field(
+        None,
+        exclude_if=lambda number: number is None,
+        description="If its point was enqueued, the number of that change to the job.",
+    )
     worker: int | None = Field(None, description="The lowest place that was free at its start.")

@@ -113,7 +113,7 @@ def run_spec(
 ) -> Result:
     """Have `run` run a spec with its function, or in their place the function as a formula."""
     if not offers(spec).calls_python:
-        return run(spec, function, on_best)
+        return _tagged(run(spec, function, on_best), spec)
 
     def compiling() -> CompiledFunction:
         if state and _service("has_earlier_run")(spec, state):
@@ -123,7 +123,12 @@ def run_spec(
     def run_either(job: Spec, told: OnBest | None) -> Result:
         return run(job, function if job is spec else None, told)
 
-    return run_compiled(spec, compiling, run_either, on_best)
+    return _tagged(run_compiled(spec, compiling, run_either, on_best), spec)
+
+
+def _tagged(result: Result, spec: Spec) -> Result:
+    result.tags = list(spec.tags)
+    return result
 
 
 def _service(name: str) -> Callable[..., Any]:

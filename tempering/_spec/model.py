@@ -21,6 +21,7 @@ from tempering._core.native import Floats
 from tempering._spec.bounds import Bound, check_shape, numbers_of
 from tempering._spec.choices import Choice as Choice
 from tempering._spec.columns import ColumnNames, Data
+from tempering._spec.labels import Tags
 from tempering._spec.method import NAMED_METHODS
 from tempering._spec.method import Method as Method
 from tempering._spec.method import Rung as Rung
@@ -245,6 +246,7 @@ class Spec(Section):
     """
 
     name: str | None = Field(None, max_length=limits.NAME_LENGTH, description="For your own use.")
+    tags: Tags = Field([], description="Words by which a server's list of jobs can be filtered.")
     seed: int | None = Field(
         None, ge=0, le=LARGEST_SEED, description="One is drawn and recorded if it is absent."
     )
@@ -277,6 +279,8 @@ class Spec(Section):
     _wants_report: bool = PrivateAttr(True)
     """False where the caller works out its own covariance, so that no calls are spent on one."""
     _rows: Sequence[int] = PrivateAttr(())
+    _changes: tuple[Any, ...] = PrivateAttr(())
+    """The `JobChange`s that a stored job has had since it was submitted."""
 
     def row_number(self, index: Any) -> int:
         """The number that a row of the loaded data has in its file, while the spec is checked."""

@@ -75,6 +75,7 @@ class WarmStart(Section):
         [], max_length=STARTING_POINTS, description="Points to try first, whole or in part."
     )
     results: Annotated[str | list[EarlierResult], one_of(str, str, list[EarlierResult])] = Field(
-        [], description="Earlier results to learn from: a list, or a CSV or JSON file."
+        [], description="Earlier results to learn from: a list, or a CSV, JSON or Optuna file."
     )
+    study: str | None = Field(None, description="Which study, if Optuna's file holds several.")
     job: str | None = Field(None, description="The id of a job whose trials are such results.")

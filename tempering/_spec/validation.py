@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
@@ -14,6 +14,7 @@ from tempering._core.errors import SpecError, suggestion
 from tempering._spec.model import Spec
 
 Place = tuple[str | int, ...]
+Model = TypeVar("Model", bound=BaseModel)
 
 SCALARS = {bool, int, float, str, type(None)}
 CAUSES = {
@@ -37,10 +38,17 @@ SHOWN_CHARACTERS = 40
 def validate(given: Any) -> Spec:
     if not isinstance(given, Mapping | Spec):
         raise SpecError("", "a spec is a table of fields, with `parameters` and `objective`")
+    return validate_section(Spec, given)
+
+
+def validate_section(model: type[Model], given: Any, place: Place = ()) -> Model:
+    """Check a table by itself. `place` is where it stands, for the messages."""
     try:
-        return Spec.model_validate(_plain(given, ()))
+        return model.model_validate(_plain(given, place))
     except ValidationError as error:
-        raise _explained(error.errors(include_url=False)[0]) from None
+        fault = error.errors(include_url=False)[0]
+        fault["loc"] = (*place, *fault["loc"])
+        raise _explained(fault) from None
 
 
 def field_name(place: Place) -> str:

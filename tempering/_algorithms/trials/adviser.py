@@ -26,6 +26,11 @@ class Adviser:
         proposal = self.proposer.propose(number)
         return proposal and (self.domain.parameters(proposal[0]), proposal[1])
 
+    def complete(self, number: int, given: dict[str, Any]) -> dict[str, Any] | None:
+        """The given parameters with proposals for the others, or None if no such point is found."""
+        position = self.proposer.complete(number, self.domain.space.position(given))
+        return None if position is None else self.domain.parameters_with(position, given)
+
     def begin(self, number: int, parameters: dict[str, Any]) -> None:
         self.proposer.begin(number, self.domain.space.position(parameters))
 

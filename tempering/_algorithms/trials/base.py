@@ -3,8 +3,8 @@
 import itertools
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from typing import Any, Literal
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal, NamedTuple
 
 from tempering._algorithms.trials.kept_folders import FolderUpdates
 from tempering._core.folders import FolderChanges, StoredFile
@@ -13,8 +13,17 @@ from tempering._core.trial import Trial
 from tempering._objectives.checking import spec_warnings
 from tempering._objectives.user_code.orders import TrialOrder, TrialReport
 from tempering._spec import Spec
+from tempering._spec.changes import JobChange, changes_of, with_changes
 
 Course = Literal["carry on", "wait", "halt"]
+
+
+class TakenChanges(NamedTuple):
+    """Says that a search reflects the job's changes up to this `number`."""
+
+    number: int
+    parameters: dict[int, dict[str, Any]]
+    """By number, those of the stored trials that have gained an added parameter."""
 
 
 class Search(ABC):
@@ -28,6 +37,8 @@ class Search(ABC):
         self._open: dict[int, Trial] = {}
         self._changes: dict[int, Trial] = {}
         self._improvement: Improvement | None = None
+        self._completed: dict[int, dict[str, Any]] = {}
+        self._last_taken = 0
         self._added_files: list[StoredFile] = []
 
     @property
@@ -57,6 +68,22 @@ class Search(ABC):
     @abstractmethod
     def result(self, final: bool = False) -> Result:
         """`final` adds the warnings of an ended job to one that is paused or cancelled."""
+
+    def steer(self, changes: Sequence[JobChange]) -> None:
+        """Follow changes to the job. The changed trials and folders must have been taken before."""
+        self.spec = with_changes(self.spec, changes)
+        for change in changes:
+            self.spec.parallel = change.parallel or self.spec.parallel
+            self.spec.stop = change.stop or self.spec.stop
+            self._warnings += change.warnings
+
+    def take_steering(self) -> TakenChanges | None:
+        """This must be stored together with the result and the changed trials."""
+        changes = changes_of(self.spec)
+        if not changes or changes[-1].number == self._last_taken:
+            return None
+        self._last_taken, completed, self._completed = changes[-1].number, self._completed, {}
+        return TakenChanges(self._last_taken, completed)
 
     def course(self, number: int) -> Course:
         """What a trial does after a report. One that waits keeps its runner, or gives way."""

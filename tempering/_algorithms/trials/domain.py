@@ -96,6 +96,11 @@ class TrialDomain:
     def parameters(self, position: Floats) -> dict[str, Any]:
         return self.space.parameters(self.space.inputs(self.filled(position)))
 
+    def parameters_with(self, position: Floats, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Keeps the digits that a user gave, which a logarithm and its inverse would change."""
+        found = self.parameters(position)
+        return found | {n: float(v) for n, v in given.items() if isinstance(found.get(n), float)}
+
     def grid(self) -> Iterator[Floats]:
         """Yield every distinct point once, in lexical order and skipping inactive coordinates."""
         order: NDArray[np.int64] = np.r_[tuple(self.space.slices[name] for name in self._order)]

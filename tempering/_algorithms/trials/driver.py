@@ -118,8 +118,7 @@ class RunningTrials:
         self._reported: dict[TrialRunnerProtocol, int] = {}
         self._runner_count, self._settled_at = 0, 0.0
         # Without parallel trials the function runs on the caller's thread, where Ctrl-C reaches it.
-        parallel = search.spec.parallel
-        self._threads = TrialThreads(parallel) if parallel > 1 else None
+        self._threads: TrialThreads | None = None
 
     def idle(self, runners: Sequence[TrialRunnerProtocol]) -> TrialRunnerProtocol | None:
         busy = {*self._calls, *self._reported}
@@ -186,6 +185,9 @@ class RunningTrials:
         method: Callable[[], TrialReport],
         is_halt: bool = False,
     ) -> None:
+        if (parallel := self._search.spec.parallel) > 1:  # It may have been raised meanwhile.
+            self._threads = self._threads or TrialThreads(parallel)
+            self._threads.grow(parallel)
         if self._threads:
             self._calls[runner] = PendingCall(number, self._threads.submit(method), is_halt)
             return

@@ -39,14 +39,19 @@ class Feasibility:
         """For each row, a number that is negative if it is broken, or not 0 for an equality."""
         return np.asarray(-self._call(self._native, self._inputs(position[None]))[0][0])
 
-    def keep(self, candidates: Floats) -> Floats:
-        """The feasible candidates and, if they are few, repairs of the nearest others."""
+    def keep(self, candidates: Floats, held: NDArray[np.bool_] | None = None) -> Floats:
+        """The feasible candidates and, if they are few, repairs of the nearest others.
+
+        A repair moves no coordinate that is `held`.
+        """
         violations = self._violations(candidates)
         kept = candidates[violations == 0]
         if len(kept) >= min(REPAIRS, len(candidates)):
             return kept
         nearest = np.argsort(violations, kind="stable")[len(kept) : len(kept) + REPAIRS]
-        repaired = np.concatenate([self._repair(b) for b in self._batches(candidates[nearest])])
+        free = self._domain.free if held is None else self._domain.free & ~held
+        batches = self._batches(candidates[nearest])
+        repaired = np.concatenate([self._repair(batch, free) for batch in batches])
         return np.concatenate([kept, repaired[self._violations(repaired) == 0]])
 
     def least_violating(self) -> Violation | None:
@@ -82,13 +87,13 @@ class Feasibility:
         met = np.where(self.is_equality, np.abs(rows) <= self._tolerance, rows <= 0)
         return np.where(met, 0, np.where(np.isnan(rows), np.inf, rows))
 
-    def _repair(self, positions: Floats) -> Floats:
+    def _repair(self, positions: Floats, free: NDArray[np.bool_]) -> Floats:
         """Move all numbers onto the constraints, and then make up for the rounding to steps.
 
         The real numbers make up for it if they can, and otherwise one stepped number does.
         """
         domain = self._domain
-        movable = domain.free & ~domain.box.choice & ~np.isnan(positions)
+        movable = free & ~domain.box.choice & ~np.isnan(positions)
         stepped = movable & domain.stepped
         turn = np.arange(len(positions)) % np.maximum(stepped.sum(axis=1), 1)
         one_stepped = stepped & (stepped.cumsum(axis=1) == turn[:, None] + 1)

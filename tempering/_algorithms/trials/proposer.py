@@ -109,6 +109,30 @@ class Proposer:
                 position = self._untried_on_grid()
         return None if position is None else (position, rung)
 
+    def complete(self, number: int, partial: Floats) -> Floats | None:
+        """The most promising feasible position that agrees with one whose gaps are NaN."""
+        domain, random, held = self._domain, self.random(number), ~np.isnan(partial)
+
+        def agreeing(candidates: Floats) -> Floats:
+            # A given value may make active a parameter that a candidate lacks.
+            whole = np.where(np.isnan(candidates), domain.draw(random, len(candidates)), candidates)
+            found = domain.masked(np.where(held, partial, whole))
+            found = self.feasibility.keep(found, held) if self.feasibility else found
+            return found[~np.isnan(found[:, held]).any(axis=1)]
+
+        with one_blas_thread():
+            drawn = domain.draw(random, VARIATIONS)
+            if is_informed := self._informed():
+                origins = self._origins(0, random)
+                drawn = np.vstack([vary(domain, origins, 0.5, random), drawn])
+            untried = self._untried(candidates := agreeing(drawn))
+            if not is_informed or len(untried) < 2:
+                return next(iter([*untried, *candidates]), None)
+            merit = self._merit(0, origins[0], random)
+            return self._best_candidate(
+                untried, merit, lambda c: self._untried(agreeing(c)), random
+            )
+
     def most_promising(self, number: int, positions: Floats) -> int:
         """Which of some tried points could most plausibly be the best, by its neighbours too."""
         if not self._informed():

@@ -3,18 +3,20 @@
 import copy
 import math
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from tempering._algorithms.trials.adviser import Adviser
 from tempering._algorithms.trials.base import Search, output_fields
+from tempering._algorithms.trials.bounds import bound_warnings
 from tempering._algorithms.trials.early_stopping import divergence
 from tempering._algorithms.trials.failures import FailureRecord, outage_trials
 from tempering._algorithms.trials.kept_folders import FolderUpdates, KeptFolders
 from tempering._algorithms.trials.limits import ATTEMPTS, DEFAULT_EXPIRY_SECONDS, trial_budget
 from tempering._algorithms.trials.standings import Standings
+from tempering._algorithms.trials.steering import Steering
 from tempering._algorithms.trials.steps import last_step, resumed_at, with_step
 from tempering._algorithms.trials.warm_start import StartingPoints
 from tempering._core.folders import FolderContent
@@ -24,6 +26,7 @@ from tempering._core.trial import Trial
 from tempering._objectives.kinds import offers
 from tempering._objectives.user_code.orders import Given, TrialOrder, TrialReport
 from tempering._spec import Spec, SpecError
+from tempering._spec.changes import JobChange, changes_of
 
 
 class TrialSearch(Search):
@@ -40,20 +43,27 @@ class TrialSearch(Search):
     ) -> None:
         """`folders` has what the unfinished trials had saved."""
         super().__init__(spec, job_id, seconds, warnings)
-        self._adviser = adviser = Adviser(spec)
-        self._ranking, self._proposer = adviser.ranking, adviser.proposer
-        self._start = StartingPoints(spec, adviser.domain, self._proposer, self._ranking)
-        self._standings = Standings(spec, self._ranking)
-        self._incumbent = self._standings.incumbent
-        self._folders = KeptFolders(spec.objective.keep, folders or {})
         self._resuming: set[int] = set()
-        self._budget, self._budget_reason = trial_budget(spec, self._proposer.ladder.width)
-        self._failures = FailureRecord()
-        self._next_number = self._repeats = 0
-        self._nothing_left = self._unusable = self._is_released = False
-        self._restore(list(trials))
+        self._unusable = self._is_released = False
+        self._restore(list(trials), folders or {})
         if not offers(spec).asked:
             self.release()
+        self._stop_trials(changes_of(spec))
+
+    def steer(self, changes: Sequence[JobChange]) -> None:
+        super().steer(changes)
+        if any(change.parameters or change.stop for change in changes):
+            folders = {number: self._folders.saved(number) for number in self._open}
+            self._restore([self._trials[number] for number in sorted(self._trials)], folders)
+        else:
+            for change in changes:
+                self._steering.add(change)
+        self._stop_trials(changes)
+
+    def _stop_trials(self, changes: Sequence[JobChange]) -> None:
+        for change in changes:
+            if change.stop_trial in self._open:
+                self._end(self._open[change.stop_trial], state="stopped")
 
     @property
     def stop_reason(self) -> StopReason | None:
@@ -75,20 +85,19 @@ class TrialSearch(Search):
 
     def _is_used_up(self) -> bool:
         can_repeat = self.spec.objective.noisy and self._incumbent.best
-        if self._next_start() or can_repeat:
+        if self._start.next_point() or self._steering.waiting or can_repeat:
             return False
         return self._nothing_left or self._proposer.all_tried()
 
     def _is_hopeless(self) -> bool:
         return self._failures.is_hopeless() or (self._unusable and self._incumbent.best is None)
 
-    def _next_start(self) -> dict[str, Any] | None:
-        index, points = self._next_number - self._repeats, self._start.points
-        return points[index] if index < len(points) else None
-
     def ask(self) -> Trial | None:
         self.expire()
         self._is_released = False
+        for trial in list(self._open.values()):
+            if trial.state == "queued" and trial.number in self._steering.outside:
+                self._end(trial, state="stopped")  # It must not be run outside the new bounds.
         if (
             self.stop_reason
             or self._is_hopeless()
@@ -97,17 +106,23 @@ class TrialSearch(Search):
             return None
         if queued := next((t for t in self._open.values() if t.state == "queued"), None):
             return self._hand_out_again(queued)
-        if (choice := self._choose(self._next_number)) is None:
+        number = self._next_number
+        if enqueued := self._steering.next_point(number):
+            return self._enter(Trial(number=number, **enqueued, **self._started()))
+        if (choice := self._choose(number)) is None:
             return None
         parameters, rung = choice
         return self._enter(
-            Trial(number=self._next_number, parameters=parameters, rung=rung, **self._started())
+            Trial(number=number, parameters=parameters, rung=rung, **self._started())
         )
 
     def order(self, trial: Trial) -> TrialOrder:
+        trial = self._trials[trial.number]  # It may have gained a parameter since it was asked for.
         # The function may change a list that it is given.
         parameters, files = copy.deepcopy(trial.parameters), self._folders.saved(trial.number)
-        return TrialOrder(trial.number, parameters, files, last_step(trial, self._ranking))
+        declared = self.spec.parameters if changes_of(self.spec) else None
+        last = last_step(trial, self._ranking)
+        return TrialOrder(trial.number, parameters, files, last, declared=declared)
 
     def _hand_out_again(self, trial: Trial) -> Trial:
         """A trial that saved files keeps its intermediate values, since it may carry on."""
@@ -121,7 +136,7 @@ class TrialSearch(Search):
     def _choose(self, number: int) -> tuple[dict[str, Any], int | None] | None:
         if self._incumbent.best and self._failures.is_control_due(self._open.values()):
             return self._incumbent.best.parameters, None
-        if start := self._next_start():
+        if start := self._start.next_point():
             return start, None
         contenders = self._incumbent.contenders(number)
         repeating = contenders and self._incumbent.is_repeat_due(number, self._budget)
@@ -163,7 +178,7 @@ class TrialSearch(Search):
         if cause := divergence(trial.intermediate, given[ranking.first]):
             return self._end(trial, state="failed", error=cause)
         # The user's starting points and the repeats are never stopped for lagging.
-        may_stop = number - self._repeats >= len(self._start.points)
+        may_stop = number not in self._given and number not in self._steering.outside
         if may_stop and not self._failures.is_repeat(trial) and self._adviser.lags(trial):
             return self._end(trial, state="stopped")
         return trial
@@ -185,7 +200,7 @@ class TrialSearch(Search):
             value=values[ranking.first],
             values=values,
             residuals=value if isinstance(value, list) else [],
-            feasible=not ranking.losses(trial.parameters, values).violation,
+            feasible=not ranking.losses(self._steering.known_part(trial), values).violation,
             warnings=[*trial.warnings, *ranking.omissions(given)],
         )
 
@@ -237,6 +252,9 @@ class TrialSearch(Search):
         reason, standings = self.stop_reason, self._standings
         failed, ended, best = reason == "error", final or reason is not None, standings.best
         doubts = [*self._failures.warnings(ended), *standings.warnings(ended)]
+        doubts += self._steering.warnings(ended)
+        if best and len(self._ranking.signs) == 1:
+            doubts += bound_warnings(self._adviser.domain, best.parameters, self.evaluations)
         result = Result(
             id=self._id,
             name=self.spec.name,
@@ -255,6 +273,7 @@ class TrialSearch(Search):
         )
         if best and (ended or self._is_released):
             self._proposer.judge(result)
+            result.warnings = list(dict.fromkeys(result.warnings))
         return result
 
     def diagnostics(self) -> Diagnostics:
@@ -270,16 +289,37 @@ class TrialSearch(Search):
     def _cause_of_failure(self) -> str:
         if self._standings.has_infeasible and not self._failures.in_outage:
             return "no trial gave values that meet the constraints"
+        if self._steering.outside and not self._failures.in_outage:
+            return "no trial within the parameters as they are now gave a value"
         if cause := self._failures.cause():
             return cause
         if self._nothing_left and not self._trials:
             return "no point was found that meets the constraints"
+        if self.evaluations:
+            return "every trial was stopped before it gave a value"
         return "no trial ended within stop.seconds"
 
-    def _restore(self, trials: list[Trial]) -> None:
-        """Take in the stored trials. The points that failed in an outage may be tried again."""
-        self._excused = outage_trials(trials)
-        for trial in trials:
+    def _restore(self, trials: list[Trial], folders: Mapping[int, FolderContent]) -> None:
+        """Learn afresh from stored trials. Points that failed in an outage may be tried again."""
+        spec = self.spec
+        self._adviser = adviser = Adviser(spec)
+        self._ranking, self._proposer = adviser.ranking, adviser.proposer
+        self._start = StartingPoints(spec, adviser.domain, self._proposer, self._ranking)
+        self._steering = Steering(spec, adviser)
+        self._standings = Standings(spec, self._ranking)
+        self._incumbent = self._standings.incumbent
+        self._folders = KeptFolders(spec.objective.keep, folders)
+        self._budget, self._budget_reason = trial_budget(spec, self._proposer.ladder.width)
+        self._failures = FailureRecord()
+        self._next_number, self._nothing_left = 0, False
+        self._given: set[int] = set()
+        """The trials at points that the user chose."""
+        self._open.clear()
+        whole = list(map(self._steering.completed, trials))
+        self._excused = outage_trials(whole)
+        for stored, trial in zip(trials, whole, strict=True):
+            if trial is not stored:
+                self._completed[trial.number] = trial.parameters
             self._enter(trial)
         # The cause may have been mended since, which the next control will show.
         self._failures.in_outage = False
@@ -289,10 +329,15 @@ class TrialSearch(Search):
 
     def _enter(self, trial: Trial) -> Trial:
         """Take in a new trial or a stored one."""
-        self._repeats += self._failures.is_repeat(trial)
-        if trial.number not in self._excused:
-            self._adviser.begin(trial.number, trial.parameters)
-        self._incumbent.begin(trial.parameters)
+        self._steering.enter(trial)
+        if trial.enqueued or (
+            not self._failures.is_repeat(trial) and self._start.cross_off(trial.parameters)
+        ):
+            self._given.add(trial.number)
+        if trial.number not in self._steering.outside:
+            if trial.number not in self._excused:
+                self._adviser.begin(trial.number, trial.parameters)
+            self._incumbent.begin(trial.parameters)
         self._next_number = max(self._next_number, trial.number + 1)
         self._trials[trial.number] = self._open[trial.number] = self._changes[trial.number] = trial
         if trial.state not in ("running", "queued"):
@@ -300,7 +345,10 @@ class TrialSearch(Search):
         return trial
 
     def _end(self, trial: Trial, **fields: Any) -> Trial:
-        trial = self._change(trial, seconds=max(0.0, time.time() - trial.started), **fields)
+        # A trial that is stopped while it is queued has not been running since it started.
+        is_idle = trial.state == "queued" and fields["state"] == "stopped"
+        seconds = trial.seconds if is_idle else max(0.0, time.time() - trial.started)
+        trial = self._change(trial, seconds=seconds, **fields)
         before = self._standings.best
         self._learn(trial)
         if (best := self._standings.best) and repr(best) != repr(before):
@@ -313,6 +361,9 @@ class TrialSearch(Search):
             # Their output would fill the memory of a long job.
             self._trials[trial.number] = trial.model_copy(update={"stdout": "", "stderr": ""})
         self._failures.add(trial)
+        if trial.number in self._steering.outside:
+            self._folders.end(trial.number, None)
+            return
         losses = (
             self._ranking.failure if trial.number in self._excused else self._adviser.end(trial)
         )

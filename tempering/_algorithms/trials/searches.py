@@ -10,6 +10,11 @@ from tempering._core.trial import Trial
 from tempering._spec import Spec
 
 
+def takes_points(spec: Spec) -> bool:
+    """Whether the job's trials are independent points, whose ranges and order a user may change."""
+    return not spec.population
+
+
 def open_search(
     spec: Spec,
     job_id: str,

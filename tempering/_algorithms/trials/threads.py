@@ -16,12 +16,16 @@ T = TypeVar("T")
 
 class TrialThreads:
     def __init__(self, count: int) -> None:
-        self._count = count
+        self._count = 0
         self._calls: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._busy: set[int] = set()
         self._lock = threading.Lock()
-        for number in range(count):
+        self.grow(count)
+
+    def grow(self, count: int) -> None:
+        for number in range(self._count, count):
             threading.Thread(target=self._serve, name=f"trial_{number}", daemon=True).start()
+            self._count += 1
 
     def submit(self, function: Callable[..., T], *arguments: Any) -> Future[T]:
         future = Future[T]()

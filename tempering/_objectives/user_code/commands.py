@@ -50,7 +50,7 @@ class Command:
         assert objective.command
         self._readings, self._last = NamedReadings(self._spec), order.last
         self._residuals = ResidualReadings() if objective.returns == "residuals" else None
-        declared = self._spec.parameters
+        declared = order.declared or self._spec.parameters
         folder = self._job_folder
         start = folder.start_in_lockstep if self._spec.population else folder.start
         self._process = start(

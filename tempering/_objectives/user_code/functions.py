@@ -198,7 +198,7 @@ def _convention(spec: Spec) -> calling.Convention:
 
 
 def _keywords(spec: Spec, order: TrialOrder) -> dict[str, Any]:
-    declared = spec.parameters
+    declared = order.declared or spec.parameters
     return {
         name: value if declared[name].permutation or not declared[name].shape else np.array(value)
         for name, value in order.parameters.items()

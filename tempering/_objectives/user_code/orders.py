@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from tempering._core.folders import FolderChanges, FolderContent
+from tempering._spec import Parameter
 
 # The longest a runner waits for a report: shorter cancels sooner, longer makes fewer actor calls.
 POLL_SECONDS = 0.2
@@ -22,6 +23,8 @@ class TrialOrder:
     """That value, which counts if the trial finds that it has nothing left to do."""
     folder: str = ""
     """Where those files are on the node. The runner fills this in."""
+    declared: dict[str, Parameter] | None = None
+    """The job's parameters, if they may have changed since the runner was opened."""
 
 
 @dataclass

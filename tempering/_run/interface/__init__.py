@@ -11,4 +11,7 @@ from tempering._objectives.checking import check_spec, load_spec, seeded, spec_w
 from tempering._objectives.kinds import kind_of as objective_kind
 from tempering._objectives.kinds import offers
 from tempering._spec import Stop, parse_spec
+from tempering._spec.changes import JobChange, NextPoint, Update, changes_of, with_changes
 from tempering._spec.formats import SUFFIXES, Format
+from tempering._spec.labels import SUMMARIZED, Sort, objective_summary
+from tempering._spec.validation import validate_section

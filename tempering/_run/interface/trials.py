@@ -9,6 +9,7 @@ from tempering._algorithms.trials import (
     trials_csv,
     with_earlier_job,
 )
+from tempering._algorithms.trials.base import TakenChanges
 from tempering._algorithms.trials.driver import local_warnings
 from tempering._algorithms.trials.kept_folders import FolderUpdates
 from tempering._algorithms.trials.limits import DEFAULT_TRIALS
@@ -18,9 +19,12 @@ from tempering._algorithms.trials.population.lineage import (
     reached_step,
     value_at,
 )
+from tempering._algorithms.trials.searches import takes_points
+from tempering._algorithms.trials.steering import checked_point
 from tempering._core.attachments import HeldAttachments
 from tempering._core.folders import FolderContent
 from tempering._core.trial import TrialState
+from tempering._objectives.checking.updates import checked_update
 from tempering._objectives.user_code import (
     RunnerLost,
     TrialOrder,
