@@ -8,6 +8,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, PrivateAttr
 
 from tempering._core.attachments import Attachments
+from tempering._core.components import Components
 from tempering._core.finite import Finite
 from tempering._core.folders import write_files
 from tempering._core.trial import Trial
@@ -155,7 +156,7 @@ class FitReport(Finite):
 
 
 class Posterior(Finite):
-    """A summary of the draws. Figures are by parameter, and null where they cannot be given."""
+    """A summary of the draws, by parameter and derived value. What cannot be given is null."""
 
     mean: dict[str, Any]
     sd: dict[str, Any]
@@ -172,6 +173,7 @@ class Posterior(Finite):
     barriers: dict[str, float] = Field(
         {}, description="The summed rates of refusal on the way to the reference and to the prior."
     )
+    components: list[Components] = Field([], description="Each set of like components.")
 
 
 class Result(Finite):
@@ -260,7 +262,7 @@ class Result(Finite):
         return write_files(self._attachments.files(trial), folder)
 
     def draws(self) -> dict[str, Any]:
-        """Return the draws from the posterior, as a NumPy array for each parameter.
+        """Return the draws from the posterior, as an array for each parameter and derived value.
 
         An array has a row for each draw, with one ladder's draws after another's, and no warm-up.
         Raises `LookupError` if the job does not sample.
