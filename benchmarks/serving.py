@@ -68,7 +68,7 @@ class Server:
 
     @property
     def url(self) -> str:
-        return f"http://127.0.0.1:{self.port}"
+        return f"{'https' if '--tls-cert' in self._flags else 'http'}://127.0.0.1:{self.port}"
 
     @property
     def token(self) -> str | None:
@@ -103,7 +103,7 @@ class Server:
                 [*COMMAND, "serve", *flags], env=self._environment, stdout=output, stderr=log
             )
         deadline = time.monotonic() + START_SECONDS
-        while not (found := re.search(r"(?s)http://\S+:(\d+),.* Ready\n", self.log.read_text())):
+        while not (found := re.search(r"(?s)https?://\S+:(\d+),.* Ready\n", self.log.read_text())):
             if self.process.poll() is not None or time.monotonic() > deadline:
                 self.stop()
                 raise RuntimeError(f"the server did not start:\n{self.log.read_text()}")

@@ -137,14 +137,23 @@ def serve(
     queue_limit: Annotated[int, Option(min=1, help="The most jobs that may wait.")] = 10_000,
     files: FilesPlace = None,
     folder_limit: FolderLimit = None,
+    keep_days: Annotated[
+        float | None, Option(metavar="DAYS", help="Delete jobs this long after they end.")
+    ] = None,
+    tls_cert: Annotated[
+        Path | None, Option(metavar="FILE", help="Speak HTTPS, with this certificate chain.")
+    ] = None,
+    tls_key: Annotated[Path | None, Option(metavar="FILE", help="The certificate's key.")] = None,
 ) -> None:
     """Take jobs over REST."""
     from tempering_api import server
+    from tempering_api.tls import checked_tls
+    from tempering_api.tokens import NamedTokens
     from tempering_services import Service, default_state
 
     if ray and engine is EngineKind.local:
         raise typer.BadParameter("the local engine joins no cluster", param_hint="--ray")
-    state = state or default_state()
+    state, tls = state or default_state(), checked_tls(tls_cert, tls_key)
     service = Service(
         state,
         engine=engine.value,
@@ -153,8 +162,10 @@ def serve(
         queue_limit=queue_limit,
         files=files,
         folder_limit=folder_limit,
+        quotas=NamedTokens(state).quotas,
+        keep_days=keep_days,
     )
-    server.serve(service, state, host, port, allow_code)
+    server.serve(service, state, host, port, allow_code, tls)
 
 
 app.command()(backup)
@@ -331,7 +342,8 @@ def _load(path: Path, seed: int | None) -> Spec:
 def _client(url: str) -> "Client":
     from tempering._run.interface.client import Client
 
-    return Client(url, os.environ.get("TEMPERING_TOKEN"))
+    token, ca_file = os.environ.get("TEMPERING_TOKEN"), os.environ.get("TEMPERING_CA_FILE")
+    return Client(url, token, ca_file=ca_file or None)
 
 
 def _follow(job: "Job", as_json: bool) -> NoReturn:

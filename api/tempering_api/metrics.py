@@ -59,6 +59,22 @@ class ServiceFigures(Collector):
             yield GaugeMetricFamily(f"tempering_{name}", meaning, value)
         yield CounterMetricFamily("tempering_evaluations", "Evaluations.", health.evaluations)
         yield CounterMetricFamily("tempering_lost_actors", "Actors lost.", health.lost_actors)
+        yield from self._by_owner()
+
+    def _by_owner(self) -> Iterator[Metric]:
+        """Jobs with no owner are counted under the empty name."""
+        prefix = "tempering_owner"
+        jobs = GaugeMetricFamily(f"{prefix}_jobs", "Unfinished jobs.", labels=["owner", "state"])
+        actors = GaugeMetricFamily(f"{prefix}_actors", "Actors and slots held.", labels=["owner"])
+        seconds = CounterMetricFamily(f"{prefix}_actor_seconds", "Time held.", labels=["owner"])
+        evaluations = CounterMetricFamily(f"{prefix}_evaluations", "Evaluations.", labels=["owner"])
+        for owner, use in self.service.use_by_owner().items():
+            for state in ("queued", "running", "paused"):
+                jobs.add_metric([owner or "", state], use.jobs.get(state, 0))
+            actors.add_metric([owner or ""], use.actors)
+            seconds.add_metric([owner or ""], use.actor_seconds)
+            evaluations.add_metric([owner or ""], use.evaluations)
+        yield from (jobs, actors, seconds, evaluations)
 
 
 class Recorder:
@@ -96,5 +112,7 @@ class Recorder:
         if (method != "GET" or status >= 400) and not waiting:
             job = scope.get("path_params", {}).get("id") or scope.get("state", {}).get("job")
             about = f"job {job:.64}: " if job else ""
+            if name := getattr(scope.get("state", {}).get("caller"), "name", None):
+                about += f"caller={name!r} "
             client = (scope.get("client") or ["unknown"])[0]
             log.info("%s%s %s from %s: %d", about, method, route, client, status)

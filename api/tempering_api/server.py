@@ -19,6 +19,7 @@ from tempering_api.access import Access
 from tempering_api.app import create_app
 from tempering_api.logs import start_logging
 from tempering_api.terminal.exits import BadInput
+from tempering_api.tls import TlsFiles
 from tempering_api.tokens import TOKEN_FILE, NamedTokens, stored_token
 from tempering_services import Service, ServiceError
 
@@ -39,7 +40,14 @@ COLLECTION_THRESHOLDS = (200, 3, 1000)
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
-def serve(service: Service, state: Path, host: str, port: int, allow_code: bool) -> None:
+def serve(
+    service: Service,
+    state: Path,
+    host: str,
+    port: int,
+    allow_code: bool,
+    tls: TlsFiles | None = None,
+) -> None:
     """Serve until SIGINT or SIGTERM. Jobs are accepted, and wait, while the service starts."""
     sys.setswitchinterval(SWITCH_SECONDS)
     with service, _listen(host, port) as listener:
@@ -47,8 +55,10 @@ def serve(service: Service, state: Path, host: str, port: int, allow_code: bool)
         named = NamedTokens(state)
         token = choose_token(state, address, allow_code or named.are_in_use())
         start_logging(token)
-        with _answering(create_app(service, Access(token, named), allow_code), listener) as ended:
-            url = f"http://[{address}]:{port}" if ":" in address else f"http://{address}:{port}"
+        app = create_app(service, Access(token, named), allow_code)
+        with _answering(app, listener, tls) as ended:
+            shown = f"[{address}]" if ":" in address else address
+            url = f"{'https' if tls else 'http'}://{shown}:{port}"
             log.info("Listening on %s, with the dashboard at / and the jobs in %s", url, state)
             # The service starts in the main thread, where a signal can interrupt it.
             with suppress(KeyboardInterrupt):
@@ -96,13 +106,17 @@ def choose_token(state: Path, address: str, is_needed: bool) -> str | None:
 
 
 @contextmanager
-def _answering(app: FastAPI, listener: socket.socket) -> Iterator[threading.Event]:
+def _answering(
+    app: FastAPI, listener: socket.socket, tls: TlsFiles | None
+) -> Iterator[threading.Event]:
     config = uvicorn.Config(
         app,
         log_config=None,
         access_log=False,
         lifespan="off",
         ws="none",
+        ssl_certfile=tls.certificate if tls else None,
+        ssl_keyfile=tls.key if tls else None,
         timeout_keep_alive=KEEP_ALIVE_SECONDS,
         timeout_graceful_shutdown=GRACE_SECONDS,
     )

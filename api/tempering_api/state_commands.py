@@ -42,9 +42,12 @@ def create(
     name: TokenName,
     role: Annotated[Role, Option(help="Submit changes only its own jobs, and read none.")],
     state: StateFolder = None,
+    max_actors: Annotated[
+        int | None, Option(min=1, help="The most actors that its jobs may hold at once.")
+    ] = None,
 ) -> None:
     """Print a new token. It cannot be shown again."""
-    print(NamedTokens(_or_default(state)).create(name, role))
+    print(NamedTokens(_or_default(state)).create(name, role, max_actors))
 
 
 @token.command("list")
@@ -52,12 +55,13 @@ def list_tokens(
     state: StateFolder = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
-    """List the names and the roles."""
+    """List the names, the roles and the quotas."""
     if state and not state.is_dir():
         raise typer.BadParameter(f"there is no folder {state}", param_hint="--state")
     tokens = NamedTokens(_or_default(state)).listed()
     rows = [each.model_dump(mode="json", exclude={"sha256"}) for each in tokens]
-    table = columns([["name", "role", "created"], *([*row.values()] for row in rows)])
+    cells = ([str(value or "-") for value in row.values()] for row in rows)
+    table = columns([["name", "role", "created", "max actors"], *cells])
     print(json.dumps({"tokens": rows}) if as_json else "\n".join(table))
 
 

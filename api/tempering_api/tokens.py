@@ -30,6 +30,7 @@ class NamedToken(BaseModel):
     created_at: datetime
     sha256: str
     """A token has 256 random bits, so a quick hash without salt gives nothing away."""
+    max_actors: int | None = None
 
 
 _LIST = TypeAdapter(list[NamedToken])
@@ -39,6 +40,7 @@ class NamedTokens:
     def __init__(self, state: Path) -> None:
         self._path = state / NAMED_TOKENS_FILE
         self._known: tuple[object, dict[str, NamedToken]] = None, {}
+        self._quotas: dict[str | None, int] = {}
 
     def are_in_use(self) -> bool:
         """This stays true after the last is revoked, which must not open the server to all."""
@@ -46,13 +48,24 @@ class NamedTokens:
 
     def find(self, token: str) -> NamedToken | None:
         """Look a token up in the file as it is now. A damaged file lets no one in."""
+        return self._by_hash().get(_hash(token))
+
+    def quotas(self) -> dict[str | None, int]:
+        """The most actors of each name. A revoked token's quota holds for as long as we run."""
+        for each in self._by_hash().values():
+            self._quotas.pop(each.name, None)
+            if each.max_actors:
+                self._quotas[each.name] = each.max_actors
+        return dict(self._quotas)
+
+    def _by_hash(self) -> dict[str, NamedToken]:
         if (version := self.version()) != self._known[0]:
             try:
                 self._known = version, {each.sha256: each for each in self.listed()}
             except (BadInput, OSError) as error:
                 logging.getLogger("tempering.api").error("no named token works: %s", error)
                 self._known = version, {}
-        return self._known[1].get(_hash(token))
+        return self._known[1]
 
     def listed(self) -> list[NamedToken]:
         try:
@@ -63,7 +76,7 @@ class NamedTokens:
             cause = error.errors()[0]["msg"]
             raise BadInput(f"{self._path} is damaged ({cause}): restore or delete it") from None
 
-    def create(self, name: str, role: Role) -> str:
+    def create(self, name: str, role: Role, max_actors: int | None = None) -> str:
         if not (0 < len(name) <= LONGEST_NAME and name.isprintable() and name == name.strip()):
             raise BadInput(
                 f"NAME: give 1 to {LONGEST_NAME} printable characters, with no space at either end"
@@ -75,7 +88,11 @@ class NamedTokens:
             if any(each.name == name for each in tokens):
                 raise BadInput(f"NAME: there is a token named {name!r}; revoke it first")
             now = datetime.now(UTC).replace(microsecond=0)
-            tokens.append(NamedToken(name=name, role=role, created_at=now, sha256=_hash(token)))
+            tokens.append(
+                NamedToken(
+                    name=name, role=role, created_at=now, sha256=_hash(token), max_actors=max_actors
+                )
+            )
         return token
 
     def revoke(self, name: str) -> None:

@@ -33,6 +33,7 @@ class AskTellJobs:
         self._lock_of = lock_of
         # A search is built from the store when it is first needed.
         self._open: dict[str, TrialSearch | None] = {}
+        self._owners: dict[str, str | None] = {}
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._expire_periodically, daemon=True)
 
@@ -44,14 +45,15 @@ class AskTellJobs:
         if self._thread.is_alive():
             self._thread.join()
 
-    def open(self, job_id: str) -> None:
-        self._open[job_id] = None
+    def open(self, job_id: str, owner: str | None) -> None:
+        self._open[job_id], self._owners[job_id] = None, owner
 
     def withdraw(self, job_id: str) -> None:
         if self._open.get(job_id):
             with suppress(ServiceError):
                 self._apply(job_id, TrialSearch.expire, always=True)
         self._open.pop(job_id, None)
+        self._owners.pop(job_id, None)
 
     def ask(self, job_id: str) -> Trial:
         trial = self._apply(job_id, TrialSearch.ask) if job_id in self._open else None
@@ -89,7 +91,7 @@ class AskTellJobs:
         if is_open and search.stop_reason is None:
             self._open[job_id] = search
         elif is_open:
-            del self._open[job_id]
+            del self._open[job_id], self._owners[job_id]
         return answer
 
     def _load(self, job: Result) -> TrialSearch:
@@ -118,4 +120,5 @@ class AskTellJobs:
                         if job_id in self._open:
                             self._apply(job_id, TrialSearch.expire)
                     except Exception as error:
-                        log_job(job_id, f"cannot expire its trials: {error}", logging.ERROR)
+                        message = f"cannot expire its trials: {error}"
+                        log_job(job_id, self._owners.get(job_id), message, logging.ERROR)

@@ -1,4 +1,4 @@
-"""Decides which job runs next, and which gives way to it.
+"""Decides which job of rounds runs next, and which gives way to it.
 
 Actors are shared between owners first. An owner's share is divided between short jobs and long
 ones, so that a short job starts at once, and a stream of them does not stop a long one. At both
@@ -7,7 +7,7 @@ levels the next turn goes to whoever holds fewer actors, and then to whoever has
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -38,8 +38,7 @@ class QueuedJob:
     """A waiting or running job in a `FairQueue`.
 
     `served` is the number of seconds that it ran before its current turn. The scheduler copies
-    `began`, `holding_since` and `starved` from that `Turn`. A job `is_new` until its first turn
-    after it was submitted or resumed.
+    `began` from that `Turn`. A job `is_new` until its first turn after it was submitted or resumed.
     """
 
     id: str
@@ -49,8 +48,6 @@ class QueuedJob:
     is_new: bool = False
     admitted: float = math.inf
     began: float | None = None
-    holding_since: float | None = None
-    starved: bool = False
     preempted: bool = False
     deadline: float = math.inf
 
@@ -65,13 +62,14 @@ class QueuedJob:
 
 
 class FairQueue:
-    """The running jobs of one kind, and the waiting ones of each class in order of arrival.
+    """The running jobs of rounds, and the waiting ones of each class in order of arrival.
 
     The caller does the locking and passes in the time.
     """
 
     def __init__(self, limit: int) -> None:
         self.limit = limit
+        self.quotas: Mapping[Owner, int] = {}
         self.cores = math.inf
         """Past so many actors, a job that starts slows the others down."""
         self.running: dict[str, QueuedJob] = {}
@@ -110,11 +108,20 @@ class FairQueue:
 
     def preempt_for_actors(self, now: float) -> list[QueuedJob]:
         """Mark and return the running jobs that must stop so that a waiting one fits."""
-        waiting = self._next(now)
-        if waiting is None:
-            return []
-        staying, chosen = [job for job in self.running.values() if not job.preempted], []
-        while self.limit - sum(map(self._needs, staying)) < self._needs(waiting):
+        chosen = []
+        for job in self._next_of_owners(now):
+            if not self._is_within_quota(job):
+                own = [each for each in self.running.values() if each.owner == job.owner]
+                chosen += self._make_room(job, own, self.quotas[job.owner], now)
+        if waiting := self._next(now):
+            chosen += self._make_room(waiting, self.running.values(), self.limit, now)
+        return chosen
+
+    def _make_room(
+        self, waiting: QueuedJob, jobs: Iterable[QueuedJob], limit: int, now: float
+    ) -> list[QueuedJob]:
+        staying, chosen = [job for job in jobs if not job.preempted], []
+        while limit - sum(map(self._needs, staying)) < self._needs(waiting):
             held = self._held(staying, now)
             due = [job for job in staying if self._gives_way(job, waiting, held, now)]
             if not due:
@@ -132,21 +139,6 @@ class FairQueue:
         for job in found:
             job.deadline = math.inf
         return found
-
-    def preempt_for_resources(self, now: float) -> list[QueuedJob]:
-        """Mark and return at most one job that must give up its `resources` to a starved job."""
-        running = self.running.values()
-        if not any(t.starved for t in running) or any(t.preempted for t in running):
-            return []
-        due = [
-            t
-            for t in running
-            if t.holding_since is not None and now - t.holding_since > SLICE_SECONDS
-        ]
-        chosen = sorted(due, key=lambda job: job.holding_since or 0.0)[:1]
-        for job in chosen:
-            job.preempted = True
-        return chosen
 
     def _gives_way(
         self, job: QueuedJob, waiting: QueuedJob, held: Counter[Owner | JobClass], now: float
@@ -168,8 +160,24 @@ class FairQueue:
         return has_had_turn and self._rank(waiting, left, now) <= self._rank(job, left, now)
 
     def _next(self, now: float) -> QueuedJob | None:
-        held = self._held(self.running.values(), now)
-        return min(self._firsts(now), key=lambda job: self._rank(job, held, now), default=None)
+        return next(filter(self._is_within_quota, self._next_of_owners(now)), None)
+
+    def _next_of_owners(self, now: float) -> list[QueuedJob]:
+        """Each owner's next job, in the order in which they should start."""
+        held, found = self._held(self.running.values(), now), dict[Owner, QueuedJob]()
+        for job in sorted(self._firsts(now), key=lambda job: self._rank(job, held, now)):
+            found.setdefault(job.owner, job)
+        return list(found.values())
+
+    def _is_within_quota(self, job: QueuedJob) -> bool:
+        own = [each for each in self.running.values() if each.owner == job.owner]
+        return sum(map(self._needs, [*own, job])) <= self.quotas.get(job.owner, math.inf)
+
+    def held_by_owner(self) -> Counter[Owner]:
+        held = Counter[Owner]()
+        for job in self.running.values():
+            held[job.owner] += self._needs(job)
+        return held
 
     def _firsts(self, now: float) -> Iterator[QueuedJob]:
         """The first waiting job of each class.
@@ -198,8 +206,8 @@ class FairQueue:
         return held
 
     def _needs(self, job: QueuedJob) -> int:
-        """Return the job's number of actors, capped at the limit, which varies with the cluster."""
-        return min(job.actors, self.limit)
+        """Return the job's number of actors, capped at the limit and at its owner's quota."""
+        return min(job.actors, self.limit, self.quotas.get(job.owner, self.limit))
 
     def _free(self) -> int:
         return self.limit - sum(map(self._needs, self.running.values()))

@@ -30,6 +30,7 @@ class Journal:
         self.store = store
         self._dated = dated
         self.totals: Counter[str] = Counter()
+        self._evaluations: Counter[str | None] = Counter()
         self._lock = threading.Lock()
         self._listeners: dict[str, list[Callable[[], object]]] = {}
 
@@ -75,11 +76,12 @@ class Journal:
             folders=update.folders,
             added_files=update.added_files,
         )
-        self.count("evaluations", max(result.evaluations - before.evaluations, 0))
+        with self._lock:
+            self._evaluations[result.owner] += max(result.evaluations - before.evaluations, 0)
         if result.state != before.state:
             _log_state(result)
         if events:
-            self._wake(result.id)
+            self._wake(result)
         return result
 
     def change(
@@ -93,13 +95,19 @@ class Journal:
         self.store.update(result, [_state_event(result)] if changed else [], stop=stop)
         if changed:
             _log_state(result)
-            self._wake(result.id)
+            self._wake(result)
         return result
 
     def delete(self, job_id: str) -> None:
+        job = self.store.entry(job_id).result
         self.store.delete(job_id)
-        log_job(job_id, "deleted")
-        self._wake(job_id)
+        log_job(job_id, job.owner, "deleted")
+        self._wake(job)
+
+    def evaluations(self) -> Counter[str | None]:
+        """Return how many each owner's jobs have made since the journal was opened."""
+        with self._lock:
+            return self._evaluations.copy()
 
     def count(self, what: str, more: int) -> None:
         with self._lock:
@@ -130,14 +138,14 @@ class Journal:
         }
         return result.model_copy(update=known)
 
-    def _wake(self, job_id: str) -> None:
+    def _wake(self, job: Result) -> None:
         with self._lock:
-            listeners = list(self._listeners.get(job_id, ()))
+            listeners = list(self._listeners.get(job.id, ()))
         for wake in listeners:
             try:
                 wake()
             except Exception as error:
-                log_job(job_id, f"a reader could not be woken: {error}", logging.WARNING)
+                log_job(job.id, job.owner, f"a reader could not be woken: {error}", logging.WARNING)
 
 
 def new_id() -> str:
@@ -189,4 +197,4 @@ def _log_state(result: Result) -> None:
     if result.error:
         # The error is quoted, so that users' text cannot be mistaken for a line of the log.
         message += f": {result.error!r}"
-    log_job(result.id, message)
+    log_job(result.id, result.owner, message)

@@ -1,12 +1,19 @@
 """The service's local engine, which uses threads of this process in place of actors."""
 
+import time
 from contextlib import closing
 
 from tempering._run.interface.rounds import Halt, Halted, LocalEngine, Task, compile_kernels_apart
-from tempering._run.interface.trials import TrialRunnerProtocol, local_warnings, open_trial_runner
+from tempering._run.interface.trials import (
+    TrialOrder,
+    TrialReport,
+    local_warnings,
+    open_trial_runner,
+)
 from tempering_services.cluster.view import Cluster, this_machine
-from tempering_services.protocol import Assignment, Attempt, Publish
+from tempering_services.protocol import RETIRED_SECONDS, Assignment, Attempt, Grant, Publish, Supply
 from tempering_services.rounds import RoundUpdates
+from tempering_services.slot_use import SlotReporter
 from tempering_services.trials import TrialsAttempt
 
 
@@ -18,7 +25,7 @@ class InProcessEngine:
         return (
             LocalRoundsAttempt(assignment)
             if assignment.kind == "rounds"
-            else TrialsAttempt(assignment, LocalTrialRunners(assignment))
+            else TrialsAttempt(assignment, LocalTrialRunners(assignment), SlotReporter(assignment))
         )
 
     def actors(self) -> tuple[int, int]:
@@ -57,17 +64,52 @@ class LocalRoundsAttempt:
         if self._rounds:
             self._rounds.halt(now)
 
+    def grant(self, grant: Grant) -> None:
+        """A job of rounds has no slots."""
+
+
+class LocalTrialRunner:
+    def __init__(self, assignment: Assignment) -> None:
+        self._runner = open_trial_runner(assignment.spec, assignment.function, assignment.files)
+        self.has_trial = False
+
+    def advance(self, order: TrialOrder | None) -> TrialReport:
+        self.has_trial = True
+        report = self._runner.advance(order)
+        self.has_trial = not report.ended
+        return report
+
+    def halt(self) -> TrialReport:
+        report, self.has_trial = self._runner.halt(), False
+        return report
+
+    def close(self) -> None:
+        self._runner.close()
+
 
 class LocalTrialRunners:
     def __init__(self, assignment: Assignment) -> None:
         self.warnings = local_warnings(assignment.spec)
-        self._runners = [
-            open_trial_runner(assignment.spec, assignment.function, assignment.files)
-            for _ in range(assignment.width)
-        ]
+        self._assignment = assignment
+        self._runners: list[LocalTrialRunner] = []
+        self._retired: dict[LocalTrialRunner, float] = {}
 
-    def ready(self) -> list[TrialRunnerProtocol]:
-        return list(self._runners)
+    def ready(self, count: int, wanted: int) -> list[LocalTrialRunner]:
+        runners, retired, now = self._runners, self._retired, time.monotonic()
+        while len(runners) < count:
+            runners.append(retired.popitem()[0] if retired else LocalTrialRunner(self._assignment))
+        if len(runners) > count:
+            runners.sort(key=lambda runner: not runner.has_trial)
+            retired |= dict.fromkeys(runners[count:], now)
+            del runners[count:]
+        for runner, since in list(retired.items()):
+            if now - since > RETIRED_SECONDS and not runner.has_trial:
+                del retired[runner]
+                runner.close()
+        return list(runners)
+
+    def supply(self) -> Supply:
+        return Supply(len(self._runners))
 
     def waiting_for(self) -> None:
         """A job never waits here, because this engine does not reserve `resources`."""
@@ -76,5 +118,5 @@ class LocalTrialRunners:
         return 0
 
     def close(self) -> None:
-        for runner in self._runners:
+        for runner in [*self._runners, *self._retired]:
             runner.close()

@@ -2,7 +2,7 @@
 
 The scheduler gives a job a `Turn` on an `Engine`. A turn consists of one `Attempt`, and of another
 after each loss of an actor that ends one. An attempt starts from an `Assignment` and publishes
-`JobUpdate` records.
+`JobUpdate` records. An attempt at trials also gets `Grant`s of slots, and publishes its `SlotUse`.
 """
 
 from __future__ import annotations
@@ -25,6 +25,8 @@ OnStatus = Callable[[str], object]
 WAITING = "waiting for"
 # That warning ends with this text if the cluster has the resources and other jobs hold them.
 HELD = "other work holds them"
+# A retired runner is kept this long, because it may have received an order just as it was retired.
+RETIRED_SECONDS = 1.0
 
 
 def is_wait(warning: str) -> bool:
@@ -33,6 +35,37 @@ def is_wait(warning: str) -> bool:
 
 def without_waits(result: Result) -> Result:
     return result.model_copy(update={"warnings": [w for w in result.warnings if not is_wait(w)]})
+
+
+class Grant(NamedTuple):
+    """How many trials a job may run at once. `serial` tells one grant from the next."""
+
+    serial: int
+    slots: int
+
+
+class Supply(NamedTuple):
+    """The trial runners that an engine has for a job."""
+
+    runners: int
+    most: int | None = None
+    """If it can get no more than so many for now."""
+    reserves: frozenset[str] = frozenset()
+    """The resources that each runner holds, such as "GPU"."""
+    is_starved: bool = False
+    """The cluster has the resources for another runner, and other work holds them."""
+
+
+class SlotUse(NamedTuple):
+    """What a job does with the last grant that it has seen. This is not stored."""
+
+    grant: Grant
+    running: int
+    wanted: int
+    """Its `parallel`."""
+    usable: int
+    """The slots for which it has both trials and resources now."""
+    supply: Supply
 
 
 class Assignment(NamedTuple):
@@ -54,6 +87,10 @@ class Assignment(NamedTuple):
     """What the unfinished trials had saved."""
     files: JobFiles | None = None
     """Where the files of those folders are, and new ones go, if the job runs users' code."""
+    grant: Grant | None = None
+    """Its first slots, if it is a job of trials that shares the engine with others."""
+    quota: int | None = None
+    """The most actors that its owner may have."""
 
 
 class JobUpdate(NamedTuple):
@@ -69,7 +106,7 @@ class JobUpdate(NamedTuple):
     """Files that were stored meanwhile. Those that no folder names are removed."""
 
 
-Publish = Callable[[JobUpdate], None]
+Publish = Callable[[JobUpdate | SlotUse], None]
 
 
 class Attempt(Protocol):
@@ -82,6 +119,9 @@ class Attempt(Protocol):
 
         This is called from another thread than `run`.
         """
+
+    def grant(self, grant: Grant) -> None:
+        """Change the number of slots of a job of trials. Another thread calls this too."""
 
 
 class Engine(Protocol):

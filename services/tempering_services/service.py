@@ -21,7 +21,8 @@ from tempering_services.external import AskTellJobs
 from tempering_services.journal import Journal, digest_of, new_id
 from tempering_services.protocol import Engine, Kind, OnStatus
 from tempering_services.reports import Reports
-from tempering_services.scheduler import Scheduler
+from tempering_services.retention import Retention
+from tempering_services.scheduler import Quotas, Scheduler
 from tempering_services.store import FINISHED, Entry, EventPage, Store
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 # gets more.
 DEFAULT_ACTORS = max(20, 2 * (os.cpu_count() or 1))
 DEFAULT_QUEUE_LIMIT = 10_000
+MOST_KEPT_DAYS = 100_000
 
 
 class Health(NamedTuple):
@@ -52,6 +54,15 @@ class Health(NamedTuple):
     problem: str | None
 
 
+class OwnerUse(NamedTuple):
+    """An owner's unfinished jobs and actors now, and what they have used since the start."""
+
+    jobs: dict[State, int]
+    actors: int
+    actor_seconds: float
+    evaluations: int
+
+
 class Service:
     """Runs durable jobs on a shared engine. Each method blocks, and any thread may call it.
 
@@ -68,16 +79,21 @@ class Service:
         queue_limit: int = DEFAULT_QUEUE_LIMIT,
         files: str | None = None,
         folder_limit: int | None = None,
+        quotas: Quotas = dict,
+        keep_days: float | None = None,
     ) -> None:
         if actors is not None and actors < 2:
             raise BadRequest("actors: a job needs at least 2, a coordinator and a replica")
+        if keep_days is not None and not 0 < keep_days <= MOST_KEPT_DAYS:
+            raise BadRequest(f"--keep-days: give a number above 0, and at most {MOST_KEPT_DAYS:,}")
         self._engine_name, self._address = engine, address
         self._actor_limit = actors or DEFAULT_ACTORS
         self._grows = actors is None
         self._queue_limit = queue_limit
         self._store = Store(state, files, folder_limit)
         self._journal = Journal(self._store, dated=True)
-        self._scheduler = Scheduler(self._journal, self._actor_limit)
+        self._scheduler = Scheduler(self._journal, self._actor_limit, quotas)
+        self._retention = Retention(self._store, keep_days, self._lock, self.delete)
         self._ask_tell = AskTellJobs(self._journal, self._lock)
         self._reports = Reports(self._journal, self._lock)
         self._engine: Engine | None = None
@@ -112,6 +128,7 @@ class Service:
                 )
                 self._scheduler.start(self._engine)
                 self._ask_tell.start()
+                self._retention.start()
                 self._reports.prepare()
 
     def close(self) -> None:
@@ -120,6 +137,7 @@ class Service:
             if self._closed:
                 return
             self._closed = True
+            self._retention.close()
             self._scheduler.close()
             self._ask_tell.close()
             self._reports.close()
@@ -294,11 +312,24 @@ class Service:
             actors=actors,
             busy_actors=busy,
             actor_limit=cluster.actor_limit,
-            evaluations=self._journal.totals["evaluations"],
+            evaluations=self._journal.evaluations().total(),
             lost_actors=self._journal.totals["lost_actors"],
             store_bytes=self._store.database.size(),
             problem=self._store.database.problem() or (cluster.problem if self._engine else None),
         )
+
+    def use_by_owner(self) -> dict[str | None, OwnerUse]:
+        (actors, seconds), evaluations = self._scheduler.use(), self._journal.evaluations()
+        counts = self._store.unfinished_by_owner()
+        return {
+            owner: OwnerUse(
+                {state: count for whose, state, count in counts if whose == owner},
+                actors[owner],
+                seconds.get(owner, 0.0),
+                evaluations[owner],
+            )
+            for owner in {*actors, *seconds, *evaluations, *(row[0] for row in counts)}
+        }
 
     def _check_room(self) -> None:
         if self._store.count("queued") >= self._queue_limit:
@@ -311,7 +342,7 @@ class Service:
         if entry.result.state not in ("queued", "running"):
             return
         if entry.kind == "external":
-            self._ask_tell.open(entry.result.id)
+            self._ask_tell.open(entry.result.id, entry.result.owner)
         else:
             self._scheduler.add(entry)
 

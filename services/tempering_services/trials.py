@@ -1,15 +1,21 @@
 """Runs the library's trial loop, and publishes each trial when it starts and when it ends."""
 
 import time
+from collections.abc import Sequence
 from typing import Protocol
 
 from tempering._run.interface import Improvement
 from tempering._run.interface.files import CopyHalted
 from tempering._run.interface.trials import Search, TrialRunnerProtocol, open_search, run_trials
-from tempering_services.protocol import Assignment, JobUpdate, Publish
+from tempering_services.protocol import Assignment, Grant, JobUpdate, Publish, Supply
+from tempering_services.slot_use import SlotReporter
 
 # While no trial starts or ends, the job's elapsed time is stored at this interval.
 IDLE_UPDATE_SECONDS = 2.0
+
+
+class WatchedRunner(TrialRunnerProtocol, Protocol):
+    has_trial: bool
 
 
 class TrialRunners(Protocol):
@@ -18,8 +24,13 @@ class TrialRunners(Protocol):
     warnings: list[str]
     """What the job asks for that these runners do not do."""
 
-    def ready(self) -> list[TrialRunnerProtocol]:
-        """Return the runners that can take a trial."""
+    def ready(self, count: int, wanted: int) -> Sequence[WatchedRunner]:
+        """Open or close runners to have `count`, and return those that can take a trial.
+
+        `wanted` is the number that the job would use if it were alone.
+        """
+
+    def supply(self) -> Supply: ...
 
     def waiting_for(self) -> str | None:
         """Return a warning that names what the job waits for, if it can run no trial."""
@@ -32,10 +43,11 @@ class TrialRunners(Protocol):
 class TrialsAttempt:
     """An attempt at a job of trials. The stored trials serve as its checkpoint."""
 
-    def __init__(self, assignment: Assignment, runners: TrialRunners) -> None:
+    def __init__(self, assignment: Assignment, runners: TrialRunners, slots: SlotReporter) -> None:
         self._assignment = assignment
         self._runners = runners
-        self._ready: list[TrialRunnerProtocol] = []
+        self._slots = slots
+        self._ready: list[WatchedRunner] = []
         self._halt: bool | None = None
         self._update_due = 0.0
 
@@ -44,10 +56,15 @@ class TrialsAttempt:
         if now and self._assignment.files:
             self._assignment.files.halt()
 
+    def grant(self, grant: Grant) -> None:
+        self._slots.grant = grant
+
     def run(self, publish: Publish) -> None:
         assignment = self._assignment
         self._publish = publish
         try:
+            # The runners are opened before the job's clock starts.
+            self._runners.ready(self._slots.grant.slots, assignment.width)
             search = open_search(
                 assignment.spec,
                 assignment.id,
@@ -56,7 +73,7 @@ class TrialsAttempt:
                 self._runners.warnings,
                 assignment.folders,
             )
-            self._ready[:] = self._runners.ready()
+            self._follow_grant(search)
             try:
                 run_trials(search, self._ready, self._on_progress)
             except CopyHalted:
@@ -68,10 +85,18 @@ class TrialsAttempt:
     def _on_progress(self, search: Search, improvement: Improvement | None) -> bool:
         self._publish_changes(search, improvement)
         if self._halt is None:
-            self._ready[:] = self._runners.ready()
+            self._follow_grant(search)
             return True
         self._ready.clear()
         return not self._halt and search.running > 0
+
+    def _follow_grant(self, search: Search) -> None:
+        """Offer runners to the search only while it runs fewer trials than it has slots."""
+        grant, running = self._slots.grant, search.running
+        ready = self._runners.ready(max(grant.slots, running), search.spec.parallel)
+        self._ready[:] = ready if running < grant.slots else ()
+        self._slots.watch(search, not all(runner.has_trial for runner in self._ready))
+        self._slots.report(self._publish, grant, running, self._runners.supply())
 
     def _publish_changes(self, search: Search, improvement: Improvement | None) -> None:
         changed = search.take_changes()

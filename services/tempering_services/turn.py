@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 
 from tempering import Result, Spec, SpecError
 from tempering._run.interface import Point, offers
-from tempering_services.admission import reserves_resources, spec_to_run
+from tempering_services.admission import spec_to_run
 from tempering_services.errors import ActorLost, ServiceError, StoreError
 from tempering_services.journal import Journal
 from tempering_services.logs import log_job
 from tempering_services.protocol import (
-    HELD,
     Assignment,
     Attempt,
     Engine,
+    Grant,
     JobUpdate,
-    is_wait,
+    SlotUse,
     without_waits,
 )
 from tempering_services.reports import with_report
@@ -41,8 +41,8 @@ class CallerContext(NamedTuple):
 class Turn:
     """Runs a job from its stored state, and starts a new attempt whenever an actor is lost.
 
-    `began` is the time of the first update. `holding_since` is the time at which the job got its
-    `resources`. `starved` is true while other jobs hold the resources that it needs.
+    `began` is the time of the first update. Before `run`, a scheduler sets the job's `owner`, that
+    owner's `quota`, and `on_slot_use`, and gives a job of trials its first grant.
     """
 
     def __init__(
@@ -50,8 +50,9 @@ class Turn:
     ) -> None:
         self.id = job_id
         self.began: float | None = None
-        self.holding_since: float | None = None
-        self.starved = False
+        self.owner: str | None = None
+        self.quota: int | None = None
+        self.on_slot_use: Callable[[SlotUse], object] = lambda _: None
         self.ended = threading.Event()
         self._journal = journal
         self._engine = engine
@@ -60,7 +61,7 @@ class Turn:
         self._current: Attempt | None = None
         self._halt: bool | None = None
         self._losses = 0
-        self._reserves = False
+        self._grant: Grant | None = None
 
     def run(self) -> None:
         """Run the job. A StoreError is raised, and any other error marks the job as failed."""
@@ -76,7 +77,7 @@ class Turn:
                 return
             expected = isinstance(error, SpecError | ServiceError)
             if not expected:
-                log_job(self.id, "stopped by an error", logging.ERROR, error)
+                log_job(self.id, self.owner, "stopped by an error", logging.ERROR, error)
             cause = str(error) if expected else f"{type(error).__name__}: {error}"
             job = with_report(self._journal, self._journal.store.entry(self.id).result)
             self._journal.change(job, "failed", error=cause)
@@ -87,12 +88,19 @@ class Turn:
             if self._current:
                 self._current.halt(self._halt)
 
+    def grant(self, grant: Grant) -> None:
+        with self._lock:
+            self._grant = grant
+            if self._current:
+                self._current.grant(grant)
+
     def _attempt(self) -> bool:
         """Run one attempt from the stored state. Return False if an actor was lost."""
         assignment = self._load()
         with self._lock:
             if self._halt is not None:
                 return True
+            assignment = assignment._replace(grant=self._grant, quota=self.quota)
             attempt = self._current = self._engine.prepare(assignment)
         try:
             with self._journal.store.files.writing(assignment.files):
@@ -102,7 +110,7 @@ class Turn:
             self._losses += 1
             if self._losses >= LOSSES_IN_A_ROW:
                 raise ActorLost(f"{loss}, {self._losses} times in a row") from loss
-            log_job(self.id, f"{loss}; carrying on from the last checkpoint", logging.WARNING)
+            self._warn(f"{loss}; carrying on from the last checkpoint")
             return False
         finally:
             with self._lock:
@@ -116,7 +124,6 @@ class Turn:
         width = width or self._choose_width()
         given, function = self._context or (None, None)
         spec = spec_to_run(store, result, given)
-        self._reserves = reserves_resources(spec)
         trials = store.trials(self.id) if kind == "trials" else ()
         progress = store.checkpoint(self.id), trials, result.seconds, self._stored
         folders = store.files.folders(self.id, unfinished=True)
@@ -130,24 +137,23 @@ class Turn:
         self._journal.store.set_width(self.id, width)
         return width
 
-    def _publish(self, assignment: Assignment, update: JobUpdate) -> None:
-        self._note_times(update.result)
+    def _publish(self, assignment: Assignment, update: JobUpdate | SlotUse) -> None:
+        if isinstance(update, SlotUse):
+            self.on_slot_use(update)
+            return
+        self.began = self.began or time.monotonic()
         self._losses = 0
         if update.lost_actors:
             self._journal.count("lost_actors", update.lost_actors)
-            log_job(self.id, f"replaced {update.lost_actors} lost actor(s)", logging.WARNING)
+            self._warn(f"replaced {update.lost_actors} lost actor(s)")
         if assignment.kind == "rounds":
             update = without_repeats(update, self._stored, assignment.spec)
         for warning in set(update.result.warnings) - set(self._stored.warnings):
-            log_job(self.id, f"warning: {warning!r}", logging.WARNING)
+            self._warn(f"warning: {warning!r}")
         self._stored = self._journal.record(self._stored, update)
 
-    def _note_times(self, result: Result) -> None:
-        now = time.monotonic()
-        self.began = self.began or now
-        waits = list(filter(is_wait, result.warnings))
-        self.starved = any(wait.endswith(HELD) for wait in waits)
-        self.holding_since = (self.holding_since or now) if self._reserves and not waits else None
+    def _warn(self, message: str) -> None:
+        log_job(self.id, self.owner, message, logging.WARNING)
 
 
 def without_repeats(update: JobUpdate, stored: Result, spec: Spec) -> JobUpdate:

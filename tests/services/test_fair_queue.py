@@ -68,14 +68,17 @@ def test_a_bound_that_rises_admits_a_waiting_job():
     assert ids(queue.admit(2.0)) == ["b"]
 
 
-def test_resources_go_to_a_starved_job_after_a_slice_from_one_holder_at_a_time():
-    queue = occupied(9, ("new", 1, WEEK), ("old", 1, WEEK), ("none", 1, WEEK), ("waits", 1, 0.0))
-    queue.running["old"].holding_since, queue.running["new"].holding_since = 0.0, 1.0
-    assert queue.preempt_for_resources(WEEK) == []
-    queue.running["waits"].starved = True
-    assert queue.preempt_for_resources(0.9 * SLICE_SECONDS) == []
-    assert ids(queue.preempt_for_resources(WEEK)) == ["old"]
-    assert queue.preempt_for_resources(WEEK) == []
+def test_an_owner_keeps_to_a_quota_within_which_their_jobs_take_turns():
+    queue = FairQueue(20)
+    queue.quotas = {"ann": 7}
+    for job in (("wide", 17, WEEK, "ann"), ("waits", 5, WEEK, "ann"), ("other", 13, WEEK, "bo")):
+        queue.add(*job)
+    for job in queue.admit(0.0):
+        job.began = 0.0
+    assert queue.held_by_owner() == {"ann": 7, "bo": 13}
+    queue.remove("other")
+    assert queue.admit(1.0) == queue.preempt_for_actors(1.0) == []
+    assert ids(queue.preempt_for_actors(1.1 * SLICE_SECONDS)) == ["wide"]
 
 
 def simulate(limit, jobs, seconds, cores=float("inf")):

@@ -1,6 +1,5 @@
 import logging
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 
@@ -10,7 +9,7 @@ import tempering
 from tempering._spec import Stop
 from tempering_services import BadRequest, Conflict, NotFound, QueueFull
 from tempering_services.local import LocalTrialRunners
-from tempering_services.protocol import HELD, WAITING, is_wait
+from tempering_services.protocol import HELD, WAITING, Supply, is_wait
 from tests.services.jobs import (
     FOR_EVER,
     bits,
@@ -166,7 +165,7 @@ def test_a_short_job_passes_a_long_one_that_holds_every_actor(open_service, monk
 
 
 def test_a_job_of_trials_gives_way_without_losing_a_trial(open_service, monkeypatch):
-    monkeypatch.setattr("tempering_services.fair_queue.SHORT_SECONDS", 0.1)
+    monkeypatch.setattr("tempering_services.slot_job.SHORT_SECONDS", 0.1)
     service = open_service(actors=2)
     long = searching(service, service.submit(shell("sleep 0.3; echo $0", 9999, parallel=2)).id)
     assert finished(service, service.submit(shell("echo $0", 1)).id).state == "succeeded"
@@ -180,9 +179,16 @@ def test_a_short_job_gets_the_only_gpu_from_a_long_one(open_service, monkeypatch
     class OneGpu(LocalTrialRunners):
         holds = False
 
-        def ready(self):
-            self.holds = self.holds or gpu.acquire(blocking=False)
-            return super().ready() if self.holds else []
+        def ready(self, count, wanted):
+            if self.holds and not count:
+                self.holds = gpu.release()
+            self.holds = self.holds or bool(count and gpu.acquire(blocking=False))
+            self.is_starved = bool(count and not self.holds)
+            return super().ready(count, wanted) if self.holds else []
+
+        def supply(self):
+            most = 0 if self.is_starved else None
+            return Supply(int(bool(self.holds)), most, frozenset({"GPU"}), self.is_starved)
 
         def waiting_for(self):
             return None if self.holds else f"{WAITING} 1 GPU: {HELD}"
@@ -190,12 +196,10 @@ def test_a_short_job_gets_the_only_gpu_from_a_long_one(open_service, monkeypatch
         def close(self):
             if self.holds:
                 gpu.release()
-                # Ray gives it to whoever has waited longest.
-                time.sleep(0.2)
             super().close()
 
     monkeypatch.setattr("tempering_services.local.LocalTrialRunners", OneGpu)
-    monkeypatch.setattr("tempering_services.fair_queue.SLICE_SECONDS", 0.1)
+    monkeypatch.setattr("tempering_services.slot_job.LEAST_TURN_SECONDS", 0.1)
     service = open_service()
     long = service.submit(shell("sleep 0.1; echo $0", 9999, resources={"gpus": 1})).id
     searching(service, long)

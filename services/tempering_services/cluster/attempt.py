@@ -10,7 +10,8 @@ from ray.exceptions import RayError, RayTaskError
 from tempering_services.cluster.job_actors import JobActors
 from tempering_services.cluster.messages import POLL_SECONDS, waiting
 from tempering_services.errors import ActorLost, ClusterError, ServiceError
-from tempering_services.protocol import Assignment, Publish
+from tempering_services.protocol import Assignment, Grant, Publish
+from tempering_services.slot_use import SlotReporter
 from tempering_workers.remote_replicas import FatalOrder
 
 
@@ -26,9 +27,13 @@ class RayAttempt(ABC):
         self._job_actors = job_actors
         self._waits_for_new_nodes = waits_for_new_nodes
         self._halt: bool | None = None
+        self._slots = SlotReporter(assignment)
 
     def halt(self, now: bool) -> None:
         self._halt = now
+
+    def grant(self, grant: Grant) -> None:
+        self._slots.grant = grant
 
     def run(self, publish: Publish) -> None:
         try:
@@ -45,6 +50,9 @@ class RayAttempt(ABC):
     def _open(self) -> None:  # noqa: B027
         """Start anything else that should be ready when the job's actors are."""
 
+    def _reconcile(self, publish: Publish) -> None:
+        self._job_actors.reconcile()
+
     @abstractmethod
     def _search(self, publish: Publish) -> None: ...
 
@@ -55,7 +63,7 @@ class RayAttempt(ABC):
         """Wait for the job's actors, and publish what is missing. Return False if halted first."""
         job_actors, reported, deadline = self._job_actors, None, math.inf
         while self._halt is None:
-            job_actors.reconcile()
+            self._reconcile(publish)
             if job_actors.active:
                 deadline = min(deadline, time.monotonic() + self.ACTOR_WAIT_SECONDS)
                 if not job_actors.loading or time.monotonic() >= deadline:

@@ -22,7 +22,7 @@ from tempering_services.cluster.rounds import RayRoundsAttempt
 from tempering_services.cluster.trials import RayTrialsAttempt
 from tempering_services.cluster.view import Cluster, Demand, ready_cores
 from tempering_services.errors import ServiceError
-from tempering_services.protocol import Assignment, JobUpdate
+from tempering_services.protocol import Assignment, Grant, JobUpdate, SlotUse
 
 # When the actor limit grows with the cluster, it leaves room for two ladders as wide as the
 # cluster.
@@ -89,14 +89,14 @@ class Dispatcher:
         attempt = kind(assignment, job_actors, waits_for_new_nodes=self._settings.serving)
         shown = None
 
-        def publish(update: JobUpdate) -> None:
+        def publish(update: JobUpdate | SlotUse) -> None:
             nonlocal shown
             if (placement := job_actors.placement()) != shown:
                 channel.send(self.snapshot())
                 shown = placement
-            channel.send(self._with_refusals(update))
+            channel.send(self._with_refusals(update) if isinstance(update, JobUpdate) else update)
 
-        threading.Thread(target=_pass_halts, args=(channel, attempt), daemon=True).start()
+        threading.Thread(target=_pass_messages, args=(channel, attempt), daemon=True).start()
         self._actors_by_lease[job_actors.lease] = job_actors
         try:
             attempt.run(publish)
@@ -119,19 +119,27 @@ class Dispatcher:
         return [
             job_actors.needs or {"CPU": 1}
             for job_actors in list(self._actors_by_lease.values())
-            for _ in range(job_actors.width if self._settings.grows else job_actors.wanted)
+            for _ in range(self._most_actors(job_actors))
         ]
+
+    def _most_actors(self, job_actors: JobActors) -> int:
+        return (
+            min(job_actors.width, job_actors.quota) if self._settings.grows else job_actors.wanted
+        )
 
     def _ask_for(self, bundles: list[Bundle]) -> None:
         if self._settings.address:
             self._requests.update(bundles, self._nodes.all)
 
 
-def _pass_halts(channel: Connection, attempt: RayAttempt) -> None:
-    """Pass the service's halts to the attempt, and halt it when the connection closes."""
+def _pass_messages(channel: Connection, attempt: RayAttempt) -> None:
+    """Pass the service's messages to the attempt, and halt it when the connection closes."""
     with suppress(EOFError, OSError):
         while True:
-            attempt.halt(channel.recv())
+            if isinstance(message := channel.recv(), Grant):
+                attempt.grant(message)
+            else:
+                attempt.halt(message)
     attempt.halt(now=True)
 
 

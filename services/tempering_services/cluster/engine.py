@@ -4,6 +4,7 @@ import math
 import os
 import sys
 import time
+from collections import deque
 from multiprocessing.connection import Connection
 
 from tempering_services.cluster.link import Link
@@ -16,7 +17,7 @@ from tempering_services.cluster.messages import (
 )
 from tempering_services.cluster.view import Cluster
 from tempering_services.errors import ActorLost
-from tempering_services.protocol import Assignment, Attempt, JobUpdate, Publish
+from tempering_services.protocol import Assignment, Attempt, Grant, JobUpdate, Publish, SlotUse
 from tempering_workers.sent_function import SentFunction
 
 # How long the driver has to end an attempt that must stop at once. It takes this long only if the
@@ -70,6 +71,10 @@ class RelayedAttempt:
         self._halt: bool | None = None
         self._passed_on: bool | None = None
         self._deadline = math.inf
+        self._unsent: deque[object] = deque()
+
+    def grant(self, grant: Grant) -> None:
+        self._unsent.append(grant)
 
     def halt(self, now: bool) -> None:
         self._halt = now
@@ -100,7 +105,7 @@ class RelayedAttempt:
     def _relay(self, channel: Connection, publish: Publish) -> None:
         message = self._send_and_poll(channel, self._assignment)
         while time.monotonic() < self._deadline:
-            if isinstance(message, JobUpdate):
+            if isinstance(message, JobUpdate | SlotUse):
                 publish(message)
             elif isinstance(message, ClusterSnapshot):
                 self._link.accept(message)
@@ -113,10 +118,12 @@ class RelayedAttempt:
             self._passed_on = halt
 
     def _send_and_poll(self, channel: Connection, message: Assignment | bool | None) -> object:
-        """Send the message, if there is one, and wait briefly for a message from the driver."""
+        """Send the message and all that is unsent, and wait briefly for one from the driver."""
         try:
             if message is not None:
                 channel.send(message)
+            while self._unsent:
+                channel.send(self._unsent.popleft())
             return channel.recv() if channel.poll(POLL_SECONDS) else None
         except (EOFError, OSError):
             raise ActorLost("Ray was lost") from None

@@ -1,6 +1,7 @@
 """The actors of one job, which are kept spread over the nodes as nodes join and leave."""
 
 import math
+import sys
 import time
 from collections import Counter
 from typing import Any
@@ -20,7 +21,7 @@ from tempering_services.cluster.pool import (
 from tempering_services.cluster.spread import Spread
 from tempering_services.cluster.view import Node, Placement
 from tempering_services.errors import ServiceError
-from tempering_services.protocol import HELD, Assignment
+from tempering_services.protocol import HELD, RETIRED_SECONDS, Assignment, Supply
 
 # After an actor fails to start, no other is started for this long, since its node may be about to
 # leave.
@@ -29,8 +30,6 @@ RETRY_SECONDS = 1.0
 FAILED_STARTS = 5
 # An actor that has not started after this long is assumed to be waiting for resources.
 STARTING_SECONDS = 10.0
-# A retired actor is kept this long, because it may have received an order just as it was retired.
-RETIRED_SECONDS = 1.0
 # This is the smallest fraction of a resource that Ray can reserve.
 LEAST_SHARE = 1e-4
 
@@ -39,13 +38,14 @@ class JobActors:
     """Acquires, replaces and releases the actors of one attempt.
 
     An actor is first `loading` the job, then `active`, and is retired when the job has more actors
-    than it wants. Threads other than the attempt's own may use only `placement`, `needs`, `width`
-    and `wanted`.
+    than it wants. Threads other than the attempt's own may use only `placement`, `needs`, `width`,
+    `quota` and `wanted`. A job of trials has actors only for its `slots`.
     """
 
     def __init__(self, assignment: Assignment, lease: int, pool: Pool, nodes: Nodes) -> None:
         self.lease, self.width, self.pool, self.nodes = lease, assignment.width, pool, nodes
         self.needs = _needs(assignment)
+        self.slots, self.quota = sys.maxsize, assignment.quota or sys.maxsize
         # These go into Ray's object store once, so that a job's data and files are sent to each
         # node only once.
         self.objective = ray.put(assignment.spec), ray.put(assignment.function)
@@ -66,7 +66,8 @@ class JobActors:
     @property
     def wanted(self) -> int:
         """The number of actors to use. The replicas of a ladder wider than the limit share them."""
-        return min(self.width, self.pool.limit - (self._kind is REPLICA_ACTOR))
+        most = min(self.pool.limit, self.quota) - (self._kind is REPLICA_ACTOR)
+        return min(self.width, max(most, 1))
 
     @property
     def has_hosts(self) -> bool:
@@ -82,6 +83,13 @@ class JobActors:
             with self.pool.placing:
                 self._acquire(rebalance=changed)
         self._retire_surplus()
+        if self._kind is TRIAL_ACTOR:
+            self._drop_requests()
+
+    def supply(self) -> Supply:
+        is_starved = self._is_starved()
+        most = len(self.active) if is_starved or not self._hosts else None
+        return Supply(len(self.active), most, frozenset(self.needs), is_starved)
 
     def mark_lost(self, actor: PooledActor) -> None:
         if actor in self.active:
@@ -130,7 +138,23 @@ class JobActors:
         return [node for node in self.nodes.ready() if node.cpus >= cpus and node.gpus >= gpus]
 
     def _missing_count(self) -> int:
-        return self.wanted - len(self._staying())
+        return min(self.wanted, self.slots) - len(self._staying())
+
+    def _is_starved(self) -> bool:
+        """Whether Ray has long found no room for an actor. One that has started answers pings."""
+        due = time.monotonic() - STARTING_SECONDS
+        pings = [actor.ping for actor in self.loading if actor.ping and actor.started_at < due]
+        return bool(pings and ray.wait(pings, num_returns=len(pings), timeout=0)[1])
+
+    def _drop_requests(self) -> None:
+        """Give up the newest of the actors that are starting, if the job has no slots for them.
+
+        A starved job has given up the slots that it cannot use. It keeps one request, to learn when
+        it could use more.
+        """
+        if (surplus := -self._missing_count()) > 0:
+            surplus -= self.slots == len(self.active) < self.wanted and self._is_starved()
+            self.release(list(self.loading)[::-1][:surplus], reusable=False)
 
     def _staying(self) -> list[PooledActor]:
         return [actor for actor in (*self.active, *self.loading) if not actor.leaving]
@@ -176,6 +200,8 @@ class JobActors:
         if time.monotonic() < self._retry_at:
             return
         self._acquired_at = time.monotonic()
+        if self._kind is TRIAL_ACTOR:
+            self._take_back_retired()
         cpus = {node.id: node.cpus for node in self._hosts}
         if self.needs:
             for _ in range(self._missing_count()):
@@ -189,12 +215,19 @@ class JobActors:
             actor.leaving = True
             self._load(self.pool.acquire(self._kind, spread.place()))
 
+    def _take_back_retired(self) -> None:
+        fit = [actor for actor in self._retired if not actor.leaving]
+        for actor in fit[: max(self._missing_count(), 0)]:
+            del self._retired[actor]
+            self.active = [*self.active, actor]
+
     def _load(self, actor: PooledActor) -> None:
+        actor.ping = actor.handle.alive.remote() if self.needs else None
         self.loading[actor] = actor.handle.load.remote(self.lease, *self.objective)
 
     def _retire_surplus(self) -> None:
-        if len(self.active) > (wanted := self.wanted):
-            ranked = sorted(self.active, key=lambda actor: actor.leaving)
+        if len(self.active) > (wanted := min(self.wanted, self.slots)):
+            ranked = sorted(self.active, key=lambda actor: (actor.leaving, not actor.has_trial))
             self.active = ranked[:wanted]
             self._retired |= dict.fromkeys(ranked[wanted:], time.monotonic())
 

@@ -3,8 +3,8 @@
 On the control connection the service sends `DriverSettings`. The driver answers with a
 `ClusterSnapshot` twice a second, or with a `ClusterError`.
 
-Each attempt has a connection of its own. The service sends an `Assignment` and then any halts. The
-driver sends `JobUpdate` and `ClusterSnapshot` messages, and finally `Ended`.
+Each attempt has a connection of its own. The service sends an `Assignment`, and then any halts and
+`Grant`s. The driver sends `JobUpdate`, `SlotUse` and `ClusterSnapshot` messages, and last `Ended`.
 """
 
 from typing import NamedTuple

@@ -48,6 +48,9 @@ class PooledActor:
     """Whether it will be retired once its replacement on another node is ready."""
     unloading: tuple[Any, float] | None = None
     """Until it is seen to be free of its last job: the call that shows that, and its deadline."""
+    ping: Any = None
+    """If it reserves resources: a call that returns once Ray has found them and started it."""
+    has_trial: bool = False
     started_at: float = field(default_factory=time.monotonic)
 
 

@@ -8,13 +8,13 @@ import ray
 from ray.exceptions import GetTimeoutError, RayError, RayTaskError
 
 from tempering._run.interface.files import FileStoreError, JobFiles
-from tempering._run.interface.trials import RunnerLost, TrialOrder, TrialReport, TrialRunnerProtocol
+from tempering._run.interface.trials import RunnerLost, TrialOrder, TrialReport
 from tempering_services.cluster.attempt import RayAttempt
 from tempering_services.cluster.file_relay import FileRelay
 from tempering_services.cluster.job_actors import JobActors
 from tempering_services.cluster.messages import POLL_SECONDS
 from tempering_services.cluster.pool import PooledActor
-from tempering_services.protocol import WAITING, Publish
+from tempering_services.protocol import WAITING, Publish, Supply
 from tempering_services.trials import TrialsAttempt
 
 # The longest wait for an actor, so that one that does not answer cannot hold up a pause.
@@ -30,10 +30,17 @@ class RayTrialsAttempt(RayAttempt):
         if self._trials:
             self._trials.halt(now)
 
+    def _reconcile(self, publish: Publish) -> None:
+        job_actors, grant = self._job_actors, self._slots.grant
+        job_actors.slots = grant.slots
+        job_actors.reconcile()
+        _end(job_actors, job_actors.retired())
+        self._slots.report(publish, grant, 0, job_actors.supply())
+
     def _search(self, publish: Publish) -> None:
         assert self._assignment.files
         runners = ActorTrialRunners(self._job_actors, self._assignment.files)
-        self._trials = TrialsAttempt(self._assignment, runners)
+        self._trials = TrialsAttempt(self._assignment, runners, self._slots)
         if self._halt is None:
             self._trials.run(publish)
 
@@ -97,12 +104,15 @@ class ActorTrialRunners:
         self._reconcile_at = 0.0
         self.warnings: list[str] = []
 
-    def ready(self) -> list[TrialRunnerProtocol]:
+    def ready(self, count: int, wanted: int) -> list[ActorTrialRunner]:
         job_actors, runners = self._job_actors, self._runners
+        job_actors.slots, job_actors.width = count, wanted
         lost = [actor for actor, runner in runners.items() if runner.is_lost]
         if lost or time.monotonic() >= self._reconcile_at:
             for actor in lost:
                 job_actors.mark_lost(actor)
+            for actor, runner in runners.items():
+                actor.has_trial = runner.has_trial
             job_actors.reconcile()
             _end(
                 job_actors,
@@ -113,6 +123,9 @@ class ActorTrialRunners:
             self._runners = {actor: ActorTrialRunner(actor, self._files) for actor in new} | kept
             self._reconcile_at = time.monotonic() + POLL_SECONDS
         return [self._runners[actor] for actor in job_actors.active]
+
+    def supply(self) -> Supply:
+        return self._job_actors.supply()
 
     def waiting_for(self) -> str | None:
         missing = self._job_actors.waiting_for()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
@@ -157,6 +158,17 @@ class Store:
 
     def counts(self) -> dict[State, int]:
         return {state: self.count(state) for state in get_args(State)}
+
+    def unfinished_by_owner(self) -> list[tuple[str | None, State, int]]:
+        return self.database.read(
+            "SELECT json_extract(result, '$.owner'), state, count(*) FROM jobs"
+            " WHERE state IN ('queued', 'running', 'paused') GROUP BY 1, 2"
+        )
+
+    def ended_before(self, time: datetime) -> list[str]:
+        """Return the ids of the jobs that ended before a time, which is in UTC, to the second."""
+        query = "SELECT id FROM jobs WHERE json_extract(result, '$.finished_at') < ?"
+        return [job_id for (job_id,) in self.database.read(query, f"{time:%Y-%m-%dT%H:%M:%S}")]
 
     def page(
         self,

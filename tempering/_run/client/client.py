@@ -21,7 +21,8 @@ class Client:
 
     `url` is the address that `tempering serve` prints, and `token` is needed if the server has one.
     Once the server has answered, a call that finds it gone tries again for `patience` seconds, so
-    a restart goes unnoticed. One client may be shared between threads.
+    a restart goes unnoticed. One client may be shared between threads. For an `https` server
+    with a certificate of its own making, `ca_file` is that certificate, or its authority's.
 
     Every call raises `SpecError` for a wrong field, and `ServerError` for any other refusal or for
     a server that cannot be reached.
@@ -39,8 +40,15 @@ class Client:
     (1.0, True)
     """
 
-    def __init__(self, url: str, token: str | None = None, *, patience: float = 300.0) -> None:
-        self._connection = Connection(url, token, patience)
+    def __init__(
+        self,
+        url: str,
+        token: str | None = None,
+        *,
+        patience: float = 300.0,
+        ca_file: str | os.PathLike[str] | None = None,
+    ) -> None:
+        self._connection = Connection(url, token, patience, ca_file)
 
     def submit(
         self,

@@ -1,6 +1,7 @@
 """HTTP for the client: the address, the token, refusals as exceptions, and trying again."""
 
 import ipaddress
+import os
 import ssl
 import time
 from collections.abc import Iterator, Mapping
@@ -21,6 +22,10 @@ LONGEST_WAIT_SECONDS = 2.0
 GATEWAY_ERRORS = (httpx.codes.BAD_GATEWAY, httpx.codes.GATEWAY_TIMEOUT)
 
 UNREACHABLE = "cannot reach a server"
+UNTRUSTED = (
+    "has a certificate that is not trusted for this address. If it is of its operator's making, "
+    "set TEMPERING_CA_FILE for the commands, or give the Python client `ca_file=`"
+)
 
 
 class ServerError(Exception):
@@ -64,7 +69,13 @@ class Outage:
 
 
 class Connection:
-    def __init__(self, url: str, token: str | None, patience: float) -> None:
+    def __init__(
+        self,
+        url: str,
+        token: str | None,
+        patience: float,
+        ca_file: str | os.PathLike[str] | None = None,
+    ) -> None:
         address = _parse_url(url)
         self._url = str(address.copy_with(userinfo=b""))
         self._patience = patience
@@ -77,7 +88,9 @@ class Connection:
             # A proxy named in the environment cannot reach this machine's loopback.
             trust_env=not is_loopback(address.host),
             # Loading the authorities' certificates is slow. Plain HTTP gets none, and needs none.
-            verify=address.scheme == "https" or ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT),
+            verify=_authorities(ca_file)
+            if address.scheme == "https"
+            else ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT),
         )
 
     def request(self, method: str, path: str, **options: Any) -> httpx.Response:
@@ -130,6 +143,8 @@ class Connection:
                 if not answer.is_success:
                     answer.read()
             except httpx.TransportError as error:
+                if "CERTIFICATE_VERIFY_FAILED" in str(error):
+                    raise ServerError(f"{self._url} {UNTRUSTED}: {error}") from None
                 outage.wait(error)
                 continue
             if answer.status_code not in GATEWAY_ERRORS:
@@ -168,6 +183,15 @@ def _parse_url(url: str) -> httpx.URL:
     if address.scheme not in ("http", "https") or not address.host:
         raise ServerError(f"{url!r} is not a server's address, such as http://127.0.0.1:8000")
     return address
+
+
+def _authorities(ca_file: str | os.PathLike[str] | None) -> ssl.SSLContext:
+    """Without a file, these are the usual ones, or those that SSL_CERT_FILE names."""
+    try:
+        return ssl.create_default_context(cafile=ca_file) if ca_file else httpx.create_ssl_context()
+    except OSError as error:
+        source = ca_file or "SSL_CERT_FILE"
+        raise ServerError(f"cannot read certificates from {source}: {error}") from None
 
 
 def _authorization(token: str | None) -> dict[str, str]:
