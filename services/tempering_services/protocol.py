@@ -23,6 +23,8 @@ OnStatus = Callable[[str], object]
 
 # The warning of a job that waits for resources begins with this text.
 WAITING = "waiting for"
+# That of a job whose files cannot be stored or read is this text, and then the cause.
+WAITING_FOR_FILES = f"{WAITING} its kept files: "
 # That warning ends with this text if the cluster has the resources and other jobs hold them.
 HELD = "other work holds them"
 # A retired runner is kept this long, because it may have received an order just as it was retired.

@@ -315,7 +315,9 @@ class Service:
             evaluations=self._journal.evaluations().total(),
             lost_actors=self._journal.totals["lost_actors"],
             store_bytes=self._store.database.size(),
-            problem=self._store.database.problem() or (cluster.problem if self._engine else None),
+            problem=self._store.database.problem()
+            or self._store.files.problem()
+            or (cluster.problem if self._engine else None),
         )
 
     def use_by_owner(self) -> dict[str | None, OwnerUse]:

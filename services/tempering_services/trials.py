@@ -7,7 +7,14 @@ from typing import Protocol
 from tempering._run.interface import Improvement
 from tempering._run.interface.files import CopyHalted
 from tempering._run.interface.trials import Search, TrialRunnerProtocol, open_search, run_trials
-from tempering_services.protocol import Assignment, Grant, JobUpdate, Publish, Supply
+from tempering_services.protocol import (
+    WAITING_FOR_FILES,
+    Assignment,
+    Grant,
+    JobUpdate,
+    Publish,
+    Supply,
+)
 from tempering_services.slot_use import SlotReporter
 
 # While no trial starts or ends, the job's elapsed time is stored at this interval.
@@ -103,7 +110,8 @@ class TrialsAttempt:
         if not (changed or improvement or time.monotonic() >= self._update_due):
             return
         result = search.result()
-        if missing := self._runners.waiting_for():
+        problem = self._assignment.files and self._assignment.files.problem
+        if missing := self._runners.waiting_for() or (problem and WAITING_FOR_FILES + problem):
             result = result.model_copy(update={"warnings": [*result.warnings, missing]})
         # The job counts as running until all of its running trials have ended.
         result = result.model_copy(update={"state": "running", "stop_reason": None, "error": None})

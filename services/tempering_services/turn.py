@@ -150,6 +150,7 @@ class Turn:
             update = without_repeats(update, self._stored, assignment.spec)
         for warning in set(update.result.warnings) - set(self._stored.warnings):
             self._warn(f"warning: {warning!r}")
+        self._journal.store.files.note_waits(update.result)
         self._stored = self._journal.record(self._stored, update)
 
     def _warn(self, message: str) -> None:

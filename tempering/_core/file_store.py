@@ -18,7 +18,10 @@ SPARE_BYTES = 8 << 20
 
 
 class FileStoreError(OSError):
-    """The place of the kept files cannot be used. That is no fault of a trial, and may pass."""
+    """The place of the kept files cannot be used. That is no fault of a trial."""
+
+    may_pass = True
+    """Whether it is worth waiting and trying again."""
 
 
 class NoRoom(FileStoreError):
@@ -26,11 +29,15 @@ class NoRoom(FileStoreError):
 
 
 class FileLost(FileStoreError):
-    """A file is missing or damaged, so trying again will not help."""
+    """A file is missing or damaged."""
+
+    may_pass = False
 
 
 class CopyHalted(FileStoreError):
     """The job was halted while a large file was being copied."""
+
+    may_pass = False
 
 
 class FileStore(ABC):

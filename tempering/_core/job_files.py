@@ -3,13 +3,18 @@
 import hashlib
 import os
 import secrets
+import time
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from tempering._core import limits
-from tempering._core.file_store import CopyHalted, FileLost, FileStore, chunks_of
+from tempering._core.file_store import CopyHalted, FileLost, FileStore, FileStoreError, chunks_of
 from tempering._core.folders import StoredFile
+
+# A trial that waits for the file store tries again sooner than this, which renews the problem.
+PROBLEM_SECONDS = 30.0
 
 
 @dataclass
@@ -20,6 +25,24 @@ class JobFiles:
     job: str
     limit: int = limits.FOLDER_BYTES
     is_halted: bool = False
+    _failure: tuple[float, str] | None = None
+
+    @property
+    def problem(self) -> str | None:
+        """Why trials are waiting for the file store, if they are."""
+        at, cause = self._failure or (0.0, None)
+        return cause if time.monotonic() - at < PROBLEM_SECONDS else None
+
+    @contextmanager
+    def watched(self) -> Iterator[None]:
+        """The block uses the store, and `problem` then tells how that went."""
+        try:
+            yield
+        except FileStoreError as error:
+            if error.may_pass and not self.store.is_temporary:
+                self._failure = time.monotonic(), str(error)
+            raise
+        self._failure = None
 
     def add(self, chunks: Iterable[bytes], size: int) -> StoredFile:
         """Store a file of about `size` bytes. It is removed unless a folder comes to name it."""
@@ -32,7 +55,8 @@ class JobFiles:
                 count += len(chunk)
                 yield chunk
 
-        self.store.write(key, measured(), size)
+        with self.watched():
+            self.store.write(key, measured(), size)
         return StoredFile(key, count, digest.hexdigest())
 
     def add_file(self, path: str | os.PathLike[str]) -> StoredFile:
@@ -40,7 +64,8 @@ class JobFiles:
             return self.add(chunks_of(file), os.fstat(file.fileno()).st_size)
 
     def read(self, file: StoredFile) -> Iterator[bytes]:
-        return self.until_halted(read_intact(self.store, file))
+        with self.watched():
+            yield from self.until_halted(read_intact(self.store, file))
 
     def save(self, file: StoredFile, path: str | os.PathLike[str]) -> None:
         with Path(path).open("wb") as written:

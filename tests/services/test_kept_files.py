@@ -109,18 +109,21 @@ def test_the_rows_of_format_2_become_files_across_a_crash(tmp_path, monkeypatch,
         assert crashing[1] == "_shrink" or store.database.size() < len(large)
 
 
-def test_a_full_disk_holds_a_job_up_and_loses_nothing(service, monkeypatch, tmp_path):
-    monkeypatch.setattr("tempering_services.scheduler.RETRY_SECONDS", 0.05)
+def test_a_full_disk_holds_a_trial_up_and_loses_nothing(service, monkeypatch, tmp_path):
+    monkeypatch.setattr("tempering._objectives.user_code.runner.RETRY_SECONDS", 0.05)
+    monkeypatch.setattr("tempering_services.trials.IDLE_UPDATE_SECONDS", 0.05)
     with monkeypatch.context() as patch:
         patch.setattr(file_store, "SPARE_BYTES", 2**60)
-        job = service.submit(shell(LARGE_STEPS, 2))
-        assert "is full" in until(lambda: service.health().problem)
-        assert service.get(job.id).evaluations == 0
+        job = service.submit(shell(f"echo >> {tmp_path}/starts; {LARGE_STEPS}", 2))
+        (warning,) = until(lambda: service.get(job.id).warnings)
+        assert warning.startswith("waiting for") and "is full" in warning
+        assert "is full" in service.health().problem and service.get(job.id).evaluations == 0
         # A job without a store cannot wait, so it goes on and says what was lost.
         unstored = tempering.solve(shell(LARGE_STEPS, 1))
         assert unstored.best and "'model' was not kept: the disk" in unstored.warnings[0]
     job = finished(service, job.id)
     assert (job.state, job.failed_evaluations, job.warnings) == ("succeeded", 0, [])
+    assert (tmp_path / "starts").read_text() == "\n\n" and service.health().problem is None
     assert hashlib.sha256(content(service, job)).hexdigest().encode() in content(
         service, job, "sum"
     )

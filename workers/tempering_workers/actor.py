@@ -8,7 +8,7 @@ from tempering._run.interface import load_spec
 from tempering._run.interface.files import JobFiles
 from tempering._run.interface.rounds import SMALL_FORMULA, compile_kernels
 from tempering_workers.environment import restore_environment
-from tempering_workers.relayed_files import FileAnswer, FileRequest, RelayedFileStore
+from tempering_workers.relayed_files import RelayedFileStore
 
 # An actor's ordinary calls run in order on one thread. These extra threads answer while that thread
 # is busy.
@@ -34,8 +34,12 @@ class BaseActor:
         self.files.job, self.files.limit, self._relayed.is_temporary = job, limit, are_temporary
 
     @ray.method(concurrency_group="files")
-    def exchange_files(self, answer: FileAnswer | None) -> FileRequest | None:
+    def exchange_files(self, *answer: bytes) -> tuple[bytes, int]:
         return self._relayed.exchange(answer)
+
+    @ray.method(concurrency_group="files")
+    def take_file_pieces(self) -> list[bytes]:
+        return self._relayed.take_pieces()
 
     @control
     def close_files(self) -> None:

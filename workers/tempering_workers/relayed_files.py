@@ -2,15 +2,22 @@
 
 An actor cannot call the driver. So the driver always has a call waiting in the actor, which
 returns the actor's next request, and its next call brings the answer.
+
+Both travel in small pieces, which Ray puts inside its calls. A whole chunk would go through its
+object store, which frees memory late: each process on the way then grew by up to 200 MB.
 """
 
+import pickle
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from queue import SimpleQueue
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tempering._run.interface.files import CopyHalted, FileStore, FileStoreError
+
+# Ray puts a value of under 100 KiB inside a call, up to 10 MiB in all.
+PIECE_BYTES = 96 << 10
 
 
 class WriteChunk(NamedTuple):
@@ -32,18 +39,36 @@ FileAnswer = bytes | FileStoreError
 """The chunk that was asked for, which is empty after a write and at the end of a file."""
 
 
+def in_pieces(message: FileRequest | FileAnswer | None) -> list[bytes]:
+    whole = pickle.dumps(message)
+    return [whole[at : at + PIECE_BYTES] for at in range(0, len(whole), PIECE_BYTES)]
+
+
+def from_pieces(pieces: Iterable[bytes]) -> Any:
+    return pickle.loads(b"".join(pieces))
+
+
 class RelayedFileStore(FileStore):
     def __init__(self) -> None:
         self._requests: SimpleQueue[FileRequest | None] = SimpleQueue()
         self._answers: SimpleQueue[FileAnswer] = SimpleQueue()
         self._in_use = threading.RLock()
         self._is_closed = False
+        self._pieces: list[bytes] = []
 
-    def exchange(self, answer: FileAnswer | None) -> FileRequest | None:
-        """Take the answer to the last request, and wait for the next. None means no more."""
-        if answer is not None:
-            self._answers.put(answer)
-        return None if self._is_closed else self._requests.get()
+    def exchange(self, answer: Iterable[bytes]) -> tuple[bytes, int]:
+        """Take the answer to the last request, if any, and wait for the next. None ends them.
+
+        Return the request's first piece, and the number of its pieces.
+        """
+        if (answered := from_pieces(answer)) is not None:
+            self._answers.put(answered)
+        self._pieces = in_pieces(None if self._is_closed else self._requests.get())
+        return self._pieces[0], len(self._pieces)
+
+    def take_pieces(self) -> list[bytes]:
+        pieces, self._pieces = self._pieces, []
+        return pieces
 
     def close(self) -> None:
         self._is_closed = True
@@ -59,6 +84,8 @@ class RelayedFileStore(FileStore):
                     self._ask(WriteChunk(key, size, chunk, is_last=False))
                     chunk = following
                 self._ask(WriteChunk(key, size, chunk, is_last=True))
+            except FileStoreError:
+                raise  # The driver has given the file up already.
             except Exception:
                 with suppress(FileStoreError):
                     self._ask(WriteChunk(key, size, None, is_last=True))

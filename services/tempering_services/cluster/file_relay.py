@@ -7,7 +7,13 @@ from typing import Any
 import ray
 
 from tempering._run.interface.files import CopyHalted, FileStoreError, JobFiles
-from tempering_workers.relayed_files import FileAnswer, FileRequest, ReadChunk, WriteChunk
+from tempering_workers.relayed_files import (
+    FileAnswer,
+    ReadChunk,
+    WriteChunk,
+    from_pieces,
+    in_pieces,
+)
 
 
 class FileRelay:
@@ -17,7 +23,7 @@ class FileRelay:
         self.is_broken = False
         self.requests = 0
         """How many the actor has made, which shows whether a copy is under way."""
-        self._actor, self._store = actor, files.store
+        self._actor, self._files = actor, files
         self._is_closed = False
         self._reading: tuple[ReadChunk, Iterator[bytes]] | None = None
         actor.open_files.remote(files.job, files.limit, files.store.is_temporary)
@@ -35,21 +41,26 @@ class FileRelay:
             while request := self._exchange(answer):
                 try:
                     is_read = isinstance(request, ReadChunk)
-                    answer = self._read(request) if is_read else self._write(request)
+                    with self._files.watched():
+                        answer = self._read(request) if is_read else self._write(request)
                 except FileStoreError as error:
                     answer = error
         except Exception:
             self.is_broken = True
 
     def _exchange(self, answer: FileAnswer | None) -> Any:
-        request: FileRequest | None = ray.get(self._actor.exchange_files.remote(answer))
+        first, count = ray.get(self._actor.exchange_files.remote(*in_pieces(answer)))
         self.requests += 1
-        return request
+        if count == 1:
+            return from_pieces([first])
+        return from_pieces(
+            ray.get(self._actor.take_file_pieces.options(num_returns=count).remote())
+        )
 
     def _read(self, request: ReadChunk) -> bytes:
         expected, chunks = self._reading or (None, iter(()))
         if request != expected:
-            chunks = self._store.read(request.key, request.start)
+            chunks = self._files.store.read(request.key, request.start)
         self._reading = None
         chunk = next(chunks, b"")
         self._reading = ReadChunk(request.key, request.start + len(chunk)), chunks
@@ -67,5 +78,5 @@ class FileRelay:
         # A file that stayed open would keep its room on the disk after it is removed.
         self._reading = None
         if first.chunk is not None:
-            self._store.write(first.key, chunks(first), first.size)
+            self._files.store.write(first.key, chunks(first), first.size)
         return b""

@@ -48,7 +48,6 @@ class Database:
     def __init__(self, folder: Path | None) -> None:
         self.folder = folder
         self._failure: tuple[float, StoreError] | None = None
-        self._failure_of_files: tuple[float, StoreError] | None = None
         self._write_lock = threading.RLock()
         self._idle_readers: SimpleQueue[sqlite3.Connection] = SimpleQueue()
         with ExitStack() as opened, self._explained():
@@ -92,14 +91,9 @@ class Database:
                 raise
             self._failure = None
 
-    def failed(self, error: StoreError) -> StoreError:
-        """Note an error of the kept files, which `problem` then gives for a while."""
-        self._failure_of_files = time.monotonic(), error
-        return error
-
     def problem(self) -> str | None:
         """Return why the last write failed, for as long as the next one is likely to fail too."""
-        if (failure := self._failure or self._failure_of_files) is None:
+        if (failure := self._failure) is None:
             return None
         recent = time.monotonic() - failure[0] < PROBLEM_SECONDS
         return str(failure[1]) if recent or self._lacks(RESERVE_BYTES) else None

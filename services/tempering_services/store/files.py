@@ -13,6 +13,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
+from tempering import Result
 from tempering._run.interface import limits
 from tempering._run.interface.files import (
     FileLost,
@@ -24,6 +25,7 @@ from tempering._run.interface.files import (
     read_intact,
 )
 from tempering_services.errors import DiskFull, NotFound, StoreError
+from tempering_services.protocol import WAITING_FOR_FILES
 from tempering_services.store.database import Database
 from tempering_services.store.old_files import carry_over, jobs_with_old_files
 from tempering_services.store.places import settled_place
@@ -45,6 +47,7 @@ class StoredFiles:
         with self._explained():
             self.place = settled_place(database, location)
         self._removal = Removal(self.place, database.folder)
+        self._waits: dict[str, list[str]] = {}
         self._old_jobs, self._carrying = jobs_with_old_files(database), threading.Lock()
         # On a full disk the server must still start, so that jobs can be deleted. What is left
         # undone here is done when the job is next used.
@@ -69,8 +72,20 @@ class StoredFiles:
             with self._explained():
                 yield
         finally:
+            self._waits.pop(files.job, None)
             with suppress(StoreError):
                 self._sweep(files.job)
+
+    def note_waits(self, job: Result) -> None:
+        """Its trials may use the files from another process, so only its warnings tell of this."""
+        if waits := [text for text in job.warnings if text.startswith(WAITING_FOR_FILES)]:
+            self._waits[job.id] = waits
+        else:
+            self._waits.pop(job.id, None)
+
+    def problem(self) -> str | None:
+        """Return why some job waits for its files, if one does."""
+        return next((w[0].removeprefix(WAITING_FOR_FILES) for w in [*self._waits.values()]), None)
 
     def sizes(self, job_id: str, number: int) -> list[tuple[str, int]]:
         self._carry_over(job_id)
@@ -86,9 +101,7 @@ class StoredFiles:
     def open(
         self, job_id: str, number: int, name: str, start: int = 0
     ) -> tuple[StoredFile, Iterator[bytes]]:
-        """Return a file and its chunks from the byte `start` on. A damaged file raises instead of
-        giving its last chunk.
-        """
+        """Return a file and its chunks from the byte `start` on. Damage raises at the end."""
         file = self._file(job_id, number, name)
         with self._explained():
             while True:
@@ -164,13 +177,11 @@ class StoredFiles:
     def _explained(self) -> Iterator[None]:
         try:
             yield
-        except FileLost as error:
-            raise StoreError(str(error)) from error
         except NoRoom as error:
             advice = "What was stored is unharmed: free some space or delete a job"
-            raise self._database.failed(DiskFull(f"{error}. {advice}")) from error
+            raise DiskFull(f"{error}. {advice}") from error
         except FileStoreError as error:
-            raise self._database.failed(StoreError(str(error))) from error
+            raise StoreError(str(error)) from error
 
 
 def write_folders(

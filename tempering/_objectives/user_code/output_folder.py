@@ -52,6 +52,7 @@ class OutputFolder:
         self._stored = dict(handed)
         self._signatures: dict[str, tuple[int, ...]] = {}
         self._heads: dict[str, int] = {}
+        self._changes: FolderChanges = {}
         self._left_out: defaultdict[str, list[str]] = defaultdict(list)
         self.lack_of_room: str | None = None
         """Why the last call of `changes` had no room for some files, if it had none."""
@@ -67,21 +68,25 @@ class OutputFolder:
             raise
 
     def changes(self) -> FolderChanges:
-        """Store the files that have changed since the last call, and return the changes."""
+        """Store the files that have changed since the last call, and return the changes.
+
+        After a `FileStoreError`, another call carries on where this one was.
+        """
         self._left_out.clear()
         self.lack_of_room = None
         if not (files := self._files):
             return {}
         found = self._within_limits(self._regular_files(), files.limit)
-        changes: FolderChanges = dict.fromkeys(self._stored.keys() - found.keys())
-        for name in changes:
+        for name in self._stored.keys() - found.keys():
+            self._changes[name] = None
             del self._stored[name]
             self._signatures.pop(name, None)
         for name, file in found.items():
             if self._signatures.get(name) == _signature(file.status):
                 continue
             if (stored := self._keep(name, file, files)) and stored != self._stored.get(name):
-                changes[name] = self._stored[name] = stored
+                self._changes[name] = self._stored[name] = stored
+        changes, self._changes = self._changes, {}
         return changes
 
     def warnings(self) -> list[str]:
@@ -158,7 +163,7 @@ class OutputFolder:
                 with suppress(StillWritten), open(file.path, "rb", opener=_open_plainly) as opened:
                     return self._stored_copy(name, opened, files)
         except FileStoreError as error:
-            # A stored job waits for the cause to pass, and then carries on from its checkpoints.
+            # Only a job with a store can wait for the cause to pass.
             if files.is_halted or not files.store.is_temporary:
                 raise
             cause = self.lack_of_room = str(error)

@@ -9,14 +9,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from tempering._core.file_store import FileLost, FileStoreError
+from tempering._core.file_store import CopyHalted, FileStoreError
 from tempering._core.job_files import JobFiles
 from tempering._objectives.user_code.calling import failure, import_function
 from tempering._objectives.user_code.commands import Command
 from tempering._objectives.user_code.functions import ChildFunction, DirectFunction
 from tempering._objectives.user_code.handed_files import HandedFiles
 from tempering._objectives.user_code.job_folder import JobFolder
-from tempering._objectives.user_code.orders import TrialOrder, TrialReport
+from tempering._objectives.user_code.orders import POLL_SECONDS, TrialOrder, TrialReport
 from tempering._objectives.user_code.output_folder import OutputFolder
 from tempering._objectives.user_code.pickling import pickle_function
 from tempering._spec import Spec, SpecError
@@ -24,6 +24,8 @@ from tempering._spec import Spec, SpecError
 # A function's imports do not count towards its `timeout`, or slow ones would fail every trial. They
 # may take as long as a trial, and at least this long.
 LOADING_SECONDS = 60.0
+# While the file store is full or out of reach, a trial that needs it tries again this often.
+RETRY_SECONDS = 2.0
 
 
 class TrialRunner:
@@ -63,6 +65,10 @@ class TrialRunner:
         self._has_stepped = bool(report.intermediate)
         return report if report.ended else self._end_if_overdue() or report
 
+    def excuse(self, seconds: float) -> None:
+        """So much of the trial's time went to keeping its files, and is no part of its timeout."""
+        self._began += seconds
+
     def _end_if_overdue(self) -> TrialReport | None:
         now, loading = time.monotonic(), self._code.loading
         if loading:
@@ -85,7 +91,10 @@ class TrialRunner:
 
 
 class RunnerWithFolders:
-    """Gives each trial a folder, and reports its changes with each value."""
+    """Gives each trial a folder, and reports its changes with each value.
+
+    While the file store cannot be used the trial waits, and its runner has nothing to report.
+    """
 
     def __init__(
         self, runner: TrialRunner | DirectFunction, spec: Spec, files: JobFiles | None
@@ -94,22 +103,50 @@ class RunnerWithFolders:
         self._runner, self._keeps_all = runner, spec.objective.keep == "all"
         self._folder: OutputFolder | None = None
         self._watches_reading, self._handed = spec.population is not None, HandedFiles([])
+        self._waiting: TrialOrder | TrialReport | None = None
+        self._retry_at = self._reported_at = 0.0
 
     def advance(self, order: TrialOrder | None) -> TrialReport:
         if order:
+            self._waiting = order
+        elif self._waiting and time.monotonic() < self._retry_at:
+            time.sleep(POLL_SECONDS)
+            return TrialReport()
+        try:
+            report = self._proceed()
+        except FileStoreError as error:
+            if not error.may_pass:
+                raise
+            self._retry_at = time.monotonic() + RETRY_SECONDS
+            return TrialReport()
+        self._waiting = None
+        return report
+
+    def _proceed(self) -> TrialReport:
+        if isinstance(order := self._waiting, TrialOrder):
             try:
                 self._folder = folder = OutputFolder(order.files, self._files)
                 if self._watches_reading:
                     self._handed = HandedFiles(os.path.join(folder.path, n) for n in order.files)
             except OSError as error:
-                if isinstance(error, FileStoreError) and not isinstance(error, FileLost):
+                if isinstance(error, CopyHalted) or getattr(error, "may_pass", False):
                     raise
                 return TrialReport(ended=True, error=f"its folder could not be made: {error}")
-            order = replace(order, files={}, folder=self._folder.path)
-        report = self._runner.advance(order)
-        return self._with_files(report, wanted=bool(report.ended or report.intermediate))
+            order = replace(order, files={}, folder=folder.path)
+        if isinstance(order, TrialReport):
+            report = order
+        else:
+            self._waiting = report = self._runner.advance(order)
+            self._reported_at = time.monotonic()
+            self._note_reading(report)
+        self._with_files(report, wanted=bool(report.ended or report.intermediate))
+        if report.intermediate and isinstance(self._runner, TrialRunner):
+            self._runner.excuse(time.monotonic() - self._reported_at)
+        return report
 
     def halt(self) -> TrialReport:
+        self._waiting = None
+        self._handed.close()
         report = self._runner.halt()
         try:
             return self._with_files(report, wanted=self._keeps_all)
@@ -119,13 +156,16 @@ class RunnerWithFolders:
 
     def close(self) -> None:
         self._runner.close()
+        self._handed.close()
         self._with_files(TrialReport(ended=True), wanted=False)
 
-    def _with_files(self, report: TrialReport, wanted: bool) -> TrialReport:
+    def _note_reading(self, report: TrialReport) -> None:
+        """This comes before looking for changes, which reads the files."""
         if report.intermediate or report.ended:
-            # This comes first, since looking for changes reads the files.
             report.unread = self._handed.are_unread()
             self._handed.close()
+
+    def _with_files(self, report: TrialReport, wanted: bool) -> TrialReport:
         if folder := self._folder:
             if wanted:
                 report.files, report.warnings = folder.changes(), folder.warnings()

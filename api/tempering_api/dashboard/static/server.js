@@ -53,12 +53,14 @@ export const remove = (path) => exchange(path, { method: "DELETE" }, "text");
 
 export const getBlob = (path) => exchange(path, {}, "blob");
 
+export const getStream = (path) => exchange(path, {}, "body");
+
 async function exchange(address, options, reading, token = storedToken()) {
   const headers = { ...options.headers, ...(token && { Authorization: `Bearer ${token}` }) };
   let response;
   try {
     response = await fetch(address, { ...options, headers, cache: "no-store" });
-    if (response.ok) return await response[reading]();
+    if (response.ok) return reading === "body" ? response.body : await response[reading]();
   } catch {
     throw new Unreachable();
   }
