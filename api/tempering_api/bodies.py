@@ -13,7 +13,7 @@ from starlette.datastructures import FormData, UploadFile
 from starlette.types import Message
 
 from tempering import Spec, SpecError
-from tempering._run.interface import SUFFIXES, Format, check_spec, parse_spec
+from tempering._run.interface import SUFFIXES, Format, check_spec, parse_spec, with_given_secrets
 
 # This is enough for a million rows of a dozen columns as JSON. A higher limit would need more
 # memory for parsing.
@@ -22,6 +22,8 @@ SPEC_BYTES = 256 * 2**20
 SMALL_BYTES = 2**20
 
 MULTIPART = "multipart/form-data"
+# A part of an upload whose name begins so has the value of a secret.
+SECRET_PART = "secrets."
 FORMATS: dict[str, Format | None] = {
     "application/json": "json",
     "application/toml": "toml",
@@ -122,9 +124,15 @@ def _posted_spec(content: bytes, format: Format | None) -> Spec:
 def _uploaded_spec(form: FormData) -> Spec:
     if "spec" not in form:
         raise SpecError("spec", "the upload has no such part; with curl, add -F spec=@FILE")
-    attached = {}
+    attached, secrets = {}, {}
     for name, part in form.multi_items():
         if name == "spec":
+            continue
+        if name.startswith(SECRET_PART):
+            value = (
+                part if isinstance(part, str) else part.file.read().decode(errors="surrogateescape")
+            )
+            secrets[name.removeprefix(SECRET_PART)] = value
             continue
         if not isinstance(part, UploadFile):
             raise SpecError(name, f"must be a file; with curl, write -F {name}=@FILE")
@@ -132,7 +140,7 @@ def _uploaded_spec(form: FormData) -> Spec:
         if filename in attached:
             raise SpecError(name, f"the upload has two files named {filename!r}")
         attached[filename] = part.file.read()
-    return check_spec(_spec_part(form["spec"]), attached)
+    return with_given_secrets(check_spec(_spec_part(form["spec"]), attached), secrets)
 
 
 def _spec_part(part: UploadFile | str) -> Any:

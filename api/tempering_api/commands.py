@@ -137,6 +137,10 @@ def serve(
     queue_limit: Annotated[int, Option(min=1, help="The most jobs that may wait.")] = 10_000,
     files: FilesPlace = None,
     folder_limit: FolderLimit = None,
+    notify_hosts: Annotated[
+        list[str] | None,
+        Option(metavar="HOSTS", help="The only hosts that webhooks go to, with commas between."),
+    ] = None,
     keep_days: Annotated[
         float | None, Option(metavar="DAYS", help="Delete jobs this long after they end.")
     ] = None,
@@ -149,6 +153,7 @@ def serve(
     from tempering_api import server
     from tempering_api.tls import checked_tls
     from tempering_api.tokens import NamedTokens
+    from tempering_api.webhook_key import webhook_settings
     from tempering_services import Service, default_state
 
     if ray and engine is EngineKind.local:
@@ -164,6 +169,7 @@ def serve(
         folder_limit=folder_limit,
         quotas=NamedTokens(state).quotas,
         keep_days=keep_days,
+        webhooks=webhook_settings(state, notify_hosts or []),
     )
     server.serve(service, state, host, port, allow_code, tls)
 

@@ -55,6 +55,7 @@ class ServiceFigures(Collector):
             ("busy_actors", "Actors that a job holds.", health.busy_actors),
             ("actor_limit", "The bound on actors.", health.actor_limit),
             ("store_bytes", "Size of the store.", health.store_bytes),
+            ("waiting_webhooks", "Webhooks not yet delivered.", health.waiting_webhooks),
         ):
             yield GaugeMetricFamily(f"tempering_{name}", meaning, value)
         yield CounterMetricFamily("tempering_evaluations", "Evaluations.", health.evaluations)

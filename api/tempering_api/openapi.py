@@ -75,7 +75,11 @@ UPLOAD = {
     "required": ["spec"],
     "properties": {
         "spec": {"type": "string", "format": "binary", "description": "The spec's file."},
-        "data": {"type": "string", "format": "binary", "description": "A file that it names."},
+        "data": {
+            "type": "string",
+            "format": "binary",
+            "description": "A file that it names, or a folder as an archive.",
+        },
     },
 }
 

@@ -12,6 +12,7 @@ from typer import Argument, Option
 
 from tempering_api.terminal.text import columns
 from tempering_api.tokens import NAMED_TOKENS_FILE, TOKEN_FILE, NamedTokens, Role
+from tempering_api.webhook_key import KEY_FILE
 
 
 def _size(text: str) -> int:
@@ -78,7 +79,7 @@ def backup(
     """Copy a server's whole state, also while it runs."""
     from tempering_services.store.backup import back_up
 
-    back_up(_or_default(state), folder, [TOKEN_FILE, NAMED_TOKENS_FILE])
+    back_up(_or_default(state), folder, [TOKEN_FILE, NAMED_TOKENS_FILE, KEY_FILE])
     print(f"Saved. To restore it, run: tempering serve --state {folder}", file=sys.stderr)
 
 

@@ -1,7 +1,7 @@
 """Works out what the service must know about a spec before it stores the job."""
 
 from tempering import Result, Spec, SpecError
-from tempering._run.interface import offers, orders_at_once
+from tempering._run.interface import offers, orders_at_once, with_environment
 from tempering._run.interface.trials import with_earlier_job
 from tempering_services.errors import NotFound
 from tempering_services.protocol import Kind
@@ -16,7 +16,7 @@ def kind_of(spec: Spec) -> Kind:
 
 def reserves_resources(spec: Spec) -> bool:
     asked = spec.objective.resources
-    return kind_of(spec) == "trials" and bool(asked.cpus or asked.gpus)
+    return kind_of(spec) == "trials" and bool(asked.cpus or asked.gpus or asked.memory)
 
 
 def width_of(spec: Spec) -> int:
@@ -41,8 +41,11 @@ def admit(spec: Spec, store: Store) -> Spec:
 
 
 def spec_to_run(store: Store, job: Result, given: Spec | None = None) -> Spec:
-    """Return the job's spec, or the `given` one, with the seed and the width chosen for the job."""
+    """Return the job's spec, or the `given` one, with the job's seed, width and environment."""
     spec = (given or store.spec(job.id)).model_copy(update={"seed": job.seed})
+    spec = with_environment(spec, job=job.id, versions=job.packages)
+    if spec.objective.secrets and not given:
+        spec = with_environment(spec, secrets=store.secrets(job.id))
     if spec.method.replicas == "cluster" and (entry := store.entry(job.id)).kind == "rounds":
         spec.method = spec.method.model_copy(update={"replicas": entry.width or 1})
     return spec

@@ -22,8 +22,8 @@ from tempering_services.store import FINISHED, Entry, NewEvent, Store
 class Journal:
     """All changes to stored jobs go through this class.
 
-    For any one job, only one thread may call it at a time. If it is `dated`, jobs get the times at
-    which they were made, started and finished.
+    For any one job, only one thread may call it at a time. If it is `dated`, it is a server's: jobs
+    get the times at which they were made, started and finished, and keep secrets and webhooks.
     """
 
     def __init__(self, store: Store, *, dated: bool = False) -> None:
@@ -49,7 +49,7 @@ class Journal:
             created_at=self._now(),
         )
         entry = Entry(result, kind_of(spec), width_of(spec))
-        self.store.add(entry, spec, key, digest, _state_event(result))
+        self.store.add(entry, spec, key, digest, _state_event(result), is_served=self._dated)
         _log_state(result)
         return entry
 
@@ -133,6 +133,7 @@ class Journal:
         now, has_run = self._now(), result.state in ("running", "succeeded")
         ended_at = before.finished_at if result.state == before.state else now
         known = _fields(before, "owner", "created_at") | {
+            "packages": before.packages or result.packages,
             "started_at": before.started_at or (now if has_run else None),
             "finished_at": ended_at if result.state in FINISHED else None,
         }

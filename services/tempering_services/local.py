@@ -1,8 +1,10 @@
 """The service's local engine, which uses threads of this process in place of actors."""
 
 import time
+from collections.abc import Mapping
 from contextlib import closing
 
+from tempering._run.interface import with_environment
 from tempering._run.interface.rounds import Halt, Halted, LocalEngine, Task, compile_kernels_apart
 from tempering._run.interface.trials import (
     TrialOrder,
@@ -71,7 +73,7 @@ class LocalRoundsAttempt:
 class LocalTrialRunner:
     def __init__(self, assignment: Assignment) -> None:
         self._runner = open_trial_runner(assignment.spec, assignment.function, assignment.files)
-        self.has_trial = False
+        self.has_trial, self.versions = False, self._runner.versions
 
     def advance(self, order: TrialOrder | None) -> TrialReport:
         self.has_trial = True
@@ -90,6 +92,7 @@ class LocalTrialRunner:
 class LocalTrialRunners:
     def __init__(self, assignment: Assignment) -> None:
         self.warnings = local_warnings(assignment.spec)
+        self.versions: Mapping[str, str] = {}
         self._assignment = assignment
         self._runners: list[LocalTrialRunner] = []
         self._retired: dict[LocalTrialRunner, float] = {}
@@ -97,7 +100,7 @@ class LocalTrialRunners:
     def ready(self, count: int, wanted: int) -> list[LocalTrialRunner]:
         runners, retired, now = self._runners, self._retired, time.monotonic()
         while len(runners) < count:
-            runners.append(retired.popitem()[0] if retired else LocalTrialRunner(self._assignment))
+            runners.append(retired.popitem()[0] if retired else self._open())
         if len(runners) > count:
             runners.sort(key=lambda runner: not runner.has_trial)
             retired |= dict.fromkeys(runners[count:], now)
@@ -107,6 +110,14 @@ class LocalTrialRunners:
                 del retired[runner]
                 runner.close()
         return list(runners)
+
+    def _open(self) -> LocalTrialRunner:
+        """All runners get the versions of packages that the first one got."""
+        runner = LocalTrialRunner(assignment := self._assignment)
+        self.versions = self.versions or runner.versions
+        spec = with_environment(assignment.spec, versions=self.versions)
+        self._assignment = assignment._replace(spec=spec)
+        return runner
 
     def supply(self) -> Supply:
         return Supply(len(self._runners))

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 from weakref import WeakValueDictionary
 
 from tempering import Result, Spec
-from tempering._run.interface import Diagnostics, State, Stop
+from tempering._run.interface import Diagnostics, State, Stop, secret_values
 from tempering_services.admission import admit
 from tempering_services.cluster.view import Cluster
 from tempering_services.engine import EngineName, open_engine
@@ -24,6 +24,7 @@ from tempering_services.reports import Reports
 from tempering_services.retention import Retention
 from tempering_services.scheduler import Quotas, Scheduler
 from tempering_services.store import FINISHED, Entry, EventPage, Store
+from tempering_services.webhooks import WebhookSender, WebhookSettings
 
 if TYPE_CHECKING:
     from tempering._run.interface.files import StoredFile
@@ -51,6 +52,7 @@ class Health(NamedTuple):
     evaluations: int
     lost_actors: int
     store_bytes: int
+    waiting_webhooks: int
     problem: str | None
 
 
@@ -81,6 +83,7 @@ class Service:
         folder_limit: int | None = None,
         quotas: Quotas = dict,
         keep_days: float | None = None,
+        webhooks: WebhookSettings | None = None,
     ) -> None:
         if actors is not None and actors < 2:
             raise BadRequest("actors: a job needs at least 2, a coordinator and a replica")
@@ -93,6 +96,7 @@ class Service:
         self._store = Store(state, files, folder_limit)
         self._journal = Journal(self._store, dated=True)
         self._scheduler = Scheduler(self._journal, self._actor_limit, quotas)
+        self._webhooks = WebhookSender(self._store.deliveries, webhooks or WebhookSettings())
         self._retention = Retention(self._store, keep_days, self._lock, self.delete)
         self._ask_tell = AskTellJobs(self._journal, self._lock)
         self._reports = Reports(self._journal, self._lock)
@@ -129,6 +133,7 @@ class Service:
                 self._scheduler.start(self._engine)
                 self._ask_tell.start()
                 self._retention.start()
+                self._webhooks.start()
                 self._reports.prepare()
 
     def close(self) -> None:
@@ -141,6 +146,7 @@ class Service:
             self._scheduler.close()
             self._ask_tell.close()
             self._reports.close()
+            self._webhooks.close()
             if self._engine:
                 self._engine.close()
             self._store.close()
@@ -157,6 +163,8 @@ class Service:
                         f"Idempotency-Key: already used for another spec, job {known[0]}"
                     )
                 return self.get(known[0])
+            self._webhooks.check(spec)
+            secret_values(spec)
             self._check_room()
             job_id = new_id()
             # The job's lock is held until the job is queued, because a client can see the job in a
@@ -315,6 +323,7 @@ class Service:
             evaluations=self._journal.evaluations().total(),
             lost_actors=self._journal.totals["lost_actors"],
             store_bytes=self._store.database.size(),
+            waiting_webhooks=self._store.deliveries.count(),
             problem=self._store.database.problem()
             or self._store.files.problem()
             or (cluster.problem if self._engine else None),

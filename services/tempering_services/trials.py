@@ -1,11 +1,12 @@
 """Runs the library's trial loop, and publishes each trial when it starts and when it ends."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 from tempering._run.interface import Improvement
 from tempering._run.interface.files import CopyHalted
+from tempering._run.interface.rounds import Halt, Halted
 from tempering._run.interface.trials import Search, TrialRunnerProtocol, open_search, run_trials
 from tempering_services.protocol import (
     WAITING_FOR_FILES,
@@ -30,6 +31,10 @@ class TrialRunners(Protocol):
 
     warnings: list[str]
     """What the job asks for that these runners do not do."""
+
+    @property
+    def versions(self) -> Mapping[str, str]:
+        """Those of the job's packages, once a runner has them."""
 
     def ready(self, count: int, wanted: int) -> Sequence[WatchedRunner]:
         """Open or close runners to have `count`, and return those that can take a trial.
@@ -56,10 +61,12 @@ class TrialsAttempt:
         self._slots = slots
         self._ready: list[WatchedRunner] = []
         self._halt: bool | None = None
+        self._before_start = Halt()
         self._update_due = 0.0
 
     def halt(self, now: bool) -> None:
         self._halt = now
+        self._before_start.set()
         if now and self._assignment.files:
             self._assignment.files.halt()
 
@@ -70,8 +77,8 @@ class TrialsAttempt:
         assignment = self._assignment
         self._publish = publish
         try:
-            # The runners are opened before the job's clock starts.
-            self._runners.ready(self._slots.grant.slots, assignment.width)
+            if not self._open_runners():
+                return
             search = open_search(
                 assignment.spec,
                 assignment.id,
@@ -88,6 +95,15 @@ class TrialsAttempt:
         finally:
             self._runners.close()
         publish(JobUpdate(search.result(final=True)))
+
+    def _open_runners(self) -> bool:
+        """This may install packages, and precedes the job's clock. Return False if it is halted."""
+        try:
+            with self._before_start.watched():
+                self._runners.ready(max(self._slots.grant.slots, 1), self._assignment.width)
+        except Halted:
+            return False
+        return True
 
     def _on_progress(self, search: Search, improvement: Improvement | None) -> bool:
         self._publish_changes(search, improvement)
@@ -115,6 +131,7 @@ class TrialsAttempt:
             result = result.model_copy(update={"warnings": [*result.warnings, missing]})
         # The job counts as running until all of its running trials have ended.
         result = result.model_copy(update={"state": "running", "stop_reason": None, "error": None})
+        result.packages = dict(self._runners.versions)
         improvements = [improvement] if improvement else []
         losses, folders = self._runners.count_losses(), search.take_folder_updates()
         added = search.take_added_files()

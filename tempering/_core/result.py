@@ -223,6 +223,9 @@ class Result(Finite):
     element_names: dict[str, list[list[str] | None]] = Field(
         {}, description="For an array that groups index, their names along each axis, or null."
     )
+    packages: dict[str, str] = Field(
+        {}, description="The version of each package that `objective.packages` resolved to."
+    )
     owner: str | None = Field(None, description="The named token that submitted it, if one did.")
     created_at: datetime | None = Field(None, description="Only a server's jobs have these times.")
     started_at: datetime | None = None

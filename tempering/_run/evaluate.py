@@ -11,7 +11,7 @@ from tempering._compiler.formulas import call
 from tempering._core.errors import suggestion
 from tempering._core.losses import LOSSES
 from tempering._core.native import Floats
-from tempering._objectives.checking import load_spec
+from tempering._objectives.checking import load_spec, with_own_secrets
 from tempering._objectives.kinds import compile_objective, kind_of, offers
 from tempering._objectives.kinds.formulas import compile_priors
 from tempering._objectives.kinds.linear import candidate_columns
@@ -145,7 +145,7 @@ def _of_trial(spec: Spec, parameters: dict[str, Any], function: Any) -> float:
 
     if offers(spec).asked:
         raise SpecError("objective.external", "only your own workers can give its value")
-    with closing(open_trial_runner(spec, function)) as runner:
+    with closing(open_trial_runner(with_own_secrets(spec), function)) as runner:
         report = runner.advance(TrialOrder(0, parameters))
         while not report.ended:
             report = runner.advance(None)

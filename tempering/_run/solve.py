@@ -17,7 +17,7 @@ from tempering._core import progress_line
 from tempering._core.attachments import HeldAttachments
 from tempering._core.interruption import interruptible
 from tempering._core.result import Improvement, Result
-from tempering._objectives.checking import load_spec, seeded
+from tempering._objectives.checking import load_spec, seeded, with_own_secrets
 from tempering._objectives.kinds import is_trials, offers
 from tempering._run.compiled import CompiledFunction, run_compiled
 from tempering._run.execution.algorithms import open_loop
@@ -113,7 +113,7 @@ def run_spec(
 ) -> Result:
     """Have `run` run a spec with its function, or in their place the function as a formula."""
     if not offers(spec).calls_python:
-        return _tagged(run(spec, function, on_best), spec)
+        return _with_spec_fields(run(with_own_secrets(spec), function, on_best), spec)
 
     def compiling() -> CompiledFunction:
         if state and _service("has_earlier_run")(spec, state):
@@ -123,11 +123,13 @@ def run_spec(
     def run_either(job: Spec, told: OnBest | None) -> Result:
         return run(job, function if job is spec else None, told)
 
-    return _tagged(run_compiled(spec, compiling, run_either, on_best), spec)
+    return _with_spec_fields(run_compiled(spec, compiling, run_either, on_best), spec)
 
 
-def _tagged(result: Result, spec: Spec) -> Result:
+def _with_spec_fields(result: Result, spec: Spec) -> Result:
     result.tags = list(spec.tags)
+    if spec.notify:
+        result.warnings = [*result.warnings, "`notify` was ignored: only a server sends webhooks"]
     return result
 
 

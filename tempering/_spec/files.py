@@ -33,6 +33,8 @@ def find_source(names: list[str], files: Files, sources: Sources) -> tuple[bool,
             return True, None
         if name in sources.attached:
             return True, name
+        if sent_name(name) in sources.attached:
+            return True, sent_name(name)
         if sources.folder and os.path.isfile(path := sources.folder / name):
             return True, name if path.stat().st_size <= FILES_BYTES else None
     return False, None
@@ -45,7 +47,7 @@ def read_files(files: Files, source: str | None, sources: Sources) -> dict[str, 
     for name in listed:
         if _leaves_folder(PurePosixPath(name)) or "\0" in name:
             raise SpecError(FIELD, f"{name!r:.100} is not inside the spec's folder")
-        for path in _inside(name, sources.folder):
+        for path in _inside(name, sources):
             paths[sent_name(path)] = path
             _check_size(len(paths), 0)
     contents, size = dict(given), 0
@@ -56,14 +58,25 @@ def read_files(files: Files, source: str | None, sources: Sources) -> dict[str, 
     return contents
 
 
-def _inside(name: str, folder: Path | None) -> Iterator[str]:
+def is_left_out(name: str) -> bool:
+    """Whether a file or a folder of this name stays behind when the folder around it is sent."""
+    return name.startswith(".") or name in ("__pycache__", "__MACOSX")
+
+
+def _inside(name: str, sources: Sources) -> Iterator[str]:
     """A file itself, or the files of a folder that are not hidden."""
-    if folder is None or not os.path.isdir(folder / name):
+    if (folder := sources.folder) is None:
+        start = "" if (top := sent_name(name)) == "." else f"{top}/"
+        is_file = name in sources.attached
+        inside = [] if is_file else [path for path in sources.attached if path.startswith(start)]
+        yield from inside or [name]
+        return
+    if not os.path.isdir(folder / name):
         yield name
         return
     for parent, folders, names in os.walk(folder / name):
-        folders[:] = sorted(f for f in folders if not f.startswith(".") and f != "__pycache__")
-        paths = (Path(parent, name) for name in sorted(names) if not name.startswith("."))
+        folders[:] = sorted(f for f in folders if not is_left_out(f))
+        paths = (Path(parent, name) for name in sorted(names) if not is_left_out(name))
         yield from (path.relative_to(folder).as_posix() for path in paths if path.is_file())
 
 

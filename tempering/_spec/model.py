@@ -21,10 +21,12 @@ from tempering._core.native import Floats
 from tempering._spec.bounds import Bound, check_shape, numbers_of
 from tempering._spec.choices import Choice as Choice
 from tempering._spec.columns import ColumnNames, Data
+from tempering._spec.environment import JobEnvironment, SecretNames, Variables
 from tempering._spec.labels import Tags
 from tempering._spec.method import NAMED_METHODS
 from tempering._spec.method import Method as Method
 from tempering._spec.method import Rung as Rung
+from tempering._spec.notify import Notify
 from tempering._spec.population import PopulationSection
 from tempering._spec.section import Section
 from tempering._spec.trial_fields import (
@@ -43,7 +45,12 @@ LARGEST_COUNT = 2**62
 LARGEST_SEED = 2**63 - 1
 MOST_WARNINGS = 100
 
-OneOrMore = BeforeValidator(lambda given: given if isinstance(given, list | tuple) else [given])
+
+def _listed(given: Any) -> Any:
+    return given if isinstance(given, list | tuple) else [given]
+
+
+OneOrMore = BeforeValidator(_listed)
 Formula = Annotated[str, BeforeValidator(lambda g: repr(g) if type(g) in (int, float) else g)]
 _Statements = Annotated[list[str], Field(min_length=1, max_length=limits.STATEMENTS)]
 SheetName = Annotated[str, BeforeValidator(lambda g: str(g) if type(g) is int else g)]
@@ -194,6 +201,13 @@ class Objective(Section):
     metric: str | None = Field(None, description="The name of the value in a command's output.")
     timeout: float | None = Field(None, gt=0, description="The seconds that a trial may take.")
     files: Files = Field([], description="What the code needs on every node: paths, or contents.")
+    packages: Annotated[
+        list[str], BeforeValidator(_listed, json_schema_input_type=list[str] | str)
+    ] = Field([], description="What to install for trials: requirement lines, or a file of them.")
+    env: Variables = Field({}, description="Environment variables of the trials.")
+    secrets: SecretNames = Field(
+        [], description="The names of variables whose values the submitter gives, and none sees."
+    )
     resources: Resources = Resources()
     early_stopping: bool = Field(True, description="Stop trials whose intermediate values lag.")
     outputs: Annotated[list[ValueName], OneOrMore] = Field(
@@ -270,6 +284,7 @@ class Spec(Section):
     population: PopulationSection | None = None
     stop: Stop = Stop()
     warm_start: WarmStart = WarmStart()
+    notify: Notify | None = None
     warnings: list[str] = Field(
         [],
         max_length=MOST_WARNINGS,
@@ -279,6 +294,7 @@ class Spec(Section):
     _wants_report: bool = PrivateAttr(True)
     """False where the caller works out its own covariance, so that no calls are spent on one."""
     _rows: Sequence[int] = PrivateAttr(())
+    _environment: JobEnvironment = PrivateAttr(default_factory=JobEnvironment)
     _changes: tuple[Any, ...] = PrivateAttr(())
     """The `JobChange`s that a stored job has had since it was submitted."""
 

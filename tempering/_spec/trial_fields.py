@@ -1,14 +1,18 @@
 """The tables of a spec that only code and trials use."""
 
+import re
+from contextlib import suppress
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, TypeAdapter, WrapValidator, model_validator
+from pydantic import ByteSize, Field, TypeAdapter, WrapValidator, field_validator, model_validator
 
 from tempering._core import limits
 from tempering._spec.section import Section
 
 EARLIER_RESULTS = 200_000
 STARTING_POINTS = 10_000
+# Less than the first is a number whose unit was left out. Ray takes no more than the second.
+LEAST_MEMORY, MOST_MEMORY = 1 << 20, 1 << 46
 
 
 def one_of(kind: type, first: Any, second: Any) -> WrapValidator:
@@ -47,11 +51,31 @@ _Count = Annotated[int, Field(ge=0, le=2**31, strict=True)]
 Keep = Annotated[_Count | Literal["all"], one_of(str, Literal["all"], _Count)]
 
 
+def size_in_bytes(text: str) -> int:
+    with suppress(ValueError, OverflowError):
+        # Pydantic reads the start of a text alone, and would take "1,5 GB" for one byte.
+        if re.fullmatch(r"\s*[\d.]+\s*[A-Za-z]*\s*", text):
+            return int(TypeAdapter(ByteSize).validate_python(re.sub(r"i\s*$", "iB", text)))
+    raise ValueError(f'should be a size such as "8 GiB" or "500 MB", not {text!r:.40}')
+
+
 class Resources(Section):
     """What one trial needs of its node."""
 
     cpus: float | None = Field(None, gt=0, le=10_000, description="Also bounds its BLAS threads.")
     gpus: float = Field(0, ge=0, le=10_000, description="A fraction shares one.")
+    memory: str | None = Field(None, description="A size, such as `8 GiB`. It is not enforced.")
+
+    @field_validator("memory", mode="before")
+    @classmethod
+    def _size_with_a_unit(cls, given: Any) -> str:
+        if not LEAST_MEMORY <= size_in_bytes(str(given)) <= MOST_MEMORY:
+            raise ValueError('should be from 1 MiB to 64 TiB, with its unit, such as "8 GiB"')
+        return str(given)
+
+    @property
+    def memory_bytes(self) -> int:
+        return size_in_bytes(self.memory) if self.memory else 0
 
 
 class EarlierResult(Section):

@@ -28,5 +28,5 @@ def test_only_what_the_nodes_cannot_hold_is_lacking():
     known = {"id": "", "name": "", "address": "", "state": "ready"}
     nodes = [Node(cpus=3, **known), Node(cpus=1, gpus=1, **known)]
     bundles = [{"CPU": 1}] * 5 + [{"CPU": 2}] * 2 + [{"GPU": 0.1}] * 11 + [{"CPU": 64}]
-    assert shortfall(bundles, nodes) == {(0, 1): 3, (0, 2): 1, (0.1, 0): 1, (0, 64): 1}
+    assert shortfall(bundles, nodes) == {(0, 1, 0): 3, (0, 2, 0): 1, (0.1, 0, 0): 1, (0, 64, 0): 1}
     assert shortfall(bundles[:4], nodes) == {}

@@ -16,6 +16,10 @@ class TrialActor(BaseActor):
         self._runner = open_trial_runner(spec, sent.pickled if sent else None, self.files)
         return node_id()
 
+    def versions(self) -> dict[str, str]:
+        """Return those of the job's packages on this node."""
+        return dict(self._runner.versions)
+
     def advance(self, order: TrialOrder | None) -> TrialReport:
         """Start or continue a trial until it has news or is interrupted."""
         report = self._runner.advance(order)

@@ -15,8 +15,9 @@ from ray.autoscaler.sdk import request_resources
 from tempering_services.cluster.view import Node
 
 Bundle = dict[str, float]
-Shape = tuple[float, float]
-"""GPUs and CPUs."""
+Shape = tuple[float, ...]
+"""The amount of each of the `RESOURCES`."""
+RESOURCES = ("GPU", "CPU", "memory")
 
 # A larger lack is asked for in steps, as nodes arrive.
 MOST_PENDING = 256
@@ -46,7 +47,10 @@ class AutoscalerRequests:
             tasks = tasks[:kept]
             if wanted > len(tasks):
                 task = self._task.options(
-                    num_gpus=shape[0], num_cpus=shape[1], label_selector=selector
+                    num_gpus=shape[0],
+                    num_cpus=shape[1],
+                    memory=shape[2] or None,
+                    label_selector=selector,
                 )
                 tasks += [task.remote() for _ in range(wanted - len(tasks))]
             if tasks:
@@ -56,9 +60,9 @@ class AutoscalerRequests:
 
 def shortfall(bundles: list[Bundle], nodes: list[Node]) -> Counter[Shape]:
     """The bundles that are left when the nodes are filled, with the largest bundles first."""
-    left = Counter((bundle.get("GPU", 0), bundle.get("CPU", 0)) for bundle in bundles)
+    left = Counter(tuple(bundle.get(name, 0) for name in RESOURCES) for bundle in bundles)
     for node in nodes:
-        free = [node.gpus, node.cpus]
+        free = [node.gpus, node.cpus, node.memory]
         for shape in sorted(left, reverse=True):
             fitting = (
                 int(has / needs + ROUNDING) for has, needs in zip(free, shape, strict=True) if needs

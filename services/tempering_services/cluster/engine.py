@@ -7,6 +7,7 @@ import time
 from collections import deque
 from multiprocessing.connection import Connection
 
+from tempering._run.interface import with_environment
 from tempering_services.cluster.link import Link
 from tempering_services.cluster.messages import (
     POLL_SECONDS,
@@ -34,7 +35,8 @@ def open_ray(actor_limit: int, address: str | None, *, keep_warm: bool, grows: b
     address = address or _callers_cluster() or os.environ.get("RAY_ADDRESS")
     address = None if address in ("", "local") else address
     script_folder = os.path.abspath(sys.path[0])
-    return RayEngine(Link(DriverSettings(address, actor_limit, grows, keep_warm, script_folder)))
+    settings = DriverSettings(address, actor_limit, grows, keep_warm, script_folder)
+    return RayEngine(Link(settings), _callers_variables())
 
 
 def _callers_cluster() -> str | None:
@@ -42,11 +44,19 @@ def _callers_cluster() -> str | None:
     return ray.get_runtime_context().gcs_address if ray and ray.is_initialized() else None
 
 
+def _callers_variables() -> dict[str, str]:
+    """Our driver is a Ray job of its own, so it does not inherit the caller's `runtime_env`."""
+    ray = sys.modules.get("ray")
+    return ray.get_runtime_context().runtime_env.env_vars() if ray and ray.is_initialized() else {}
+
+
 class RayEngine:
-    def __init__(self, link: Link) -> None:
-        self._link = link
+    def __init__(self, link: Link, inherited: dict[str, str]) -> None:
+        self._link, self._inherited = link, inherited
 
     def prepare(self, assignment: Assignment) -> Attempt:
+        spec = with_environment(assignment.spec, inherited=self._inherited)
+        assignment = assignment._replace(spec=spec)
         if assignment.function is not None:
             assignment = assignment._replace(function=SentFunction(assignment.function))
         return RelayedAttempt(assignment, self._link)

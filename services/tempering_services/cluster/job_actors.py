@@ -9,7 +9,7 @@ from typing import Any
 import ray
 from ray.exceptions import RayError, RayTaskError
 
-from tempering._run.interface import offers
+from tempering._run.interface import offers, with_environment
 from tempering_services.cluster.nodes import Nodes
 from tempering_services.cluster.pool import (
     REPLICA_ACTOR,
@@ -55,7 +55,10 @@ class JobActors:
         )
         self.active: list[PooledActor] = []
         self.loading: dict[PooledActor, Any] = {}
-        self._id = assignment.id
+        self._id, self._spec = assignment.id, assignment.spec
+        stored = assignment.stored.packages if assignment.stored else {}
+        self.versions = stored or (None if self._spec.objective.packages else {})
+        """Those of the job's packages. Until one actor has resolved them, no other is started."""
         self._kind = REPLICA_ACTOR if assignment.kind == "rounds" else TRIAL_ACTOR
         self._retired: dict[PooledActor, float] = {}
         self._hosts: list[Node] = self._suitable_nodes()
@@ -88,7 +91,8 @@ class JobActors:
 
     def supply(self) -> Supply:
         is_starved = self._is_starved()
-        most = len(self.active) if is_starved or not self._hosts else None
+        most = 1 if self.versions is None else None
+        most = len(self.active) if is_starved or not self._hosts else most
         return Supply(len(self.active), most, frozenset(self.needs), is_starved)
 
     def mark_lost(self, actor: PooledActor) -> None:
@@ -117,11 +121,14 @@ class JobActors:
         """Say what the job waits for, or return None if an actor is active or just starting."""
         if self.active:
             return None
-        asked = " and ".join(f"{n:g} {name}{'s' * (n > 1)}" for name, n in self.needs.items())
+        asked = " and ".join(_in_words(name, amount) for name, amount in self.needs.items())
         asked = f"{asked} (objective.resources)" if asked else "a CPU"
         if self._hosts:
-            held = self.needs and time.monotonic() - self._acquired_at > STARTING_SECONDS
-            return f"{asked}: {HELD}" if held else None
+            if time.monotonic() - self._acquired_at < STARTING_SECONDS:
+                return None
+            if self._spec.objective.packages and self.loading and not self._is_starved():
+                return "its packages to be installed"
+            return f"{asked}: {HELD}" if self.needs else None
         if any(node.state == "checking" for node in self.nodes.all):
             return f"a node with {asked}: new nodes are being checked"
         usable = " that is not refused" if self.nodes.refusals() else ""
@@ -135,10 +142,12 @@ class JobActors:
 
     def _suitable_nodes(self) -> list[Node]:
         cpus, gpus = self.needs.get("CPU", LEAST_SHARE), self.needs.get("GPU", 0)
-        return [node for node in self.nodes.ready() if node.cpus >= cpus and node.gpus >= gpus]
+        roomy = (node for node in self.nodes.ready() if node.memory >= self.needs.get("memory", 0))
+        return [node for node in roomy if node.cpus >= cpus and node.gpus >= gpus]
 
     def _missing_count(self) -> int:
-        return min(self.wanted, self.slots) - len(self._staying())
+        most = self.slots if self.versions is not None else min(self.slots, 1)
+        return min(self.wanted, most) - len(self._staying())
 
     def _is_starved(self) -> bool:
         """Whether Ray has long found no room for an actor. One that has started answers pings."""
@@ -166,6 +175,8 @@ class JobActors:
             actor = calls[call]
             try:
                 actor.node = ray.get(call)
+                if self.versions is None:
+                    self._keep_versions(ray.get(actor.handle.versions.remote()))
             except RayTaskError:
                 raise
             except RayError as error:
@@ -176,6 +187,10 @@ class JobActors:
                 del self.loading[actor]
                 self.active = [*self.active, actor]
                 self._failed_starts = 0
+
+    def _keep_versions(self, versions: dict[str, str]) -> None:
+        self.versions, spec = versions, with_environment(self._spec, versions=versions)
+        self.objective = ray.put(spec), self.objective[1]
 
     def _note_failed_start(self, error: RayError) -> None:
         if time.monotonic() >= self._retry_at:
@@ -238,11 +253,18 @@ class JobActors:
         self.pool.release(actor, reusable=reusable)
 
 
+def _in_words(resource: str, amount: float) -> str:
+    if resource == "memory":
+        return f"{amount / 2**30:.3g} GiB of memory"
+    return f"{amount:g} {resource}{'s' * (amount > 1)}"
+
+
 def _needs(assignment: Assignment) -> dict[str, float]:
     """Return the resources that Ray must reserve for each actor."""
     asked = assignment.spec.objective.resources
     # Ray accepts a fraction of one GPU or a whole number of GPUs, but not 1.5.
     needs = {"CPU": asked.cpus, "GPU": math.ceil(asked.gpus) if asked.gpus > 1 else asked.gpus}
+    needs["memory"] = asked.memory_bytes
     return {
         name: max(n, LEAST_SHARE) for name, n in needs.items() if n and assignment.kind == "trials"
     }

@@ -58,6 +58,7 @@ class Nodes:
             address=row["NodeManagerAddress"],
             cpus=cpus,
             gpus=gpus,
+            memory=row["Resources"].get("memory", 0),
             state="checking" if needs_check else "ready",
         )
 

@@ -91,6 +91,7 @@ class Pool:
         options = {
             "num_cpus": needs.get("CPU", 0),
             "num_gpus": needs.get("GPU", 0),
+            "memory": needs.get("memory"),
             "label_selector": {"ray.io/node-id": f"in({','.join(nodes)})"},
         }
         return self._mark_busy(_start(kind, None, scheduling_strategy="SPREAD", **options))

@@ -1,6 +1,7 @@
 """The driver's side of a job of trials. Each trial runner forwards its calls to one actor."""
 
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NoReturn
 
@@ -123,6 +124,10 @@ class ActorTrialRunners:
             self._runners = {actor: ActorTrialRunner(actor, self._files) for actor in new} | kept
             self._reconcile_at = time.monotonic() + POLL_SECONDS
         return [self._runners[actor] for actor in job_actors.active]
+
+    @property
+    def versions(self) -> Mapping[str, str]:
+        return self._job_actors.versions or {}
 
     def supply(self) -> Supply:
         return self._job_actors.supply()

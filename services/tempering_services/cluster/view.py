@@ -17,6 +17,7 @@ class Node(BaseModel):
     address: str
     cpus: float
     gpus: float = 0
+    memory: float = Field(0, description="The bytes that trials can reserve on it.")
     state: Literal["checking", "ready", "refused"] = Field(
         description="Only a ready node is given work, and replicas only if it has CPUs."
     )

@@ -111,6 +111,21 @@ class Database:
                 self._with_reserve(self._shrink)
             self._fill_reserve()
 
+    def wipe(self, statement: str, *arguments: object) -> None:
+        """Delete a few rows, and overwrite them in the file and in its write-ahead log."""
+
+        def overwrite() -> None:
+            self._writer.execute("PRAGMA secure_delete = ON")
+            try:
+                with self.writing() as connection:
+                    connection.execute(statement, arguments)
+            finally:
+                self._writer.execute("PRAGMA secure_delete = FAST")
+            self._writer.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
+        with self._write_lock:
+            self._with_reserve(overwrite)
+
     def size(self) -> int:
         query = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
         return int(self.read(query)[0][0])

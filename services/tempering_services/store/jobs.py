@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
 from tempering import Result, Spec
-from tempering._run.interface import FINISHED, State, Stop
+from tempering._run.interface import FINISHED, State, Stop, secret_values
 from tempering_services.errors import BadRequest, NotFound
 from tempering_services.protocol import Kind
 from tempering_services.store.database import Database
+from tempering_services.store.deliveries import StoredDeliveries, queue_deliveries, write_webhook
 from tempering_services.store.events import EventPage, NewEvent, StoredEvent, append_event
 from tempering_services.store.files import StoredFiles, write_folders
+from tempering_services.store.secrets import erase_secrets, read_secrets, write_secrets
 
 if TYPE_CHECKING:
     from tempering._run.interface.files import StoredFile
@@ -40,13 +42,23 @@ class Store:
     ) -> None:
         """`files` is a new place for the kept files: a folder, or `s3://bucket/prefix`."""
         self.database = Database(folder)
+        self.deliveries = StoredDeliveries(self.database)
         try:
             self.files = StoredFiles(self.database, files, folder_limit)
         except BaseException:
             self.database.close()
             raise
 
-    def add(self, entry: Entry, spec: Spec, key: str | None, digest: str, event: NewEvent) -> None:
+    def add(
+        self,
+        entry: Entry,
+        spec: Spec,
+        key: str | None,
+        digest: str,
+        event: NewEvent,
+        is_served: bool = False,
+    ) -> None:
+        """Only a server's job has its webhook and its secrets stored."""
         result, text = entry.result, spec.model_dump_json(exclude_defaults=True)
         row = (result.id, key, digest, entry.kind, entry.width, spec.stop.model_dump_json())
         with self.database.writing(len(text)) as connection:
@@ -55,12 +67,15 @@ class Store:
                 (*row, result.state, result.model_dump_json()),
             )
             connection.execute("INSERT INTO specs VALUES (?, ?)", (result.id, text))
+            if is_served:
+                write_secrets(connection, result.id, secret_values(spec))
+                write_webhook(connection, result.id, spec)
             append_event(connection, result.id, event)
 
     def update(
         self,
         result: Result,
-        events: Iterable[NewEvent],
+        events: Sequence[NewEvent],
         *,
         checkpoint: bytes | None = None,
         trials: Iterable[Trial] = (),
@@ -81,6 +96,7 @@ class Store:
             )
             for event in events:
                 append_event(connection, result.id, event)
+            queue_deliveries(connection, result, events)
             if checkpoint is not None:
                 connection.execute(
                     "REPLACE INTO checkpoints VALUES (?, ?)", (result.id, checkpoint)
@@ -105,6 +121,7 @@ class Store:
             connection.execute(RELEASE_TRIALS, (job_id,))
 
     def delete(self, job_id: str) -> None:
+        erase_secrets(self.database, job_id)
         with self.files.deleting(job_id):
             self.database.erase("DELETE FROM jobs WHERE id = ?", job_id)
 
@@ -119,6 +136,9 @@ class Store:
         parallel = {"parallel": width} if kind == "trials" else {}
         limits = {"stop": self.stop(job_id), **parallel}
         return Spec.model_validate_json(text).model_copy(update=limits)
+
+    def secrets(self, job_id: str) -> dict[str, str]:
+        return read_secrets(self.database, job_id)
 
     def stop(self, job_id: str) -> Stop:
         return Stop.model_validate_json(self._row("stop", job_id)[0])

@@ -68,6 +68,30 @@ MIGRATIONS = [
     CREATE INDEX kept_files_by_key ON kept_files (key);
     CREATE TABLE unswept_jobs (job TEXT PRIMARY KEY);
     CREATE TABLE file_location (location TEXT NOT NULL);
+    CREATE TABLE secrets (
+        job TEXT NOT NULL REFERENCES jobs (id) ON DELETE CASCADE,
+        name TEXT NOT NULL,
+        value TEXT NOT NULL,
+        PRIMARY KEY (job, name)
+    );
+    CREATE TABLE webhooks (
+        job TEXT NOT NULL REFERENCES jobs (id) ON DELETE CASCADE,
+        event TEXT NOT NULL,
+        url TEXT NOT NULL,
+        PRIMARY KEY (job, event)
+    );
+    CREATE TABLE deliveries (
+        id TEXT PRIMARY KEY,
+        job TEXT NOT NULL,
+        event TEXT NOT NULL,
+        url TEXT NOT NULL,
+        owner TEXT,
+        attempts INTEGER NOT NULL,
+        due DOUBLE PRECISION NOT NULL,
+        body TEXT NOT NULL
+    );
+    CREATE INDEX deliveries_by_due ON deliveries (due);
+    CREATE INDEX deliveries_by_job ON deliveries (job);
     """,
 ]
 

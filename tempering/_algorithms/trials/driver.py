@@ -16,6 +16,7 @@ from tempering._core.attachments import HeldAttachments
 from tempering._core.interruption import interruptible
 from tempering._core.result import Improvement, Result
 from tempering._core.trial import Trial
+from tempering._objectives.checking import with_environment
 from tempering._objectives.kinds import offers
 from tempering._objectives.user_code import (
     RunnerLost,
@@ -72,7 +73,8 @@ def solve_locally(
 
     def result() -> Result:
         attachments = HeldAttachments(trials.values(), kept.folders, store=kept.files.store)
-        return search.result(final=True)._with(attachments)
+        versions = {"packages": dict(spec._environment.versions)}
+        return search.result(final=True).model_copy(update=versions)._with(attachments)
 
     def watcher(search: Search, improvement: Improvement | None) -> bool:
         trials.update((trial.number, trial) for trial in search.take_changes())
@@ -84,13 +86,16 @@ def solve_locally(
 
     if offers(spec).asked:
         raise SpecError("objective.external", "workers ask a server for trials: submit it to one")
-    search = open_search(spec, job_id, warnings=local_warnings(spec))
-    with interruptible(result), contextlib.ExitStack() as stack:
-        runners = [
-            stack.enter_context(contextlib.closing(open_trial_runner(spec, function, kept.files)))
-            for _ in range(spec.parallel)
-        ]
-        run_trials(search, runners, watcher)
+    with contextlib.ExitStack() as stack:
+        spec, runners = with_environment(spec, job=job_id), []
+        for _ in range(spec.parallel):
+            runner = open_trial_runner(spec, function, kept.files)
+            runners.append(stack.enter_context(contextlib.closing(runner)))
+            spec = with_environment(spec, versions=runner.versions)
+        # The job's clock starts here, after any packages have been installed.
+        search = open_search(spec, job_id, warnings=local_warnings(spec))
+        with interruptible(result):
+            run_trials(search, runners, watcher)
     return result()
 
 
@@ -100,7 +105,9 @@ def local_warnings(spec: Spec) -> list[str]:
         "objective.resources.gpus is not reserved on the local engine, where every trial sees all "
         "the GPUs of this machine; use the Ray engine to share them out"
     )
-    return [warning] if spec.objective.resources.gpus else []
+    memory = "objective.resources.memory is not reserved on the local engine; use the Ray engine"
+    asked = spec.objective.resources
+    return [warning] * bool(asked.gpus) + [memory] * bool(asked.memory)
 
 
 class PendingCall(NamedTuple):

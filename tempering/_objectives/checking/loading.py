@@ -8,11 +8,13 @@ from typing import Any
 
 from tempering._objectives.checking.checks import check_fields
 from tempering._objectives.checking.data import load_data
+from tempering._objectives.checking.environment import load_environment
 from tempering._objectives.checking.ladder_checks import check_ladder
 from tempering._objectives.checking.sampling import check_sampling, state_noise
 from tempering._objectives.checking.trials import load_trial_fields
 from tempering._objectives.kinds import kind_of
 from tempering._objectives.kinds.formulas import check_formulas
+from tempering._spec.environment import JobEnvironment, split_secrets
 from tempering._spec.formats import SUFFIXES, parse_spec
 from tempering._spec.model import Spec
 from tempering._spec.sources import Sources
@@ -55,7 +57,15 @@ def spec_warnings(spec: Spec) -> list[str]:
 def _completed(
     fields: Any, sources: Sources, function_given: bool, has_new_formulas: bool = True
 ) -> Spec:
+    fields, values = split_secrets(fields)
     spec = validate(fields)
+    spec._environment = (
+        fields._environment if isinstance(fields, Spec) else JobEnvironment(secrets=values)
+    )
+    if sources.attached and isinstance(listed := spec.objective.files, list) and listed:
+        from tempering._spec.archives import with_unpacked
+
+        sources = sources._replace(attached=with_unpacked(listed, sources.attached))
     spec._folder = sources.folder
     check_fields(spec, function_given)
     check_sampling(spec)
@@ -64,6 +74,7 @@ def _completed(
     kind_of(spec).load(spec, sources)
     check_ladder(spec)
     load_trial_fields(spec, sources)
+    load_environment(spec, sources)
     if has_new_formulas:
         check_formulas(spec)
     spec._rows = ()

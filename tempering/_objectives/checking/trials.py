@@ -4,12 +4,13 @@ from tempering._core import limits
 from tempering._core.errors import SpecError
 from tempering._objectives.checking.population import check_population
 from tempering._objectives.kinds import is_trials
+from tempering._spec.environment import ENVIRONMENT_FIELDS
 from tempering._spec.model import Spec
 from tempering._spec.parameters import dimensions
 from tempering._spec.sources import Sources
 from tempering._spec.warm_start import load_warm_start
 
-_TRIAL_FIELDS = ("timeout", "resources", "early_stopping", "outputs", "keep")
+_TRIAL_FIELDS = ("timeout", "resources", "early_stopping", "outputs", "keep", *ENVIRONMENT_FIELDS)
 
 
 def load_trial_fields(spec: Spec, sources: Sources) -> None:

@@ -6,6 +6,7 @@ import re
 
 from tempering._core.errors import SpecError
 from tempering._objectives.kinds.kind import FIT_FIELDS, ObjectiveKind, Offers
+from tempering._spec.environment import ENVIRONMENT_FIELDS
 from tempering._spec.files import check_files, find_source, read_files, sent_name
 from tempering._spec.model import Spec
 from tempering._spec.sources import Sources
@@ -53,6 +54,7 @@ KIND = ObjectiveKind(
     ),
     takes=(
         *FIT_FIELDS,
+        *ENVIRONMENT_FIELDS,
         "metric",
         "timeout",
         "early_stopping",

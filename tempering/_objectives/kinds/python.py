@@ -7,12 +7,13 @@ from typing import Any
 
 from tempering._core.errors import SpecError
 from tempering._objectives.kinds.kind import FUNCTION_ARGUMENT, ObjectiveKind, Offers
+from tempering._spec.environment import ENVIRONMENT_FIELDS
 from tempering._spec.files import check_files, find_source, read_files
 from tempering._spec.model import Spec
 from tempering._spec.sources import Sources
 
 _FIELD = "objective.python"
-_TRIAL_FIELDS = ("timeout", "early_stopping", "resources", "outputs", "keep")
+_TRIAL_FIELDS = ("timeout", "early_stopping", "resources", "outputs", "keep", *ENVIRONMENT_FIELDS)
 _FUNCTION_FIELDS = (
     "l1",
     "gradient",

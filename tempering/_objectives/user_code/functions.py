@@ -123,7 +123,7 @@ class ChildFunction:
             self._process = self._job_folder.start(command, {}, channel=theirs)
         self._process.listen(self._channel.fileno(), self._answers.extend)
         self.loading = True
-        self._request(sys.path, self._source, _convention(self._spec))
+        self._request(self._job_folder.import_path(), self._source, _convention(self._spec))
 
     def _request(self, *request: Any) -> None:
         self._unsent += pickle.dumps(request)

@@ -2,9 +2,12 @@
 
 import math
 import os
+import re
 import socket
+import sys
 import tempfile
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 from tempering._objectives.user_code.process import Listener, Process
@@ -30,6 +33,34 @@ class JobFolder:
             )
             self.path = Path(self._temporary.name)
             _unpack(self._files, self.path)
+        self._held = ExitStack()
+        self.versions: Mapping[str, str] = {}
+        """Those of the job's packages."""
+        own = {**spec._environment.inherited, **spec.objective.env}
+        self._import_first = self._environment["PYTHONPATH"] if "PYTHONPATH" in own else ""
+        try:
+            if spec.objective.packages:
+                self._add_packages(spec)
+        except BaseException:
+            self.close()
+            raise
+
+    def _add_packages(self, spec: Spec) -> None:
+        from tempering._objectives.user_code.packages import open_packages  # Not on Windows.
+
+        packages = open_packages(spec, self.path, self._files, self._environment)
+        self._held.callback(packages.close)
+        self.versions, environment = packages.versions, self._environment
+        self._import_first = _joined(packages.path, self._import_first)
+        environment["PYTHONPATH"] = _joined(packages.path, environment.get("PYTHONPATH"))
+        # A command's `python` must be the one that the packages were installed for.
+        programs = packages.path / "bin", Path(sys.executable).parent
+        environment["PATH"] = _joined(*programs, environment.get("PATH", os.defpath))
+
+    def import_path(self) -> list[str]:
+        """Where a function's process looks for modules."""
+        first = filter(None, self._import_first.split(os.pathsep))
+        return [*(str(self.path / folder) for folder in first), *sys.path]
 
     def locate(self, reference: str) -> str:
         """A `python` reference as it holds here: a file from elsewhere was sent into the folder."""
@@ -56,6 +87,7 @@ class JobFolder:
         return LockstepProcess(command, self.path, {**self._environment, **variables}, on_stdout)
 
     def close(self) -> None:
+        self._held.close()
         if self._temporary:
             self._temporary.cleanup()
 
@@ -70,7 +102,16 @@ def _environment(spec: Spec, given: Mapping[str, str]) -> dict[str, str]:
     environment["PYTHONUNBUFFERED"] = "1"
     if cpus := spec.objective.resources.cpus:
         environment.update(dict.fromkeys(THREAD_VARIABLES, str(math.ceil(cpus))))
-    return environment
+    job = spec._environment
+    # Ray fills in a reference such as ${PATH} from the node's own variables.
+    for name, value in job.inherited.items():
+        environment[name] = re.sub(r"\$\{(\w+)\}", lambda m: os.environ.get(m[1], ""), value)
+    environment |= spec.objective.env | job.values_of(spec.objective.secrets)
+    return environment | ({"TEMPERING_JOB": job.job} if job.job else {})
+
+
+def _joined(*folders: Path | str | None) -> str:
+    return os.pathsep.join(str(folder) for folder in folders if folder)
 
 
 def _holds(folder: Path, files: Mapping[str, bytes]) -> bool:

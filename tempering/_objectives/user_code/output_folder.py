@@ -23,6 +23,7 @@ from tempering._core.folders import (
 )
 from tempering._core.job_files import JobFiles
 from tempering._core.scratch import ScratchFolder
+from tempering._objectives.user_code.masking import HoldsSecret, SecretMask
 
 # A file's times tick coarsely, so one that is younger than this may change with no sign in them.
 _TICK_NANOSECONDS = 100_000_000
@@ -45,8 +46,11 @@ class FoundFile(NamedTuple):
 
 
 class OutputFolder:
-    def __init__(self, handed: FolderContent, files: JobFiles | None) -> None:
-        """Without `files`, nothing is kept."""
+    def __init__(
+        self, handed: FolderContent, files: JobFiles | None, mask: SecretMask | None = None
+    ) -> None:
+        """Without `files`, nothing is kept. Nor is a file in which the `mask` finds a secret."""
+        self._mask = mask or SecretMask(())
         self._scratch, self._files = ScratchFolder(), files
         self.path = str(self._scratch.path / "trial")
         self._stored = dict(handed)
@@ -167,6 +171,8 @@ class OutputFolder:
             if files.is_halted or not files.store.is_temporary:
                 raise
             cause = self.lack_of_room = str(error)
+        except HoldsSecret:
+            cause = "it holds the value of a secret"
         except OSError as error:
             cause = str(error.strerror)
         self._left_out[cause].append(name)
@@ -189,7 +195,7 @@ class OutputFolder:
         stored, head = self._stored.get(name), _head(opened)
         is_alike = stored and (stored.size, self._heads[name]) == (before.st_size, head)
         if not (stored and is_alike and stored.digest == _digest(chunks())):
-            stored = files.add(chunks(), before.st_size)
+            stored = files.add(self._mask.checked(name, chunks()), before.st_size)
         settled = now - before.st_ctime_ns > _TICK_NANOSECONDS
         self._signatures[name], self._heads[name] = _signature(before) if settled else (), head
         return stored

@@ -16,10 +16,12 @@ from tempering._objectives.user_code.commands import Command
 from tempering._objectives.user_code.functions import ChildFunction, DirectFunction
 from tempering._objectives.user_code.handed_files import HandedFiles
 from tempering._objectives.user_code.job_folder import JobFolder
+from tempering._objectives.user_code.masking import SecretMask
 from tempering._objectives.user_code.orders import POLL_SECONDS, TrialOrder, TrialReport
 from tempering._objectives.user_code.output_folder import OutputFolder
 from tempering._objectives.user_code.pickling import pickle_function
 from tempering._spec import Spec, SpecError
+from tempering._spec.environment import ENVIRONMENT_FIELDS
 
 # A function's imports do not count towards its `timeout`, or slow ones would fail every trial. They
 # may take as long as a trial, and at least this long.
@@ -46,6 +48,7 @@ class TrialRunner:
         # A member of a population waits for the others, so its timeout is for one step.
         self._times_steps, self._has_stepped = spec.population is not None, False
         self._job_folder = JobFolder(spec, environment)
+        self.versions = self._job_folder.versions
         self._code: Command | ChildFunction
         if spec.objective.command:
             self._code = Command(spec, self._job_folder)
@@ -99,7 +102,9 @@ class RunnerWithFolders:
     def __init__(
         self, runner: TrialRunner | DirectFunction, spec: Spec, files: JobFiles | None
     ) -> None:
-        self._files = files
+        self._files, self._mask = files, SecretMask(spec._environment.secrets.values())
+        self.versions = runner.versions if isinstance(runner, TrialRunner) else {}
+        """Those of the job's packages."""
         self._runner, self._keeps_all = runner, spec.objective.keep == "all"
         self._folder: OutputFolder | None = None
         self._watches_reading, self._handed = spec.population is not None, HandedFiles([])
@@ -125,7 +130,7 @@ class RunnerWithFolders:
     def _proceed(self) -> TrialReport:
         if isinstance(order := self._waiting, TrialOrder):
             try:
-                self._folder = folder = OutputFolder(order.files, self._files)
+                self._folder = folder = OutputFolder(order.files, self._files, self._mask)
                 if self._watches_reading:
                     self._handed = HandedFiles(os.path.join(folder.path, n) for n in order.files)
             except OSError as error:
@@ -173,17 +178,17 @@ class RunnerWithFolders:
             if report.ended:
                 self._folder = None
                 folder.close()
-        return report
+        return self._mask.apply(report)
 
 
 def open_trial_runner(
     spec: Spec, function: Callable[..., Any] | bytes | None, files: JobFiles | None = None
 ) -> RunnerWithFolders:
-    """A function object is called in this process, unless it is pickled or has a timeout.
+    """A function object is called in this process, unless it is pickled or needs one of its own.
 
     Without `files`, nothing of a trial's folder is kept.
     """
-    if callable(function) and spec.objective.timeout is None:
+    if callable(function) and not any(map(spec.objective.is_set, ("timeout", *ENVIRONMENT_FIELDS))):
         return RunnerWithFolders(DirectFunction(spec, function), spec, files)
     return RunnerWithFolders(TrialRunner(spec, function), spec, files)
 

@@ -1,5 +1,6 @@
 """A Tempering server, from Python."""
 
+import json
 import os
 import uuid
 from collections.abc import Callable, Iterator, Mapping
@@ -9,7 +10,7 @@ from urllib.parse import quote
 import httpx
 
 from tempering._core.result import Result, State
-from tempering._objectives.checking import load_spec
+from tempering._objectives.checking import load_spec, secret_values, with_own_secrets
 from tempering._run.client.connection import Connection, ServerError
 from tempering._run.client.job import Job
 from tempering._run.translations import as_formula
@@ -60,8 +61,8 @@ class Client:
         """Send a spec, and return its `Job` once the server has stored it.
 
         `spec` is a `Spec`, a dictionary, or the path of a TOML, JSON or YAML file. The files that
-        it names are read here and sent with it. The same spec sent twice with one `key` gives the
-        first job; another spec with that key raises `ServerError`.
+        it names are read here and sent with it, as are this process's values of its `secrets`. The
+        same spec sent twice with one `key` gives the first job; another raises `ServerError`.
 
         `function` is the objective, called with the parameters as keywords. It is compiled here
         and sent as a formula, so the server runs no code. One that cannot be raises `SpecError`.
@@ -73,6 +74,10 @@ class Client:
         }
         loaded = load_spec(spec) if function is None else as_formula(spec, function)
         content = loaded.model_dump_json(exclude_defaults=True)
+        if values := secret_values(with_own_secrets(loaded)):
+            fields = json.loads(content)
+            fields["objective"]["secrets"] = values
+            content = json.dumps(fields)
         answer = self._connection.request("POST", "/v1/jobs", content=content, headers=headers)
         return self.job(answer.json()["id"])
 

@@ -7,7 +7,16 @@ imports that a quick start cannot afford.
 from tempering._algorithms.ladder.rungs import DEFAULT_WIDTH, orders_at_once
 from tempering._core import limits, progress_line
 from tempering._core.result import FINISHED, Diagnostics, Improvement, Point, State
-from tempering._objectives.checking import check_spec, load_spec, seeded, spec_warnings, with_seed
+from tempering._objectives.checking import (
+    check_spec,
+    load_spec,
+    secret_values,
+    seeded,
+    spec_warnings,
+    with_environment,
+    with_given_secrets,
+    with_seed,
+)
 from tempering._objectives.kinds import kind_of as objective_kind
 from tempering._objectives.kinds import offers
 from tempering._spec import Stop, parse_spec
