@@ -5,7 +5,8 @@ import os
 
 import pytest
 
-from benchmarks.s3_server import BUCKET, missing_requirement, s3_server
+from benchmarks.s3_server import BUCKET, KEY, SECRET, missing_requirement, s3_server
+from tempering._core.cache import cache_folder
 from tempering._run.interface.files import FileLost
 from tempering_services import Service, StoreError
 from tempering_services.store import Store, backup, s3
@@ -33,11 +34,19 @@ def objects(bucket, prefix):
     return {each["Key"].removeprefix(prefix) for each in listed}
 
 
-def test_files_move_into_a_bucket_and_out_of_it(bucket, open_service, tmp_path):
+def test_files_move_into_a_bucket_and_out_of_it(bucket, open_service, tmp_path, monkeypatch):
+    """The credentials are in the home folder, which is not the one that Ray is started with."""
     state = tmp_path / "state"
+    (tmp_path / ".aws").mkdir()
+    keys = f"[default]\naws_access_key_id = {KEY}\naws_secret_access_key = {SECRET}\n"
+    (tmp_path / ".aws" / "credentials").write_text(keys)
+    monkeypatch.setenv("TEMPERING_CACHE", str(cache_folder()))
+    monkeypatch.setenv("HOME", str(tmp_path))
+    for name in ("ACCESS_KEY_ID", "SECRET_ACCESS_KEY", "SHARED_CREDENTIALS_FILE"):
+        monkeypatch.delenv(f"AWS_{name}")
     with open_service() as service:
         earlier = finished(service, service.submit(shell(LARGE_STEPS, 1)).id)
-    with open_service(files=f"s3://{BUCKET}/some place/") as service:
+    with open_service(engine="ray", files=f"s3://{BUCKET}/some place/") as service:
         job = finished(service, service.submit(shell(LARGE_STEPS, 3, keep=1)).id)
         assert objects(bucket, "some place/") == named(service._store)
         assert len(named(service._store)) == 6 and not resting(state / "files")

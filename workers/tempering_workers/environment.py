@@ -20,6 +20,12 @@ def restore_environment() -> None:
     set_variables(_as_on_this_node() | originals | dict.fromkeys(SECRETS))
 
 
+def restore_home() -> None:
+    """The driver calls this once Ray has started, since a bucket's credentials may be there."""
+    originals = json.loads(os.environ.get(ORIGINALS, "{}"))
+    set_variables({"HOME": originals["HOME"]} if "HOME" in originals else {})
+
+
 def _as_on_this_node() -> dict[str, str | None]:
     """Return the values that Ray's own variables had when this node, our parent, was started."""
     node: Mapping[str, str] = {}

@@ -11,6 +11,7 @@ from pathlib import Path
 from tempering_services.cluster import joining
 from tempering_services.cluster.dispatcher import Dispatcher
 from tempering_services.cluster.messages import ATTEMPTS_SOCKET
+from tempering_workers.environment import restore_home
 
 # How often the driver checks for nodes that have joined or left.
 REFRESH_SECONDS = 0.5
@@ -29,6 +30,7 @@ def drive(folder: Path, control: Connection) -> None:
     except Exception as error:
         control.send(joining.explain(error, settings.address))
         return
+    restore_home()
     listener = Listener(str(folder / ATTEMPTS_SOCKET), backlog=BACKLOG)
     threading.Thread(target=_accept, args=(listener, dispatcher), daemon=True).start()
     with suppress(ConnectionError):
