@@ -7,13 +7,14 @@ from fastapi import Depends, FastAPI
 from fastapi_offline import FastAPIOffline
 
 from tempering import Spec
+from tempering._run.interface import NextPoint, Update
 from tempering_api.access import DOCS_ASSETS, Access, Guard, check_owner
 from tempering_api.dashboard import add_dashboard
 from tempering_api.errors import Refusal, add_error_handlers
 from tempering_api.metrics import Metrics, Recorder
 from tempering_api.openapi import DESCRIPTION, complete_document
 from tempering_api.queries import QueryWarner
-from tempering_api.routes import cluster, draws, events, files, health, jobs, trials
+from tempering_api.routes import cluster, draws, events, files, health, jobs, steering, trials
 from tempering_services import Service
 
 # A flood of submissions gets only so many threads for each owner, which leaves the others for
@@ -40,7 +41,7 @@ def create_app(service: Service, access: Access, allow_code: bool) -> FastAPI:
     app.state.submitting = defaultdict(lambda: asyncio.Semaphore(SUBMITTING_THREADS))
     app.state.metrics = Metrics(service)
     refused = {"model": Refusal, "description": "Refused, with the field and the cause."}
-    for routes in (jobs, events, trials, files, draws, cluster):
+    for routes in (jobs, events, trials, steering, files, draws, cluster):
         app.include_router(routes.router, responses={"4XX": refused})
     app.include_router(health.router)
     add_dashboard(app)
@@ -48,6 +49,6 @@ def create_app(service: Service, access: Access, allow_code: bool) -> FastAPI:
     app.add_middleware(QueryWarner)
     app.add_middleware(Guard, access=access)
     app.add_middleware(Recorder, metrics=app.state.metrics)
-    bodies = (Spec, jobs.Resumption, trials.Outcome, trials.Intermediate)
+    bodies = (Spec, jobs.Resumption, trials.Outcome, trials.Intermediate, Update, NextPoint)
     complete_document(app, bodies, has_token=access.needs_token)
     return app

@@ -1,32 +1,42 @@
 """The commands. Each imports its own dependencies, so that the others start quickly."""
 
-import itertools
 import json
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
-from pydantic import BaseModel
 from typer import Argument, Option
 
 from tempering import Result, Spec
 from tempering._run.interface import load_spec, with_seed
+from tempering_api import study_commands
+from tempering_api.command_options import (
+    CLIENT,
+    DEFAULT_URL,
+    AsJson,
+    Evaluations,
+    JobId,
+    Seconds,
+    Steps,
+    Target,
+    Url,
+    client_at,
+    finish,
+    given_limits,
+    json_list,
+)
 from tempering_api.state_commands import FilesPlace, FolderLimit, StateFolder, backup, token
 from tempering_api.terminal.exits import FAILED, INTERRUPTED, SUCCEEDED
 from tempering_api.terminal.progress import ProgressDisplay
-from tempering_api.terminal.results import describe, tabulate
 from tempering_api.terminal.text import columns, counted
 
 if TYPE_CHECKING:
-    from tempering._run.interface.client import Client, Job
-
-DEFAULT_URL = "http://127.0.0.1:8000"
-CLIENT = "With a server (TEMPERING_URL, TEMPERING_TOKEN)"
+    from tempering._run.interface.client import Job
 
 app = typer.Typer(
     add_completion=False,
@@ -48,14 +58,11 @@ class EngineOrAuto(StrEnum):
 
 
 SpecFile = Annotated[Path, Argument(metavar="SPEC", help="A TOML, JSON or YAML file.")]
-JobId = Annotated[str, Argument(metavar="ID", help="The job's id.")]
 Seed = Annotated[int | None, Option(help="Use this seed in place of the spec's.")]
-AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 Follow = Annotated[bool, Option("--follow", "-f", help="Show progress, then the result.")]
 EngineChoice = Annotated[
     EngineKind, Option(help="Run replicas in Ray actors, or in local threads.")
 ]
-Url = Annotated[str, Option(envvar="TEMPERING_URL", help="The server.")]
 
 
 def _print_version(asked: bool) -> None:
@@ -118,9 +125,9 @@ def run(
             result = run_spec(loaded, None, run_here, show, state)
     except Interrupted as interruption:
         _save_kept_files(interruption.result, files, state)
-        _finish(interruption.result, as_json, INTERRUPTED)
+        finish(interruption.result, as_json, INTERRUPTED)
     _save_kept_files(result, files, state)
-    _finish(result, as_json)
+    finish(result, as_json)
 
 
 @app.command()
@@ -187,76 +194,69 @@ def submit(
     url: Url = DEFAULT_URL,
 ) -> None:
     """Send a job to the server, and print its id."""
-    job = _client(url).submit(spec if seed is None else _load(spec, seed))
+    job = client_at(url).submit(spec if seed is None else _load(spec, seed))
     if follow:
         print(f"Submitted job {job.id}", file=sys.stderr)
         _follow(job, as_json)
     print(job.status().model_dump_json() if as_json else job.id)
 
 
-@app.command(rich_help_panel=CLIENT)
-def jobs(
-    limit: Annotated[int, Option(min=1, max=10**9, help="The most jobs to list.")] = 100,
-    as_json: AsJson = False,
-    url: Url = DEFAULT_URL,
-) -> None:
-    """List the jobs, newest first."""
-    listing = _client(url).jobs()
-    found = list(itertools.islice(listing, limit))
-    print(_json_list("jobs", found) if as_json else tabulate(found))
-    if next(listing, None):
-        print("There are older jobs: raise --limit to see them.", file=sys.stderr)
+app.command(rich_help_panel=CLIENT)(study_commands.jobs)
 
 
 @app.command(rich_help_panel=CLIENT)
 def show(id: JobId, as_json: AsJson = False, url: Url = DEFAULT_URL) -> None:
     """Print a job as it stands."""
-    result = _client(url).job(id).status()
-    _finish(result, as_json, FAILED if result.state == "failed" else SUCCEEDED)
+    result = client_at(url).job(id).status()
+    finish(result, as_json, FAILED if result.state == "failed" else SUCCEEDED)
 
 
 @app.command(rich_help_panel=CLIENT)
 def watch(id: JobId, as_json: AsJson = False, url: Url = DEFAULT_URL) -> None:
     """Show a job's progress until it ends, then print its result."""
-    _follow(_client(url).job(id), as_json)
+    _follow(client_at(url).job(id), as_json)
 
 
 @app.command(rich_help_panel=CLIENT)
 def pause(id: JobId, as_json: AsJson = False, url: Url = DEFAULT_URL) -> None:
     """Stop a job so that it can carry on later."""
-    _finish(_client(url).job(id).pause(), as_json, SUCCEEDED)
+    finish(client_at(url).job(id).pause(), as_json, SUCCEEDED)
 
 
 @app.command(rich_help_panel=CLIENT)
 def resume(
     id: JobId,
-    evaluations: Annotated[int | None, Option(help="Stop at this many in all.")] = None,
-    steps: Annotated[int | None, Option(help="Stop at this many a rung in all.")] = None,
-    seconds: Annotated[float | None, Option(help="Stop at this many in all.")] = None,
-    target: Annotated[float | None, Option(help="Stop at this value.")] = None,
+    evaluations: Evaluations = None,
+    steps: Steps = None,
+    seconds: Seconds = None,
+    target: Target = None,
     follow: Follow = False,
     as_json: AsJson = False,
     url: Url = DEFAULT_URL,
 ) -> None:
     """Carry on with a paused job. Limits replace its stop, and can extend a finished job."""
-    limits = {"evaluations": evaluations, "steps": steps, "seconds": seconds, "target": target}
-    job = _client(url).job(id)
-    result = job.resume({name: at for name, at in limits.items() if at is not None} or None)
+    stop = given_limits(evaluations=evaluations, steps=steps, seconds=seconds, target=target)
+    job = client_at(url).job(id)
+    result = job.resume(stop)
     if follow:
         _follow(job, as_json)
-    _finish(result, as_json, SUCCEEDED)
+    finish(result, as_json, SUCCEEDED)
+
+
+for command in ("spec", "update", "enqueue", "stop_trial"):
+    app.command(rich_help_panel=CLIENT)(getattr(study_commands, command))
 
 
 @app.command(rich_help_panel=CLIENT)
 def cancel(id: JobId, as_json: AsJson = False, url: Url = DEFAULT_URL) -> None:
     """End a job. It keeps its best point."""
-    _finish(_client(url).job(id).cancel(), as_json, SUCCEEDED)
+    finish(client_at(url).job(id).cancel(), as_json, SUCCEEDED)
 
 
 @app.command(rich_help_panel=CLIENT)
 def delete(id: JobId, url: Url = DEFAULT_URL) -> None:
     """Remove a job and its data."""
-    _client(url).job(id).delete()
+    client_at(url).job(id).delete()
 
 
 @app.command(rich_help_panel=CLIENT)
@@ -269,7 +269,7 @@ def export(
     url: Url = DEFAULT_URL,
 ) -> None:
     """Print a job's trials, or its draws, as CSV."""
-    job = _client(url).job(id)
+    job = client_at(url).job(id)
     samples = job.status().posterior is not None
     as_json = as_json or bool(output and output.suffix.lower() == ".json")
     if samples and as_json:
@@ -277,7 +277,7 @@ def export(
             json.dumps({"draws": {n: rows.tolist() for n, rows in job.draws().items()}}) + "\n"
         )
     elif as_json:
-        content = _json_list("trials", job.trials()) + "\n"
+        content = json_list("trials", job.trials()) + "\n"
     else:
         content = job.draws_csv() if samples else job.trials_csv()
     if output:
@@ -300,7 +300,7 @@ def logs(
     """Print what a trial has printed."""
     from tempering_api.terminal.logs import print_output
 
-    job = _client(url).job(id)
+    job = client_at(url).job(id)
     if trial is None:
         trial = max(((each.started, each.number) for each in job.trials()), default=(0, 0))[1]
     print_output(job, trial, follow)
@@ -316,7 +316,7 @@ def files(
     url: Url = DEFAULT_URL,
 ) -> None:
     """List or save the kept files of a trial."""
-    job = _client(url).job(id)
+    job = client_at(url).job(id)
     result = job.status()
     if trial is None and (not result.best or (trial := result.best.trial) is None):
         raise typer.BadParameter("this job has no best trial", param_hint="TRIAL")
@@ -345,32 +345,14 @@ def _load(path: Path, seed: int | None) -> Spec:
     return spec if seed is None else with_seed(spec, seed)
 
 
-def _client(url: str) -> "Client":
-    from tempering._run.interface.client import Client
-
-    token, ca_file = os.environ.get("TEMPERING_TOKEN"), os.environ.get("TEMPERING_CA_FILE")
-    return Client(url, token, ca_file=ca_file or None)
-
-
 def _follow(job: "Job", as_json: bool) -> NoReturn:
     try:
         with ProgressDisplay() as progress:
             progress.follow(job)
     except KeyboardInterrupt:
         print(f"The job goes on. To end it: tempering cancel {job.id}", file=sys.stderr)
-        _finish(job.status(), as_json, INTERRUPTED)
-    _finish(job.status(), as_json)
-
-
-def _finish(result: Result, as_json: bool, status: int | None = None) -> NoReturn:
-    print(result.model_dump_json() if as_json else describe(result), flush=True)
-    if status is None:
-        status = SUCCEEDED if result.state == "succeeded" else FAILED
-    raise typer.Exit(status)
-
-
-def _json_list(key: str, records: Iterable[BaseModel]) -> str:
-    return f'{{"{key}":[{",".join(record.model_dump_json() for record in records)}]}}'
+        finish(job.status(), as_json, INTERRUPTED)
+    finish(job.status(), as_json)
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """Works out what the service must know about a spec before it stores the job."""
 
 from tempering import Result, Spec, SpecError
-from tempering._run.interface import offers, orders_at_once, with_environment
+from tempering._run.interface import offers, orders_at_once, with_changes, with_environment
 from tempering._run.interface.trials import with_earlier_job
 from tempering_services.errors import NotFound
 from tempering_services.protocol import Kind
@@ -42,6 +42,7 @@ def admit(spec: Spec, store: Store) -> Spec:
 
 def spec_to_run(store: Store, job: Result, given: Spec | None = None) -> Spec:
     """Return the job's spec, or the `given` one, with the job's seed, width and environment."""
+    given = given and with_changes(given, store.changes.after(job.id))
     spec = (given or store.spec(job.id)).model_copy(update={"seed": job.seed})
     spec = with_environment(spec, job=job.id, versions=job.packages)
     if spec.objective.secrets and not given:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from tempering import Result
+from tempering._run.interface import changes_of
 from tempering._run.interface.trials import Trial, TrialSearch
 from tempering_services.errors import Conflict, NoTrialNow, ServiceError
 from tempering_services.journal import Journal
@@ -55,6 +56,9 @@ class AskTellJobs:
         self._open.pop(job_id, None)
         self._owners.pop(job_id, None)
 
+    def follow_changes(self, job_id: str) -> None:
+        self._apply(job_id, TrialSearch.expire)
+
     def ask(self, job_id: str) -> Trial:
         trial = self._apply(job_id, TrialSearch.ask) if job_id in self._open else None
         if trial is not None:
@@ -86,6 +90,8 @@ class AskTellJobs:
         if is_open:
             # If the change cannot be stored, the next call must start from the store again.
             self._open[job_id] = None
+        if changes := self._journal.store.changes.after(job_id, len(changes_of(search.spec))):
+            search.steer(changes)
         answer = action(search)
         self._record(job, search, always)
         if is_open and search.stop_reason is None:
@@ -104,13 +110,13 @@ class AskTellJobs:
         if job.state in FINISHED:
             self._journal.record(job, JobUpdate(job, trials=changed))
             return
-        result = search.result(final=always)
+        result, steering = search.result(final=always), search.take_steering()
         if job.state == "paused" and result.state == "running":
             result = result.model_copy(update={"state": "paused"})
         overdue = result.seconds > job.seconds + IDLE_UPDATE_SECONDS
-        if always or changed or overdue or result.state != job.state:
+        if always or changed or steering or overdue or result.state != job.state:
             update = JobUpdate(result, [improvement] if improvement else [], trials=changed)
-            self._journal.record(job, update)
+            self._journal.record(job, update._replace(steering=steering))
 
     def _expire_periodically(self) -> None:
         while not self._closed.wait(EXPIRY_CHECK_SECONDS):

@@ -12,7 +12,16 @@ from datetime import UTC, datetime
 from typing import Any
 
 from tempering import Result, Spec
-from tempering._run.interface import State, Stop, seeded, spec_warnings
+from tempering._run.interface import (
+    SUMMARIZED,
+    Improvement,
+    JobChange,
+    State,
+    Stop,
+    objective_summary,
+    seeded,
+    spec_warnings,
+)
 from tempering_services.admission import kind_of, width_of
 from tempering_services.logs import log_job
 from tempering_services.protocol import JobUpdate, without_waits
@@ -42,6 +51,8 @@ class Journal:
         result = Result(
             id=job_id,
             name=spec.name,
+            tags=spec.tags,
+            objective=objective_summary(_fields(spec.objective, *SUMMARIZED)),
             state="queued",
             seed=spec.seed,
             warnings=spec_warnings(spec),
@@ -56,10 +67,12 @@ class Journal:
     def record(self, before: Result, update: JobUpdate) -> Result:
         """Store an update and its events. `before` is the result that was stored last."""
         result = self._following(before, update.result)
-        events = [
-            NewEvent("best", best.evaluations, best.model_dump_json())
-            for best in update.improvements
-        ]
+        bests = list(update.improvements)
+        if update.steering and result.best and result.best != before.best and not bests:
+            # New ranges may shut out the best or let a better one back in.
+            spent = _fields(result, "evaluations", "seconds")
+            bests = [Improvement(**dict(result.best), **spent)]
+        events = [NewEvent("best", best.evaluations, best.model_dump_json()) for best in bests]
         if [p.trial for p in result.front] != [p.trial for p in before.front]:
             events.append(_front_event(result))
         if result.posterior and result.posterior != before.posterior:
@@ -74,6 +87,7 @@ class Journal:
             checkpoint=update.checkpoint,
             trials=update.trials,
             folders=update.folders,
+            steering=update.steering,
             added_files=update.added_files,
         )
         with self._lock:
@@ -97,6 +111,21 @@ class Journal:
             _log_state(result)
             self._wake(result)
         return result
+
+    def add_change(
+        self, job: Result, fields: dict[str, Any], by: str | None, key: str | None = None
+    ) -> JobChange:
+        """Store a user's change. It leaves the result alone, so the job may be running."""
+        number = self.store.changes.last(job.id) + 1
+        change = JobChange(
+            number=number, evaluations=job.evaluations, at=self._now(), by=by, **fields
+        )
+        self.store.changes.add(job, change, key)
+        asked = ("name", "tags", "parallel", "stop", "parameters", "enqueue", "stop_trial")
+        changed = change.model_dump(include={*asked}, exclude_defaults=True)
+        log_job(job.id, job.owner, f"change {number}: {', '.join(changed)}")
+        self._wake(job)
+        return change
 
     def delete(self, job_id: str) -> None:
         job = self.store.entry(job_id).result
@@ -129,10 +158,10 @@ class Journal:
         return datetime.now(UTC) if self._dated else None
 
     def _following(self, before: Result, result: Result) -> Result:
-        """Return the result with the owner and the times, of which a search knows nothing."""
+        """Return the result with the labels and the times, of which a search knows nothing."""
         now, has_run = self._now(), result.state in ("running", "succeeded")
         ended_at = before.finished_at if result.state == before.state else now
-        known = _fields(before, "owner", "created_at") | {
+        known = _fields(before, "name", "tags", "objective", "owner", "created_at") | {
             "packages": before.packages or result.packages,
             "started_at": before.started_at or (now if has_run else None),
             "finished_at": ended_at if result.state in FINISHED else None,
@@ -187,8 +216,8 @@ def _state_event(result: Result) -> NewEvent:
     return NewEvent("state", result.evaluations, json.dumps(fields, separators=(",", ":")))
 
 
-def _fields(result: Result, *names: str) -> dict[str, Any]:
-    return {name: getattr(result, name) for name in names}
+def _fields(record: object, *names: str) -> dict[str, Any]:
+    return {name: getattr(record, name) for name in names}
 
 
 def _log_state(result: Result) -> None:

@@ -1,10 +1,10 @@
 """The service's local engine, which uses threads of this process in place of actors."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 
-from tempering._run.interface import with_environment
+from tempering._run.interface import JobChange, with_environment
 from tempering._run.interface.rounds import Halt, Halted, LocalEngine, Task, compile_kernels_apart
 from tempering._run.interface.trials import (
     TrialOrder,
@@ -65,6 +65,9 @@ class LocalRoundsAttempt:
         self._before_start.set()
         if self._rounds:
             self._rounds.halt(now)
+
+    def steer(self, changes: Sequence[JobChange]) -> None:
+        """A job of rounds takes no change while it runs."""
 
     def grant(self, grant: Grant) -> None:
         """A job of rounds has no slots."""

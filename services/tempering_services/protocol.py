@@ -11,11 +11,11 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
 
 from tempering import Result, Spec
-from tempering._run.interface import Improvement
+from tempering._run.interface import Improvement, JobChange
 
 if TYPE_CHECKING:
     from tempering._run.interface.files import JobFiles, StoredFile
-    from tempering._run.interface.trials import FolderContent, FolderUpdates, Trial
+    from tempering._run.interface.trials import FolderContent, FolderUpdates, TakenChanges, Trial
     from tempering_services.cluster.view import Cluster
 
 Kind = Literal["rounds", "trials", "external"]
@@ -106,6 +106,7 @@ class JobUpdate(NamedTuple):
     folders: FolderUpdates | None = None
     added_files: Sequence[StoredFile] = ()
     """Files that were stored meanwhile. Those that no folder names are removed."""
+    steering: TakenChanges | None = None
 
 
 Publish = Callable[[JobUpdate | SlotUse], None]
@@ -121,6 +122,9 @@ class Attempt(Protocol):
 
         This is called from another thread than `run`.
         """
+
+    def steer(self, changes: Sequence[JobChange]) -> None:
+        """Follow new changes to a job of trials. This too is called from another thread."""
 
     def grant(self, grant: Grant) -> None:
         """Change the number of slots of a job of trials. Another thread calls this too."""

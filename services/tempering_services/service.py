@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 from weakref import WeakValueDictionary
 
 from tempering import Result, Spec
@@ -23,7 +23,8 @@ from tempering_services.protocol import Engine, Kind, OnStatus
 from tempering_services.reports import Reports
 from tempering_services.retention import Retention
 from tempering_services.scheduler import Quotas, Scheduler
-from tempering_services.store import FINISHED, Entry, EventPage, Store
+from tempering_services.steering import JobChanges
+from tempering_services.store import FINISHED, Entry, EventPage, JobQuery, Store
 from tempering_services.webhooks import WebhookSender, WebhookSettings
 
 if TYPE_CHECKING:
@@ -100,6 +101,7 @@ class Service:
         self._retention = Retention(self._store, keep_days, self._lock, self.delete)
         self._ask_tell = AskTellJobs(self._journal, self._lock)
         self._reports = Reports(self._journal, self._lock)
+        self.changes = JobChanges(self._journal, self._ask_tell, self._lock, self._stopped)
         self._engine: Engine | None = None
         self._closed = False
         self._starting = threading.Lock()
@@ -191,15 +193,14 @@ class Service:
         return self.get(job_id).diagnostics or Diagnostics()
 
     def jobs(
-        self,
-        limit: int = 100,
-        cursor: str | None = None,
-        state: State | None = None,
-        owner: str | None = None,
-        name: str | None = None,
+        self, limit: int = 100, cursor: str | None = None, **query: Any
     ) -> tuple[list[Result], str | None]:
-        """Return a page of jobs, newest first and without diagnostics, and the next cursor."""
-        return self._store.page(limit, cursor, state, owner, name)
+        """Return a page of jobs without diagnostics, and the next cursor. See `JobQuery`."""
+        return self._store.page(JobQuery(**query), limit, cursor)
+
+    def revision(self, job_id: str) -> int:
+        """Return a number that rises when a job's parameters, or those of its trials, change."""
+        return self._store.changes.revision(job_id)
 
     def events(self, job_id: str, after: int = 0, limit: int = 500) -> EventPage:
         return self._store.events(job_id, after, limit)
@@ -213,14 +214,14 @@ class Service:
         with self._stopped(job_id) as job:
             if job.state in FINISHED:
                 raise Conflict(f"job {job_id} cannot be paused: its state is {job.state}")
-            return self._reports.stop(job, "paused", asked_at)
+            return self.changes.settled(self._reports.stop(job, "paused", asked_at))
 
     def cancel(self, job_id: str) -> Result:
         asked_at = time.monotonic()
         with self._stopped(job_id) as job:
             if job.state in ("succeeded", "failed"):
                 raise Conflict(f"job {job_id} cannot be cancelled: its state is {job.state}")
-            return self._reports.stop(job, "cancelled", asked_at)
+            return self.changes.settled(self._reports.stop(job, "cancelled", asked_at))
 
     def resume(self, job_id: str, stop: Stop | None = None) -> Result:
         """Resume a paused job, or one that failed after it had found a best point.
@@ -255,6 +256,10 @@ class Service:
 
     def trials(self, job_id: str, after: int = -1, limit: int = 1000) -> list[Trial]:
         return self._store.trials(job_id, after, limit)
+
+    def trial_texts(self, job_id: str, after: int, limit: int) -> list[str]:
+        """Return the same trials as the JSON in which they are stored."""
+        return self._store.trial_texts(job_id, after, limit)
 
     def trial(self, job_id: str, number: int) -> Trial:
         return self._store.trial(job_id, number)

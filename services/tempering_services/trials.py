@@ -1,10 +1,11 @@
 """Runs the library's trial loop, and publishes each trial when it starts and when it ends."""
 
 import time
+from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Protocol
 
-from tempering._run.interface import Improvement
+from tempering._run.interface import Improvement, JobChange
 from tempering._run.interface.files import CopyHalted
 from tempering._run.interface.rounds import Halt, Halted
 from tempering._run.interface.trials import Search, TrialRunnerProtocol, open_search, run_trials
@@ -55,7 +56,14 @@ class TrialRunners(Protocol):
 class TrialsAttempt:
     """An attempt at a job of trials. The stored trials serve as its checkpoint."""
 
-    def __init__(self, assignment: Assignment, runners: TrialRunners, slots: SlotReporter) -> None:
+    def __init__(
+        self,
+        assignment: Assignment,
+        runners: TrialRunners,
+        slots: SlotReporter,
+        changes: deque[JobChange] | None = None,
+    ) -> None:
+        """`changes` is a queue that another object fills, in place of calling `steer`."""
         self._assignment = assignment
         self._runners = runners
         self._slots = slots
@@ -63,6 +71,7 @@ class TrialsAttempt:
         self._halt: bool | None = None
         self._before_start = Halt()
         self._update_due = 0.0
+        self._changes = deque() if changes is None else changes
 
     def halt(self, now: bool) -> None:
         self._halt = now
@@ -72,6 +81,9 @@ class TrialsAttempt:
 
     def grant(self, grant: Grant) -> None:
         self._slots.grant = grant
+
+    def steer(self, changes: Sequence[JobChange]) -> None:
+        self._changes.extend(changes)
 
     def run(self, publish: Publish) -> None:
         assignment = self._assignment
@@ -106,6 +118,11 @@ class TrialsAttempt:
         return True
 
     def _on_progress(self, search: Search, improvement: Improvement | None) -> bool:
+        if changes := [self._changes.popleft() for _ in range(len(self._changes))]:
+            self._update_due = 0.0  # All that the search has to store must be stored first.
+            self._publish_changes(search, improvement)
+            search.steer(changes)
+            self._update_due, improvement = 0.0, None
         self._publish_changes(search, improvement)
         if self._halt is None:
             self._follow_grant(search)
@@ -135,5 +152,6 @@ class TrialsAttempt:
         improvements = [improvement] if improvement else []
         losses, folders = self._runners.count_losses(), search.take_folder_updates()
         added = search.take_added_files()
-        self._publish(JobUpdate(result, improvements, None, changed, losses, folders, added))
+        update = JobUpdate(result, improvements, None, changed, losses, folders, added)
+        self._publish(update._replace(steering=search.take_steering()))
         self._update_due = time.monotonic() + IDLE_UPDATE_SECONDS

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from tempering import Result, Spec, SpecError
 from tempering._run.interface import Point, offers
 from tempering_services.admission import spec_to_run
+from tempering_services.change_relay import relayed_changes
 from tempering_services.errors import ActorLost, ServiceError, StoreError
 from tempering_services.journal import Journal
 from tempering_services.logs import log_job
@@ -103,7 +104,10 @@ class Turn:
             assignment = assignment._replace(grant=self._grant, quota=self.quota)
             attempt = self._current = self._engine.prepare(assignment)
         try:
-            with self._journal.store.files.writing(assignment.files):
+            with (
+                self._journal.store.files.writing(assignment.files),
+                relayed_changes(self._journal, assignment, attempt),
+            ):
                 attempt.run(lambda update: self._publish(assignment, update))
         except ActorLost as loss:
             self._journal.count("lost_actors", 1)

@@ -57,7 +57,10 @@ def test_every_other_example_is_accepted(http, client, bodies, external):
     plain = client.submit(external)
     named = client.submit(external | {"direction": {"error": "minimize", "size": "minimize"}})
     others = {path: examples(body) for path, body in bodies.items() if path != "/v1/jobs"}
-    assert len(others) == 3
+    assert len(others) >= 4
+    patch = http.get("/openapi.json").json()["paths"]["/v1/jobs/{id}"]["patch"]
+    for value in examples(patch["requestBody"]["content"]):
+        assert http.patch(f"/v1/jobs/{plain.id}", json=value).status_code == 200
     for path, values in others.items():
         for value in values:
             job = named if "values" in value else plain

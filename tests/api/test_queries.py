@@ -61,7 +61,7 @@ def test_a_warning_lists_the_known_fields_and_keeps_names_as_text(http):
     answer = http.get("/v1/jobs", params={'é"\r\nX: 1': "", "limit": 1})
     assert answer.headers["Warning"] == (
         '299 - "unknown query fields were ignored: %C3%A9%22%0D%0AX%3A%201; '
-        'this route takes limit, cursor, state, owner, name"'
+        'this route takes limit, cursor, state, owner, name, tag, search, sort, reverse"'
     )
     many = http.get("/v1/jobs", params={f"{n}{'é' * 60}": "" for n in range(50)})
     assert many.is_success and len(many.headers["Warning"]) < 1500

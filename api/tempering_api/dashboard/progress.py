@@ -17,7 +17,7 @@ LISTED = {"id", "name", "state", "stop_reason", "evaluations", "seconds", "owner
 
 
 def job_list(service: Service, cursor: str | None, state: State | None) -> dict[str, Any]:
-    jobs, following = service.jobs(JOBS_A_PAGE, cursor, state)
+    jobs, following = service.jobs(JOBS_A_PAGE, cursor, state=state)
     rows = [_row(service, job) for job in jobs]
     return {"jobs": rows, "next": following, "counts": service.health().jobs}
 

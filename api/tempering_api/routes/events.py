@@ -50,7 +50,7 @@ LastEventId = Annotated[
 def stream_events(
     id: JobId, request: Request, service: TheService, after: LastEventId = 0
 ) -> Response:
-    """The events `best`, `front`, `posterior`, `progress` and `state`, until the job ends."""
+    """The events `best`, `change`, `front`, `posterior`, `progress` and `state`, to the end."""
     first = service.events(id, after, limit=1)
     if first.ended and not first.events:
         # Status 204 tells a browser's EventSource to stop reconnecting.

@@ -1,18 +1,20 @@
 """The routes that submit, read, pause, resume, cancel and delete jobs."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Header, HTTPException, Query, Request, Response
+from fastapi import APIRouter, Depends, Header, HTTPException, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from tempering import Result, Spec
-from tempering._run.interface import Diagnostics, State, Stop, limits, objective_kind, offers
+from tempering._run.interface import Diagnostics, Sort, State, Stop, limits, objective_kind, offers
 from tempering_api.bodies import read_json, read_spec, submitting
 from tempering_api.openapi import json_body, spec_body
 from tempering_api.routes import JobId, TheService, ThreadedRoute
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], route_class=ThreadedRoute)
+
+MOST_FILTERS = 32
 
 IdempotencyKey = Annotated[
     str | None,
@@ -30,7 +32,7 @@ RESUMPTIONS = {
 
 
 class JobPage(BaseModel):
-    """Some jobs, newest first. `next` is the `cursor` of the following page, if there is one."""
+    """Some jobs, in order. `next` is the `cursor` of the following page, if there is one."""
 
     jobs: list[Result]
     next: str | None
@@ -42,6 +44,36 @@ class Resumption(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     stop: Stop | None = None
+
+
+async def _job_query(
+    state: State | None = None,
+    owner: Annotated[str | None, Query(description="The name of the submitter's token.")] = None,
+    name: Annotated[
+        str | None,
+        Query(max_length=limits.NAME_LENGTH, description="A part of the name, in either case."),
+    ] = None,
+    tag: Annotated[
+        list[Annotated[str, Field(max_length=limits.NAME_LENGTH)]],
+        Query(max_length=MOST_FILTERS, description="A tag that the job has; may be repeated."),
+    ] = [],  # noqa: B006
+    search: Annotated[
+        str | None,
+        Query(
+            max_length=limits.NAME_LENGTH,
+            description="Words that are each a part of the name, objective, tags, owner or id.",
+        ),
+    ] = None,
+    sort: Annotated[
+        Sort, Query(description="The newest, the lowest best, or the most come first.")
+    ] = "created",
+    reverse: bool = False,
+) -> dict[str, Any]:
+    filters = {"state": state, "owner": owner, "name": name, "tags": tag, "search": search}
+    return filters | {"sort": sort, "reverse": reverse}
+
+
+TheJobQuery = Annotated[dict[str, Any], Depends(_job_query)]
 
 
 @router.post("", status_code=201, openapi_extra=spec_body(Spec))
@@ -62,17 +94,12 @@ async def submit_job(
 @router.get("")
 def list_jobs(
     service: TheService,
+    query: TheJobQuery,
     limit: Annotated[int, Query(ge=1, le=1000)] = 100,
     cursor: Annotated[str | None, Query(description="The `next` of the page before.")] = None,
-    state: State | None = None,
-    owner: Annotated[str | None, Query(description="The name of the submitter's token.")] = None,
-    name: Annotated[
-        str | None,
-        Query(max_length=limits.NAME_LENGTH, description="A part of the name, in either case."),
-    ] = None,
 ) -> JobPage:
     """The jobs that meet all the given filters, as they stand, without their diagnostics."""
-    jobs, following = service.jobs(limit, cursor or None, state, owner, name)
+    jobs, following = service.jobs(limit, cursor or None, **query)
     return JobPage(jobs=jobs, next=following)
 
 
@@ -98,9 +125,7 @@ def pause_job(id: JobId, service: TheService) -> Result:
 async def resume_job(id: JobId, request: Request, service: TheService) -> Result:
     """Carry on with a paused job or, given a new `stop`, extend a finished one."""
     resumption = await read_json(request, Resumption)
-    # The job may have been submitted before a restart, when the server did allow code.
-    if not request.app.state.allow_code:
-        _refuse_code(await run_in_threadpool(service.spec, id))
+    await refuse_stored_code(request, id)
     return await run_in_threadpool(service.resume, id, resumption.stop)
 
 
@@ -114,6 +139,12 @@ def cancel_job(id: JobId, service: TheService) -> Result:
 def delete_job(id: JobId, service: TheService) -> None:
     """Remove the job and its data, ending it first if need be."""
     service.delete(id)
+
+
+async def refuse_stored_code(request: Request, id: str) -> None:
+    """A job may have been submitted before a restart, when the server did allow code."""
+    if not request.app.state.allow_code:
+        _refuse_code(await run_in_threadpool(request.app.state.service.spec, id))
 
 
 def _refuse_code(spec: Spec) -> None:

@@ -35,13 +35,19 @@ def describe(result: Result) -> str:
 
 
 def tabulate(jobs: Iterable[Result]) -> str:
-    rows = [["id", "name", "state", "best", "evaluations", "time", "created", "owner"]]
+    rows = [["id", "name", "state", "best", "evaluations", "time", "created", "owner", "tags"]]
     for job in jobs:
         best = _number(job.best.value) if job.best else "-"
         spent = [f"{job.evaluations:,}", duration(job.seconds)]
         created = f"{job.created_at.astimezone():%Y-%m-%d %H:%M}" if job.created_at else "-"
-        rows.append([job.id, job.name or "-", job.state, best, *spent, created, job.owner or "-"])
+        title = job.name or _start_of(job.objective or "-")
+        labels = job.owner or "-", ",".join(job.tags) or "-"
+        rows.append([job.id, title, job.state, best, *spent, created, *labels])
     return "\n".join(columns(rows))
+
+
+def _start_of(objective: str, length: int = 40) -> str:
+    return objective if len(objective) <= length else objective[: length - 3] + "..."
 
 
 def _headline(result: Result) -> list[str]:

@@ -3,10 +3,13 @@
 import math
 import time
 from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Sequence
 
 import ray
 from ray.exceptions import RayError, RayTaskError
 
+from tempering._run.interface import JobChange
 from tempering_services.cluster.job_actors import JobActors
 from tempering_services.cluster.messages import POLL_SECONDS, waiting
 from tempering_services.errors import ActorLost, ClusterError, ServiceError
@@ -27,6 +30,7 @@ class RayAttempt(ABC):
         self._job_actors = job_actors
         self._waits_for_new_nodes = waits_for_new_nodes
         self._halt: bool | None = None
+        self._changes: deque[JobChange] = deque()
         self._slots = SlotReporter(assignment)
 
     def halt(self, now: bool) -> None:
@@ -34,6 +38,9 @@ class RayAttempt(ABC):
 
     def grant(self, grant: Grant) -> None:
         self._slots.grant = grant
+
+    def steer(self, changes: Sequence[JobChange]) -> None:
+        self._changes.extend(changes)
 
     def run(self, publish: Publish) -> None:
         try:

@@ -138,6 +138,8 @@ def _pass_messages(channel: Connection, attempt: RayAttempt) -> None:
         while True:
             if isinstance(message := channel.recv(), Grant):
                 attempt.grant(message)
+            elif isinstance(message, list):
+                attempt.steer(message)
             else:
                 attempt.halt(message)
     attempt.halt(now=True)

@@ -5,9 +5,10 @@ import os
 import sys
 import time
 from collections import deque
+from collections.abc import Sequence
 from multiprocessing.connection import Connection
 
-from tempering._run.interface import with_environment
+from tempering._run.interface import JobChange, with_environment
 from tempering_services.cluster.link import Link
 from tempering_services.cluster.messages import (
     POLL_SECONDS,
@@ -85,6 +86,9 @@ class RelayedAttempt:
 
     def grant(self, grant: Grant) -> None:
         self._unsent.append(grant)
+
+    def steer(self, changes: Sequence[JobChange]) -> None:
+        self._unsent.append(list(changes))
 
     def halt(self, now: bool) -> None:
         self._halt = now

@@ -3,8 +3,9 @@
 On the control connection the service sends `DriverSettings`. The driver answers with a
 `ClusterSnapshot` twice a second, or with a `ClusterError`.
 
-Each attempt has a connection of its own. The service sends an `Assignment`, and then any halts and
-`Grant`s. The driver sends `JobUpdate`, `SlotUse` and `ClusterSnapshot` messages, and last `Ended`.
+Each attempt has a connection of its own. The service sends an `Assignment`, and then any halts,
+`Grant`s and lists of `JobChange`s. The driver sends `JobUpdate`, `SlotUse` and `ClusterSnapshot`
+messages, and last `Ended`.
 """
 
 from typing import NamedTuple

@@ -41,7 +41,7 @@ class RayTrialsAttempt(RayAttempt):
     def _search(self, publish: Publish) -> None:
         assert self._assignment.files
         runners = ActorTrialRunners(self._job_actors, self._assignment.files)
-        self._trials = TrialsAttempt(self._assignment, runners, self._slots)
+        self._trials = TrialsAttempt(self._assignment, runners, self._slots, self._changes)
         if self._halt is None:
             self._trials.run(publish)
 

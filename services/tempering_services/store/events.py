@@ -3,13 +3,13 @@
 import sqlite3
 from typing import Literal, NamedTuple
 
-EventKind = Literal["best", "front", "posterior", "progress", "state"]
+EventKind = Literal["best", "change", "front", "posterior", "progress", "state"]
 
 # Up to this id every event is kept. Trades a whole history against the size of the store.
 KEPT_WHOLE = 1000
-# After that id, any event but a `state` is replaced by the next of its kind, unless the
-# evaluations had grown by this factor since the one before. About 50 of each kind remain for each
-# tenfold growth.
+# After that id, any event but a `state` or a `change` is replaced by the next of its kind, unless
+# the evaluations had grown by this factor since the one before. About 50 of each kind remain for
+# each tenfold growth.
 KEPT_GROWTH = 1.05
 
 
@@ -38,7 +38,7 @@ def append_event(connection: sqlite3.Connection, job_id: str, event: NewEvent) -
     (last,) = connection.execute(
         "SELECT coalesce(max(id), 0) FROM events WHERE job = ?", (job_id,)
     ).fetchone()
-    if last > KEPT_WHOLE and event.kind != "state":
+    if last > KEPT_WHOLE and event.kind not in ("state", "change"):
         _drop_superseded(connection, job_id, event.kind)
     connection.execute("INSERT INTO events VALUES (?, ?, ?, ?, ?)", (job_id, last + 1, *event))
 

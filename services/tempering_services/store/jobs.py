@@ -2,26 +2,32 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
 from tempering import Result, Spec
-from tempering._run.interface import FINISHED, State, Stop, secret_values
-from tempering_services.errors import BadRequest, NotFound
+from tempering._run.interface import FINISHED, State, Stop, secret_values, with_changes
+from tempering_services.errors import NotFound
 from tempering_services.protocol import Kind
+from tempering_services.store import listings
+from tempering_services.store.changes import StoredChanges, mark_taken
 from tempering_services.store.database import Database
 from tempering_services.store.deliveries import StoredDeliveries, queue_deliveries, write_webhook
 from tempering_services.store.events import EventPage, NewEvent, StoredEvent, append_event
 from tempering_services.store.files import StoredFiles, write_folders
+from tempering_services.store.listings import JobQuery
 from tempering_services.store.secrets import erase_secrets, read_secrets, write_secrets
 
 if TYPE_CHECKING:
     from tempering._run.interface.files import StoredFile
-    from tempering._run.interface.trials import FolderUpdates, Trial
+    from tempering._run.interface.trials import FolderUpdates, TakenChanges, Trial
 
 LARGEST_INTEGER = 2**63 - 1
+LISTED_JOBS = "jobs JOIN listings USING (number)"
+ENTRY = f"kind, width, result, {listings.LABELS}"
 RELEASE_TRIALS = """
     UPDATE trials SET state = 'queued', trial = json_set(trial, '$.state', 'queued')
     WHERE job = ? AND state = 'running'
@@ -42,6 +48,7 @@ class Store:
     ) -> None:
         """`files` is a new place for the kept files: a folder, or `s3://bucket/prefix`."""
         self.database = Database(folder)
+        self.changes = StoredChanges(self.database)
         self.deliveries = StoredDeliveries(self.database)
         try:
             self.files = StoredFiles(self.database, files, folder_limit)
@@ -67,6 +74,7 @@ class Store:
                 (*row, result.state, result.model_dump_json()),
             )
             connection.execute("INSERT INTO specs VALUES (?, ?)", (result.id, text))
+            listings.add_listing(connection, result)
             if is_served:
                 write_secrets(connection, result.id, secret_values(spec))
                 write_webhook(connection, result.id, spec)
@@ -82,6 +90,7 @@ class Store:
         folders: FolderUpdates | None = None,
         added_files: Iterable[StoredFile] = (),
         stop: Stop | None = None,
+        steering: TakenChanges | None = None,
     ) -> None:
         """Store all of these in one transaction."""
         with self.database.writing(len(checkpoint or b"")) as connection:
@@ -94,6 +103,7 @@ class Store:
                     result.id,
                 ),
             )
+            listings.write_progress(connection, result)
             for event in events:
                 append_event(connection, result.id, event)
             queue_deliveries(connection, result, events)
@@ -105,6 +115,8 @@ class Store:
                 "REPLACE INTO trials VALUES (?, ?, ?, ?)",
                 ((result.id, each.number, each.state, each.model_dump_json()) for each in trials),
             )
+            if steering:
+                mark_taken(connection, result.id, steering)
             unnamed = write_folders(connection, result.id, folders or {}, added_files)
             if result.state in FINISHED:
                 connection.execute(RELEASE_TRIALS, (result.id,))
@@ -126,16 +138,16 @@ class Store:
             self.database.erase("DELETE FROM jobs WHERE id = ?", job_id)
 
     def entry(self, job_id: str) -> Entry:
-        return _entry(self._row("result, kind, width", job_id))
+        return _entry(self._row(ENTRY, job_id, LISTED_JOBS))
 
     def spec(self, job_id: str) -> Spec:
-        """Return the job's spec, with the limits that it has now."""
-        text, kind, width = self._row(
-            "(SELECT spec FROM specs WHERE job = id), kind, width", job_id
-        )
-        parallel = {"parallel": width} if kind == "trials" else {}
-        limits = {"stop": self.stop(job_id), **parallel}
-        return Spec.model_validate_json(text).model_copy(update=limits)
+        """Return the job's spec as it stands, after all its changes."""
+        changes = self.changes.after(job_id)
+        columns = "(SELECT spec FROM specs WHERE specs.job = id), kind, width, name, tags"
+        text, kind, width, name, tags = self._row(columns, job_id, LISTED_JOBS)
+        parallel = {"parallel": width} if kind != "rounds" else {}
+        now = {"stop": self.stop(job_id), "name": name, "tags": json.loads(tags), **parallel}
+        return with_changes(Spec.model_validate_json(text), changes).model_copy(update=now)
 
     def secrets(self, job_id: str) -> dict[str, str]:
         return read_secrets(self.database, job_id)
@@ -170,7 +182,7 @@ class Store:
 
     def unfinished(self) -> list[Entry]:
         """Return the queued and running jobs, oldest first."""
-        query = "SELECT result, kind, width FROM jobs WHERE state IN (?, ?) ORDER BY number"
+        query = f"SELECT {ENTRY} FROM {LISTED_JOBS} WHERE jobs.state IN (?, ?) ORDER BY number"
         return list(map(_entry, self.database.read(query, "queued", "running")))
 
     def count(self, state: State) -> int:
@@ -191,32 +203,9 @@ class Store:
         return [job_id for (job_id,) in self.database.read(query, f"{time:%Y-%m-%dT%H:%M:%S}")]
 
     def page(
-        self,
-        limit: int,
-        cursor: str | None,
-        state: State | None,
-        owner: str | None = None,
-        name: str | None = None,
+        self, query: JobQuery, limit: int, cursor: str | None
     ) -> tuple[list[Result], str | None]:
-        """Return the jobs that meet all the filters given. `name` is a part of theirs."""
-        if cursor is not None and not (cursor.isdecimal() and len(cursor) < 19):
-            raise BadRequest("cursor: not one that an earlier page gave as `next`")
-        filters = {
-            "state = ?": state,
-            "json_extract(result, '$.owner') = ?": owner,
-            "json_extract(result, '$.name') GLOB ?": name and _containing(name),
-            "number < ?": int(cursor) if cursor else LARGEST_INTEGER,
-        }
-        # Only the given filters are in the query, so that SQLite uses the index of states.
-        given = {test: value for test, value in filters.items() if value not in (None, "")}
-        rows = self.database.read(
-            "SELECT number, json_remove(result, '$.diagnostics') FROM jobs "
-            f"WHERE {' AND '.join(given)} ORDER BY number DESC LIMIT ?",
-            *given.values(),
-            limit + 1,
-        )
-        results = [Result.model_validate_json(text) for _, text in rows[:limit]]
-        return results, str(rows[limit - 1][0]) if len(rows) > limit else None
+        return listings.page(self.database, query, limit, cursor)
 
     def events(self, job_id: str, after: int, limit: int) -> EventPage:
         # The state is read first: if it says finished, the last event was stored with it.
@@ -233,6 +222,9 @@ class Store:
     def trials(self, job_id: str, after: int = -1, limit: int = -1) -> list[Trial]:
         from tempering._run.interface.trials import Trial
 
+        return list(map(Trial.model_validate_json, self.trial_texts(job_id, after, limit)))
+
+    def trial_texts(self, job_id: str, after: int, limit: int) -> list[str]:
         self._row("id", job_id)
         rows = self.database.read(
             "SELECT trial FROM trials WHERE job = ? AND number > ? ORDER BY number LIMIT ?",
@@ -240,7 +232,7 @@ class Store:
             _storable(after),
             limit,
         )
-        return [Trial.model_validate_json(text) for (text,) in rows]
+        return [text for (text,) in rows]
 
     def trial(self, job_id: str, number: int) -> Trial:
         found = self.trials(job_id, after=number - 1, limit=1)
@@ -252,30 +244,16 @@ class Store:
         self.files.close()
         self.database.close()
 
-    def _row(self, columns: str, job_id: str) -> Any:
-        rows = self.database.read(f"SELECT {columns} FROM jobs WHERE id = ?", job_id)
+    def _row(self, columns: str, job_id: str, tables: str = "jobs") -> Any:
+        rows = self.database.read(f"SELECT {columns} FROM {tables} WHERE id = ?", job_id)
         if not rows:
             raise NotFound(f"there is no job {job_id!r}")
         return rows[0]
 
 
 def _entry(row: Any) -> Entry:
-    result, kind, width = row
-    return Entry(Result.model_validate_json(result), kind, width)
-
-
-def _containing(part: str) -> str:
-    """Return a GLOB pattern for any text with this part, in either case.
-
-    SQLite's LIKE ignores the case of ASCII letters only.
-    """
-
-    def pattern(sign: str) -> str:
-        cases = {sign, *(other for other in (sign.lower(), sign.upper()) if len(other) == 1)}
-        return f"[{''.join(sorted(cases))}]" if len(cases) > 1 or sign in "*?[" else sign
-
-    # A null character would end the pattern early.
-    return "*" + "".join(map(pattern, part.replace("\0", "\ufffd"))) + "*"
+    kind, width, *result = row
+    return Entry(listings.labelled(*result), kind, width)
 
 
 def _storable(number: int) -> int:

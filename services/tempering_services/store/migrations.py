@@ -3,7 +3,11 @@
 A store's `user_version` is the number of migrations that it has had.
 """
 
+import json
 import sqlite3
+
+from tempering._run.interface import objective_summary
+from tempering_services.store.folding import searched_text
 
 MIGRATIONS = [
     """
@@ -68,6 +72,38 @@ MIGRATIONS = [
     CREATE INDEX kept_files_by_key ON kept_files (key);
     CREATE TABLE unswept_jobs (job TEXT PRIMARY KEY);
     CREATE TABLE file_location (location TEXT NOT NULL);
+    CREATE TABLE changes (
+        job TEXT NOT NULL REFERENCES jobs (id) ON DELETE CASCADE,
+        number INTEGER NOT NULL,
+        key TEXT,
+        sets_parameters INTEGER NOT NULL,
+        taken INTEGER NOT NULL,
+        change TEXT NOT NULL,
+        PRIMARY KEY (job, number)
+    );
+    CREATE TABLE listings (
+        number INTEGER PRIMARY KEY,
+        job TEXT NOT NULL UNIQUE REFERENCES jobs (id) ON DELETE CASCADE,
+        state TEXT NOT NULL,
+        owner TEXT,
+        value DOUBLE PRECISION,
+        evaluations BIGINT NOT NULL DEFAULT 0,
+        seconds DOUBLE PRECISION NOT NULL DEFAULT 0,
+        folded_tags TEXT NOT NULL DEFAULT '',
+        folded_name TEXT NOT NULL DEFAULT '',
+        searched TEXT NOT NULL DEFAULT '',
+        name TEXT,
+        tags TEXT NOT NULL DEFAULT '[]',
+        objective TEXT
+    );
+    INSERT INTO listings (number, job, state, owner, value, evaluations, seconds, name, objective)
+        SELECT number, id, state, json_extract(result, '$.owner'),
+            json_extract(result, '$.best.value'), json_extract(result, '$.evaluations'),
+            json_extract(result, '$.seconds'), json_extract(result, '$.name'),
+            summary_of(json_remove(json_extract(spec, '$.objective'), '$.data', '$.files'))
+        FROM jobs JOIN specs ON job = id;
+    UPDATE listings SET folded_name = searched_text(name),
+        searched = searched_text(name, objective, owner, job);
     CREATE TABLE secrets (
         job TEXT NOT NULL REFERENCES jobs (id) ON DELETE CASCADE,
         name TEXT NOT NULL,
@@ -102,6 +138,8 @@ def format_of(connection: sqlite3.Connection) -> int:
 
 def migrate(connection: sqlite3.Connection) -> None:
     """Apply the migrations that the store lacks, each wholly or not at all."""
+    connection.create_function("searched_text", -1, searched_text)
+    connection.create_function("summary_of", 1, lambda t: objective_summary(json.loads(t or "{}")))
     done = format_of(connection)
     for number, script in enumerate(MIGRATIONS[done:], done + 1):
         connection.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; COMMIT;")

@@ -3,7 +3,7 @@
 import json
 import os
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Self
 from urllib.parse import quote
 
@@ -15,6 +15,7 @@ from tempering._run.client.connection import Connection, ServerError
 from tempering._run.client.job import Job
 from tempering._run.translations import as_formula
 from tempering._spec import Spec
+from tempering._spec.labels import Sort
 
 
 class Client:
@@ -92,15 +93,30 @@ class Client:
         return Job(self._connection, id)
 
     def jobs(
-        self, state: State | None = None, *, name: str | None = None, owner: str | None = None
+        self,
+        state: State | None = None,
+        *,
+        name: str | None = None,
+        owner: str | None = None,
+        tag: str | Sequence[str] | None = None,
+        search: str | None = None,
+        sort: Sort = "created",
+        reverse: bool = False,
     ) -> Iterator[Result]:
         """Iterate over the server's jobs as they stand, newest first, each as a `Result`.
 
         Only jobs that meet all the given filters come. `state` is one such as "running", `name` is
-        a part of the job's name in either case, and `owner` is the name of the token that submitted
-        it. For diagnostics, trials or draws, ask `client.job(result.id)`.
+        a part of the job's name in either case, `owner` is the name of the token that submitted it,
+        and `tag` is a tag that it has, or several. Each word of `search` is a part of its name,
+        objective, tags, owner or id.
+
+        `sort` may also be "name", "best" for the lowest value first, or "evaluations" or "seconds"
+        for the most first, and `reverse` turns the order round. For diagnostics, trials or draws,
+        ask `client.job(result.id)`.
         """
-        filters = {"state": state, "name": name, "owner": owner}
+        tags = [tag] if isinstance(tag, str) else list(tag or ())
+        filters = {"state": state, "name": name, "owner": owner, "tag": tags, "search": search}
+        filters |= {"sort": None if sort == "created" else sort, "reverse": "true" * reverse}
         query = {field: value for field, value in filters.items() if value}
         return map(Result.model_validate, self._connection.pages("/v1/jobs", "jobs", query))
 

@@ -118,7 +118,7 @@ class Connection:
                     outage = self.outage() if received > before else outage
                     outage.wait(error)
 
-    def pages(self, path: str, key: str, query: Mapping[str, str] | None = None) -> Iterator[Any]:
+    def pages(self, path: str, key: str, query: Mapping[str, Any] | None = None) -> Iterator[Any]:
         """The items under `key` on every page of a listing."""
         query = dict(query or {})
         while True:

@@ -20,6 +20,7 @@ from tempering._core.result import FINISHED, Diagnostics, Result
 from tempering._core.trial import Trial
 from tempering._objectives.user_code.values import real_value, real_values, residual_array
 from tempering._run.client.connection import Connection, ServerError
+from tempering._run.client.steering import SteerableJob
 from tempering._spec.choices import array_of_choices
 
 # How often a job is looked at while waiting for it: promptness against load on the server.
@@ -35,8 +36,8 @@ Told = float | Mapping[str, float]
 class Event:
     """One message of a job's stream.
 
-    `id` rises from one event to the next. `kind` is "best", "front", "posterior", "progress" or
-    "state", and says which fields `data` has.
+    `id` rises from one event to the next. `kind` is "best", "change", "front", "posterior",
+    "progress" or "state", and says which fields `data` has.
     """
 
     id: int
@@ -44,7 +45,7 @@ class Event:
     data: dict[str, Any]
 
 
-class Job:
+class Job(SteerableJob):
     """A job on a server, as `Client.submit` and `Client.job` return it.
 
     It holds only the job's `id`, so every method asks the server, and raises `ServerError` if the
