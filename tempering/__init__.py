@@ -9,8 +9,6 @@ from tempering._objectives.user_code.current_trial import trial_folder
 from tempering._run.curve_fit import curve_fit
 from tempering._run.evaluate import evaluate
 from tempering._run.minimize import minimize
-from tempering._run.results.loading import load
-from tempering._run.results.ranking import compare
 from tempering._run.sample import sample
 from tempering._run.solve import solve
 from tempering._spec import Spec, SpecError
@@ -24,10 +22,8 @@ __all__ = [
     "ServerError",
     "Spec",
     "SpecError",
-    "compare",
     "curve_fit",
     "evaluate",
-    "load",
     "minimize",
     "sample",
     "solve",

@@ -10,7 +10,7 @@ import numpy as np
 import tempering
 from benchmarks.fits.equations import SciPyModel
 from benchmarks.report import SHARED
-from tempering._algorithms.sampling.convergence import convergence
+from tempering._algorithms.ladder.convergence import convergence
 from tempering._objectives.checking import load_spec
 from tempering._spec.space import Space
 

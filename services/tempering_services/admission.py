@@ -2,7 +2,7 @@
 
 from tempering import Result, Spec, SpecError
 from tempering._run.interface import offers, orders_at_once, with_changes, with_environment
-from tempering._run.interface.trials import with_earlier_job
+from tempering._run.interface.trials import runner_count, with_earlier_job
 from tempering_services.errors import NotFound
 from tempering_services.protocol import Kind
 from tempering_services.store import Store
@@ -25,7 +25,7 @@ def width_of(spec: Spec) -> int:
     0 means that the size of the cluster decides, when the job first runs.
     """
     if kind_of(spec) != "rounds":
-        return spec.parallel
+        return runner_count(spec)
     return 0 if spec.method.replicas == "cluster" else orders_at_once(spec)
 
 

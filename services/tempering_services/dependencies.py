@@ -69,8 +69,8 @@ def _project_folders() -> list[Path]:
 
 
 def _entry_points(spec: Spec, roots: list[Path]) -> Iterator[Path]:
-    if spec.objective.python:
-        source = spec.objective.python.rpartition(":")[0]
+    if isinstance(reference := spec.objective.python or spec.objective.torch, str):
+        source = reference.rpartition(":")[0]
         yield from [roots[0] / source] if source.endswith(".py") else _module(source, roots)
     command = spec.objective.command or []
     for before, argument in zip(["", *command], command, strict=False):

@@ -80,7 +80,8 @@ def run_job(
 
 
 def _with_attachments(store: Store, job: Result) -> Result:
-    draws = stored_draws(store.spec(job.id), store.checkpoint(job.id)) if job.posterior else None
+    has_draws = job.posterior and store.kind(job.id) == "rounds"
+    draws = stored_draws(store.spec(job.id), store.checkpoint(job.id)) if has_draws else None
     folders, place = store.files.folders(job.id), store.files.place
     files = {file for folder in folders.values() for file in folder.values()}
     if files and not place.is_temporary and sum(file.size for file in files) <= COPIED_BYTES:

@@ -1,19 +1,31 @@
 """The service's local engine, which uses threads of this process in place of actors."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
+from functools import cache
 
 from tempering._run.interface import JobChange, with_environment
 from tempering._run.interface.rounds import Halt, Halted, LocalEngine, Task, compile_kernels_apart
 from tempering._run.interface.trials import (
+    Gpus,
+    GpuShare,
+    LocalPlan,
     TrialOrder,
     TrialReport,
-    local_warnings,
-    open_trial_runner,
+    find_gpus,
 )
 from tempering_services.cluster.view import Cluster, this_machine
-from tempering_services.protocol import RETIRED_SECONDS, Assignment, Attempt, Grant, Publish, Supply
+from tempering_services.protocol import (
+    HELD,
+    RETIRED_SECONDS,
+    WAITING,
+    Assignment,
+    Attempt,
+    Grant,
+    Publish,
+    Supply,
+)
 from tempering_services.rounds import RoundUpdates
 from tempering_services.slot_use import SlotReporter
 from tempering_services.trials import TrialsAttempt
@@ -22,12 +34,15 @@ from tempering_services.trials import TrialsAttempt
 class InProcessEngine:
     def __init__(self, actor_limit: int) -> None:
         self._cluster = this_machine(actor_limit)
+        self._gpus = cache(find_gpus)  # All jobs share them, from the first that asks for one.
 
     def prepare(self, assignment: Assignment) -> Attempt:
         return (
             LocalRoundsAttempt(assignment)
             if assignment.kind == "rounds"
-            else TrialsAttempt(assignment, LocalTrialRunners(assignment), SlotReporter(assignment))
+            else TrialsAttempt(
+                assignment, LocalTrialRunners(assignment, self._gpus), SlotReporter(assignment)
+            )
         )
 
     def actors(self) -> tuple[int, int]:
@@ -74,8 +89,13 @@ class LocalRoundsAttempt:
 
 
 class LocalTrialRunner:
-    def __init__(self, assignment: Assignment) -> None:
-        self._runner = open_trial_runner(assignment.spec, assignment.function, assignment.files)
+    def __init__(self, assignment: Assignment, plan: LocalPlan, gpus: GpuShare) -> None:
+        self._plan, self._gpus = plan, gpus
+        try:
+            self._runner = plan.open(assignment.spec, gpus, assignment.files)
+        except BaseException:
+            plan.give_back(gpus)
+            raise
         self.has_trial, self.versions = False, self._runner.versions
 
     def advance(self, order: TrialOrder | None) -> TrialReport:
@@ -89,12 +109,16 @@ class LocalTrialRunner:
         return report
 
     def close(self) -> None:
-        self._runner.close()
+        try:
+            self._runner.close()
+        finally:
+            self._plan.give_back(self._gpus)
 
 
 class LocalTrialRunners:
-    def __init__(self, assignment: Assignment) -> None:
-        self.warnings = local_warnings(assignment.spec)
+    def __init__(self, assignment: Assignment, machine: Callable[[], Gpus] = find_gpus) -> None:
+        self._plan = LocalPlan(assignment.spec, assignment.function, machine)
+        self.warnings, self._is_starved = self._plan.warnings, False
         self.versions: Mapping[str, str] = {}
         self._assignment = assignment
         self._runners: list[LocalTrialRunner] = []
@@ -102,8 +126,10 @@ class LocalTrialRunners:
 
     def ready(self, count: int, wanted: int) -> list[LocalTrialRunner]:
         runners, retired, now = self._runners, self._retired, time.monotonic()
-        while len(runners) < count:
-            runners.append(retired.popitem()[0] if retired else self._open())
+        count = min(count, self._plan.most or count)
+        while len(runners) < count and (one := retired.popitem()[0] if retired else self._open()):
+            runners.append(one)
+        self._is_starved = len(runners) < count
         if len(runners) > count:
             runners.sort(key=lambda runner: not runner.has_trial)
             retired |= dict.fromkeys(runners[count:], now)
@@ -114,19 +140,24 @@ class LocalTrialRunners:
                 runner.close()
         return list(runners)
 
-    def _open(self) -> LocalTrialRunner:
-        """All runners get the versions of packages that the first one got."""
-        runner = LocalTrialRunner(assignment := self._assignment)
+    def _open(self) -> LocalTrialRunner | None:
+        """None while other jobs hold the GPUs. All get the packages that the first one got."""
+        if (gpus := self._plan.take_gpus()) is None:
+            return None
+        runner = LocalTrialRunner(assignment := self._assignment, self._plan, gpus)
         self.versions = self.versions or runner.versions
         spec = with_environment(assignment.spec, versions=self.versions)
         self._assignment = assignment._replace(spec=spec)
         return runner
 
     def supply(self) -> Supply:
-        return Supply(len(self._runners))
+        most = len(self._runners) if self._is_starved else self._plan.most
+        reserves = frozenset({"GPU"} if self._plan.reserves_gpus else ())
+        return Supply(len(self._runners), most, reserves, self._is_starved)
 
-    def waiting_for(self) -> None:
-        """A job never waits here, because this engine does not reserve `resources`."""
+    def waiting_for(self) -> str | None:
+        is_waiting = self._is_starved and not self._runners
+        return f"{WAITING} GPUs (objective.resources): {HELD}" if is_waiting else None
 
     def count_losses(self) -> int:
         return 0

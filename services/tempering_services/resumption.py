@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from tempering import Spec
 from tempering._run.interface import Stop, offers
 from tempering._run.interface.rounds import cheap_value_has_changed, trial_value_has_changed
-from tempering_services.admission import admit, reserves_resources, spec_to_run
+from tempering_services.admission import admit, reserves_resources, spec_to_run, width_of
 from tempering_services.dependencies import code_digest, function_digest
 from tempering_services.journal import Journal, digest_of
 from tempering_services.protocol import OnStatus
@@ -136,7 +136,8 @@ def _has_changed(
     trial = store.trial(job.id, job.best.trial)
     while trial.parent:
         trial = store.trial(job.id, trial.parent.trial)
-    if trial.seconds > LONGEST_CHECK_SECONDS or reserves_resources(spec):
+    is_long = trial.seconds > LONGEST_CHECK_SECONDS and not offers(spec).weights
+    if is_long or reserves_resources(spec):
         return None
     return trial_value_has_changed(spec, function, job.best, trial)
 
@@ -150,6 +151,6 @@ def _with_limits(journal: Journal, entry: Entry, spec: Spec) -> Entry:
     if job.state == "succeeded" and (store.stop(job.id) == spec.stop or _is_past(entry, spec)):
         return entry
     if entry.kind == "trials":
-        store.set_width(job.id, spec.parallel)
+        store.set_width(job.id, width_of(spec))
     journal.change(job, "queued", stop=spec.stop)
     return store.entry(job.id)

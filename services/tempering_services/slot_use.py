@@ -32,7 +32,7 @@ class SlotReporter:
             self._idle_since, self._has_more = math.inf, True
         self._idle_since = min(self._idle_since, now) if has_idle_runner else math.inf
         self._has_more &= now - self._idle_since < UNUSED_SECONDS
-        self._spec, self._begun, self._width = search.spec, begun, search.spec.parallel
+        self._spec, self._begun, self._width = search.spec, begun, search.width
 
     def report(self, publish: Publish, grant: Grant, running: int, supply: Supply) -> None:
         """The job must start no trial from now on that this grant does not allow."""

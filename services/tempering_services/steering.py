@@ -116,7 +116,7 @@ class JobChanges:
             raise Conflict(f"{field}: job {job_id} {cause}{hint}")
         spec = self._store.spec(job_id)
         if of_points and not takes_points(spec):
-            cause = "trains its members from each other's checkpoints"
+            cause = "trains models that go on from checkpoints"
             can = "only its name, tags, `parallel` and `stop` can change"
             raise Conflict(f"{field}: job {job_id} {cause}, so {can}")
         return spec

@@ -54,7 +54,7 @@ class TrialRunners(Protocol):
 
 
 class TrialsAttempt:
-    """An attempt at a job of trials. The stored trials serve as its checkpoint."""
+    """An attempt at a job of trials. It goes on from the stored trials, and any checkpoint."""
 
     def __init__(
         self,
@@ -98,6 +98,7 @@ class TrialsAttempt:
                 assignment.seconds,
                 self._runners.warnings,
                 assignment.folders,
+                assignment.checkpoint,
             )
             self._follow_grant(search)
             try:
@@ -133,9 +134,13 @@ class TrialsAttempt:
     def _follow_grant(self, search: Search) -> None:
         """Offer runners to the search only while it runs fewer trials than it has slots."""
         grant, running = self._slots.grant, search.running
-        ready = self._runners.ready(max(grant.slots, running), search.spec.parallel)
-        self._ready[:] = ready if running < grant.slots else ()
-        self._slots.watch(search, not all(runner.has_trial for runner in self._ready))
+        ready = self._runners.ready(max(grant.slots, running), search.width)
+        if search.keeps_runners:
+            self._ready[:] = ready[: grant.slots]
+        else:
+            self._ready[:] = ready if running < grant.slots else ()
+        is_one_idle = not all(runner.has_trial for runner in self._ready)
+        self._slots.watch(search, is_one_idle and not search.keeps_runners)
         self._slots.report(self._publish, grant, running, self._runners.supply())
 
     def _publish_changes(self, search: Search, improvement: Improvement | None) -> None:
@@ -151,7 +156,7 @@ class TrialsAttempt:
         result.packages = dict(self._runners.versions)
         improvements = [improvement] if improvement else []
         losses, folders = self._runners.count_losses(), search.take_folder_updates()
-        added = search.take_added_files()
-        update = JobUpdate(result, improvements, None, changed, losses, folders, added)
+        added, checkpoint = search.take_added_files(), search.take_checkpoint()
+        update = JobUpdate(result, improvements, checkpoint, changed, losses, folders, added)
         self._publish(update._replace(steering=search.take_steering()))
         self._update_due = time.monotonic() + IDLE_UPDATE_SECONDS

@@ -130,7 +130,8 @@ class Turn:
         spec = spec_to_run(store, result, given)
         trials = store.trials(self.id) if kind == "trials" else ()
         progress = store.checkpoint(self.id), trials, result.seconds, self._stored
-        folders = store.files.folders(self.id, unfinished=True)
+        # Replicas that have ended go on from their weights if their job is extended.
+        folders = store.files.folders(self.id, unfinished=not offers(spec).weights)
         may_write = kind == "trials" or function or offers(spec).runs_code
         files = store.files.of_job(self.id) if may_write else None
         return Assignment(self.id, kind, spec, width, function, *progress, folders, files)

@@ -10,7 +10,10 @@ from tempering._core.job_files import read_intact
 from tempering._core.trial import Trial
 
 _ABSENT = "this result is only a copy of a job's JSON; get them from the job, through a `Client`"
-NOT_SAMPLING = "this job has no draws. They need `[sample]` in the spec, and time to be made"
+NOT_SAMPLING = (
+    "this job has no draws. They need `[sample]` in the spec, and time to be made. Those of a "
+    "PyTorch model are files, which `tempering.integrations.torch.load_draws` reads"
+)
 
 
 class Attachments:

@@ -1,5 +1,6 @@
-"""Keeping linear algebra on one thread, since the bits of a product depend on their number."""
+"""This process's cores, and keeping linear algebra on one, since its bits depend on how many."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -31,3 +32,7 @@ def one_blas_thread() -> Iterator[None]:
             limit = _limits.pop()
             if not _limits:
                 limit.restore_original_limits()
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -69,6 +69,8 @@ def evaluate(
         raise TypeError(f"parameters: must be a dictionary, not {type(parameters).__name__}")
     checked = load_spec(spec, function_given=function is not None)
     offered, space = offers(checked), Space(checked.parameters)
+    if offered.weights:
+        raise SpecError("objective.torch", "has weights and no parameters; call its loss yourself")
     inputs = _inputs(space, {name: _plain(value) for name, value in parameters.items()})
     if offered.trials:
         return _of_trial(checked, space.parameters(inputs), function)

@@ -54,6 +54,9 @@ def as_formula(source: Any, function: Callable[..., Any]) -> Spec:
     if not callable(function):
         raise TypeError(f"function: must be callable, not {type(function).__name__}")
     if isinstance(source, Mapping) and isinstance(own := source.get("objective", {}), Mapping):
+        if own.get("torch"):
+            cause = "a server cannot be sent a function; name its file, as in model.py:build"
+            raise SpecError("objective.torch", cause)
         source = {**source, "objective": {"cheap": True, **own}}
     spec = load_spec(source, function_given=True)
     try:

@@ -144,6 +144,9 @@ class Objective(Section):
     command: list[str] | None = Field(
         None, description="A program and its arguments, in which `{name}` is a parameter's value."
     )
+    torch: Annotated[bool | str, one_of(str, str, bool)] = Field(
+        False, description="`model.py:build`, which gives a PyTorch model, its loss and its data."
+    )
     external: bool = Field(False, description="Your own workers ask for trials and tell results.")
 
     # `columns` comes first because an array in `data` is cut into columns of these names.
@@ -176,6 +179,9 @@ class Objective(Section):
     )
     nonzeros: int | None = Field(
         None, ge=1, le=limits.DATA_COLUMNS, description="How many columns a `linear` fit may use."
+    )
+    batch: int | None = Field(
+        None, ge=1, le=limits.DATA_ROWS, description="The rows of a step of a `torch` model."
     )
     l1: float = Field(
         0.0, ge=0, description="The weight of a penalty on the sum of the parameters' sizes."
@@ -243,6 +249,13 @@ class Sample(Section):
     effective: int = Field(
         1000, ge=1, description="The job ends once every parameter has so many effective draws."
     )
+    prior_sd: float = Field(
+        1.0,
+        ge=1e-12,
+        le=1e12,
+        description="The deviation of the prior of a `torch` model's weights.",
+    )
+    draws: int = Field(50, ge=1, le=10_000, description="The sets of those weights that are kept.")
 
 
 class Spec(Section):
@@ -274,7 +287,7 @@ class Spec(Section):
     parameters: dict[str, Parameter] = Field(
         {},
         max_length=limits.DIMENSIONS,
-        description="The unknowns, by name. Only a `linear` fit needs none.",
+        description="The unknowns, by name. A `linear` fit and a `torch` model need none.",
     )
     objective: Objective = Objective()
     method: Method = Field(
@@ -304,7 +317,7 @@ class Spec(Section):
 
     @model_validator(mode="after")
     def _has_unknowns(self) -> "Spec":
-        if self.parameters or self.objective.linear is not None:
+        if self.parameters or self.objective.linear is not None or self.objective.torch:
             return self
         raise ValidationError.from_exception_data(
             "Spec", [{"type": "missing", "loc": ("parameters",), "input": {}}]

@@ -24,7 +24,8 @@ def get_draws(
     id: JobId, request: Request, service: TheService, format: Literal["json", "csv"] | None = None
 ) -> Response:
     """The draws that were stored by the job's last checkpoint."""
-    draws = stored_draws(service.spec(id), service.checkpoint(id))
+    is_listed = service.kind(id) == "rounds"  # The draws of a model's weights are files.
+    draws = stored_draws(service.spec(id), service.checkpoint(id)) if is_listed else None
     if draws is None:
         raise Conflict(NOT_SAMPLING)
     if format == "csv" if format else CSV in request.headers.get("Accept", ""):

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 import ray
 from ray.exceptions import GetTimeoutError, RayError, RayTaskError
 
+from tempering._run.interface import offers
 from tempering._run.interface.files import FileStoreError, JobFiles
 from tempering._run.interface.trials import RunnerLost, TrialOrder, TrialReport
 from tempering_services.cluster.attempt import RayAttempt
@@ -21,6 +22,8 @@ from tempering_services.trials import TrialsAttempt
 # The longest wait for an actor, so that one that does not answer cannot hold up a pause.
 ANSWER_SECONDS = 0.3
 STOP_SECONDS = 1.0
+# A ladder of weights waits so long for all its actors, since moving a replica builds it again.
+REPLICA_WAIT_SECONDS = 5.0
 
 
 class RayTrialsAttempt(RayAttempt):
@@ -30,6 +33,10 @@ class RayTrialsAttempt(RayAttempt):
         super().halt(now)
         if self._trials:
             self._trials.halt(now)
+
+    def _open(self) -> None:
+        if offers(self._assignment.spec).weights:
+            self.ACTOR_WAIT_SECONDS = REPLICA_WAIT_SECONDS
 
     def _reconcile(self, publish: Publish) -> None:
         job_actors, grant = self._job_actors, self._slots.grant

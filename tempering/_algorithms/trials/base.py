@@ -29,6 +29,9 @@ class TakenChanges(NamedTuple):
 class Search(ABC):
     """The stored trials are the checkpoint of a search. Its clock starts when it is made."""
 
+    keeps_runners = False
+    """Its trials last to the job's end, and move to whichever runners it is offered."""
+
     def __init__(self, spec: Spec, job_id: str, seconds: float, warnings: Iterable[str]) -> None:
         self.spec, self._id = spec, job_id
         self._warnings = [*spec_warnings(spec), *warnings]
@@ -103,6 +106,11 @@ class Search(ABC):
         return len(self._trials) - len(self._open)
 
     @property
+    def width(self) -> int:
+        """The runners that it can keep busy."""
+        return self.spec.parallel
+
+    @property
     def running(self) -> int:
         return sum(trial.state == "running" for trial in self._open.values())
 
@@ -128,6 +136,10 @@ class Search(ABC):
         """Those of these that no folder names, after the folders' updates, must be removed."""
         added, self._added_files = self._added_files, []
         return added
+
+    def take_checkpoint(self) -> bytes | None:
+        """Any new state that the trials do not hold. It must be stored together with them."""
+        return None
 
     def take_improvement(self) -> Improvement | None:
         improvement, self._improvement = self._improvement, None

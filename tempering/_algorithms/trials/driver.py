@@ -9,8 +9,11 @@ from typing import Any, NamedTuple
 
 from tempering._algorithms.trials.base import Search
 from tempering._algorithms.trials.kept_folders import LocalFolders
+from tempering._algorithms.trials.local_runners import LocalPlan, runner_count
 from tempering._algorithms.trials.searches import open_search
 from tempering._algorithms.trials.threads import TrialThreads
+from tempering._algorithms.trials.weights.driver import run_ladder
+from tempering._algorithms.trials.weights.search import WeightSearch
 from tempering._core import progress_line
 from tempering._core.attachments import HeldAttachments
 from tempering._core.interruption import interruptible
@@ -18,13 +21,8 @@ from tempering._core.result import Improvement, Result
 from tempering._core.trial import Trial
 from tempering._objectives.checking import with_environment
 from tempering._objectives.kinds import offers
-from tempering._objectives.user_code import (
-    RunnerLost,
-    TrialOrder,
-    TrialReport,
-    TrialRunnerProtocol,
-    open_trial_runner,
-)
+from tempering._objectives.user_code import RunnerLost, TrialOrder, TrialReport, TrialRunnerProtocol
+from tempering._objectives.user_code.gpus import GpuShare
 from tempering._objectives.user_code.orders import POLL_SECONDS
 from tempering._spec import Spec, SpecError
 
@@ -43,6 +41,8 @@ def run_trials(search: Search, runners: Sequence[TrialRunnerProtocol], watcher: 
     `runners` is read afresh on every pass, so the caller may add to it and take from it. The
     watcher is called before a trial starts, when it has ended, and several times a second.
     """
+    if isinstance(search, WeightSearch):
+        return run_ladder(search, runners, watcher)
     running, interrupted = RunningTrials(search), True
     try:
         while not search.stop_reason:
@@ -88,26 +88,16 @@ def solve_locally(
         raise SpecError("objective.external", "workers ask a server for trials: submit it to one")
     with contextlib.ExitStack() as stack:
         spec, runners = with_environment(spec, job=job_id), []
-        for _ in range(spec.parallel):
-            runner = open_trial_runner(spec, function, kept.files)
+        plan = LocalPlan(spec, function)
+        for _ in range(min(runner_count(spec), plan.most or runner_count(spec))):
+            runner = plan.open(spec, plan.take_gpus() or GpuShare(), kept.files)
             runners.append(stack.enter_context(contextlib.closing(runner)))
             spec = with_environment(spec, versions=runner.versions)
         # The job's clock starts here, after any packages have been installed.
-        search = open_search(spec, job_id, warnings=local_warnings(spec))
+        search = open_search(spec, job_id, warnings=plan.warnings)
         with interruptible(result):
             run_trials(search, runners, watcher)
     return result()
-
-
-def local_warnings(spec: Spec) -> list[str]:
-    """Say what the spec asks for that only the Ray engine does."""
-    warning = (
-        "objective.resources.gpus is not reserved on the local engine, where every trial sees all "
-        "the GPUs of this machine; use the Ray engine to share them out"
-    )
-    memory = "objective.resources.memory is not reserved on the local engine; use the Ray engine"
-    asked = spec.objective.resources
-    return [warning] * bool(asked.gpus) + [memory] * bool(asked.memory)
 
 
 class PendingCall(NamedTuple):

@@ -39,7 +39,12 @@ def _check_length(spec: Spec) -> None:
 
 
 def _only_kind(spec: Spec, function_given: bool) -> ObjectiveKind:
-    kinds = selected_kinds(spec) + [KINDS[FUNCTION_ARGUMENT]] * function_given
+    kinds = selected_kinds(spec)
+    takers = [kind.name for kind in kinds if kind.takes_function(spec)]
+    if takers and not function_given:
+        cause = "`true` goes with `function=` in `solve`; elsewhere name it, as in model.py:build"
+        raise SpecError(f"objective.{takers[0]}", cause)
+    kinds += [KINDS[FUNCTION_ARGUMENT]] * (function_given and not takers)
     if not kinds:
         fields = (name for name in KINDS if name != FUNCTION_ARGUMENT)
         raise SpecError("objective", f"needs one of {', '.join(fields)}")
@@ -66,6 +71,9 @@ def _check_objective(spec: Spec, kind: ObjectiveKind) -> None:
         raise SpecError("objective.sheet", "goes with a workbook's name in `data`")
     if objective.columns is not None and objective.data is None:
         raise SpecError("objective.columns", "goes with `data`")
+    for name in filter(spec.sample.is_set, ("prior_sd", "draws")) if spec.sample else ():
+        if not kind.offers(spec).weights:
+            raise SpecError(f"sample.{name}", "goes with `objective.torch`")
     if objective.l1 and kind.offers(spec).trials:
         raise SpecError("objective.l1", "is not for trials; add the penalty to your code's value")
     if objective.l1 and any(parameter.when for parameter in spec.parameters.values()):

@@ -27,7 +27,8 @@ def check_ladder(spec: Spec) -> None:
     for number, rung in enumerate(rungs):
         field = f"method.rungs[{number}]"
         _check_move(field, rung, spec)
-        _check_start(f"{field}.start", rung, spec)
+        if not offers(spec).weights:  # Only the model knows the names of its weights.
+            _check_start(f"{field}.start", rung, spec)
         move = MOVES[rung.move]
         cold = move.temperature is Temperature.ZERO and rung.temperature is None
         temperature = 0.0 if cold else rung.temperature

@@ -12,7 +12,7 @@ from tempering._objectives.checking.environment import load_environment
 from tempering._objectives.checking.ladder_checks import check_ladder
 from tempering._objectives.checking.sampling import check_sampling, state_noise
 from tempering._objectives.checking.trials import load_trial_fields
-from tempering._objectives.kinds import kind_of
+from tempering._objectives.kinds import kind_of, offers
 from tempering._objectives.kinds.formulas import check_formulas
 from tempering._spec.environment import JobEnvironment, split_secrets
 from tempering._spec.formats import SUFFIXES, parse_spec
@@ -68,7 +68,8 @@ def _completed(
         sources = sources._replace(attached=with_unpacked(listed, sources.attached))
     spec._folder = sources.folder
     check_fields(spec, function_given)
-    check_sampling(spec)
+    if not offers(spec).weights:
+        check_sampling(spec)
     load_data(spec, sources)
     state_noise(spec)
     kind_of(spec).load(spec, sources)

@@ -3,7 +3,7 @@
 from tempering._core import limits
 from tempering._core.errors import SpecError
 from tempering._objectives.checking.population import check_population
-from tempering._objectives.kinds import is_trials
+from tempering._objectives.kinds import is_trials, offers
 from tempering._spec.environment import ENVIRONMENT_FIELDS
 from tempering._spec.model import Spec
 from tempering._spec.parameters import dimensions
@@ -15,6 +15,8 @@ _TRIAL_FIELDS = ("timeout", "resources", "early_stopping", "outputs", "keep", *E
 
 def load_trial_fields(spec: Spec, sources: Sources) -> None:
     """Check what concerns trials, and put the results of a warm start into the spec."""
+    if offers(spec).weights:
+        return
     check_population(spec)
     if is_trials(spec):
         _check_search(spec)

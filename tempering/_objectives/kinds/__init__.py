@@ -8,6 +8,7 @@ from tempering._objectives.kinds import (
     model,
     per_row,
     python,
+    torch,
 )
 from tempering._objectives.kinds.formulas import compile_objective, formulas, free_names
 from tempering._objectives.kinds.kind import (
@@ -23,6 +24,6 @@ from tempering._objectives.kinds.kind import (
     register_kind,
 )
 
-for _module in (expression, model, per_row, linear, python, command, external):
+for _module in (expression, model, per_row, linear, python, command, torch, external):
     register_kind(_module.KIND)
 register_kind(python.GIVEN_FUNCTION)

@@ -56,6 +56,8 @@ class Offers:
     """Evaluations are costly, so they are chosen and stored one by one, outside the round loop."""
     asked: bool = False
     """The user's own workers ask for those trials and tell their results."""
+    weights: bool = False
+    """The position is the weights of a model, and each trial is a replica that holds its own."""
     runs_code: bool = False
     """The spec names code, which runs with the rights of whoever runs the job."""
     accuracy: Accuracy = Accuracy()
@@ -88,6 +90,8 @@ class ObjectiveKind:
     """The value as one node of a graph, from which the cost of a single change is worked out."""
     function: Callable[[Spec], Callable[..., Any]] | None = None
     """The evaluator of a kind that moves call as a Python function of the parameters."""
+    takes_function: Callable[[Spec], bool] = lambda spec: False
+    """Whether its field only says that the code is the function which `solve` is given."""
     annotation: Any = None
     """The type of its field, if `Objective` does not declare that already."""
 

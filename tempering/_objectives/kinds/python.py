@@ -12,7 +12,6 @@ from tempering._spec.files import check_files, find_source, read_files
 from tempering._spec.model import Spec
 from tempering._spec.sources import Sources
 
-_FIELD = "objective.python"
 _TRIAL_FIELDS = ("timeout", "early_stopping", "resources", "outputs", "keep", *ENVIRONMENT_FIELDS)
 _FUNCTION_FIELDS = (
     "l1",
@@ -41,25 +40,27 @@ def _offers(spec: Spec) -> Offers:
     )
 
 
-def _load(spec: Spec, sources: Sources) -> None:
-    objective, reference = spec.objective, str(spec.objective.python)
-    name = _file_of(reference)
+def load_source(spec: Spec, sources: Sources, kind: str = "python") -> None:
+    """Add the file of the function that the field `kind` names to the spec's files."""
+    objective, field = spec.objective, f"objective.{kind}"
+    reference = getattr(objective, kind)
+    name = _file_of(field, reference)
     found, source = find_source([name], objective.files, sources)
     if not found and reference.startswith(f"{name}:"):
         if sources.folder:
-            raise SpecError(_FIELD, f"there is no file {name} in {sources.folder}")
+            raise SpecError(field, f"there is no file {name} in {sources.folder}")
         if not os.path.isabs(name):
-            raise SpecError(_FIELD, f"send the content of {name!r} in `files`")
+            raise SpecError(field, f"send the content of {name!r} in `files`")
     objective.files = read_files(objective.files, source, sources)
     check_files(objective.files)
 
 
-def _file_of(reference: str) -> str:
+def _file_of(field: str, reference: str) -> str:
     source, _, name = reference.rpartition(":")
     dotted = name if source.endswith(".py") else f"{source}.{name}"
     if not all(part.isidentifier() for part in dotted.split(".")):
         cause = f"{reference!r:.100} is neither `file.py:function` nor `package.module:function`"
-        raise SpecError(_FIELD, cause)
+        raise SpecError(field, cause)
     return source if source.endswith(".py") else source.replace(".", "/") + ".py"
 
 
@@ -73,7 +74,7 @@ KIND = ObjectiveKind(
     name="python",
     offers=lambda spec: replace(_offers(spec), runs_code=True),
     takes=(*_FUNCTION_FIELDS, "files"),
-    load=_load,
+    load=load_source,
     function=_function,
 )
 GIVEN_FUNCTION = ObjectiveKind(name=FUNCTION_ARGUMENT, offers=_offers, takes=_FUNCTION_FIELDS)

@@ -90,7 +90,7 @@ def _import_package(path: Path, levels: int) -> str:
     return name
 
 
-def _unpickle_function(pickled: bytes) -> Callable[..., Any]:
+def unpickle_function(pickled: bytes) -> Callable[..., Any]:
     """Load what `pickle_function` wrote, and let `__main__` stand for the caller's script."""
     function, used, others = pickle.loads(pickled)
 
@@ -179,7 +179,7 @@ def serve(channel: socket.socket) -> None:
     sys.path[:], source, convention = pickle.load(requests)
     try:
         pickled = isinstance(source, bytes)
-        function = _unpickle_function(source) if pickled else import_function(source, Path.cwd())
+        function = unpickle_function(source) if pickled else import_function(source, Path.cwd())
         if isinstance(convention["gradient"], str):
             importlib.import_module(convention["gradient"])  # This is no part of a trial's time.
     except (Exception, SystemExit) as error:

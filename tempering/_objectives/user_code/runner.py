@@ -182,15 +182,24 @@ class RunnerWithFolders:
 
 
 def open_trial_runner(
-    spec: Spec, function: Callable[..., Any] | bytes | None, files: JobFiles | None = None
+    spec: Spec,
+    function: Callable[..., Any] | bytes | None,
+    files: JobFiles | None = None,
+    variables: Mapping[str, str] | None = None,
 ) -> RunnerWithFolders:
     """A function object is called in this process, unless it is pickled or needs one of its own.
 
-    Without `files`, nothing of a trial's folder is kept.
+    Without `files`, nothing of a trial's folder is kept. `variables` are for child processes.
     """
-    if callable(function) and not any(map(spec.objective.is_set, ("timeout", *ENVIRONMENT_FIELDS))):
+    needs_process = any(map(spec.objective.is_set, ("timeout", *ENVIRONMENT_FIELDS)))
+    if spec.objective.torch:
+        from tempering._objectives.user_code.torch_replicas.runner import open_replica_runner
+
+        is_direct = callable(function) and not needs_process
+        return open_replica_runner(spec, function, files, variables or {}, is_direct)
+    if callable(function) and not needs_process:
         return RunnerWithFolders(DirectFunction(spec, function), spec, files)
-    return RunnerWithFolders(TrialRunner(spec, function), spec, files)
+    return RunnerWithFolders(TrialRunner(spec, function, variables), spec, files)
 
 
 def load_function(spec: Spec) -> Callable[..., Any]:

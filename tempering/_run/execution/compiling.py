@@ -11,8 +11,8 @@ from pathlib import Path
 
 from tempering._core.cache import cache_folder, kernel_folder
 from tempering._core.children import can_start_python, inherited_imports, wait_for
+from tempering._core.threads import cores
 from tempering._run.execution.kernel_needs import module_of, steps_for, take_step
-from tempering._run.execution.local import cores
 from tempering._spec import Spec
 
 # Each process takes seconds to start its compiler, so more would gain little.

@@ -1,7 +1,6 @@
 """The local engine: threads in the caller's process."""
 
 import math
-import os
 import time
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
@@ -11,6 +10,7 @@ from tempering._algorithms.ladder.rungs import orders_at_once
 from tempering._algorithms.rounds.deadline import HALTING_SECONDS
 from tempering._algorithms.rounds.orders import Order, ReevaluationOrder, Report
 from tempering._core.halting import POLL_SECONDS
+from tempering._core.threads import cores
 from tempering._objectives.kinds import offers
 from tempering._run.execution.algorithms import open_runner
 from tempering._spec import Spec
@@ -81,7 +81,3 @@ def _sharing_time(orders: list[Order], threads: int) -> list[Order]:
         return orders
     turns = math.ceil(len(orders) / threads)
     return [replace(order, seconds=order.seconds / turns) for order in orders]
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

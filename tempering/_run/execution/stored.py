@@ -11,6 +11,7 @@ from tempering._algorithms.rounds.loop import RoundLoop
 from tempering._algorithms.rounds.orders import Found, ReevaluationOrder
 from tempering._core.result import Point, Result
 from tempering._core.trial import Trial
+from tempering._objectives.kinds import offers
 from tempering._objectives.user_code import TrialOrder, open_trial_runner
 from tempering._run.execution.algorithms import open_loop, open_runner
 from tempering._spec import Spec
@@ -59,19 +60,25 @@ def trial_value_has_changed(
     """The same for a job of trials, whose best trial is run again under its own number.
 
     In a population, `trial` is the first of the best one's line, and only its first step is run.
+    Of a replica of a model, only the first weights are valued.
     """
     # Actors that run only rounds import this module too, and should not wait for the trials.
     from tempering._algorithms.trials.outcomes import Ranking
+    from tempering._algorithms.trials.weights.search import first_order
 
-    stored = trial.intermediate[0] if spec.population else best.value
+    has_weights = offers(spec).weights
+    is_stepped = spec.population or has_weights
+    stored = trial.intermediate[0] if is_stepped else best.value
     if stored is None:
         return None
     ranking = Ranking(spec)
+    plain = TrialOrder(trial.number, trial.parameters)
+    order = first_order(spec, trial.number) if has_weights else plain
     with closing(open_trial_runner(spec, function)) as runner:
 
         def value() -> float:
-            report = runner.advance(TrialOrder(trial.number, trial.parameters))
-            while not (report.ended or (spec.population and report.intermediate)):
+            report = runner.advance(order)
+            while not (report.ended or (is_stepped and report.intermediate)):
                 report = runner.advance(None)
             given = report.value if report.ended else report.intermediate[0]
             if not report.ended:

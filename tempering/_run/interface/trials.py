@@ -10,9 +10,9 @@ from tempering._algorithms.trials import (
     with_earlier_job,
 )
 from tempering._algorithms.trials.base import TakenChanges
-from tempering._algorithms.trials.driver import local_warnings
 from tempering._algorithms.trials.kept_folders import FolderUpdates
 from tempering._algorithms.trials.limits import DEFAULT_TRIALS
+from tempering._algorithms.trials.local_runners import LocalPlan, runner_count
 from tempering._algorithms.trials.population.lineage import (
     first_step,
     line_of,
@@ -33,5 +33,6 @@ from tempering._objectives.user_code import (
     open_trial_runner,
     pickle_function,
 )
+from tempering._objectives.user_code.gpus import Gpus, GpuShare, find_gpus
 from tempering._objectives.user_code.orders import Given
 from tempering._spec.value_names import directions, value_names

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from tempering._algorithms.ladder.convergence import convergence
 from tempering._algorithms.rounds.orders import UNLIMITED, Place, Replica
 from tempering._algorithms.sampling import runner
-from tempering._algorithms.sampling.convergence import convergence
 from tempering._algorithms.sampling.coordinates import coordinates_of, encode_rows
 from tempering._algorithms.sampling.orders import ScanOrder, ScanReport, ScanSettings
 from tempering._algorithms.sampling.parametrization import Parametrization

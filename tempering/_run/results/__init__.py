@@ -1,1 +1,0 @@
-"""Working with a result: predictions, profiles, figures, saved files and comparisons."""
