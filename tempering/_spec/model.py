@@ -22,12 +22,14 @@ from tempering._spec.bounds import Bound, check_shape, numbers_of
 from tempering._spec.choices import Choice as Choice
 from tempering._spec.columns import ColumnNames, Data
 from tempering._spec.environment import JobEnvironment, SecretNames, Variables
+from tempering._spec.equations import Equations as Equations
 from tempering._spec.labels import Tags
 from tempering._spec.method import NAMED_METHODS
 from tempering._spec.method import Method as Method
 from tempering._spec.method import Rung as Rung
 from tempering._spec.notify import Notify
 from tempering._spec.population import PopulationSection
+from tempering._spec.section import Formula as Formula
 from tempering._spec.section import Section
 from tempering._spec.trial_fields import (
     Directions,
@@ -51,7 +53,6 @@ def _listed(given: Any) -> Any:
 
 
 OneOrMore = BeforeValidator(_listed)
-Formula = Annotated[str, BeforeValidator(lambda g: repr(g) if type(g) in (int, float) else g)]
 _Statements = Annotated[list[str], Field(min_length=1, max_length=limits.STATEMENTS)]
 SheetName = Annotated[str, BeforeValidator(lambda g: str(g) if type(g) is int else g)]
 
@@ -111,22 +112,6 @@ class Parameter(Section):
         check_shape(self.low, "low", self.shape)
         check_shape(self.high, "high", self.shape)
         return self
-
-
-class Equations(Section):
-    """Ordinary differential equations, whose states a `model` may use."""
-
-    time: str = Field(description="The column of times, and the name of time in formulas.")
-    start: float = Field(0.0, description="The time at which the states have `initial` values.")
-    group: str | None = Field(None, description="A column with a solution for each of its values.")
-    initial: dict[str, Formula] = Field(min_length=1, max_length=limits.STATES)
-    rates: dict[str, Formula] = Field(min_length=1, max_length=limits.STATES)
-    max_steps: int | None = Field(
-        None, ge=1, le=limits.SOLVER_STEPS, description="A solution that needs more has failed."
-    )
-    refinement: int = Field(
-        0, ge=0, le=3, description="How much more finely than usual the solver starts."
-    )
 
 
 class Objective(Section):
