@@ -9,6 +9,8 @@ from tempering._objectives.user_code.current_trial import trial_folder
 from tempering._run.curve_fit import curve_fit
 from tempering._run.evaluate import evaluate
 from tempering._run.minimize import minimize
+from tempering._run.results.loading import load
+from tempering._run.results.ranking import compare
 from tempering._run.sample import sample
 from tempering._run.solve import solve
 from tempering._spec import Spec, SpecError
@@ -22,8 +24,10 @@ __all__ = [
     "ServerError",
     "Spec",
     "SpecError",
+    "compare",
     "curve_fit",
     "evaluate",
+    "load",
     "minimize",
     "sample",
     "solve",

@@ -1,16 +1,19 @@
 """What a job reports, while it runs and when it ends. Values are in the user's sign."""
 
 import os
+from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal, Self
 
 from pydantic import Field, PrivateAttr
 
+from tempering._core.analysis import Analysis
 from tempering._core.attachments import Attachments
 from tempering._core.components import Components
 from tempering._core.finite import Finite
 from tempering._core.folders import write_files
+from tempering._core.notebook import result_html
 from tempering._core.trial import Trial
 
 State = Literal["queued", "running", "paused", "succeeded", "failed", "cancelled"]
@@ -232,6 +235,77 @@ class Result(Finite):
     finished_at: datetime | None = None
     diagnostics: Diagnostics | None = Field(None, repr=False)
     _attachments: Attachments = PrivateAttr(Attachments())
+    _analysis: Analysis = PrivateAttr(Analysis())
+
+    def predict(self, data: Any = None, level: float = 0.95) -> dict[str, dict[str, Any]]:
+        """Return the model on new rows, with its bands, for the left side of each statement.
+
+        `data` has the columns that the model reads: a dictionary, a data frame or a file's path.
+        By default it is the fitted rows. Each left side has arrays with a number for each row:
+        `mean`; `low` and `high`, between which the true curve lies with the probability `level`;
+        and `predictive_low` and `predictive_high`, between which a new datum does. They come from
+        the covariance for a fit, and from the draws for a posterior. A doubt is a `RuntimeWarning`.
+
+        Raises `SpecError` for wrong rows, and `LookupError` if the job has no model or no best.
+
+        >>> import tempering
+        >>> objective = {"model": "y ~ a*t", "data": {"t": [1, 2, 3], "y": [2.1, 3.9, 6.0]}}
+        >>> result = tempering.solve({"parameters": {"a": {}}, "objective": objective})
+        >>> curve = result.predict({"t": [10]})["y"]
+        >>> [round(float(curve[key][0]), 1) for key in ("low", "mean", "high")]
+        [18.8, 19.9, 21.1]
+        """
+        return self._analysis.predict(self, data, level)
+
+    def profile(
+        self, names: str | Iterable[str] | None = None, level: float = 0.95
+    ) -> dict[str, dict[str, Any]]:
+        """Return confidence intervals that do not assume a parabola, by profiling the fit.
+
+        `names` are parameters, their elements such as `"x[0]"`, or `derived` values; by default
+        all. Each number gets `low` and `high`, which are None for a side that stays open, and its
+        profile: the lowest `values` of the objective with that number held at each of the
+        `points`. An open side, a rival minimum or a better fit is told by a `RuntimeWarning`.
+
+        Raises `SpecError` for a wrong name, and `LookupError` if the job is not a fit.
+
+        >>> import tempering
+        >>> objective = {"model": "y ~ t/a", "data": {"t": [1, 2, 3], "y": [2.5, 3.5, 6.1]}}
+        >>> result = tempering.solve({"parameters": {"a": {"low": 0}}, "objective": objective})
+        >>> interval = result.profile(level=0.95)["a"]
+        >>> [round(x, 2) for x in (interval["low"], result.best.parameters["a"], interval["high"])]
+        [0.39, 0.5, 0.71]
+        """
+        return self._analysis.profile(self, names, level)
+
+    def plot(
+        self,
+        kind: Literal["fit", "corner", "profile", "progress"] | None = None,
+        names: str | Iterable[str] | None = None,
+    ) -> Any:
+        """Return a Matplotlib figure of the `kind` that suits the job. It needs the extra `plot`.
+
+        That is a corner plot of a posterior, a model with its bands and residuals, the profiles of
+        a fit that has no model, or else the search's progress. `names` chooses the parameters, or
+        the left sides of a fit. Raises `LookupError` if the job has no figure of that kind.
+
+        >>> import tempering
+        >>> objective = {"model": "y ~ a*t", "data": {"t": [1, 2, 3], "y": [2.1, 3.9, 6.0]}}
+        >>> result = tempering.solve({"parameters": {"a": {}}, "objective": objective})
+        >>> result.plot().savefig("fit.png")  # doctest: +SKIP
+        """
+        return self._analysis.plot(self, kind, names)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result with its spec, data, draws and trials to a zip file at `path`.
+
+        `tempering.load` opens it, in this and every later release, and has an example. Nothing is
+        pickled. The files that trials wrote are left out: see `save_files`.
+        """
+        self._analysis.save(self, path)
+
+    def _repr_html_(self) -> str:
+        return result_html(self)
 
     def trials(self) -> list[Trial]:
         """Return the job's trials in the order of their numbers.

@@ -5,6 +5,7 @@ import os
 import uuid
 from collections.abc import Callable, Mapping
 from contextlib import closing
+from functools import partial
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any, Literal
@@ -23,6 +24,7 @@ from tempering._run.compiled import CompiledFunction, run_compiled
 from tempering._run.execution.algorithms import open_loop
 from tempering._run.execution.compiling import compile_kernels
 from tempering._run.execution.local import LocalEngine
+from tempering._run.results.local import analysed
 from tempering._run.translations import compiled_objective
 from tempering._spec import Spec
 
@@ -112,16 +114,18 @@ def run_spec(
     state: Path | None,
 ) -> Result:
     """Have `run` run a spec with its function, or in their place the function as a formula."""
+
+    def run_either(job: Spec, told: OnBest | None) -> Result:
+        running = partial(run, with_own_secrets(job), function if job is spec else None)
+        return analysed(job, function, running, told, given=spec)
+
     if not offers(spec).calls_python:
-        return _with_spec_fields(run(with_own_secrets(spec), function, on_best), spec)
+        return _with_spec_fields(run_either(spec, on_best), spec)
 
     def compiling() -> CompiledFunction:
         if state and _service("has_earlier_run")(spec, state):
             raise NotCompilable("a job that calls it was begun in this state folder")
         return compiled_objective(spec, function, on_best)
-
-    def run_either(job: Spec, told: OnBest | None) -> Result:
-        return run(job, function if job is spec else None, told)
 
     return _with_spec_fields(run_compiled(spec, compiling, run_either, on_best), spec)
 

@@ -91,7 +91,7 @@ def _of_squares(fit: Fit, normals: Floats) -> Uncertainty:
     spread = spreads(jacobian, fit.free, normals, fit.singular)
     terms = size_of_terms(jacobian, fit.inputs)
     exact = bool(np.linalg.norm(fit.residuals) <= _EXACT * terms)
-    noise, warnings = _noise(fit.spec, fit.residuals, spread.rank, exact)
+    noise, warnings = noise_of(fit.spec, fit.residuals, spread.rank, exact)
     found = Uncertainty(warnings=warnings, spread=spread, noise=noise)
     if _rises_show(fit.spec, (terms + np.linalg.norm(fit.residuals)) / noise):
         with _within_calls(found):
@@ -103,7 +103,7 @@ def _of_squares(fit: Fit, normals: Floats) -> Uncertainty:
 def _of_likelihood(fit: Fit, normals: Floats) -> Uncertainty:
     level, warnings = 1.0, list[str]()
     if fit.residuals.size:
-        level, warnings = _noise(fit.spec, fit.residuals, int(fit.free.sum()), False)
+        level, warnings = noise_of(fit.spec, fit.residuals, int(fit.free.sum()), False)
     if not level > 0:
         return Uncertainty(warnings=warnings)
     if (root := fit.information_root(level)) is None:
@@ -173,7 +173,7 @@ def _active_constraints(
     return gradients[equal | pressed], bool(pressed.any())
 
 
-def _noise(spec: Spec, residuals: Floats, fitted: int, exact: bool) -> tuple[float, list[str]]:
+def noise_of(spec: Spec, residuals: Floats, fitted: int, exact: bool) -> tuple[float, list[str]]:
     name, scale = spec.objective.loss, spec.objective.loss_scale
     loss, freedom = LOSSES[name], residuals.size - fitted
     counts = f"{residuals.size:,} rows for {fitted:,} fitted parameter{'s' * (fitted != 1)}"

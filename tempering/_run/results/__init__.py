@@ -1,0 +1,1 @@
+"""Working with a result: predictions, profiles, figures, saved files and comparisons."""
