@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from tempering._algorithms.sampling.components import in_order
 from tempering._compiler.errors import NotCompilable
 from tempering._core import progress_line
 from tempering._core.attachments import HeldAttachments
@@ -17,7 +18,9 @@ from tempering._run.scipy_priors import VectorPrior
 from tempering._run.solve import search_locally
 from tempering._run.translations import of_vector
 from tempering._run.vector_calls import VectorCalls
-from tempering._spec import Spec
+from tempering._spec import Parameter, Spec
+from tempering._spec.bounds import stated
+from tempering._spec.space import Space
 
 if TYPE_CHECKING:
     from tempering._compiler.functions import Tracer
@@ -121,14 +124,16 @@ def _as_vector(result: Result, prior: VectorPrior) -> Result:
             point.value += prior.log_density_gain(parameters)
     if not (posterior := result.posterior):
         return result._with(HeldAttachments())
-    for name in ("mean", "sd", "q05", "q50", "q95", "ess", "r_hat"):
+    from tempering._algorithms.sampling.summary import FIGURES, moments
+
+    for name in FIGURES:
         setattr(posterior, name, {"x": [*getattr(posterior, name).values()]})
     draws = np.column_stack([*result.draws().values()])
     if not prior.is_direct:
         # `ess` and `r_hat` go by ranks, which the way to the user's vector keeps.
+        space = Space({name: Parameter(**each) for name, each in prior.parameters.items()})
+        ordered = prior.vector(in_order(space, posterior.components, draws))
         draws = prior.vector(draws)
-        figures = [draws.mean(axis=0), draws.std(axis=0, ddof=len(draws) > 1)]
-        figures += [*np.quantile(draws, [0.05, 0.5, 0.95], axis=0)]
-        for name, row in zip(("mean", "sd", "q05", "q50", "q95"), figures, strict=True):
-            setattr(posterior, name, {"x": [v if np.isfinite(v) else None for v in row.tolist()]})
+        for name, row in zip(FIGURES, moments(ordered), strict=False):
+            setattr(posterior, name, {"x": stated(row)})
     return result._with(HeldAttachments(draws={"x": draws}))

@@ -6,6 +6,8 @@ estimates of the evidence and by fresh descents. If it fails, the ladders are tu
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +18,9 @@ from tempering._algorithms.rounds.orders import UNLIMITED, Order, Replica
 from tempering._algorithms.rounds.pacing import MOST_WORK, MOST_WORK_OF_CALLS
 from tempering._algorithms.rounds.progress import Progress
 from tempering._algorithms.sampling import summary
+from tempering._algorithms.sampling.components import in_order
 from tempering._algorithms.sampling.coordinates import coordinates_of, encode_rows, flat
+from tempering._algorithms.sampling.derived import DerivedDraws, most_draws
 from tempering._algorithms.sampling.doubts import doubts
 from tempering._algorithms.sampling.exploration import Exploration
 from tempering._algorithms.sampling.ladders import NEGLIGIBLE, Ladders
@@ -33,7 +37,6 @@ from tempering._algorithms.sampling.orders import (
 from tempering._algorithms.sampling.pace import SamplingPace
 from tempering._algorithms.sampling.parametrization import Parametrization
 from tempering._algorithms.sampling.stage import Stage
-from tempering._core import limits
 from tempering._core.native import Floats
 from tempering._core.result import Point, Result, StopReason
 from tempering._core.threads import one_blas_thread
@@ -55,8 +58,8 @@ class Sampling:
         state, size = self._state, self._state.space.size
         self._standardized = standardized(spec)
         self._flat = flat(coordinates_of(state.space))
-        wanted = max(limits.DRAWS, 8 * self._effective)
-        self._most_draws = max(min(wanted, limits.DRAW_NUMBERS // size) // state.width, 16)
+        self._most_draws = max(most_draws(spec) // state.width, 16)
+        self._derived = DerivedDraws(spec)
         self._pace = SamplingPace(tries=2 * (state.offers.constrained and not self._flat.any()))
         self._parametrization: Parametrization | None = None
         self._known: list[Mode] = []
@@ -111,7 +114,7 @@ class Sampling:
 
     def _plan_scans(self, chosen: Parametrization, ladders: Ladders) -> list[Order]:
         state, pace = self._state, self._pace
-        self._settings = self._settings or ladders.settings(state.space.box)
+        self._settings = self._settings or ladders.settings(state.space.box, bool(chosen.families))
         adapting, done = pace.adapted < pace.adapting, self._stages[-1].scans
         wanted = pace.adapting - pace.adapted if adapting else pace.review_at - done
         work = MOST_WORK_OF_CALLS if state.offers.calls_python else MOST_WORK
@@ -156,6 +159,7 @@ class Sampling:
             if isinstance(first := reports[0], SurveyReport):
                 self._parametrization = first.parametrization
                 self._known = [first.mode] if first.mode else []
+                self._candidates = self._candidates if first.images is None else first.images
             elif isinstance(first, ModesReport):
                 (self._conclude_check if self._pace.check else self._begin)(reports)
             else:
@@ -182,7 +186,7 @@ class Sampling:
         assert ladders and self._parametrization and self.progress.best
         if not all(report.is_symmetric for report in reports):
             # The blocks are alike only in places. Their orders become modes like any others.
-            self._parametrization = replace(self._parametrization, families=[])
+            self._parametrization = replace(self._parametrization, families=[], newcomers=None)
             images = [report.draws[-_CONFIRMATIONS:] for report in reports]
             self._candidates = np.vstack([self.progress.best.inputs, *images])
             self._pace, self._ladders, self._stages = pace.afresh(), None, []
@@ -262,34 +266,54 @@ class Sampling:
         return self._search.best()
 
     def result(self, job_id: str, stop_reason: StopReason | None) -> Result:
-        result = self._search.result(job_id, None if self.progress.best else stop_reason)
+        figures = self._reported(roughly=stop_reason is None)
+        with self._best_in_order(figures):
+            result = self._search.result(job_id, None if self.progress.best else stop_reason)
         if stop_reason and self.progress.best:
             result.state, result.stop_reason = "succeeded", stop_reason
         if stop_reason == "error" and self.progress.best:
             result.state, result.error = "failed", summary.NO_MODE
         elif result.error and self.progress.failures and not self.progress.exception:
             result.error += f" {summary.SMALL_SUPPORT}"
-        if self._stages and self._stages[0].scans:
-            figures = self._measured(self._stages[0], roughly=stop_reason is None)
+        if figures:
             result.posterior = figures.posterior
             result.diagnostics = summary.diagnostics(self._stages[0], self._state)
         return result
 
     def judge(self, result: Result) -> None:
-        if self._state.is_statistical:
-            # The posterior takes the place of what the search would say about its best point.
+        with self._best_in_order(figures := self._reported()):
             of_search = self._search.result(result.id, None)
-            self._search.judge(of_search)
-            result.fit, result.standard_errors = of_search.fit, of_search.standard_errors
-            result.minima = of_search.minima
-        figures = None
-        if self._stages and self._stages[0].scans:
-            figures = self._measured(self._stages[0])
+            if self._state.is_statistical:
+                # The posterior takes the place of what the search would say about its best point.
+                self._search.judge(of_search)
+        result.fit, result.standard_errors = of_search.fit, of_search.standard_errors
+        result.best, result.minima = of_search.best, of_search.minima
+        if figures:
             result.posterior = figures.posterior
         with one_blas_thread(), np.errstate(all="ignore"):
             result.warnings += doubts(
-                figures, result.stop_reason, self._ladders, self._standardized
+                figures,
+                result.stop_reason,
+                self._ladders,
+                self._standardized,
+                self._parametrization,
             )
+
+    def _reported(self, roughly: bool = False) -> summary.Figures | None:
+        has_draws = self._stages and self._stages[0].scans
+        return self._measured(self._stages[0], roughly) if has_draws else None
+
+    @contextmanager
+    def _best_in_order(self, figures: summary.Figures | None) -> Iterator[None]:
+        """While the search reports, its best has the components in the order of the summary."""
+        best = self.progress.best
+        if best and figures and figures.components:
+            inputs = in_order(self._state.space, figures.components, best.inputs)
+            self.progress.best = replace(best, inputs=inputs)
+        try:
+            yield
+        finally:
+            self.progress.best = best
 
     def _measured(self, stage: Stage, roughly: bool = False) -> summary.Figures:
         """With `roughly`, the last figures will do until the draws have grown by a fifth."""
@@ -300,7 +324,8 @@ class Sampling:
             or known.stage.scans * (1 + roughly / 5) < stage.scans
         ):
             families = self._parametrization.families if self._parametrization else []
-            known = summary.Figures(stage, self._spec, self._state.space, self._flat, families)
+            shared = self._spec, self._state.space, self._flat
+            known = summary.Figures(stage, *shared, families, self._derived)
         self._figures = known
         return known
 
@@ -311,6 +336,7 @@ class Sampling:
             "gained": self._exploration.gained,
             "known": self._known,
             "candidates": self._candidates,
+            "effective": self._effective,
         }
         return self._search.save() | {"sampling": own}
 
@@ -333,6 +359,11 @@ class Sampling:
             self._parametrization = Parametrization.restored(chosen)
         elif self._ladders:
             self._parametrization = Parametrization.plain(self._state.space.size)
+        # Earlier releases did not save what was asked for, so only their finished jobs show it.
+        asked = own.get("effective", 0 if self._pace.verdict == "converged" else math.inf)
+        if asked < self._effective and self._stages and self._stages[-1].scans:
+            with one_blas_thread(), np.errstate(all="ignore"):
+                self._pace.aim_higher(self._measured(self._stages[-1]), self.progress.work)
 
     def _plain_points(self, draws: Floats) -> Floats:
         points = draws.reshape(-1, draws.shape[2]).copy()

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tempering._algorithms.sampling.components import described
 from tempering._algorithms.sampling.evidence import Route
 from tempering._algorithms.sampling.ladders import HEAVY, Ladders, visits
+from tempering._algorithms.sampling.parametrization import Parametrization
 from tempering._algorithms.sampling.stage import Stage
 from tempering._algorithms.sampling.summary import LEAST_TRIPS, R_HAT, Figures
 from tempering._core.result import StopReason
@@ -15,7 +17,8 @@ from tempering._objectives.models.prior_coordinates import Standardized
 # More than these shares are worth a warning: of the paths that diverge, of the points around the
 # draws that have no value, and of the draws that have rounded to a bound.
 _DIVERGENT_SHARE, _UNDEFINED_SHARE, _ROUNDED_SHARE = 0.01, 0.003, 0.003
-# The coordinate of a diffuse prior ends in a steep wall, at which paths diverge and do no harm.
+# The coordinate of a diffuse prior ends in a steep wall, at which paths diverge and do no harm. So
+# they do where two like components share one feature of the data, which other moves then sample.
 _DIVERGENT_AT_WALLS = 0.1
 # A draw within so many rounding steps of a bound, or nearer to it than this, has rounded to it.
 _STEPS_FROM_BOUND, _NEAREST = 16, 1e-300
@@ -27,6 +30,7 @@ def doubts(
     reason: StopReason | None,
     ladders: Ladders | None,
     standardized: Standardized,
+    chosen: Parametrization | None,
 ) -> list[str]:
     cause = f"`stop.{reason}`" if reason else "An interruption"
     extend = "Extend the job with a later `stop`." if reason else "Resume or extend the job."
@@ -38,11 +42,26 @@ def doubts(
         when = when if figures.shortfall() > 1 else "before it was checked for missed modes"
         found.append(f"{cause} ended the sampling {when}. {extend}")
     found += [
-        *_of_mixing(figures, bool(standardized.stretched.any())),
+        *_of_mixing(figures, bool(standardized.stretched.any() or figures.components)),
         *_of_values(figures, standardized.chosen),
         *_of_evidence(figures),
     ]
-    return found + list(_of_modes(figures, ladders))
+    found += [*_of_modes(figures, ladders), *_of_derived(figures)]
+    if chosen and chosen.unsampled > HEAVY:
+        found.append(
+            "Like components have unequal bounds or priors, so each of their orders is a mode of "
+            f"its own, and there are too many. The draws may miss {chosen.unsampled:.0%} of the "
+            "posterior or more, which lowers the evidence. Give the components the same bounds and "
+            "priors, or bounds that do not overlap."
+        )
+    return found + [described(each) for each in figures.components]
+
+
+def _of_derived(figures: Figures) -> Iterator[str]:
+    yield from figures.derived.omissions()
+    for name, mean in figures.posterior.mean.items():
+        if name not in figures.space.declared and np.isnan(np.array(mean, float)).any():
+            yield f"The derived value {name} is not finite in some draws, so it has no summary."
 
 
 def _reached(figures: Figures) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tempering._algorithms.rounds.checkpoints import decode
+from tempering._algorithms.sampling.derived import DerivedDraws
 from tempering._core.native import Floats
 from tempering._spec import Spec
 from tempering._spec.choices import array_of_choices
@@ -24,7 +25,7 @@ def stored_inputs(checkpoint: bytes | None) -> Floats | None:
 
 
 def stored_draws(spec: Spec, checkpoint: bytes | None) -> dict[str, np.ndarray] | None:
-    """An array for each parameter, with a row for each draw, if the job samples."""
+    """If the job samples, a row for each draw of each parameter and then of each derived value."""
     if spec.sample is None:
         return None
     space, found = Space(spec.parameters), {}
@@ -36,7 +37,7 @@ def stored_draws(spec: Spec, checkpoint: bytes | None) -> dict[str, np.ndarray] 
             found[name] = own.astype(parameter.type).reshape(len(own), *parameter.shape)
         else:
             found[name] = array_of_choices(parameter.choices)[own[:, 0].astype(int)]
-    return found
+    return found | DerivedDraws(spec).at(inputs)
 
 
 def draws_csv(draws: Mapping[str, np.ndarray]) -> str:

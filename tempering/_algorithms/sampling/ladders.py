@@ -103,10 +103,12 @@ class Ladders:
     def reference(self) -> Mixture:
         return mixtures.completed(self.fitted, self._care, self.peaks, self.like_prior)
 
-    def settings(self, box: Box) -> ScanSettings:
+    def settings(self, box: Box, has_blocks: bool) -> ScanSettings:
         """What every ladder's order needs to know of the densities and the moves."""
         root = mixtures.pooled(self.fitted)
-        axes, narrowings = metric(root, _real(box), self.prior_widths)
+        # A spare block is wide in some components and narrow in others, which limit the step.
+        shape = mixtures.narrowest(self.fitted) if has_blocks else root
+        axes, narrowings = metric(shape, _real(box), self.prior_widths)
         is_stepped = (box.step > 0) & (box.least < box.most)
         walks = min((len(axes) + 1) // 2, _MOST_STEPS)
         renewals = _FOR_REFERENCE_LEG * walks * self.schedule.posterior

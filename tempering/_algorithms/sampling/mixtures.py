@@ -71,6 +71,12 @@ def pooled(mixture: Mixture, between: bool = False) -> Floats:
     return _root(np.vstack([axes, apart * between]))
 
 
+def narrowest(mixture: Mixture) -> Floats:
+    """A root of the covariance whose inverse is the mean of the components' inverses."""
+    inverses = np.sqrt(mixture.weights)[:, None, None] * np.linalg.inv(mixture.roots)
+    return _root(np.linalg.inv(_root(np.vstack(list(inverses)))))
+
+
 def completed(
     fitted: Mixture, care: Care, peaks: Mixture | None = None, prior: Mixture | None = None
 ) -> Mixture:

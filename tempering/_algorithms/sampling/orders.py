@@ -24,6 +24,8 @@ class SurveyOrder(Order):
 class SurveyReport(Report):
     parametrization: Parametrization | None = None
     mode: Mode | None = None
+    images: Floats | None = None
+    """The best inputs in other orders, where those are modes of other weights."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -87,6 +87,12 @@ class SamplingPace:
         self.review_at = math.ceil(stage.scans * min(max(1.1 * factor, least), most))
         return True
 
+    def aim_higher(self, figures: Figures, work: float) -> None:
+        """More effective draws are wanted, and a stage that was carried on is to give them."""
+        if self.expected < math.inf and figures.least_ess < figures.effective:
+            self.expected, self.check = figures.shortfall() * figures.stage.scans, None
+            self.carries_on(figures, work)
+
     def after(self, stage: Stage, effective: int) -> "SamplingPace":
         """The pace of the stage that follows this one."""
         barrier = stage.schedule.barriers(stage.refusals)[1]

@@ -11,7 +11,7 @@ from tempering._core.native import Floats
 
 @dataclass
 class Parametrization:
-    """It bears only on speed. All arrays have a number for each coordinate."""
+    """It bears only on speed, but for `unsampled`. All arrays have a number for each coordinate."""
 
     centres: Floats
     precisions: Floats
@@ -22,6 +22,10 @@ class Parametrization:
     """With `usual`, where the blocks of those families lie when they are in order."""
     cuts: Floats | float = 0.0
     """How far above its lower bound each periodic parameter is cut open."""
+    newcomers: Floats | None = None
+    """The centres and then the scales of logistic distributions like the priors of the blocks."""
+    unsampled: float = 0.0
+    """The share of the posterior in orders of components that were too many to become modes."""
 
     @classmethod
     def plain(cls, size: int) -> "Parametrization":

@@ -10,6 +10,7 @@ import numpy as np
 from tempering._algorithms.rounds.orders import Found, MoveOrder, ReevaluationOrder, Replica, Report
 from tempering._algorithms.rounds.workspaces import Workspaces
 from tempering._algorithms.sampling.density import HEAD, TOUCHED, states_for
+from tempering._algorithms.sampling.images import images
 from tempering._algorithms.sampling.orders import (
     ModesOrder,
     ModesReport,
@@ -35,6 +36,12 @@ SamplingOrder = SurveyOrder | ModesOrder | ScanOrder
 _PRIOR_DRAWS = 100
 # The swap of one draw in so many is tested, which takes two evaluations.
 _SWAPS_TO_A_TEST = 24
+# A Hamiltonian path has at most so many steps. Among like blocks, so many steps within the
+# reference follow it.
+_MOST_STEPS, _MOST_STEPS_AMONG_BLOCKS, _ADDED_RENEWALS = 24, 4, 10
+# In a scan, a rung redraws this share of the like blocks, of which at most so many count. A ladder
+# whose scan is only a few calls of a function redraws fewer.
+_REDRAWS, _FEW_REDRAWS, _MOST_BLOCKS = 0.75, 0.05, 8
 
 
 class SamplingRunner:
@@ -100,7 +107,8 @@ class ThreadSampler:
             if order.best is None:
                 return SurveyReport(replica)
             chosen, mode = ModeSurvey(target, replica.stream).parametrization(order)
-            return SurveyReport(replica, parametrization=chosen, mode=mode)
+            others, chosen.unsampled = images(target, order.best, chosen.families)
+            return SurveyReport(replica, parametrization=chosen, mode=mode, images=others)
         target.use(order.parametrization)
         if isinstance(order, ScanOrder):
             return self._scan(order, replica)
@@ -133,6 +141,7 @@ class ThreadSampler:
             refused=np.zeros(rungs - 1),
             compared=np.zeros(rungs - 1),
             undefined_at=np.zeros(size),
+            **self._moves(order),
             **{name: getattr(settings, name) for name in shared},
             **{name: getattr(order, name) for name in ("first", "adapting", "tries")},
         )
@@ -155,6 +164,25 @@ class ThreadSampler:
             tried=scans.done * scans.tries,
             **{name: getattr(scans, name) for name in (*counts, *troubles)},
         )
+
+    def _moves(self, order: ScanOrder) -> dict[str, Any]:
+        """The fields of `Scans` that depend on whether there are like blocks.
+
+        A block that the data do not need makes the posterior wide in some places and very narrow
+        in others. No one metric suits that, so paths are kept short and other moves do more.
+        """
+        chosen, schedule = order.parametrization, order.settings.schedule
+        blocks, size = sum(len(family.blocks) for family in chosen.families), self._space.size
+        is_hard = bool(blocks) and schedule.steps.size > 2
+        redraws = _REDRAWS if self.problem.has_gradient or schedule.posterior else _FEW_REDRAWS
+        return {
+            "most_steps": _MOST_STEPS_AMONG_BLOCKS if is_hard else _MOST_STEPS,
+            "added_renewals": _ADDED_RENEWALS * (is_hard and self.problem.has_gradient),
+            "newcomers": np.zeros((2, size))
+            if chosen.newcomers is None
+            else chosen.newcomers.copy(),
+            "redraws": 0.0 if chosen.newcomers is None else redraws * min(blocks, _MOST_BLOCKS),
+        }
 
     def _is_symmetric(self, chosen: Parametrization, points: Floats, swapped: Floats) -> bool:
         if not chosen.families:

@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from tempering._algorithms.ladder.round_trips import ends_round_trip
+from tempering._algorithms.sampling.block_moves import redraw_block, share_anew
 from tempering._algorithms.sampling.density import (
     LIKELIHOOD,
     PRIOR,
@@ -29,6 +30,7 @@ from tempering._algorithms.sampling.reference import (
     log_reference,
     step_in_reference,
 )
+from tempering._algorithms.sampling.swaps import log_order, put_in_order
 from tempering._core.native import Floats
 from tempering._numerics.jit.decorators import kernel, part
 from tempering._numerics.jit.record import Matrix, Record, Words
@@ -38,8 +40,8 @@ from tempering._numerics.solvers.random import fill_normal, log_uniform, uniform
 
 # The share of moves that are to be accepted: Hamiltonian ones, and those without a gradient.
 _HAMILTONIAN_ACCEPTANCE, _WALK_ACCEPTANCE = 0.8, 0.3
-# A path is so many deviations long, and has at most so many steps.
-_SHORTEST, _LONGEST, _MOST_STEPS = 0.7, 2.2, 24
+# A path is so many deviations long.
+_SHORTEST, _LONGEST = 0.7, 2.2
 # A path whose energy rises by this much has diverged.
 _DIVERGENT = 1000.0
 
@@ -65,6 +67,13 @@ class Scans(Record):
     """Without a gradient, a rung on the prior's leg takes so many steps in a scan."""
     renewals: int
     """And any other rung takes so many."""
+    most_steps: int
+    """Those of a Hamiltonian path."""
+    added_renewals: int
+    """After such a path, a rung that is not on the prior's leg takes so many steps without one."""
+    newcomers: Matrix
+    redraws: float
+    """In a scan, a rung tries each move of like blocks so many times on average."""
     steps: Floats
     states: Matrix
     proposal: Floats
@@ -149,7 +158,7 @@ def _drift(scans: Scans, rung: int, step: float) -> None:
 def _hamiltonian(scans: Scans, rung: int) -> float:
     stream, momentum = scans.stream, scans.momentum
     length = _SHORTEST + (_LONGEST - _SHORTEST) * uniform(stream)
-    count = min(int(length / scans.steps[rung]) + 1, _MOST_STEPS)
+    count = min(int(length / scans.steps[rung]) + 1, scans.most_steps)
     step = min(length / count, scans.steps[rung])
     # Now and then a short step lets the state out of a narrower place than the metric knows.
     step *= 0.2 if uniform(stream) < 0.05 else 1.0
@@ -182,21 +191,22 @@ def _walk(scans: Scans, rung: int) -> float:
 
 
 @part
-def _renew(scans: Scans, rung: int) -> float:
-    """The steps keep the reference unchanged, so only its misfit makes them fail."""
+def _renew(scans: Scans, rung: int, count: int, step: float, least: float) -> float:
+    """The steps keep the reference unchanged, so only its misfit makes them fail.
+
+    Each is between `least` and twice `step` long.
+    """
     state, proposal, chances = scans.states[rung], scans.proposal, 0.0
-    for _ in range(scans.renewals):
+    for _ in range(count):
         _refer(scans, state)
         copy(state, proposal)
-        renewal = min(
-            scans.steps[rung] * log_uniform(scans.stream, np.float64(0.4), np.float64(2)), 1.0
-        )
+        renewal = min(step * log_uniform(scans.stream, least, np.float64(2)), 1.0)
         step_in_reference(scans.reference, scans.stream, point_of(proposal), renewal)
         evaluate(scans.density, proposal)
         _refer(scans, proposal)
         gain = _tempered(scans.weights[rung], proposal) - _tempered(scans.weights[rung], state)
         chances += _accept(scans, rung, gain - (proposal[REFERENCE] - state[REFERENCE]))
-    return chances / scans.renewals
+    return chances / count
 
 
 @part
@@ -206,6 +216,22 @@ def _jump(scans: Scans, rung: int, j: int) -> None:
     point_of(scans.proposal)[j] += length * (2 * uniform(scans.stream) - 1)
     before = _tempered(scans.weights[rung], scans.proposal)
     _accept(scans, rung, _evaluate(scans, rung, scans.proposal) - before)
+
+
+@part
+def _move_blocks(scans: Scans, rung: int, is_redraw: bool) -> None:
+    ordering, stream, state = scans.density.ordering, scans.stream, scans.states[rung]
+    copy(state, scans.proposal)
+    point = point_of(scans.proposal)
+    if is_redraw:
+        gain = redraw_block(ordering, scans.newcomers, stream, point)
+    else:
+        gain = share_anew(scans.density, stream, point)
+    if gain > -math.inf:
+        put_in_order(ordering, point, stream)
+        gain += log_order(ordering, point_of(state)) - log_order(ordering, point)
+        gain -= _tempered(scans.weights[rung], state)
+        _accept(scans, rung, gain + _evaluate(scans, rung, scans.proposal))
 
 
 @part
@@ -232,7 +258,8 @@ def _move(scans: Scans, rung: int) -> None:
         elif rung < scans.posterior:
             chance, wanted = _walk(scans, rung), _WALK_ACCEPTANCE
         else:
-            chance, wanted = _renew(scans, rung), _WALK_ACCEPTANCE
+            chance = _renew(scans, rung, scans.renewals, scans.steps[rung], np.float64(0.4))
+            wanted = _WALK_ACCEPTANCE
         scans.accepted[rung] += chance
         if scans.adapting:
             rate = 1.2 / math.sqrt(2 + scans.first + scans.done)
@@ -240,6 +267,10 @@ def _move(scans: Scans, rung: int) -> None:
     for j in range(scans.jumps.size):
         if scans.jumps[j] > 0:
             _jump(scans, rung, j)
+    for turn in range(2 * int(scans.redraws + uniform(scans.stream)) if scans.redraws > 0 else 0):
+        _move_blocks(scans, rung, turn % 2 == 0)
+    if scans.added_renewals and rung >= scans.posterior:
+        _renew(scans, rung, scans.added_renewals, np.float64(1), np.float64(0.1))
 
 
 @part

@@ -2,18 +2,23 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from tempering._algorithms.ladder.summary import ladder_diagnostics
 from tempering._algorithms.sampling.circles import unwrapped
+from tempering._algorithms.sampling.components import components_of, in_order
 from tempering._algorithms.sampling.convergence import LEAST_DRAWS, convergence
+from tempering._algorithms.sampling.derived import DerivedDraws
 from tempering._algorithms.sampling.stage import Stage
 from tempering._algorithms.sampling.swaps import NO_COORDINATE, Family
 from tempering._algorithms.search.state import SearchState
+from tempering._core.components import Components
 from tempering._core.native import Floats
 from tempering._core.result import Diagnostics, Posterior, RungStatus
 from tempering._spec import Spec
+from tempering._spec.bounds import stated
 from tempering._spec.space import Space
 
 NO_MODE = (
@@ -27,18 +32,31 @@ _FAR = 1e-3
 # So many draws that span less than this share of their size are mostly rounding.
 _LEAST_TO_JUDGE, _RESOLUTION = 100, 1e-13
 _MOST_NAMED = 5
+FIGURES = ("mean", "sd", "q05", "q50", "q95", "ess", "r_hat")
 
 
 class Figures:
     def __init__(
-        self, stage: Stage, spec: Spec, space: Space, flat: np.ndarray, families: list[Family]
+        self,
+        stage: Stage,
+        spec: Spec,
+        space: Space,
+        flat: np.ndarray,
+        families: list[Family],
+        derived: DerivedDraws,
     ) -> None:
         assert spec.sample
         self.source, self.stage, self.space, self.flat = stage, replace(stage), space, flat
         self.effective, draws, box = spec.sample.effective, stage.draws, space.box
+        self.derived, rows = derived, draws.reshape(-1, space.size)
+        found = [_components(spec, space, family, rows) for family in families]
+        self.components = [each for each in found if each]
+        self._ordered = in_order(space, self.components, draws)
         self.ess, self.r_hat, others = np.full((3, space.size), np.nan)
         if draws.shape[1] >= LEAST_DRAWS:
-            self.ess, self.r_hat, others = _convergence(unwrapped(box, draws), families, space)
+            unordered = [family for family, each in zip(families, found, strict=True) if not each]
+            series = unwrapped(box, self._ordered)
+            self.ess, self.r_hat, others = _convergence(series, unordered, space)
         # A choice or a whole number may truly be certain. A real that never moved is stuck, unless
         # its coordinate moves where the value has rounded to an end of its range.
         is_real = (box.step == 0) & (box.least < box.most)
@@ -78,26 +96,28 @@ class Figures:
     @cached_property
     def posterior(self) -> Posterior:
         stage, space = self.stage, self.space
-        draws = unwrapped(space.box, stage.draws.reshape(-1, space.size))
+        draws = unwrapped(space.box, inputs := self._ordered.reshape(-1, space.size))
         for name, parameter in space.declared.items():
             if choices := parameter.choices:
                 are_numbers = all(isinstance(choice, int | float) for choice in choices)
                 table = np.array(choices if are_numbers else [np.nan] * len(choices), float)
                 draws[:, space.slices[name]] = table[draws[:, space.slices[name]].astype(int)]
-        columns = [draws.mean(axis=0), draws.std(axis=0, ddof=len(draws) > 1)]
-        columns += [*np.quantile(draws, [0.05, 0.5, 0.95], axis=0), self.ess, self.r_hat]
-        names = ("mean", "sd", "q05", "q50", "q95", "ess", "r_hat")
-        by_name = (space.by_name(column, space.declared) for column in columns)
+        columns = [*moments(draws), self.ess, self.r_hat]
+        by_name = [space.by_name(column, space.declared) for column in columns]
+        for name, values in self.derived.at(inputs).items():
+            for figures, own in zip(by_name, _of_derived(values, len(stage.draws)), strict=True):
+                figures[name] = stated(own)
         value, error = self.evidence or (None, None)
         to_prior, to_reference = stage.schedule.barriers(stage.refusals)
         return Posterior(
-            **dict(zip(names, by_name, strict=True)),
+            **dict(zip(FIGURES, by_name, strict=True)),
             log_evidence=value,
             log_evidence_error=error,
             draws=len(draws),
             round_trips=stage.trips,
             divergences=stage.divergences,
             barriers={"reference": to_reference} | ({"prior": to_prior} if to_prior else {}),
+            components=self.components,
         )
 
     def named(self, chosen: np.ndarray) -> str:
@@ -106,8 +126,31 @@ class Figures:
         return ", ".join(labels[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)
 
 
+def moments(draws: Floats) -> list[Floats]:
+    """The first five of the `FIGURES`, over the first axis."""
+    spread = draws.std(axis=0, ddof=len(draws) > 1)
+    return [draws.mean(axis=0), spread, *np.quantile(draws, [0.05, 0.5, 0.95], axis=0)]
+
+
+@np.errstate(all="ignore")
+def _of_derived(values: Floats, ladders: int) -> Floats:
+    """Its `FIGURES`. There are none for an element that is not finite in some draw."""
+    chains = values.reshape(ladders, len(values) // ladders, -1)
+    mixing: Any = np.full((2, chains.shape[2]), np.nan)
+    if chains.shape[1] >= LEAST_DRAWS:
+        mixing = convergence(np.ascontiguousarray(chains.transpose(2, 0, 1)))[:2]
+    figures = np.array([*moments(values), *np.reshape(mixing, (2, *values.shape[1:]))])
+    return np.where(np.isfinite(values).all(axis=0), figures, np.nan)
+
+
+def _components(spec: Spec, space: Space, family: Family, draws: Floats) -> Components | None:
+    mirror = None if family.mirror == NO_COORDINATE else family.mirror
+    has_data = bool(spec.objective.table) or spec.objective.returns != "value"
+    return components_of(space, family.blocks, mirror, draws, has_data or mirror is not None)
+
+
 def _convergence(draws: Floats, families: list[Family], space: Space) -> tuple[Floats, ...]:
-    """Random swaps would hide slow mixing, so blocks are judged by their sorted values."""
+    """Random swaps would hide slow mixing, so blocks with no order are judged by sorted values."""
     series, box = np.array(draws.transpose(2, 0, 1), order="C"), space.box
     for family in families:
         series[family.blocks] = np.sort(series[family.blocks], axis=0)

@@ -10,8 +10,8 @@ from tempering._algorithms.sampling.guides import guides
 from tempering._algorithms.sampling.modes import Mode, mode_near
 from tempering._algorithms.sampling.orders import ModesOrder, SurveyOrder
 from tempering._algorithms.sampling.parametrization import Parametrization
-from tempering._algorithms.sampling.swaps import Family
-from tempering._algorithms.sampling.symmetry import swappable
+from tempering._algorithms.sampling.swaps import NO_COORDINATE, Family
+from tempering._algorithms.sampling.symmetry import agree, swappable
 from tempering._algorithms.sampling.target import Target
 from tempering._core.native import Floats
 from tempering._numerics.jit.record import Words
@@ -20,9 +20,14 @@ from tempering._numerics.jit.record import Words
 _INWARD = (25.0, 16.0, 8.0, 4.0, 2.0, 1.0)
 # A swap is tested at so many points near the best, and at so many from the prior.
 _TESTS_NEAR, _TESTS_FAR = 2, 4
+_PRIOR_DRAWS = 200
 # Blocks are kept in order if a swap moves a peak by this many deviations, or if it moves one
 # coordinate of any mode by this many. Nearer images are one mode, which needs no order.
 _PEAK_MOVES, _COORDINATE_MOVES = 4.0, 6.0
+# Two points may lie on one ridge if their log densities differ by less than this.
+_SAME_RIDGE = 2.0
+# The order of so few blocks costs too little to ask that.
+_FEW_BLOCKS = 4
 # The rule of ordering takes each place to be this many times as wide as the mode is.
 _ORDER_WIDTH = 1.5
 # A minimum within this squared distance of a known peak would lead to that peak.
@@ -53,14 +58,62 @@ class ModeSurvey:
         if not (start := self._start(inputs)) or not (mode := self._mode(*start)):
             return found, None
         found.usual, found.widths = mode.centre, _ORDER_WIDTH * np.linalg.norm(mode.axes, axis=0)
-        for family in (family for family in families if _separates(family, mode)):
+        for family in (family for family in families if self._needs_order(family, mode)):
             narrowest_first = np.log(found.widths[family.blocks]).sum(axis=1).argsort()
-            found.families.append(replace(family, blocks=family.blocks[narrowest_first]))
+            blocks, amplitude = family.blocks[narrowest_first], self._amplitude(family, inputs)
+            found.families.append(replace(family, blocks=blocks, amplitude=amplitude))
         if found.families:
+            found.newcomers = self._newcomers(found.families)
             mode.log_mass -= float(target.log_density(mode.centre[None])[0][0])
             target.use(found)
             mode.log_mass += float(target.log_density(mode.centre[None])[0][0])
         return found, mode
+
+    def _amplitude(self, family: Family, inputs: Floats) -> int:
+        """Two blocks are moved to their mean, and then apart again in one column at a time."""
+        pair, box = family.blocks[:2], self._box
+        if (box.step[pair] > 0).any() or self._target.standardized.chosen[pair].any():
+            return NO_COORDINATE
+        rows = np.tile(inputs, (1 + pair.shape[1], 1))
+        rows[:, pair] = inputs[pair].mean(axis=0)
+        for row, (i, j) in zip(rows[1:], pair.T, strict=True):
+            row[[i, j]] = inputs[[i, j]]
+        equal, *apart = self._target.at_inputs(rows)[0]
+        gaps = np.abs(np.array(apart) - equal) + np.where(np.diff(inputs[pair].T)[:, 0], 0, np.inf)
+        column = int(np.nan_to_num(gaps, nan=np.inf).argmin())
+        return (
+            column if np.isfinite(gaps[column]) and agree(apart[column], equal) else NO_COORDINATE
+        )
+
+    def _newcomers(self, families: list[Family]) -> Floats | None:
+        """There are none if a prior is flat."""
+        if not len(drawn := self._target.prior_draws(_PRIOR_DRAWS, self._stream)):
+            return None
+        found = np.zeros((2, drawn.shape[1]))
+        for role in (role for family in families for role in family.blocks.T):
+            low, middle, high = np.quantile(np.nan_to_num(drawn[:, role]), [0.25, 0.5, 0.75])
+            found[:, role] = [[middle], [(high / 2 - low / 2) / math.log(3) + 1e-300]]
+        return found
+
+    def _needs_order(self, family: Family, mode: Mode) -> bool:
+        """The images of a point on a ridge, as on a thin shell, may lie on that same ridge.
+
+        An order would only cut the ridge into slivers, at a cost that grows with the square of the
+        blocks. It is so if a climb from halfway to the furthest image gets as high as the mode, and
+        stays halfway.
+        """
+        is_apart, (count, size) = _separates(family, mode), family.blocks.shape
+        if not is_apart or size > 1 or count <= _FEW_BLOCKS:
+            return is_apart
+        values = mode.centre[family.blocks[:, 0]]
+        ends = [int(values.argmin()), int(values.argmax())]
+        image = family.swapped(mode.centre[None], *ends)[0]
+        widths = np.linalg.norm(mode.axes, axis=0) * (self._box.step > 0)
+        if not (between := self._mode((mode.centre + image) / 2, widths)):
+            return True
+        heights = self._target.log_density(np.array([mode.centre, between.centre]))[0]
+        has_left = np.ptp(between.centre[family.blocks[ends, 0]]) > np.ptp(values) / 10
+        return bool(has_left or heights[1] < heights[0] - _SAME_RIDGE)
 
     def _cuts(self, best: Floats, rivals: Floats, families: list[Family]) -> Floats:
         """Swaps act on coordinates, so like parameters share a cut, and a mirror has none."""

@@ -6,6 +6,7 @@ up to 1 over all orders, so the evidence stays as it is. A swap to a random orde
 draw one from the whole posterior.
 
 The rule fills the places in turn, and prefers the block that is most like the place's usual one.
+The narrowest places come first, so a component that the data do not need gets what is left.
 """
 
 import math
@@ -19,6 +20,9 @@ from tempering._numerics.jit.record import Integers, Matrix, Record, Table, Word
 from tempering._numerics.solvers.random import uniform
 
 NO_COORDINATE = -1
+# Likeness falls off as Student's t with this freedom. Less lets the wrong order of two near blocks
+# keep some weight, and more makes steeper walls between the orders of distant ones.
+_FREEDOM = 30.0
 
 
 @dataclass
@@ -29,6 +33,8 @@ class Family:
     """The coordinates, with a row for each block."""
     mirror: int = NO_COORDINATE
     """A coordinate that a swap reflects in its range, as the weight of a mixture of two."""
+    amplitude: int = NO_COORDINATE
+    """The column of which only the sum matters, if two blocks are otherwise equal."""
 
     def reordered(self, points: Floats, orders: np.ndarray) -> Floats:
         """The points, with their blocks in the order that each row of `orders` gives."""
@@ -53,11 +59,12 @@ class Ordering(Record):
     ends: Integers
     """The row after each family's last."""
     mirrors: Integers
+    amplitudes: Integers
     centres: Floats
     """By coordinate, the usual value in its place, and the reciprocal of its deviation."""
     sharpness: Floats
     likeness: Matrix
-    """For one family, the logarithm of the chance that a place (row) is a block's (column)."""
+    """For one family, the logarithm of a place's (row) preference for a block (column)."""
 
 
 def ordering_of(families: list[Family], centres: Floats, widths: Floats) -> Ordering:
@@ -69,6 +76,7 @@ def ordering_of(families: list[Family], centres: Floats, widths: Floats) -> Orde
         blocks=blocks,
         ends=np.cumsum([len(family.blocks) for family in families], dtype=int),
         mirrors=np.array([family.mirror for family in families], int),
+        amplitudes=np.array([family.amplitude for family in families], int),
         centres=centres,
         sharpness=1 / widths,
         likeness=np.zeros((len(rows), len(rows))),
@@ -87,24 +95,15 @@ def _log_sum(terms: Floats) -> float:
 
 @part
 def _compare(ordering: Ordering, point: Floats, first: int, count: int) -> None:
-    likeness = ordering.likeness
-    for block in range(count):
-        highest, summed = -math.inf, 0.0
-        for place in range(count):
-            score = 0.0
-            for column in range(ordering.blocks.shape[1]):
-                own, j = (
-                    ordering.blocks[first + block, column],
-                    ordering.blocks[first + place, column],
-                )
+    likeness, blocks = ordering.likeness, ordering.blocks
+    for place in range(count):
+        for block in range(count):
+            squares = 0.0
+            for column in range(blocks.shape[1]):
+                own, j = blocks[first + block, column], blocks[first + place, column]
                 if j != NO_COORDINATE:
-                    away = (point[own] - ordering.centres[j]) * ordering.sharpness[j]
-                    score += math.log(ordering.sharpness[j]) - min(away * away, 1e200) / 2
-            likeness[place, block], highest = score, max(highest, score)
-        for place in range(count):
-            summed += math.exp(likeness[place, block] - highest)
-        for place in range(count):
-            likeness[place, block] = (likeness[place, block] - highest) - math.log(summed)
+                    squares += ((point[own] - ordering.centres[j]) * ordering.sharpness[j]) ** 2
+            likeness[place, block] = -_FREEDOM / 2 * math.log(1 + min(squares, 1e200) / _FREEDOM)
 
 
 @part

@@ -5,6 +5,7 @@ the same role only if nudging either gives the same value there. Two roles belon
 matters whether the nudges fall on the same block. Each swap so found is then tried at other points.
 """
 
+import re
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -19,6 +20,9 @@ LogParts = Callable[[Floats], Floats]
 # Nudged values are the same within this share. At other points they may also differ by this amount,
 # which allows for a solver's tolerance and cannot be seen in the draws.
 _ROUNDING, _NEGLIGIBLE = 1e-11, 1e-5
+# More blocks than this are taken to have their parameters declared in the same order.
+_MOST_ALIGNED = 12
+_NUMBER = re.compile(r"(?<![\w.])(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 def agree(one: Floats, other: Floats) -> bool:
@@ -26,9 +30,14 @@ def agree(one: Floats, other: Floats) -> bool:
     return bool(np.isclose(one, other, rtol=100 * _ROUNDING, atol=_NEGLIGIBLE).all())
 
 
-def swappable(log_parts: LogParts, space: Space, tests: Floats) -> list[Family]:
-    """The families whose swaps change nothing at `tests`. The first of those is near a mode."""
-    kinds = _like_coordinates(space)
+def swappable(
+    log_parts: LogParts, space: Space, tests: Floats, kinds: list[list[int]] | None = None
+) -> list[Family]:
+    """The families whose swaps change nothing at `tests`. The first of those is near a mode.
+
+    Only coordinates of one of the `kinds` are swapped. By default they have one range and prior.
+    """
+    kinds = kinds or like_coordinates(space)
     if (
         all(len(kind) == 1 for kind in kinds)
         or not np.isfinite((known := log_parts(tests))[0]).all()
@@ -55,14 +64,14 @@ def swappable(log_parts: LogParts, space: Space, tests: Floats) -> list[Family]:
     return found
 
 
-def _like_coordinates(space: Space) -> list[list[int]]:
+def like_coordinates(space: Space) -> list[list[int]]:
     """Groups with the same range and prior. Fixed coordinates are left out."""
     box, kinds = space.box, dict[object, list[int]]()
     for name, parameter in space.declared.items():
+        prior = _NUMBER.sub(lambda n: repr(float(n[0])), "".join((parameter.prior or "").split()))
         for j in range(space.size)[space.slices[name]]:
             if box.least[j] < box.most[j]:
                 bounds = *(each[j] for each in space.bounds), box.step[j], box.log[j]
-                prior = "".join((parameter.prior or "").split())
                 kinds.setdefault((*bounds, prior, repr(parameter.choices)), []).append(j)
     return list(kinds.values())
 
@@ -105,8 +114,21 @@ def _linked(
     """Tables with a row for each block. A role lists its coordinates in the blocks' order."""
 
     def is_linked(one: np.ndarray, other: np.ndarray) -> bool:
-        together, apart = _nudged(log_parts, base, nudges, [[one[0], j] for j in other[:2]])
-        return not np.isclose(together, apart, rtol=_ROUNDING, atol=_ROUNDING)
+        values = _nudged(log_parts, base, nudges, [[one[0], j] for j in other[:_MOST_ALIGNED]])
+        return not np.isclose(values, values[0], rtol=_ROUNDING, atol=_ROUNDING).all()
+
+    def aligned(group: list[np.ndarray]) -> list[np.ndarray]:
+        """The roles in the order of the first's blocks, however their parameters were declared."""
+        done, left = group[:1], group[1:]
+        for one in done:
+            for other in [*left]:
+                pairs = [[i, j] for i in one for j in other]
+                values = _nudged(log_parts, base, nudges, pairs).reshape(len(one), -1)
+                partners = np.abs(values - np.median(values)).argmax(axis=1)
+                if len({*partners}) == len(one):
+                    done.append(other[partners])
+                    left = [role for role in left if role is not other]
+        return done + left
 
     for count in sorted({len(role) for role in roles}):
         groups: list[list[np.ndarray]] = []
@@ -115,6 +137,8 @@ def _linked(
             joined = [each for group, j in zip(groups, joins, strict=True) if j for each in group]
             groups = [group for group, j in zip(groups, joins, strict=True) if not j]
             groups.append([*joined, role])
+        if 2 < count <= _MOST_ALIGNED:
+            groups = [aligned(group) for group in groups]
         yield from map(np.column_stack, groups)
         if len(groups) > 1:
             # Where all blocks are equal, roles that belong together may not show it.

@@ -17,8 +17,8 @@ def check_function_fields(spec: Spec, kind: ObjectiveKind) -> None:
     if is_costly and (objective.compile is True or objective.vectorized):
         name = "vectorized" if objective.vectorized else "compile"
         raise SpecError(f"objective.{name}", "needs `cheap = true`; trials are called one by one")
-    if objective.derived and objective.returns == "value":
-        cause = f'is for fits; set returns = "residuals" or {_LIKELIHOOD}'
+    if objective.derived and objective.returns == "value" and not spec.sample:
+        cause = f'is for fits and for `sample`; set returns = "residuals" or {_LIKELIHOOD}'
         raise SpecError("objective.derived", cause)
     if objective.absolute_sigma and objective.returns != "residuals":
         raise SpecError("objective.absolute_sigma", 'goes with returns = "residuals"')

@@ -1,5 +1,7 @@
 """The values that a fit reports beside its parameters."""
 
+from collections.abc import Collection
+
 from tempering._compiler.formulas import program
 from tempering._compiler.formulas.graph import Graph
 from tempering._compiler.formulas.names import Names, located
@@ -8,8 +10,13 @@ from tempering._objectives.models.scope import names_read, narrowed, parsed
 from tempering._spec.model import Spec
 
 
-def derived_program(spec: Spec) -> tuple[program.Program, list[tuple[int, ...]]]:
-    """A row for each element of each derived value, and their shapes. Each may use earlier ones."""
+def derived_program(
+    spec: Spec, chosen: Collection[str] | None = None
+) -> tuple[program.Program, list[tuple[int, ...]]]:
+    """A row for each element of each derived value, or of each `chosen` one, and their shapes.
+
+    Each may use earlier ones.
+    """
     objective = spec.objective
     formulas = {
         name: (f"objective.derived.{name}", text) for name, text in objective.derived.items()
@@ -26,6 +33,7 @@ def derived_program(spec: Spec) -> tuple[program.Program, list[tuple[int, ...]]]
             nodes += names.numbers([*parsed(field, text)])
         if name not in spec.parameters:
             names.known.setdefault(name, nodes[-1])
+    nodes = [n for name, n in zip(formulas, nodes, strict=True) if chosen is None or name in chosen]
     with located("objective.derived", ""):
         made = program.comparisons(names.graph, nodes, names.dimensions)
     return made, [node.shape for node in nodes]
