@@ -9,12 +9,23 @@ from fastapi_offline import FastAPIOffline
 from tempering import Spec
 from tempering._run.interface import NextPoint, Update
 from tempering_api.access import DOCS_ASSETS, Access, Guard, check_owner
+from tempering_api.analyses import AT_ONCE
 from tempering_api.dashboard import add_dashboard
 from tempering_api.errors import Refusal, add_error_handlers
 from tempering_api.metrics import Metrics, Recorder
 from tempering_api.openapi import DESCRIPTION, complete_document
 from tempering_api.queries import QueryWarner
-from tempering_api.routes import cluster, draws, events, files, health, jobs, steering, trials
+from tempering_api.routes import (
+    cluster,
+    draws,
+    events,
+    files,
+    health,
+    jobs,
+    results,
+    steering,
+    trials,
+)
 from tempering_services import Service
 
 # A flood of submissions gets only so many threads for each owner, which leaves the others for
@@ -39,9 +50,10 @@ def create_app(service: Service, access: Access, allow_code: bool) -> FastAPI:
     app.state.allow_code = allow_code
     app.state.large_body = asyncio.Lock()
     app.state.submitting = defaultdict(lambda: asyncio.Semaphore(SUBMITTING_THREADS))
+    app.state.analysing = asyncio.Semaphore(AT_ONCE)
     app.state.metrics = Metrics(service)
     refused = {"model": Refusal, "description": "Refused, with the field and the cause."}
-    for routes in (jobs, events, trials, steering, files, draws, cluster):
+    for routes in (jobs, events, trials, steering, files, draws, results, cluster):
         app.include_router(routes.router, responses={"4XX": refused})
     app.include_router(health.router)
     add_dashboard(app)
@@ -50,5 +62,5 @@ def create_app(service: Service, access: Access, allow_code: bool) -> FastAPI:
     app.add_middleware(Guard, access=access)
     app.add_middleware(Recorder, metrics=app.state.metrics)
     bodies = (Spec, jobs.Resumption, trials.Outcome, trials.Intermediate, Update, NextPoint)
-    complete_document(app, bodies, has_token=access.needs_token)
+    complete_document(app, (*bodies, results.PredictionRequest), has_token=access.needs_token)
     return app

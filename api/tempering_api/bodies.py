@@ -58,7 +58,7 @@ async def read_spec(request: Request) -> Spec:
 
 async def read_json(request: Request, model: type[Model]) -> Model:
     """Read a small JSON body, whatever its Content-Type says. An empty one counts as `{}`."""
-    return _validated(await limited(request, SMALL_BYTES).body(), model)
+    return validated(await limited(request, SMALL_BYTES).body(), model)
 
 
 async def read_upload(
@@ -67,13 +67,13 @@ async def read_upload(
     """Call `use` in a thread, with an upload's JSON part `fields` and its `file`, if it has one."""
     async with limited(request, SPEC_BYTES).form(max_part_size=SPEC_BYTES) as form:
         fields, file = form.get("fields"), form.get("file")
-        given = _validated(fields.encode() if isinstance(fields, str) else b"", model)
+        given = validated(fields.encode() if isinstance(fields, str) else b"", model)
         if not isinstance(file, UploadFile):
             return await _checked(request, 0, lambda: use(given, None))
         return await _checked(request, file.size or 0, lambda: use(given, file.file.read()))
 
 
-def _validated(content: bytes, model: type[Model]) -> Model:
+def validated(content: bytes, model: type[Model]) -> Model:
     try:
         return model.model_validate_json(content.strip() or b"{}")
     except ValidationError as error:

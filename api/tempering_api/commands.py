@@ -14,7 +14,7 @@ from typer import Argument, Option
 
 from tempering import Result, Spec
 from tempering._run.interface import load_spec, with_seed
-from tempering_api import study_commands
+from tempering_api import result_commands, study_commands
 from tempering_api.command_options import (
     CLIENT,
     DEFAULT_URL,
@@ -98,6 +98,9 @@ def run(
     files: Annotated[
         Path | None, Option(metavar="DIR", help="Save trials' kept files, in a folder for each.")
     ] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Save a figure of the result, such as fit.png.")
+    ] = None,
 ) -> None:
     """Run a job here, and print its result."""
     from tempering._run.interface.functions import run_spec
@@ -105,6 +108,8 @@ def run(
     from tempering_services.engine import engine_for
 
     loaded = _load(spec, seed)
+    if plot:
+        result_commands.check_figure_file(plot)
 
     try:
         with _output_to_stderr(), ProgressDisplay() as progress:
@@ -125,8 +130,10 @@ def run(
             result = run_spec(loaded, None, run_here, show, state)
     except Interrupted as interruption:
         _save_kept_files(interruption.result, files, state)
+        result_commands.save_figure(interruption.result, plot)
         finish(interruption.result, as_json, INTERRUPTED)
     _save_kept_files(result, files, state)
+    result_commands.save_figure(result, plot)
     finish(result, as_json)
 
 
@@ -326,6 +333,10 @@ def files(
         print(*result.save_files(output, trial), sep="\n")
     else:
         print(*columns([[name, f"{size:,}"] for name, size in sizes.items()]), sep="\n")
+
+
+for _command in (result_commands.predict, result_commands.profile, result_commands.save):
+    app.command(rich_help_panel=CLIENT)(_command)
 
 
 def _save_kept_files(result: Result, folder: Path | None, state: Path | None) -> None:

@@ -13,6 +13,7 @@ from tempering._core.result import Result, State
 from tempering._objectives.checking import load_spec, secret_values, with_own_secrets
 from tempering._run.client.connection import Connection, ServerError
 from tempering._run.client.job import Job
+from tempering._run.results.function_model import with_carried_model
 from tempering._run.translations import as_formula
 from tempering._spec import Spec
 from tempering._spec.labels import Sort
@@ -74,6 +75,7 @@ class Client:
             "Idempotency-Key": quote(key or uuid.uuid4().hex),
         }
         loaded = load_spec(spec) if function is None else as_formula(spec, function)
+        loaded = loaded if function is None else with_carried_model(loaded, function)
         content = loaded.model_dump_json(exclude_defaults=True)
         if values := secret_values(with_own_secrets(loaded)):
             fields = json.loads(content)

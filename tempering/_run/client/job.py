@@ -3,8 +3,9 @@
 import json
 import math
 import operator
+import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,7 @@ from tempering._core.folders import NamedChunks, is_plain_name
 from tempering._core.result import FINISHED, Diagnostics, Result
 from tempering._core.trial import Trial
 from tempering._objectives.user_code.values import real_value, real_values, residual_array
+from tempering._run.client.analysis import ServerAnalysis
 from tempering._run.client.connection import Connection, ServerError
 from tempering._run.client.steering import SteerableJob
 from tempering._spec.choices import array_of_choices
@@ -72,6 +74,7 @@ class Job(SteerableJob):
         self.id = id
         self._connection = connection
         self._path = "/v1/jobs/" + quote(id, safe="")
+        self._analysis = ServerAnalysis(connection, self._path)
 
     def __repr__(self) -> str:
         return f"Job({self.id!r})"
@@ -200,6 +203,28 @@ class Job(SteerableJob):
         """Return the same draws as CSV text, with a row for each and a column for each number."""
         return self._connection.request("GET", self._path + "/draws?format=csv").text
 
+    def predict(self, data: Any = None, level: float = 0.95) -> dict[str, dict[str, np.ndarray]]:
+        """Return the model on the new rows in `data`, with bands at this `level`.
+
+        The arguments and the answer are those of `Result.predict`, for the job as it stands. Raises
+        `ServerError` if the job has no model or no best point.
+        """
+        return self._analysis.predict(None, data, level)
+
+    def profile(
+        self, names: str | Iterable[str] | None = None, level: float = 0.95
+    ) -> dict[str, dict[str, Any]]:
+        """Return the profile intervals of some `names`, or of all, at this `level`.
+
+        The arguments and the answer are those of `Result.profile`, for the job as it stands. Raises
+        `ServerError` if the job is not a fit of formulas, or if this takes over a minute.
+        """
+        return self._analysis.profile(None, names, level)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the job as it stands to a zip file at `path`, which `tempering.load` opens."""
+        self._analysis.save(None, path)
+
     def ask(self) -> Trial | None:
         """Return the next `Trial` of an `external` job, or None once the job has ended.
 
@@ -269,7 +294,9 @@ class Job(SteerableJob):
 
     def _call(self, method: str, action: str, **options: Any) -> Result:
         answer = self._connection.request(method, self._path + action, **options)
-        return Result.model_validate_json(answer.content)._with(ServerAttachments(self))
+        result = Result.model_validate_json(answer.content)
+        result._analysis = self._analysis
+        return result._with(ServerAttachments(self))
 
 
 class ServerAttachments(Attachments):

@@ -20,9 +20,10 @@ from tempering._core.errors import SpecError
 from tempering._core.native import Floats
 from tempering._core.result import Result
 from tempering._objectives.checking import check_spec
+from tempering._objectives.kinds import data_rows
+from tempering._objectives.models.scope import names_read
 from tempering._run.results.fitted import FittedJob, with_objective
 from tempering._spec import Parameter, Spec
-from tempering._spec.columns import packed
 
 if TYPE_CHECKING:
     from tempering._compiler.functions import Symbol
@@ -136,6 +137,10 @@ def _model(
     objective = spec.objective.model_dump(include=kept)
     objective |= {field: objective[field] | entries for field, entries in added.items()}
     objective |= {"model": f"{bare(left)} ~ {right}", "sigma": sigma and bare(sigma), "data": data}
+    priors = [each.prior for each in spec.parameters.values()]
+    texts = [left, right, sigma, *spec.objective.derived.values(), *spec.constraints, *priors]
+    read = names_read(with_objective(spec, let=objective["let"]), [("", t) for t in texts if t])
+    objective["let"] = {name: text for name, text in objective["let"].items() if name in read}
     fields = spec.model_dump(include={"name", "seed", "parameters", "constraints", "stop"})
     try:
         return check_spec(fields | {"objective": objective})
@@ -201,19 +206,21 @@ def agreeing(model: Spec, result: Result) -> Spec:
 
 
 def with_carried_model(formula: Spec, function: Any) -> Spec:
-    """A compiled fit, with its model added in such a way that the search does not change."""
+    """A compiled function's spec, with its model added so that the search does not change."""
     own = formula.objective
-    try:
-        rows = len(next(iter(own.table.values())))
-        model = traced_model(formula, function, arrays_read(function, rows)).objective
-    except Unavailable:
+    if not is_formula_of_function(formula):
         return formula
-    left, _, right = str(model.model).partition(" ~ ")
-    let = model.let | {_LEFT: left, _RIGHT: right} | ({_SIGMA: model.sigma} if model.sigma else {})
-    data = own.table | {
-        n: c for n, c in model.table.items() if n != model.sigma or n.isidentifier()
-    }
-    return with_objective(formula, let=let, constants=model.constants, data=data)
+    try:
+        model = traced_model(formula, function, arrays_read(function, data_rows(formula))).objective
+        left, _, right = str(model.model).partition(" ~ ")
+        sigma = f"`{model.sigma}`" if model.sigma and model.sigma.isidentifier() else model.sigma
+        let = (
+            own.let | model.let | {_LEFT: left, _RIGHT: right} | ({_SIGMA: sigma} if sigma else {})
+        )
+        data = own.table | model.table
+        return check_spec(with_objective(formula, let=let, constants=model.constants, data=data))
+    except (Unavailable, SpecError):
+        return formula
 
 
 def carried_model(spec: Spec) -> Spec:
@@ -222,8 +229,7 @@ def carried_model(spec: Spec) -> Spec:
     if _LEFT not in let or _RIGHT not in let:
         raise Unavailable(f"{_NO_MODEL} only its formula was kept. {_ADVICE}")
     left, right, sigma = let.pop(_LEFT), let.pop(_RIGHT), let.pop(_SIGMA, None)
-    data = {name: packed(column) for name, column in spec.objective.table.items()}
-    return _model(with_objective(spec, let=let), left, right, sigma, {}, data)
+    return _model(with_objective(spec, let=let), left, right, sigma, {}, spec.objective.table)
 
 
 def is_formula_of_function(spec: Spec) -> bool:
