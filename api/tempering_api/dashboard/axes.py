@@ -36,11 +36,11 @@ class Axis:
         return value
 
     def place(self, parameters: Mapping[str, Any]) -> float:
-        """Where a point lies along the axis; NaN if the parameter is inactive."""
+        """Where a point lies on the axis; NaN if it is inactive, and -1 for a former choice."""
         if self.name not in parameters:
             return math.nan
         cell = self.cell(parameters)
-        return cell if self.choices is None else self._places[_order(cell)]
+        return cell if self.choices is None else self._places.get(_order(cell), -1)
 
     @cached_property
     def _places(self) -> dict[tuple[int, Any], int]:

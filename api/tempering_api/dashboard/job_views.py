@@ -13,7 +13,7 @@ from tempering._run.interface import offers
 from tempering._run.interface.drawing import element_names, tour_places
 from tempering._run.interface.draws import stored_inputs
 from tempering._run.interface.inspection import COEFFICIENTS, Space, candidate_columns
-from tempering._run.interface.trials import directions, value_names
+from tempering._run.interface.trials import directions, takes_points, value_names
 from tempering_api.dashboard.axes import axes_of, declarations
 from tempering_api.dashboard.draws import shown_draws
 from tempering_api.dashboard.fits import data_size, linear_fit
@@ -46,18 +46,21 @@ class JobView:
 
     def __init__(self, service: Service, job_id: str) -> None:
         self._service, self._id = service, job_id
+        self.revision = service.revision(job_id)
         self._spec = service.spec(job_id)
         self._space = Space(self._spec.parameters)
         self._axes = axes_of(self._space)
         self._landscapes: dict[Window, dict[str, Any]] = {}
 
     def outline(self) -> dict[str, Any]:
-        """Return the facts about the job that never change, and that decide which charts it has."""
+        """Return the facts about the job that decide which charts it has, at one `revision`."""
         spec, offered = self._spec, offers(self._spec)
         has_trials = self._service.kind(self._id) != "rounds"
         return {
             "spec": spec.model_dump(exclude=BULK, exclude_defaults=True),
+            "revision": self.revision,
             "trials": has_trials,
+            "steerable": has_trials and takes_points(spec),
             "averaged": spec.objective.noisy and (has_trials or offered.calls_python),
             "samples": spec.sample is not None,
             "fit": offered.observed is not None,
@@ -163,6 +166,8 @@ class JobViewCache:
         view = self._kept.pop(job_id, None)
         # This raises NotFound if the job has been deleted since it was cached.
         self._service.kind(job_id)
+        if view and view.revision != self._service.revision(job_id):
+            view = None
         self._kept[job_id] = view = view or JobView(self._service, job_id)
         if len(self._kept) > KEPT:
             del self._kept[next(iter(self._kept))]

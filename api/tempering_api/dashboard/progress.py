@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from tempering import Result
-from tempering._run.interface import State, Stop
+from tempering._run.interface import Stop
 from tempering._run.interface.trials import DEFAULT_TRIALS
 from tempering_services import Service
 
@@ -13,23 +13,26 @@ JOBS_A_PAGE = 25
 # parameters.
 EVENTS_A_PAGE = 250
 
-LISTED = {"id", "name", "state", "stop_reason", "evaluations", "seconds", "owner", "created_at"}
+LISTED = {"id", "name", "tags", "objective", "owner", "created_at"}
+LISTED |= {"state", "stop_reason", "evaluations", "seconds"}
 
 
-def job_list(service: Service, cursor: str | None, state: State | None) -> dict[str, Any]:
-    jobs, following = service.jobs(JOBS_A_PAGE, cursor, state=state)
+def job_list(service: Service, cursor: str | None, **query: Any) -> dict[str, Any]:
+    jobs, following = service.jobs(JOBS_A_PAGE, cursor, **query)
     rows = [_row(service, job) for job in jobs]
     return {"jobs": rows, "next": following, "counts": service.health().jobs}
 
 
 def history(service: Service, job_id: str, after: int) -> dict[str, Any]:
-    """Return the `best` events after the id `after`, and the job's current limits."""
+    """Return the `best` and `change` events after the id `after`, and the job's current limits."""
     events = service.events(job_id, after, EVENTS_A_PAGE).events
     bests = (json.loads(event.data) for event in events if event.kind == "best")
     return {
         "bests": [
             {key: best[key] for key in ("value", "evaluations", "seconds")} for best in bests
         ],
+        "changes": [json.loads(event.data) for event in events if event.kind == "change"],
+        "revision": service.revision(job_id),
         "after": events[-1].id if events else after,
         "more": len(events) == EVENTS_A_PAGE,
         "stop": _stop(service, service.get(job_id)),

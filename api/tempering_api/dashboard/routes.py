@@ -6,15 +6,16 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic_core import to_json
 
-from tempering._run.interface import State
 from tempering._run.interface.inspection import Draft
 from tempering_api.bodies import read_upload
 from tempering_api.dashboard import drafts, progress, study
+from tempering_api.dashboard.copies import form_copy
 from tempering_api.dashboard.job_views import JobViewCache
 from tempering_api.dashboard.members import members
 from tempering_api.dashboard.trials import Filter
 from tempering_api.dashboard.trials_file import marked_csv
 from tempering_api.routes import LARGEST_NUMBER, JobId, TheService, ThreadedRoute
+from tempering_api.routes.jobs import TheJobQuery
 
 router = APIRouter(prefix="/dashboard", route_class=ThreadedRoute)
 
@@ -43,10 +44,13 @@ async def get_caller(request: Request) -> Response:
 
 
 @router.get("/jobs")
-def list_jobs(
-    service: TheService, cursor: str | None = None, state: State | None = None
-) -> Response:
-    return _json(progress.job_list(service, cursor, state))
+def list_jobs(service: TheService, query: TheJobQuery, cursor: str | None = None) -> Response:
+    return _json(progress.job_list(service, cursor, **query))
+
+
+@router.get("/jobs/{id}/copy")
+def copy_job(id: JobId, service: TheService) -> Response:
+    return _json(form_copy(service.spec(id)))
 
 
 @router.get("/jobs/{id}/history")

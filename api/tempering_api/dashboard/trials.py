@@ -1,10 +1,10 @@
 """A job's trials as columns of numbers, so that sorting and thinning need not read the store."""
 
-import math
 import time
 from typing import Any, Literal, get_args
 
 import numpy as np
+from pydantic_core import from_json
 
 from tempering import Spec
 from tempering._run.interface.inspection import Floats
@@ -16,7 +16,7 @@ from tempering_services import BadRequest, Service
 TRIALS_A_PAGE = 20
 # These limit the number of trials in one read of the store, and in one request.
 READ_AT_ONCE = 500
-READ_A_REQUEST = 20_000
+READ_A_REQUEST = 60_000
 # A model of the trials is offered at least this many, if there are so many, and also the first
 # ones, which are spread the widest.
 SAMPLED, FIRST_SAMPLED = 500, 100
@@ -24,8 +24,8 @@ SAMPLED, FIRST_SAMPLED = 500, 100
 ERROR_LENGTH = 200
 
 STATES: tuple[TrialState, ...] = get_args(TrialState)
-Mark = Literal["best", "front", "feasible", "infeasible"]
-SHOWN_MARKS: tuple[Mark, ...] = ("best", "front", "infeasible")
+Mark = Literal["best", "front", "feasible", "infeasible", "outside"]
+SHOWN_MARKS: tuple[Mark, ...] = ("best", "front", "infeasible", "outside")
 Filter = Literal[TrialState, Mark]
 # These are the first columns. One for each axis follows them, then one for each further named
 # value, and then those that are counted from the end.
@@ -89,12 +89,13 @@ class TrialIndex:
             "front": numbers[np.isin(numbers, front)],
             "feasible": numbers[feasible],
             "infeasible": numbers[~feasible],
+            "outside": (every := self._numbers(None))[self._is_outside(every)],
         }
 
     def points(self) -> dict[str, Any]:
         """The trials that have a value, thinned. The best feasible ones are always among them."""
         more = self._catch_up()
-        numbers = self._numbers("succeeded")
+        numbers = self._valued()
         shown = thinned(numbers, -self._losses(numbers))
         return {
             "numbers": shown,
@@ -112,12 +113,13 @@ class TrialIndex:
         self._catch_up()
         values = self._rows[: self._count, self._first_other + column - 1 if column else VALUE]
         numbers = np.flatnonzero(np.isfinite(values))
+        numbers = numbers[~self._is_outside(numbers)]
         numbers = np.union1d(numbers[:FIRST_SAMPLED], numbers[:: max(numbers.size // SAMPLED, 1)])
         return self._rows[numbers, FIRST_AXIS : self._first_other], values[numbers]
 
     def best_and_latest(self, best: int, latest: int) -> list[Trial]:
         self._catch_up()
-        numbers = self._numbers("succeeded")
+        numbers = self._valued()
         leading = numbers[np.argsort(self._losses(numbers), kind="stable")[:best]]
         leading = np.r_[leading, self.marked()["best"][-1:]]
         return [self._read(n) for n in np.union1d(leading, self._numbers(None)[-latest:]).tolist()]
@@ -140,36 +142,54 @@ class TrialIndex:
         states = self._rows[: self._count, STATE]
         return np.flatnonzero(states >= 0 if state is None else states == STATES.index(state))
 
+    def _is_outside(self, numbers: np.ndarray) -> np.ndarray:
+        """Whether each trial lies beyond an end of an axis, as it may once a range has changed."""
+        places = self._rows[numbers, FIRST_AXIS : self._first_other]
+        low, high = np.array([(axis.low, axis.high) for axis in self._axes], float).T
+        return np.asarray(((places < low) | (places > high)).any(axis=1))
+
+    def _valued(self) -> np.ndarray:
+        """The trials that the charts show."""
+        numbers = self._numbers("succeeded")
+        return numbers[~self._is_outside(numbers)]
+
     def _catch_up(self) -> bool:
         """Read the trials that have changed, and return whether more remain to be read."""
         for number in list(self._open):
-            self._enter(self._read(number))
+            self._enter(self._records(number - 1, 1))
         for _ in range(READ_A_REQUEST // READ_AT_ONCE):
-            trials = self._service.trials(self._id, self._count - 1, READ_AT_ONCE)
-            for trial in trials:
-                self._enter(trial)
-            if len(trials) < READ_AT_ONCE:
+            if records := self._records(self._count - 1, READ_AT_ONCE):
+                self._enter(records)
+            if len(records) < READ_AT_ONCE:
                 return False
         return True
+
+    def _records(self, after: int, limit: int) -> list[dict[str, Any]]:
+        """Trials as they are stored, which is much quicker than making a `Trial` of each."""
+        return list(map(from_json, self._service.trial_texts(self._id, after, limit)))
 
     def _read(self, number: int) -> Trial:
         return self._service.trials(self._id, number - 1, 1)[0]
 
-    def _enter(self, trial: Trial) -> None:
-        number, value = trial.number, math.nan if trial.value is None else trial.value
-        if number >= len(self._rows):
-            room: Floats = np.full((number + 1, self._rows.shape[1]), np.nan)
+    def _enter(self, records: list[dict[str, Any]]) -> None:
+        def column(name: str, default: Any = None) -> list[Any]:
+            """The first release stored fewer fields."""
+            return [record.get(name, default) for record in records]
+
+        numbers, states, points = column("number"), column("state"), column("parameters")
+        if numbers[-1] >= len(self._rows):
+            room: Floats = np.full((numbers[-1] + 1, self._rows.shape[1]), np.nan)
             self._rows = np.vstack([self._rows, room])
-        places = [axis.place(trial.parameters) for axis in self._axes]
-        others = [trial.values.get(name, math.nan) for name in self._others]
-        first = number, STATES.index(trial.state), value, trial.seconds
-        last = trial.feasible, trial.started, trial.worker or 0
-        self._rows[number] = [*first, *places, *others, *last]
-        self._count = max(self._count, number + 1)
-        if trial.state in ("running", "queued"):
-            self._open.add(number)
-        else:
-            self._open.discard(number)
+        first = numbers, list(map(STATES.index, states)), column("value"), column("seconds")
+        places = (list(map(axis.place, points)) for axis in self._axes)
+        others = ([values.get(name) for values in column("values", {})] for name in self._others)
+        last = column("feasible", True), column("started"), [w or 0 for w in column("worker")]
+        self._rows[numbers] = np.array([*first, *places, *others, *last], float).T
+        self._count = max(self._count, numbers[-1] + 1)
+        self._open.difference_update(numbers)
+        self._open |= {
+            n for n, s in zip(numbers, states, strict=True) if s in ("running", "queued")
+        }
 
     def _listed(self, trial: Trial, kinds: dict[Any, np.ndarray]) -> dict[str, Any]:
         """Return a trial's row, with cells by axis number. An inactive parameter has no cell."""

@@ -3,6 +3,7 @@
 import "./charts/library.js";
 import { forgetCaller, learnCaller, maySubmit } from "./caller.js";
 import { watchConnection } from "./connection.js";
+import { comparePage } from "./pages/compare.js";
 import { jobPage } from "./pages/job.js";
 import { jobsPage } from "./pages/jobs.js";
 import { forgetForm, newJobPage } from "./pages/new-job.js";
@@ -28,19 +29,21 @@ function show(page) {
   main.querySelector("h1[tabindex], .sign-in input")?.focus({ preventScroll: true });
 }
 
-function newJobIfAllowed(signal) {
+function newJobIfAllowed(query, signal) {
   const turnBack = () => !maySubmit() && !signal.aborted && location.replace("#/");
   // The form reports a server that is out of reach by itself.
   learnCaller().then(turnBack, () => {});
-  return newJobPage(signal);
+  return newJobPage(query.get("copy"));
 }
 
 function showAddressed() {
-  const [path, query] = location.hash.slice(1).split("?");
+  const [path, asked] = location.hash.slice(1).split("?");
+  const query = new URLSearchParams(asked);
   const id = path.match(/^\/jobs\/([\w-]+)$/)?.[1];
   if (id) show((signal) => jobPage(id, signal));
-  else if (path === "/new") show(newJobIfAllowed);
-  else show((signal) => jobsPage(new URLSearchParams(query), signal));
+  else if (path === "/new") show((signal) => newJobIfAllowed(query, signal));
+  else if (path === "/compare") show((signal) => comparePage(query, signal));
+  else show((signal) => jobsPage(query, signal));
   for (const link of document.querySelectorAll("nav a")) {
     link.ariaCurrent = link.hash === (path === "/new" ? "#/new" : "#/") ? "page" : null;
   }

@@ -49,7 +49,13 @@ function uploadPatience(form) {
   return Math.ceil(CHECKING_MS + bytes / SLOWEST_BYTES_PER_MS);
 }
 
+export const patch = (path, body) =>
+  exchange(path, { method: "PATCH", body: JSON.stringify(body) }, "json");
+
 export const remove = (path) => exchange(path, { method: "DELETE" }, "text");
+
+/** For an answer that may be large, and so has no time limit. */
+export const getWhole = (path) => exchange(path, {}, "json");
 
 export const getBlob = (path) => exchange(path, {}, "blob");
 

@@ -1,10 +1,11 @@
 // The buttons that steer a job.
 
-import { mayChange } from "../caller.js";
+import { mayChange, maySubmit } from "../caller.js";
 import { fill, html } from "../dom.js";
 import { capitalized } from "../format.js";
 import { post, remove } from "../server.js";
 import { button, notice, openDialog } from "../widgets.js";
+import { openEditing, openEnqueueing } from "./editing.js";
 import { openExport } from "./export.js";
 import { openExtension, setbackOf } from "./extension.js";
 
@@ -52,13 +53,20 @@ export function actions(watch, hurry) {
       });
     const hadFocus = element.contains(document.activeElement);
     const exporting = button("Export", () => openExport(watch), { "data-key": "export" });
-    if (!mayChange(watch.job)) return fill(element, exporting);
+    const copy = { href: `#/new?copy=${watch.id}`, "data-key": "copy" };
+    const copying = maySubmit() && html("a.button", copy, "Copy");
+    if (!mayChange(watch.job)) return fill(element, exporting, copying);
     fill(
       element,
       !watch.job.stop_reason && [steering("hold", verb), steering("cancel", "cancel")],
       watch.job.state === "failed" && Boolean(watch.job.best) && steering("hold", "resume"),
       button("Extend", () => openExtension(watch, follow), { "data-key": "extend" }),
+      button("Edit", () => openEditing(watch, follow), { "data-key": "edit" }),
+      watch.outline.steerable &&
+        !watch.job.stop_reason &&
+        button("Try a point", () => openEnqueueing(watch, follow), { "data-key": "enqueue" }),
       exporting,
+      copying,
       button("Delete", () => confirmDeletion(watch), { "data-key": "delete", class: "danger" }),
     );
     if (hadFocus && !element.contains(document.activeElement)) element.firstChild.focus();

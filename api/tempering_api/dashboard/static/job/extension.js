@@ -5,7 +5,7 @@ import { blameField, Fault } from "../form/fields.js";
 import { limitFields } from "../form/limits.js";
 import { capitalized, count, counted, duration } from "../format.js";
 import { ending } from "../progress.js";
-import { post } from "../server.js";
+import { patch, post } from "../server.js";
 import { openDialog } from "../widgets.js";
 
 // A job that found no feasible point is offered at least this long for another search.
@@ -22,7 +22,7 @@ export function whyFinal(job, outline) {
     );
   }
   if (outline.trials && job.stop_reason === "exhausted") {
-    return "Every point has been tried. To search on, start a new job with wider parameters.";
+    return "Every point has been tried. To search on, widen the ranges and raise a limit under Edit.";
   }
   if (outline.spec.population && job.stop_reason === "steps") {
     return "The members have made all their steps. To train for longer, start a new job.";
@@ -77,7 +77,10 @@ export function openExtension(watch, done) {
     event.preventDefault();
     try {
       const before = watch.job;
-      await post(`${watch.rest}/resume`, { stop: beyond(before, limits.read()) });
+      const body = { stop: beyond(before, limits.read()) };
+      // Resuming a study that runs would start its running trials again.
+      const isRunning = outline.trials && before.state === "running";
+      await (isRunning ? patch(watch.rest, body) : post(`${watch.rest}/resume`, body));
       dialog.close();
       done(before);
     } catch (error) {

@@ -1,4 +1,4 @@
-// The spec that the job was given, folded away until it is wanted.
+// The job's spec as it stands, folded away until it is wanted.
 
 import { fill, html } from "../dom.js";
 
@@ -14,8 +14,11 @@ export function specPanel(watch) {
   );
 
   function update() {
-    if (element.open)
-      fill(text, JSON.stringify({ ...watch.outline.spec, stop: watch.stop }, null, 2));
+    if (!element.open) return;
+    const { job, outline, stop } = watch;
+    const labels = { name: job.name ?? undefined, tags: job.tags.length ? job.tags : undefined };
+    const parallel = watch.parallel > 1 ? watch.parallel : undefined;
+    fill(text, JSON.stringify({ ...outline.spec, ...labels, parallel, stop }, null, 2));
   }
 
   return { element, update };

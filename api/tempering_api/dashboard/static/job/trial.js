@@ -1,13 +1,14 @@
 // One trial in a dialog: its values, parameters, files and, as they grow, its logs.
 
+import { mayChange } from "../caller.js";
 import { createChart } from "../charts/chart.js";
 import { dots, line } from "../charts/marks.js";
 import { axisAround, spansDecades } from "../charts/scales.js";
 import { fill, html } from "../dom.js";
-import { cell, duration, number } from "../format.js";
+import { capitalized, cell, duration, number } from "../format.js";
 import { IDLE_MS, LIVE_MS, poll } from "../polling.js";
-import { get } from "../server.js";
-import { badge, facts, notice, openDialog, placeholder } from "../widgets.js";
+import { get, post } from "../server.js";
+import { badge, button, facts, notice, openDialog, placeholder } from "../widgets.js";
 import { fileList } from "./downloads.js";
 import { asOnTerminal } from "./terminal.js";
 import { stateOf, whyUnfinished } from "./trial-states.js";
@@ -18,15 +19,29 @@ const ELEMENTS_SHOWN = 12;
 export function trialDialog(watch, trialNumber) {
   const [about, logs] = [html("div.stack", placeholder("Loading…")), html("div.stack")];
   const chart = createChart("The trial's intermediate values", 180);
-  chart.element.hidden = true;
-  const dialog = openDialog(`Trial ${trialNumber}`, about, chart.element, logs);
+  const [footer, trouble] = [html("footer.row"), html("p.error", { role: "alert" })];
+  const stopping = button("Stop this trial", stop, { class: "danger" });
+  footer.append(trouble, stopping);
+  chart.element.hidden = footer.hidden = true;
+  const dialog = openDialog(`Trial ${trialNumber}`, about, chart.element, logs, footer);
   const open = new AbortController();
   dialog.classList.add("large");
   dialog.addEventListener("close", () => open.abort());
 
+  async function stop() {
+    try {
+      await post(`${watch.rest}/trials/${trialNumber}/stop`);
+      hurry();
+    } catch (error) {
+      trouble.textContent = capitalized(error.message);
+    }
+  }
+
   async function look() {
     const route = `${watch.rest}/trials/${trialNumber}`;
     const [trial, { files }] = await Promise.all([get(route), get(`${route}/files`)]);
+    const isOpen = ["running", "queued"].includes(trial.state);
+    footer.hidden = !(isOpen && watch.outline.steerable && mayChange(watch.job));
     const boxes = () => [...logs.querySelectorAll("pre")];
     const scrolledBack = boxes().filter((box) => !isAtEnd(box));
     fill(about, described(watch.job, trial), files.length > 0 && fileList(route, files));
@@ -37,7 +52,7 @@ export function trialDialog(watch, trialNumber) {
     return trial.state === "running" ? LIVE_MS : IDLE_MS;
   }
 
-  poll(open.signal, look, (refusal) => fill(about, notice("bad", refusal.message)));
+  const hurry = poll(open.signal, look, (refusal) => fill(about, notice("bad", refusal.message)));
   return dialog;
 }
 

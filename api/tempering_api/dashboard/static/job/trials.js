@@ -28,6 +28,7 @@ export function trialsPanel(watch) {
   const panel = createPanel("Trials", { tools: [saved, filter, saving], content, wide: true });
   const cellTexts = axes.map(cellText);
   const applies = {
+    outside: watch.outline.revision > 0,
     front: directions.length > 1,
     feasible: Boolean(spec.constraints),
     infeasible: Boolean(spec.constraints),
@@ -92,7 +93,7 @@ function cellText({ choices }) {
   if (!choices) return (value) => cell(value, 5);
   const names = choices.map(choice);
   const short = new Map(abbreviated(names, CHOICE_LENGTH).map((text, at) => [names[at], text]));
-  return (value) => short.get(choice(value));
+  return (value) => short.get(choice(value)) ?? choice(value);
 }
 
 function row(watch, trial, cellTexts, explained) {

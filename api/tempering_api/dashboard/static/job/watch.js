@@ -14,6 +14,9 @@ export class Watch {
   job = null;
   stop = {};
   bests = [];
+  changes = [];
+  /** Whether the job's parameters have changed since its outline was made. */
+  isOutdated = false;
   #after = 0;
   #looks = 0;
   #points = {};
@@ -31,6 +34,11 @@ export class Watch {
     return this.job.diagnostics ?? { rounds: 0, round_trips: 0, rungs: [], exchanges: [] };
   }
 
+  get parallel() {
+    const changed = this.changes.findLast((change) => change.parallel);
+    return changed?.parallel ?? this.outline.spec.parallel ?? 1;
+  }
+
   /** Changes whenever the job may have. A trial can start or end with no other sign. */
   get version() {
     return isLive(this.job) ? this.#looks : `${this.job.state} ${this.job.evaluations}`;
@@ -46,6 +54,8 @@ export class Watch {
     [this.job, this.stop] = [job, history.stop];
     this.#looks++;
     this.bests.push(...history.bests);
+    this.changes.push(...history.changes);
+    this.isOutdated = history.revision !== this.outline.revision;
     this.#after = history.after;
     return history.more;
   }

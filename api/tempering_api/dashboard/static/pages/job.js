@@ -5,6 +5,7 @@ import { fill, html } from "../dom.js";
 import { actions } from "../job/actions.js";
 import { isArrangement, tourPanel } from "../job/arrangements.js";
 import { bestPanel } from "../job/best.js";
+import { changesPanel } from "../job/changes.js";
 import { effectsPanel } from "../job/effects.js";
 import { fitPanel } from "../job/fit.js";
 import { historyPanel } from "../job/history.js";
@@ -17,6 +18,7 @@ import { figures, objective, origin, remarks } from "../job/summary.js";
 import { followTrialAddress } from "../job/trial-address.js";
 import { trialsPanel } from "../job/trials.js";
 import { Watch } from "../job/watch.js";
+import { tagLinks } from "../labels.js";
 import { IDLE_MS, LIVE_MS, poll } from "../polling.js";
 import { cornerPanel, tracesPanel } from "../posterior/draws.js";
 import { barrierPanel, posteriorPanel } from "../posterior/summary.js";
@@ -34,16 +36,23 @@ export function jobPage(id, signal) {
   const trouble = html("div.stack");
   const page = html("div.stack", trouble, placeholder("Loading…"));
   const gone = new AbortController();
-  const watch = new Watch(id, signal);
-  let update = null;
+  let [watch, update, layout] = [null, null, null];
+
+  const isDue = () => watch.isOutdated && !document.querySelector("dialog form");
 
   async function look() {
+    // The panels are laid out for the job's parameters, so a change to those needs new ones.
+    if (!watch || isDue()) {
+      layout?.abort();
+      [layout, update] = [new AbortController(), null];
+      watch = new Watch(id, AbortSignal.any([signal, layout.signal]));
+    }
     const [more] = await Promise.all([watch.refresh(), learnCaller()]);
     if (signal.aborted) return;
     update ??= build(page, trouble, watch, () => hurry());
     update();
     fill(trouble);
-    return more ? 0 : isLive(watch.job) ? LIVE_MS : IDLE_MS;
+    return more || isDue() ? 0 : isLive(watch.job) ? LIVE_MS : IDLE_MS;
   }
 
   function refused(refusal) {
@@ -58,8 +67,7 @@ export function jobPage(id, signal) {
 
 /** Lay the page out, and return what brings it up to date. */
 function build(page, trouble, watch, hurry) {
-  const name = watch.job.name || watch.id;
-  const title = pageTitle(html("bdi", name));
+  const [title, tags] = [pageTitle(""), html("span.row")];
   const state = html("span", { role: "status" });
   const [notes, summary] = [html("div.stack.tight"), html("dl.card.figures")];
   const times = html("p.muted");
@@ -68,7 +76,7 @@ function build(page, trouble, watch, hurry) {
   page.replaceChildren(
     html(
       "header.heading",
-      html("div", html("div.row", title, state), objective(watch), times),
+      html("div", html("div.row", title, state, tags), objective(watch), times),
       steering.element,
     ),
     trouble,
@@ -84,6 +92,9 @@ function build(page, trouble, watch, hurry) {
   title.focus({ preventScroll: true });
   if (watch.outline.trials) followTrialAddress(watch);
   return () => {
+    const name = watch.job.name || watch.id;
+    fill(title, html("bdi", name));
+    fill(tags, tagLinks(watch.job));
     document.title = `${name} · ${watch.job.state} · Tempering`;
     fill(state, badge(watch.job.state));
     times.textContent = origin(watch.job);
@@ -97,7 +108,7 @@ function panelsFor(outline) {
   const landscape = hasLandscape(outline) && landscapePanel;
   const panels = (outline.trials ? studyPanels : searchPanels)(outline, landscape);
   const sampled = outline.samples ? [posteriorPanel, cornerPanel, tracesPanel, barrierPanel] : [];
-  return [...sampled, ...panels.filter(Boolean), specPanel];
+  return [...sampled, ...panels.filter(Boolean), changesPanel, specPanel];
 }
 
 function searchPanels(outline, landscape) {

@@ -6,7 +6,7 @@ import { EXAMPLES } from "../form/examples.js";
 import { Fault } from "../form/fields.js";
 import { specEditor } from "../form/editor.js";
 import { submitter } from "../form/submission.js";
-import { Unreachable } from "../server.js";
+import { getWhole, Unreachable } from "../server.js";
 import { button, pageTitle, switcher } from "../widgets.js";
 
 const KINDS = { expression: "Formula", model: "Fit to data", spec: "Spec" };
@@ -16,8 +16,15 @@ const NO_ANSWER = "No answer came. Press Start job again: the same job is never 
 let page = null;
 let life = new AbortController();
 
-export function newJobPage() {
-  return (page ??= build(life.signal));
+/** `copied` is the id of a job whose spec is to fill the form. */
+export function newJobPage(copied) {
+  page ??= build(life.signal);
+  if (/^[\w-]+$/.test(copied ?? "")) {
+    // Coming back to the form must not replace what was typed into the copy.
+    history.replaceState(null, "", "#/new");
+    page.copy(copied);
+  }
+  return page.element;
 }
 
 /** Drop what was typed and the files, which the next user of this tab must not get. */
@@ -62,6 +69,17 @@ function build(signal) {
     const form = forms[example.kind];
     if (!form.isEmpty()) replaced.push({ kind: example.kind, ...form.save() });
     show(example);
+  }
+
+  async function copy(id) {
+    try {
+      const { text, files } = await getWhole(`dashboard/jobs/${id}/copy`);
+      const bytes = (encoded) => Uint8Array.from(atob(encoded), (sign) => sign.charCodeAt(0));
+      const attached = files.map(([name, encoded]) => new File([bytes(encoded)], name));
+      choose({ kind: "spec", text, files: attached });
+    } catch (error) {
+      trouble.textContent = `The job could not be copied: ${error.message}`;
+    }
   }
 
   function undo() {
@@ -112,11 +130,12 @@ function build(signal) {
     parts,
     html("div.stack.tight.start", trouble, html("div.row", start, shortcut)),
   );
-  return html(
+  const element = html(
     "div.stack",
     html("header.heading", pageTitle("New job")),
     html("div.with-examples", { onkeydown: followShortcut }, examples(choose), form),
   );
+  return { element, copy };
 }
 
 function examples(choose) {
