@@ -68,7 +68,8 @@ class Journal:
         """Store an update and its events. `before` is the result that was stored last."""
         result = self._following(before, update.result)
         bests = list(update.improvements)
-        if update.steering and result.best and result.best != before.best and not bests:
+        is_same = before.best and result.best and before.best.trial == result.best.trial
+        if update.steering and result.best and not (is_same or bests):
             # New ranges may shut out the best or let a better one back in.
             spent = _fields(result, "evaluations", "seconds")
             bests = [Improvement(**dict(result.best), **spent)]

@@ -14,6 +14,7 @@ from tempering import Result, Spec
 from tempering._run.interface import FINISHED
 from tempering_services.store.database import Database
 from tempering_services.store.events import NewEvent
+from tempering_services.store.listings import with_present_labels
 
 _COLUMNS = "id, job, event, url, owner, attempts"
 
@@ -88,7 +89,7 @@ def queue_deliveries(
     for event, url in connection.execute(query, (job.id,)).fetchall():
         if not news[event]:
             continue
-        message = f"msg_{secrets.token_hex(12)}", _body(event, job)
+        message = f"msg_{secrets.token_hex(12)}", _body(event, with_present_labels(connection, job))
         replace = "UPDATE deliveries SET id = ?, body = ? WHERE job = ? AND event = 'best'"
         if event != "best" or not connection.execute(replace, (*message, job.id)).rowcount:
             connection.execute(

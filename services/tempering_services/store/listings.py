@@ -71,6 +71,13 @@ def write_progress(connection: sqlite3.Connection, job: Result) -> None:
     )
 
 
+def with_present_labels(connection: sqlite3.Connection, job: Result) -> Result:
+    """A running job's own result has the name and the tags with which its turn began."""
+    query = "SELECT name, tags FROM listings WHERE job = ?"
+    name, tags = connection.execute(query, (job.id,)).fetchone()
+    return job.model_copy(update={"name": name, "tags": json.loads(tags)})
+
+
 def labelled(result: str, name: str | None, tags: str, objective: str | None) -> Result:
     """Return a stored result with the columns that `LABELS` names."""
     job = Result.model_validate_json(result)
