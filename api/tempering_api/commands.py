@@ -237,6 +237,7 @@ def resume(
     steps: Steps = None,
     seconds: Seconds = None,
     target: Target = None,
+    effective: Annotated[int | None, Option(help="Sample to so many effective draws.")] = None,
     follow: Follow = False,
     as_json: AsJson = False,
     url: Url = DEFAULT_URL,
@@ -244,7 +245,7 @@ def resume(
     """Carry on with a paused job. Limits replace its stop, and can extend a finished job."""
     stop = given_limits(evaluations=evaluations, steps=steps, seconds=seconds, target=target)
     job = client_at(url).job(id)
-    result = job.resume(stop)
+    result = job.resume(stop, None if effective is None else {"effective": effective})
     if follow:
         _follow(job, as_json)
     finish(result, as_json, SUCCEEDED)

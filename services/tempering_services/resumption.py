@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tempering import Spec
-from tempering._run.interface import Stop, offers
+from tempering._run.interface import MoreDraws, Stop, offers
 from tempering._run.interface.rounds import cheap_value_has_changed, trial_value_has_changed
 from tempering_services.admission import admit, reserves_resources, spec_to_run, width_of
 from tempering_services.dependencies import code_digest, function_digest
@@ -30,11 +30,13 @@ _NO_DIGEST = "Warning: an older release began this job, so edits to imported mod
 
 
 class EarlierRun(NamedTuple):
-    """A job whose spec differs from the given one at most in `stop` and `parallel`."""
+    """A job whose spec differs from the given one at most in its limits and `parallel`."""
 
     entry: Entry
     digest: str
     code: str | None
+    effective: int
+    """The effective draws that it is now asked for, if it samples."""
 
 
 def find_or_add(
@@ -55,10 +57,9 @@ def find_or_add(
     if chosen:
         if chosen.code != code:
             say(_NO_DIGEST)
-        earlier = chosen.entry
-        job = earlier.result
+        job = chosen.entry.result
         if job.best or job.state not in FINISHED:
-            return _with_limits(journal, earlier, spec)
+            return _with_limits(journal, chosen, spec)
         # The job ended without a result, so it starts afresh: the user may have fixed the cause in
         # a file that the spec only names.
         journal.delete(job.id)
@@ -76,16 +77,25 @@ def has_earlier_run(spec: Spec, state: Path) -> bool:
 
 def _earlier_runs(store: Store, spec: Spec) -> list[EarlierRun]:
     @cache
-    def digest_with(stop: str | None, parallel: int | None) -> str:
-        limits = {"stop": Stop.model_validate_json(stop or "{}"), "parallel": parallel or 1}
+    def digest_with(stop: str | None, parallel: int | None, effective: int | None) -> str:
+        limits: dict[str, Any] = {
+            "stop": Stop.model_validate_json(stop or "{}"),
+            "parallel": parallel or 1,
+        }
+        if spec.sample:
+            asked = effective or type(spec.sample)().effective
+            limits["sample"] = spec.sample.model_copy(update={"effective": asked})
         return digest_of(spec.model_copy(update=limits))
 
     return [
         EarlierRun(
-            store.entry(job_id), digest, key.partition(f"{digest}:")[2].partition("#")[0] or None
+            store.entry(job_id),
+            digest,
+            key.partition(f"{digest}:")[2].partition("#")[0] or None,
+            _effective(store.spec(job_id)) if spec.sample else 0,
         )
-        for job_id, key, digest, stop, parallel in store.submissions(PREFIX)
-        if digest == digest_with(stop, parallel)
+        for job_id, key, digest, *submitted in store.submissions(PREFIX)
+        if digest == digest_with(*submitted)
     ]
 
 
@@ -94,9 +104,11 @@ def _fitting(
 ) -> list[EarlierRun]:
     """First come the jobs that this very spec began, newest first, and then the furthest."""
     same_code = [run for run in runs if run.code in (code, None)]
-    fitting = [run for run in same_code if run.digest == digest or not _is_past(run.entry, spec)]
+    fitting = [run for run in same_code if run.digest == digest or not _is_past(run, spec)]
     if not fitting:
-        if same_code:
+        if any(run.effective > _effective(spec) for run in same_code):
+            say("The earlier job was asked for more effective draws: starting a new job")
+        elif same_code:
             say("The earlier job has had more evaluations than `stop` allows: starting a new job")
         elif runs:
             say("Source files that the objective uses have changed: starting a new job")
@@ -142,15 +154,23 @@ def _has_changed(
     return trial_value_has_changed(spec, function, job.best, trial)
 
 
-def _is_past(entry: Entry, spec: Spec) -> bool:
-    return spec.stop.evaluations is not None and entry.result.evaluations > spec.stop.evaluations
+def _effective(spec: Spec) -> int:
+    return spec.sample.effective if spec.sample else 0
 
 
-def _with_limits(journal: Journal, entry: Entry, spec: Spec) -> Entry:
-    job, store = entry.result, journal.store
-    if job.state == "succeeded" and (store.stop(job.id) == spec.stop or _is_past(entry, spec)):
+def _is_past(run: EarlierRun, spec: Spec) -> bool:
+    has_spent = run.entry.result.evaluations > (spec.stop.evaluations or math.inf)
+    return has_spent or run.effective > _effective(spec)
+
+
+def _with_limits(journal: Journal, run: EarlierRun, spec: Spec) -> Entry:
+    entry, job, store = run.entry, run.entry.result, journal.store
+    is_same = store.stop(job.id) == spec.stop and run.effective == _effective(spec)
+    if job.state == "succeeded" and (is_same or _is_past(run, spec)):
         return entry
     if entry.kind == "trials":
         store.set_width(job.id, width_of(spec))
     journal.change(job, "queued", stop=spec.stop)
+    if run.effective != _effective(spec):
+        journal.add_change(job, {"sample": MoreDraws(effective=_effective(spec))}, None)
     return store.entry(job.id)

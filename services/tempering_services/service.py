@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 from weakref import WeakValueDictionary
 
 from tempering import Result, Spec
-from tempering._run.interface import Diagnostics, State, Stop, secret_values
+from tempering._run.interface import Diagnostics, MoreDraws, State, Stop, secret_values
 from tempering_services.admission import admit
 from tempering_services.cluster.view import Cluster
 from tempering_services.engine import EngineName, open_engine
@@ -223,25 +223,33 @@ class Service:
                 raise Conflict(f"job {job_id} cannot be cancelled: its state is {job.state}")
             return self.changes.settled(self._reports.stop(job, "cancelled", asked_at))
 
-    def resume(self, job_id: str, stop: Stop | None = None) -> Result:
+    def resume(
+        self, job_id: str, stop: Stop | None = None, sample: MoreDraws | None = None
+    ) -> Result:
         """Resume a paused job, or one that failed after it had found a best point.
 
-        With a new `stop`, also extend a running or a finished one.
+        With a new `stop` or `sample`, also extend a running or a finished one.
         """
         with self._lock(job_id):
             job = self.get(job_id)
             resumable = job.state == "paused" or (job.state == "failed" and job.best is not None)
-            if stop is None and job.state in FINISHED and not resumable:
+            if sample:
+                self.changes.check_draws(job_id, sample)
+            elif stop is None and job.state in FINISHED and not resumable:
+                draws = ", or a higher `sample.effective`" * bool(job.posterior)
                 raise Conflict(
                     f"job {job_id} has ended ({job.state}). To extend it give a `stop`, "
-                    "such as more `evaluations` or `seconds`"
+                    f"such as more `evaluations` or `seconds`{draws}"
                 )
-            if stop is None and not resumable:
+            elif stop is None and not resumable:
                 return job
             self._reports.withdraw(job_id)
             with self._stopped(job_id) as job:
                 state: State = "running" if job.state == "running" else "queued"
-                return self._journal.change(job, state, stop=stop)
+                job = self._journal.change(job, state, stop=stop)
+                if sample:
+                    self._journal.add_change(job, {"sample": sample}, None)
+                return job
 
     def delete(self, job_id: str) -> None:
         with self._lock(job_id):

@@ -11,7 +11,7 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 from tempering import Result, Spec
-from tempering._run.interface import JobChange, Update
+from tempering._run.interface import JobChange, MoreDraws, Update, check_sampling
 from tempering._run.interface.trials import (
     TakenChanges,
     Trial,
@@ -88,6 +88,14 @@ class JobChanges:
             change = self._journal.add_change(entry.result, {"stop_trial": number}, by)
         self._see_taken(entry, change)
         return self._store.trial(job_id, number)
+
+    def check_draws(self, job_id: str, sample: MoreDraws) -> None:
+        """Refuse a number of effective draws that the job cannot be asked for."""
+        spec = self._store.spec(job_id)
+        if spec.sample is None or self._store.kind(job_id) != "rounds":
+            raise Conflict(f"sample: job {job_id} does not end by its effective draws")
+        wanted = spec.sample.model_copy(update=dict(sample))
+        check_sampling(spec.model_copy(update={"sample": wanted}))
 
     def settled(self, job: Result) -> Result:
         """Have a job that is not running take its changes. It keeps its state."""

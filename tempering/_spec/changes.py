@@ -38,6 +38,12 @@ class NextPoint(Section):
     parameters: dict[str, Any] = Field(description="Those that are left out are proposed.")
 
 
+class MoreDraws(Section):
+    """The one field of `sample` that can change once a job has begun."""
+
+    effective: int = Field(ge=1, description="It replaces the spec's, and counts all the draws.")
+
+
 class JobChange(BaseModel):
     """One stored change of a job. It has only the fields that it set."""
 
@@ -49,6 +55,7 @@ class JobChange(BaseModel):
     tags: list[str] | None = None
     parallel: int | None = None
     stop: Stop | None = None
+    sample: MoreDraws | None = None
     parameters: dict[str, Parameter] = Field({}, description="Each as it is from then on.")
     assumed: dict[str, Any] = Field(
         {}, description="The values that earlier trials are taken to have had."
@@ -70,7 +77,7 @@ def changes_of(spec: Spec) -> tuple[JobChange, ...]:
 
 
 def with_changes(spec: Spec, changes: Iterable[JobChange]) -> Spec:
-    """The spec with further changes in its history, and with the parameters that they set.
+    """The spec with further changes in its history, and with the parameters and draws they set.
 
     A job's limits, name and tags are not set here, because they can change in other ways too.
     """
@@ -82,6 +89,9 @@ def with_changes(spec: Spec, changes: Iterable[JobChange]) -> Spec:
         spec.parameters = spec.parameters | change.parameters
         assumed |= change.assumed
         add_warnings(spec, *change.warnings)
+    for change in changes:
+        if change.sample and spec.sample:
+            spec.sample = spec.sample.model_copy(update=dict(change.sample))
     if edits:
         spec.warm_start = adapted_warm_start(spec, assumed)
     return spec

@@ -42,3 +42,23 @@ def test_a_job_that_does_not_sample_has_no_draws(client, bowl):
         client.submit(bowl).draws()
     with pytest.raises(LookupError, match="has no draws"):
         tempering.solve(bowl).draws()
+
+
+def test_a_converged_job_adds_to_its_draws(client, cli, bowl):
+    objective = SPEC["objective"] | {"derived": {"total": "sum(x)"}}
+    job = client.submit(SPEC | {"objective": objective, "sample": {"effective": 100}})
+    first = job.result().draws()
+    assert cli("resume", job.id, "--effective", "1500", "--follow").returncode == 0
+    result = job.result()
+    assert (result.stop_reason, result.warnings) == ("converged", [])
+    assert min(result.posterior.ess["x"]) >= 1500 > len(first["x"]) / 2
+    draws = result.draws()
+    assert {*first["total"]} < {*draws["total"]}
+    assert draws["total"] == pytest.approx(draws["x"].sum(axis=1))
+    job.resume(sample={"effective": 1500})
+    assert job.result().evaluations == result.evaluations
+    for sample, cause in (({"effective": 10**7}, "may be at most"), ({"draws": 9}, "unknown")):
+        with pytest.raises(tempering.ServerError, match=rf"sample\.\w+: {cause}"):
+            job.resume(sample=sample)
+    with pytest.raises(tempering.ServerError, match="does not end by its effective draws"):
+        client.submit(bowl).resume(sample={"effective": 10})

@@ -185,3 +185,17 @@ def test_trials_that_return_residuals_are_checked_by_their_sum_of_squares(run):
     assert run(spec, function=residuals) == first
     level[0] = 3.0
     assert run(spec, function=residuals).best.value >= 9
+
+
+def test_a_higher_effective_adds_to_the_draws_of_a_converged_job(run):
+    def sampled(**sample):
+        spec = {"seed": 0, "parameters": {"x": {"low": -9, "high": 9}}, "sample": sample}
+        return run(load_spec(spec | {"objective": {"expression": "x**2/2"}}))
+
+    first, more = sampled(), sampled(effective=6000)
+    assert (more.id, more.stop_reason) == (first.id, "converged")
+    assert more.posterior.ess["x"] >= 6000 > first.posterior.ess["x"]
+    assert {*first.draws()["x"]} < {*more.draws()["x"]}
+    assert sampled(effective=6000).evaluations == sampled().evaluations == more.evaluations
+    assert sampled(effective=2000).id != first.id
+    assert any("asked for more effective draws" in line for line in run.said)

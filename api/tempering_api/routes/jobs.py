@@ -7,7 +7,16 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, ConfigDict, Field
 
 from tempering import Result, Spec
-from tempering._run.interface import Diagnostics, Sort, State, Stop, limits, objective_kind, offers
+from tempering._run.interface import (
+    Diagnostics,
+    MoreDraws,
+    Sort,
+    State,
+    Stop,
+    limits,
+    objective_kind,
+    offers,
+)
 from tempering_api.bodies import read_json, read_spec, submitting
 from tempering_api.openapi import json_body, spec_body
 from tempering_api.routes import JobId, TheService, ThreadedRoute
@@ -28,6 +37,7 @@ IdempotencyKey = Annotated[
 RESUMPTIONS = {
     "carry on": {"value": {}},
     "extend": {"value": {"stop": {"evaluations": 2_000_000}}},
+    "draw more": {"value": {"sample": {"effective": 4000}}},
 }
 
 
@@ -39,11 +49,12 @@ class JobPage(BaseModel):
 
 
 class Resumption(BaseModel):
-    """A `stop` replaces the spec's. Its limits count from the start of the job."""
+    """What replaces the spec's `stop` or `sample`. Both count from the start of the job."""
 
     model_config = ConfigDict(extra="forbid")
 
     stop: Stop | None = None
+    sample: MoreDraws | None = None
 
 
 async def _job_query(
@@ -123,10 +134,10 @@ def pause_job(id: JobId, service: TheService) -> Result:
 
 @router.post("/{id}/resume", openapi_extra=json_body(Resumption, RESUMPTIONS, required=False))
 async def resume_job(id: JobId, request: Request, service: TheService) -> Result:
-    """Carry on with a paused job or, given a new `stop`, extend a finished one."""
+    """Carry on with a paused job or, given a new `stop` or `sample`, extend a finished one."""
     resumption = await read_json(request, Resumption)
     await refuse_stored_code(request, id)
-    return await run_in_threadpool(service.resume, id, resumption.stop)
+    return await run_in_threadpool(service.resume, id, resumption.stop, resumption.sample)
 
 
 @router.post("/{id}/cancel")

@@ -169,13 +169,17 @@ class Store:
         rows = self.database.read("SELECT id, digest FROM jobs WHERE key = ?", key)
         return rows[0] if rows else None
 
-    def submissions(self, prefix: str) -> list[tuple[str, str, str, str | None, int | None]]:
+    def submissions(
+        self, prefix: str
+    ) -> list[tuple[str, str, str, str | None, int | None, int | None]]:
         """List the jobs whose key has this prefix, newest first.
 
-        Each has its id, key and digest, and the `stop` and `parallel` that it was submitted with.
+        Each has its id, key and digest, and the `stop`, `parallel` and `sample.effective` that it
+        was submitted with.
         """
         return self.database.read(
             "SELECT id, key, digest, json_extract(spec, '$.stop'), json_extract(spec, '$.parallel')"
+            ", json_extract(spec, '$.sample.effective')"
             " FROM jobs JOIN specs ON job = id WHERE key GLOB ? ORDER BY number DESC",
             f"{prefix}*",
         )

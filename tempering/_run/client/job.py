@@ -132,14 +132,18 @@ class Job(SteerableJob):
         """
         return self._call("POST", "/pause")
 
-    def resume(self, stop: Mapping[str, float] | None = None) -> Result:
+    def resume(
+        self, stop: Mapping[str, float] | None = None, sample: Mapping[str, int] | None = None
+    ) -> Result:
         """Carry on with a paused job, and return its `Result` at once.
 
         `stop`, such as `{"evaluations": 10_000}`, replaces the spec's limits, which count from the
-        job's start. With it a running or a finished job is extended. Without it, a job that has
+        job's start. `sample`, such as `{"effective": 4000}`, has a job that samples add to its
+        draws. With either, a running or a finished job is extended. Without them, a job that has
         ended raises `ServerError`, unless it failed after it had found a best point.
         """
-        body = {} if stop is None else {"stop": dict(stop)}
+        given = {"stop": stop, "sample": sample}
+        body = {name: dict(fields) for name, fields in given.items() if fields is not None}
         return self._call("POST", "/resume", content=_as_json(body))
 
     def cancel(self) -> Result:

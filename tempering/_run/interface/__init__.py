@@ -17,10 +17,18 @@ from tempering._objectives.checking import (
     with_given_secrets,
     with_seed,
 )
+from tempering._objectives.checking.sampling import check_sampling
 from tempering._objectives.kinds import kind_of as objective_kind
 from tempering._objectives.kinds import offers
 from tempering._spec import Stop, parse_spec
-from tempering._spec.changes import JobChange, NextPoint, Update, changes_of, with_changes
+from tempering._spec.changes import (
+    JobChange,
+    MoreDraws,
+    NextPoint,
+    Update,
+    changes_of,
+    with_changes,
+)
 from tempering._spec.formats import SUFFIXES, Format
 from tempering._spec.labels import SUMMARIZED, Sort, objective_summary
 from tempering._spec.validation import validate_section

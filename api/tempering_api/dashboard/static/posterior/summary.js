@@ -29,8 +29,10 @@ export function posteriorPanel(watch) {
     panel.say(posterior ? null : WAITING);
     if (!posterior) return;
     const { log_evidence: evidence, log_evidence_error: error } = posterior;
-    const columns = COLUMNS.map(([field]) => flattened(posterior[field], watch.outline.names));
-    const labels = watch.outline.names.flatMap((name) =>
+    // The derived values follow the parameters.
+    const names = [...new Set([...watch.outline.names, ...Object.keys(posterior.mean)])];
+    const columns = COLUMNS.map(([field]) => flattened(posterior[field], names));
+    const labels = names.flatMap((name) =>
       elementsOf(posterior.mean[name]).map(([index]) => elementLabel(watch.outline, name, index)),
     );
     const row = (label, at) =>
