@@ -14,6 +14,7 @@ from tempering._core.native import Floats
 from tempering._core.result import Result
 from tempering._objectives.checking import load_spec, seeded
 from tempering._run.compiled import Translation, compiled_function, run_compiled
+from tempering._run.results.local import LocalAnalysis
 from tempering._run.scipy_priors import VectorPrior
 from tempering._run.solve import search_locally
 from tempering._run.translations import of_vector
@@ -116,6 +117,7 @@ def _under(prior: VectorPrior, log_likelihood: Callable[..., Any], parameters: F
 
 def _as_vector(result: Result, prior: VectorPrior) -> Result:
     """Each coordinate was a parameter of its own, since each has its own prior."""
+    result._analysis = LocalAnalysis(None)
     for point in filter(None, [result.best, *result.minima]):
         point.parameters = {"x": [*point.parameters.values()]}
         if not prior.is_direct:

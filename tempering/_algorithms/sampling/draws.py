@@ -28,9 +28,13 @@ def stored_draws(spec: Spec, checkpoint: bytes | None) -> dict[str, np.ndarray] 
     """If the job samples, a row for each draw of each parameter and then of each derived value."""
     if spec.sample is None:
         return None
-    space, found = Space(spec.parameters), {}
     if (inputs := stored_inputs(checkpoint)) is None:
-        inputs = np.zeros((0, space.size))
+        inputs = np.zeros((0, Space(spec.parameters).size))
+    return draws_by_name(spec, inputs)
+
+
+def draws_by_name(spec: Spec, inputs: Floats) -> dict[str, np.ndarray]:
+    space, found = Space(spec.parameters), {}
     for name, parameter in spec.parameters.items():
         own = inputs[:, space.slices[name]]
         if parameter.choices is None:

@@ -4,12 +4,19 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from tempering._algorithms.sampling.components import in_order
+from tempering._algorithms.sampling.draws import draws_by_name
 from tempering._core.analysis import Unavailable
 from tempering._core.errors import SpecError, suggestion
 from tempering._core.result import Result
 from tempering._run.results import corner, figures
 from tempering._run.results.doubts import note_profile_warnings, warn
 from tempering._run.results.figures import Figure
+from tempering._run.results.fitted import FittedJob
+from tempering._spec import Parameter
+from tempering._spec.space import Space
 
 if TYPE_CHECKING:
     from tempering._run.results.local import LocalAnalysis
@@ -47,9 +54,26 @@ def _fit(analysis: "LocalAnalysis", result: Result, names: Chosen) -> Figure:
 def _corner(analysis: "LocalAnalysis", result: Result, names: Chosen) -> Figure:
     if not (result.posterior and result.posterior.draws):
         raise Unavailable("a corner plot needs draws, which take `[sample]` in the spec")
-    columns = [*corner.numbers_of(result.draws()).items()]
+    columns = [*corner.numbers_of(_ordered_draws(analysis, result)).items()]
     shown = _chosen([name for name, _ in columns], names, corner.MOST_NUMBERS, "numbers")
     return corner.corner_figure(result, dict(columns[number] for number in shown))
+
+
+def _ordered_draws(analysis: "LocalAnalysis", result: Result) -> dict[str, np.ndarray]:
+    """The draws, with any like components in the one order that the summary has."""
+    draws = result.draws()
+    if not (components := result.posterior and result.posterior.components):
+        return draws
+    try:
+        fitted = FittedJob(analysis.spec, result)
+    except Unavailable:
+        # `tempering.sample` has one vector. Bounds matter only to a weight that a swap mirrors.
+        x = draws["x"]
+        space = Space({"x": Parameter(low=0, high=1, shape=[x.shape[1]])})
+        weights = {f"x[{j}]" for j, column in enumerate(x.T) if (abs(column - 0.5) <= 0.5).all()}
+        return {"x": in_order(space, [c for c in components if c.mirror in (None, *weights)], x)}
+    assert fitted.draws is not None
+    return draws_by_name(fitted.spec, in_order(fitted.space, components, fitted.draws))
 
 
 def _profile(analysis: "LocalAnalysis", result: Result, names: Chosen) -> Figure:
