@@ -42,9 +42,17 @@ def job(log: Path, draw: random.Random, least: float, most: float) -> dict[str, 
     }
 
 
-def busy_seconds(log: Path, start: float, end: float) -> float:
+def sleeps(log: Path) -> list[tuple[float, float]]:
     trials = (map(float, line.split()) for line in log.read_text().splitlines())
-    return sum(max(min(began + length, end) - max(began, start), 0) for began, length in trials)
+    return [(began, began + length) for began, length in trials]
+
+
+def running(log: Path) -> int:
+    return sum(ended > time.time() for _, ended in sleeps(log))
+
+
+def busy_seconds(log: Path, start: float, end: float) -> float:
+    return sum(max(min(ended, end) - max(began, start), 0) for began, ended in sleeps(log))
 
 
 def measure(case: str, seconds: float, seed: int) -> list[object]:
@@ -60,6 +68,7 @@ def measure(case: str, seconds: float, seed: int) -> list[object]:
                 for _ in range(jobs):
                     client.submit(job(log, draw, *bounds))
         wait_for(lambda: all(map(Path.exists, logs)))
+        wait_for(lambda: sum(map(running, logs)) >= SLOTS)
         start = time.time()
         time.sleep(seconds)
         busy = [busy_seconds(log, start, start + seconds) for log in logs]
@@ -70,7 +79,7 @@ def measure(case: str, seconds: float, seed: int) -> list[object]:
 
 
 def main(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--seconds", type=float, default=130, help="once all owners have begun")
+    parser.add_argument("--seconds", type=float, default=120, help="once all slots are filled")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     # The trials sleep, so the cases can run side by side.

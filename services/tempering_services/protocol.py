@@ -44,6 +44,12 @@ class Grant(NamedTuple):
 
     serial: int
     slots: int
+    due: int = 0
+    """The slots that it will have once others have freed theirs."""
+
+    def runners(self, supply: Supply) -> int:
+        """Runners are started ahead of their slots, unless they would hold resources meanwhile."""
+        return self.slots if supply.reserves else max(self.slots, self.due)
 
 
 class Supply(NamedTuple):

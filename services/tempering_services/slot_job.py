@@ -14,9 +14,10 @@ NO_GRANT = Grant(serial=0, slots=0)
 class SlotJob:
     """A waiting or running job in a `SlotQueue`.
 
-    Its `share` is the number of slots that it is due. Its `grant` follows that at once downwards,
-    and upwards as slots come free. It `occupies` the slots that it was granted, and those that it
-    has not yet given back. `ceiling` bounds its share while it hands resources to another job.
+    Its `share` is the number of slots that it is due. Its `grant` follows that downwards when
+    another job is ready for them, and upwards as slots come free. It `occupies` the slots that it
+    was granted, and those that it has not yet given back. `ceiling` bounds its share while it
+    hands resources to another job.
     """
 
     id: str
@@ -45,6 +46,18 @@ class SlotJob:
         return self.grant != NO_GRANT
 
     @property
+    def may_prepare(self) -> bool:
+        """Whether it starts runners ahead of its slots. A new job stays `queued` instead."""
+        return self.has_turn or self.served > 0
+
+    @property
+    def unready(self) -> int:
+        """The slots that are due to it, and for which it is still starting runners."""
+        if self.use.supply.reserves or not self.may_prepare:
+            return 0
+        return max(self.share - max(self.use.supply.runners, self.occupies), 0)
+
+    @property
     def allowed_lead(self) -> float:
         """How far another job may get ahead of this one. A turn is a swing from side to side."""
         return SLICE_SECONDS / 2 if self.is_long else LEAST_TURN_SECONDS
@@ -62,4 +75,5 @@ class SlotJob:
             self.is_long = self.served + now - self.began >= SHORT_SECONDS
 
     def set_grant(self, slots: int) -> None:
-        self.grant, self.occupies = Grant(self.grant.serial + 1, slots), max(self.occupies, slots)
+        self.grant = Grant(self.grant.serial + 1, slots, self.share)
+        self.occupies = max(self.occupies, slots)

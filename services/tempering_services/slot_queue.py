@@ -141,10 +141,14 @@ class SlotQueue:
                 self._change(job, int(max(min(spare, self._free(), self._room(job.owner)), 0)))
 
     def _grant(self) -> list[SlotJob]:
+        """A job keeps a slot that it owes for as long as the other is starting a runner for it."""
         held, changed = self.held_by_owner(), []
+        unready = sum(job.unready for job in self._staying())
         for job in sorted(self._staying(), key=lambda job: (held[job.owner], job.occupies)):
             room = min(self.limit - held.total(), self._quota(job.owner) - held[job.owner])
-            if (slots := min(job.share, job.occupies + max(room, 0))) != job.grant.slots:
+            kept = min(max(min(job.grant.slots, self._usable(job)) - job.share, 0), unready)
+            slots, unready = min(job.share + kept, job.occupies + max(room, 0)), unready - kept
+            if (slots, job.share) != job.grant[1:] and (slots or job.may_prepare):
                 held[job.owner] += max(slots - job.occupies, 0)
                 job.set_grant(slots)
                 changed.append(job)

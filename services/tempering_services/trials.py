@@ -21,6 +21,7 @@ from tempering_services.slot_use import SlotReporter
 
 # While no trial starts or ends, the job's elapsed time is stored at this interval.
 IDLE_UPDATE_SECONDS = 2.0
+GRANT_POLL_SECONDS = 0.05
 
 
 class WatchedRunner(TrialRunnerProtocol, Protocol):
@@ -110,13 +111,20 @@ class TrialsAttempt:
         publish(JobUpdate(search.result(final=True)))
 
     def _open_runners(self) -> bool:
-        """This may install packages, and precedes the job's clock. Return False if it is halted."""
+        """Open runners and wait for a slot, before the job's clock starts. False means a halt."""
+        runners, slots = self._runners, self._slots
         try:
             with self._before_start.watched():
-                self._runners.ready(max(self._slots.grant.slots, 1), self._assignment.width)
+                while self._halt is None:
+                    grant = slots.grant
+                    runners.ready(grant.runners(runners.supply()), self._assignment.width)
+                    if grant.slots:
+                        return True
+                    slots.report(self._publish, grant, 0, runners.supply())
+                    time.sleep(GRANT_POLL_SECONDS)
         except Halted:
-            return False
-        return True
+            pass
+        return False
 
     def _on_progress(self, search: Search, improvement: Improvement | None) -> bool:
         if changes := [self._changes.popleft() for _ in range(len(self._changes))]:
@@ -134,7 +142,9 @@ class TrialsAttempt:
     def _follow_grant(self, search: Search) -> None:
         """Offer runners to the search only while it runs fewer trials than it has slots."""
         grant, running = self._slots.grant, search.running
-        ready = self._runners.ready(max(grant.slots, running), search.width)
+        ready = self._runners.ready(
+            max(grant.runners(self._runners.supply()), running), search.width
+        )
         if search.keeps_runners:
             self._ready[:] = ready[: grant.slots]
         else:

@@ -177,7 +177,7 @@ def test_a_short_job_gets_the_only_gpu_from_a_long_one(open_service, monkeypatch
     gpu = threading.Lock()
 
     class OneGpu(LocalTrialRunners):
-        holds = False
+        holds = is_starved = False
 
         def ready(self, count, wanted):
             if self.holds and not count:

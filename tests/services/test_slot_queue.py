@@ -50,7 +50,7 @@ def simulate(limit, jobs, seconds, quotas=None, gpus=0):
             if not (running or left):
                 job.grant = queue.remove(name)
                 continue
-            usable, supply = int(min(job.parallel, running + left)), Supply(running)
+            usable, supply = int(min(job.parallel, running + left)), Supply(job.grant.due)
             if job.gpus:
                 free = gpus - sum(len(each.ends) * each.gpus for each in jobs.values())
                 lacks = free < job.gpus and running < usable
@@ -125,6 +125,20 @@ def test_a_trial_that_needs_all_gpus_gets_them():
     jobs = {"ann": Job("ann", 4, (2, 9), gpus=1), "bo": Job("bo", 1, (5, 5), 1, 1, gpus=4)}
     busy = simulate(20, jobs, 100, gpus=4)
     assert jobs["bo"].starts and busy[-1] == {"ann": 4}
+
+
+def test_a_slot_stays_at_work_until_the_other_job_has_a_runner_for_it():
+    def planned(now):
+        return [(job.id, job.grant.slots, job.grant.due) for job in queue.plan(now)]
+
+    queue = SlotQueue(2)
+    queue.add("ann", 2, 60.0, "ann")
+    (ann,) = queue.plan(0.0)
+    queue.report("ann", SlotUse(ann.grant, 2, 2, 2, Supply(2)), 0.1)
+    queue.add("bo", 1, 60.0, "bo")
+    assert planned(0.2) == [("bo", 0, 1), ("ann", 2, 1)]
+    queue.report("bo", SlotUse(queue.running["bo"].grant, 0, 1, 1, Supply(1)), 2.0)
+    assert planned(2.0) == [("ann", 1, 1)]
 
 
 def test_a_report_that_crosses_a_grant_frees_no_slot():

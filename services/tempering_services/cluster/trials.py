@@ -40,7 +40,7 @@ class RayTrialsAttempt(RayAttempt):
 
     def _reconcile(self, publish: Publish) -> None:
         job_actors, grant = self._job_actors, self._slots.grant
-        job_actors.slots = grant.slots
+        job_actors.slots = grant.runners(job_actors.supply())
         job_actors.reconcile()
         _end(job_actors, job_actors.retired())
         self._slots.report(publish, grant, 0, job_actors.supply())

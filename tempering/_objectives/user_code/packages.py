@@ -65,7 +65,7 @@ def _key(lines: list[str], files: Mapping[str, bytes], environment: Mapping[str,
         for name, content in sorted(files.items())
         if any(lies_in(name, path) for path in paths)
     }
-    outside = [os.stat(p).st_mtime_ns for p in paths if os.path.isabs(p) and os.path.exists(p)]
+    outside = [os.stat(p).st_mtime_ns for p in paths if os.path.isabs(p) and os.path.isfile(p)]
     on_node = sorted(path.name for each in _node_folders() for path in Path(each).glob("*-info"))
     # These choose an index. Others, such as the depth of nested calls of uv, decide nothing.
     settings = sorted(
