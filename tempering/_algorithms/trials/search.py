@@ -254,7 +254,8 @@ class TrialSearch(Search):
         doubts = [*self._failures.warnings(ended), *standings.warnings(ended)]
         doubts += self._steering.warnings(ended)
         if best and len(self._ranking.signs) == 1:
-            doubts += bound_warnings(self._adviser.domain, best.parameters, self.evaluations)
+            domain, changes = self._adviser.domain, changes_of(self.spec)
+            doubts += bound_warnings(domain, best.parameters, self.evaluations, changes)
         result = Result(
             id=self._id,
             name=self.spec.name,

@@ -81,18 +81,18 @@ class Steering:
 
     def warnings(self, ended: bool) -> list[str]:
         found = []
-        if count := len(self.outside):
+        if self.outside:
             found.append(
-                f"{count:,} earlier trial(s) lie outside the parameters as they are now, so they "
-                "count as evaluations but cannot be the best"
+                "trials outside the present ranges count as evaluations, but cannot be the best: "
+                f"{len(self.outside):,} of them"
             )
         if self._skipped:
             found.append(
-                f"{len(self._skipped):,} enqueued point(s) were left out, because they no longer "
-                f"fit the parameters; the first was {self._skipped[0]}"
+                "enqueued points that no longer fit the parameters were left out: "
+                f"{len(self._skipped):,} of them, and the first was {self._skipped[0]}"
             )
         if ended and self.waiting:
-            found.append(f"{len(self.waiting):,} enqueued point(s) have not been tried yet")
+            found.append(f"some enqueued points have not been tried: {len(self.waiting):,} of them")
         return found
 
 

@@ -56,7 +56,7 @@ def test_every_route_of_the_dashboard_needs_the_token(guarded):
 
 
 @pytest.mark.parametrize(
-    ("role", "own", "others"), [("read", 1, 1), ("submit", 5, 1), ("admin", 5, 5)]
+    ("role", "own", "others"), [("read", 1, 1), ("submit", 7, 1), ("admin", 7, 7)]
 )
 def test_the_pages_offer_only_what_the_role_may_do(
     page, guarded, folder, external, role, own, others

@@ -168,7 +168,7 @@ def test_users_text_stays_text(page, server, visit, client, tell, external):
     for _ in range(5):
         tell(job.id, lambda given: {"value": float(given[MARKUP] != MARKUP)})
     page.goto(server.url)
-    expect(page.get_by_role("link", name=MARKUP)).to_be_visible()
+    expect(page.locator(f'[data-key="{job.id}"] a.stretched')).to_have_text(MARKUP)
     visit(job.id)
     for name in ("Best point", "Trials", "Value against each parameter"):
         expect(region(page, name)).to_contain_text(MARKUP)

@@ -34,7 +34,7 @@ class Study:
     def change(self, **fields):
         self.store()
         number = len(changes_of(self.search.spec)) + 1
-        self.search.steer([JobChange(number=number, evaluations=0, **fields)])
+        self.search.steer([JobChange(number=number, evaluations=self.search.evaluations, **fields)])
         self.store()
 
     def update(self, **parameters):
@@ -64,7 +64,9 @@ def test_a_best_on_a_bound_is_reported_until_a_wider_range_finds_better():
     study = Study({"x": UNIT, "y": UNIT})
     study.run(14)
     assert "on a bound of x;" in study.warnings() and study.search.result().state == "running"
-    study.update(x={"high": 3})
+    study.update(z=UNIT | {"start": 0})
+    assert "on a bound of x;" in study.warnings()
+    study.update(x={"high": 3}, z={"high": 0})
     study.run(10)
     result = study.search.result()
     assert (result.evaluations, result.warnings) == (24, [])
@@ -81,7 +83,7 @@ def test_trials_outside_narrower_ranges_count_but_are_not_the_best_until_they_ar
     inside = [t for t in study.trials.values() if t.parameters["x"] <= 0.5]
     inside = [t.value for t in inside if t.parameters["kind"] != "a"]
     assert (study.search.result().best.value, study.search.evaluations) == (min(inside), 17)
-    assert f"{17 - len(inside)} earlier trial(s) lie outside" in study.warnings()
+    assert f"cannot be the best: {17 - len(inside)} of them" in study.warnings()
     study.update(x={"high": 1}, kind={"choices": list("abcd")})
     assert study.search.result().best == before and "outside" not in study.warnings()
 
@@ -156,7 +158,7 @@ def test_enqueued_points_come_in_order_with_their_gaps_filled_within_the_constra
     assert first["x"] == 0.3 and first["y"] == pytest.approx(0.7)
     assert (second["kind"], second["z"]) == ("c", 0.125)
     assert [study.trials[number].enqueued for number in (6, 7, 8)] == [None, 1, 3]
-    assert "1 enqueued point(s) were left out" in study.warnings()
+    assert "were left out: 1 of them" in study.warnings()
     for point, field in [
         ({"x": 0.95}, "parameters.x"),
         ({"xx": 0.5}, "parameters.xx"),
