@@ -58,7 +58,7 @@ def test_a_converged_job_adds_to_its_draws(client, cli, bowl):
     job.resume(sample={"effective": 1500})
     assert job.result().evaluations == result.evaluations
     for sample, cause in (({"effective": 10**7}, "may be at most"), ({"draws": 9}, "unknown")):
-        with pytest.raises(tempering.ServerError, match=rf"sample\.\w+: {cause}"):
+        with pytest.raises(tempering.SpecError, match=f"sample.*: {cause}"):
             job.resume(sample=sample)
     with pytest.raises(tempering.ServerError, match="does not end by its effective draws"):
         client.submit(bowl).resume(sample={"effective": 10})
