@@ -10,10 +10,6 @@ from tempering_api.dashboard.axes import Axis
 CHART_DRAWS, MOST_LADDERS = 1200, 8
 
 
-def evenly(rows: np.ndarray, count: int) -> np.ndarray:
-    return rows[:: -(-len(rows) // count)]
-
-
 def shown_draws(inputs: np.ndarray, ladders: int, space: Space, axes: list[Axis]) -> dict[str, Any]:
     """Return the inputs by axis, ladder and draw, with the stride between those draws."""
     chains = inputs.reshape(ladders, -1, inputs.shape[1])[:MOST_LADDERS, :, : len(axes)].copy()

@@ -5,25 +5,25 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import numpy as np
 from fastapi.concurrency import run_in_threadpool
 
-from tempering import Result
 from tempering._run.interface import offers
 from tempering._run.interface.drawing import element_names, tour_places
 from tempering._run.interface.draws import stored_inputs
-from tempering._run.interface.inspection import COEFFICIENTS, Space, candidate_columns
+from tempering._run.interface.inspection import Space, candidate_columns
+from tempering._run.interface.results import Unavailable
 from tempering._run.interface.trials import directions, takes_points, value_names
+from tempering_api.analyses import with_draws
 from tempering_api.dashboard.axes import axes_of, declarations
 from tempering_api.dashboard.draws import shown_draws
-from tempering_api.dashboard.fits import data_size, linear_fit
+from tempering_api.dashboard.fit_view import data_size, fit_view
 from tempering_api.dashboard.landscapes import Window, landscape_of, window_around
 from tempering_api.dashboard.study import importances
 from tempering_api.dashboard.trials import TrialIndex
 from tempering_services import BadRequest, Conflict, Service
 
 if TYPE_CHECKING:
-    from tempering_api.dashboard.model_fits import BandSource, ModelFit
+    from tempering._run.interface.charts import FitCharts
 
 # The number of jobs in the cache. More helps several viewers at once, but each job may hold all of
 # its data in memory.
@@ -85,14 +85,13 @@ class JobView:
         return places._asdict() if places else None
 
     def best_fit(self, statement: int, against: str | None) -> dict[str, Any]:
-        job = self._service.get(self._id)
+        job = with_draws(self._service, self._id, self._spec)
         if job.best is None:
             raise Conflict("There is no best point yet.")
-        if offers(self._spec).columns:
-            return linear_fit(self._spec, job.best.parameters[COEFFICIENTS])
-        inputs = self._space.complete_inputs(job.best.parameters)
-        with np.errstate(all="ignore"):
-            return self._fit.drawn(inputs, self._spread(job), statement, against)
+        try:
+            return fit_view(self._spec, self._charts, job, statement, against)
+        except Unavailable as lack:
+            raise Conflict(str(lack)) from None
 
     def draws(self) -> dict[str, Any]:
         inputs = stored_inputs(self._service.checkpoint(self._id))
@@ -102,26 +101,13 @@ class JobView:
             inputs, self._service.get(self._id).replicas or 1, self._space, self._axes
         )
 
-    def _spread(self, job: Result) -> "BandSource | None":
-        from tempering_api.dashboard.model_fits import BandSource
-
-        if (
-            job.posterior
-            and (draws := stored_inputs(self._service.checkpoint(self._id))) is not None
-        ):
-            return BandSource([], draws=draws)
-        if not (job.fit and job.fit.covariance):
-            return None
-        covariance = np.array(job.fit.covariance, float)
-        places = {self._space.label(j): j for j in range(self._space.size)}
-        coordinates = [places[name] for name in job.fit.names]
-        return BandSource(coordinates, covariance) if np.isfinite(covariance).all() else None
-
     @cached_property
-    def _fit(self) -> "ModelFit":
-        from tempering_api.dashboard.model_fits import ModelFit  # Numba is slow to import.
+    def _charts(self) -> "FitCharts":
+        from tempering._run.interface.charts import FitCharts  # Numba is slow to import.
 
-        return ModelFit(self._spec)
+        if offers(self._spec).observed is None:
+            raise Conflict("This job is not a fit.")
+        return FitCharts(self._spec)
 
     @property
     def landscape(self) -> dict[str, Any]:

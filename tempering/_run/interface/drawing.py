@@ -5,10 +5,9 @@ from tempering._compiler.formulas.names import Names
 from tempering._compiler.formulas.places import Places, places_of
 from tempering._objectives.kinds import kind_of
 from tempering._objectives.models.groups import element_names
-from tempering._objectives.models.scope import columns_as_subscripts
 from tempering._spec import Spec
 
-__all__ = ["columns_as_subscripts", "element_names", "tour_places"]
+__all__ = ["element_names", "tour_places"]
 
 
 def tour_places(spec: Spec) -> Places | None:

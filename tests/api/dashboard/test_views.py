@@ -50,10 +50,10 @@ def test_a_fit_is_drawn_in_the_units_of_its_left_side(ended, view):
 
 
 def test_a_model_that_reads_other_rows_gets_no_false_curve(ended, view):
-    job = ended(fit_of("y ~ a + k*t/sum(t)"))
+    job = ended(fit_of("y ~ a + k*roll(t, 1)"))
     fit, best = view(job, "fit"), job["best"]["parameters"]
     assert fit["curves"] == []
-    np.testing.assert_allclose(fit["fitted"], best["a"] + best["k"] * T / T.sum())
+    np.testing.assert_allclose(fit["fitted"], best["a"] + best["k"] * np.roll(T, 1))
 
 
 def test_a_model_of_two_columns_is_drawn_against_either(ended, view, http):
@@ -67,9 +67,10 @@ def test_a_model_of_two_columns_is_drawn_against_either(ended, view, http):
 def test_a_straight_line_has_the_band_of_the_textbook(ended, view):
     job = ended(fit_of("y ~ a + k*t"))
     (curve,) = view(job, "fit")["curves"]
+    # The factor below is Student's t for 28 degrees of freedom.
     noise = (job["best"]["value"] / (T.size - 2)) ** 0.5
     share = 1 / T.size + (np.array(curve["x"]) - T.mean()) ** 2 / (T.size * T.var())
-    np.testing.assert_allclose(np.ptp(curve["band"], axis=0), 2 * 1.96 * noise * share**0.5)
+    np.testing.assert_allclose(np.ptp(curve["band"], axis=0), 2 * 2.0484071418 * noise * share**0.5)
 
 
 def test_the_band_of_a_posterior_is_that_of_new_data(ended, view):
