@@ -10,6 +10,7 @@ import tempering
 import tempering_workers
 from benchmarks.scaling.compose import compose_stack, until
 from benchmarks.scaling.network import missing_requirement
+from tests import populations
 from tests.services.jobs import bits
 
 pytestmark = pytest.mark.slow
@@ -165,17 +166,26 @@ def test_trials_and_their_files_spread_over_the_nodes(stack, client):
     assert {trial["stderr"].strip() for trial in trials} == set(stack.nodes())
 
 
-def test_a_trial_carries_on_from_its_checkpoint_on_another_node(stack, client):
+def test_a_trial_and_a_population_carry_on_from_their_checkpoints_on_another_node(stack, client):
     script = """cd "$TEMPERING_OUTPUT"; hostname >> hosts; hostname >&2
         if [ ! -e epoch ]; then echo 1 > epoch; echo 9; sleep 2; echo 2 > epoch; sleep 600; fi
         cat epoch"""
     spec = {"parameters": {"a": {"low": 0, "high": 1}}, "stop": {"evaluations": 1}}
     job = client.submit(spec | {"objective": {"command": ["sh", "-c", script]}})
     (trial,) = until(lambda: [t for t in job.trials() if t.intermediate and t.stderr], "an epoch")
+    members = populations.spec(2, 24, parallel=2)
+    population = client.submit(members | {"objective": populations.command(pause=0.1)})
+    until(lambda: any(member.parent for member in population.trials()), "a copy")
+    (placed,) = (each for each in stack.get("/v1/cluster")["jobs"] if each["id"] == population.id)
+    assert len(placed["actors"]) == 2 and population.status().state == "running"
     stack.containers[trial.stderr.strip()].kill()
     assert job.result().trials()[0].intermediate == [9, 1]
     first, second = job.file(0, "hosts").decode().split()
     assert first == trial.stderr.strip() != second
+    result = population.result()
+    undisturbed = tempering.solve(members | {"objective": populations.command()})
+    assert populations.bits(result) == populations.bits(undisturbed)
+    assert populations.check_best(result) == 24
 
 
 def give_another_release(container):

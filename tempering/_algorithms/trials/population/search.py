@@ -243,10 +243,11 @@ class PopulationSearch(Search):
 
     def _select(self, step: int, living: list[Trial]) -> None:
         ranks = {trial.number: self._standings.rank(trial) for trial in living}
-        kept, copies = self._policy.select(step, living, ranks, self._random(step))
-        for parent, parameters, rung in copies:
+        first_loss = self._standings.first_loss()
+        kept, copies = self._policy.select(step, living, ranks, first_loss, self._random(step))
+        for parent, parameters in copies:
             origin = Parent(trial=parent.number, step=step)
-            added = self._add(parameters=parameters, parent=origin, rung=rung)
+            added = self._add(parameters=parameters, parent=origin)
             self._checkpoints.copy(parent.number, added.number)
         for number in sorted(ranks.keys() - {trial.number for trial in kept}):
             self._end(self._open[number], state="stopped")

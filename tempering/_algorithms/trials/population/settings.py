@@ -10,6 +10,7 @@ import numpy as np
 
 from tempering._algorithms.trials.domain import TrialDomain
 from tempering._algorithms.trials.feasibility import Feasibility
+from tempering._algorithms.trials.population.rates import rate_names
 from tempering._core.native import Floats
 from tempering._objectives.kinds.output_constraints import split_constraints
 from tempering._spec import Spec
@@ -19,11 +20,16 @@ Parameters = dict[str, Any]
 # The candidates for one member, of which the first that meets the constraints is taken.
 CANDIDATES = 64
 # The deviation of a variation, as a share of the range. More explores, and less refines.
-VARIATION = 0.11
-# Cooling also varies the settings by this much, so that those that it leaves alone still improve.
-JITTER = 0.02
-# A choice, or a number with few values, changes in a variation with at least this chance.
-SWITCH_CHANCE = 0.3
+VARIATION = 0.18
+# A variation changes about so many numbers besides the rates. With more, one is likely to do harm.
+VARIED_AT_ONCE = 3
+# It multiplies a rate by a factor whose logarithm has this mean and deviation. The mean leans
+# against the comparisons, which favour low rates.
+RATE_DRIFT, RATE_VARIATION = 0.15, 0.8
+# Cooling varies the other numbers by this share of their ranges, so that they still improve.
+JITTER = 0.05
+# A choice, or a number with few values, is drawn again or moved with at least this chance.
+SWITCH_CHANCE = 0.5
 
 
 class MemberSettings:
@@ -35,9 +41,11 @@ class MemberSettings:
         self._varied = varied = TrialDomain(spec.parameters)
         for name in spec.parameters.keys() - {*self._vary}:
             varied.free[domain.space.slices[name]] = False
-        self._rates = varied.free & domain.box.log & ~domain.stepped
-        self.can_cool = bool(self._rates.any())
-        """Whether a real number on a log scale may vary. Such numbers are taken for rates."""
+        self._rates, reals = np.zeros(domain.size, bool), varied.free & ~domain.stepped
+        parts = domain.space.slices
+        for name in rate_names({n: p for n, p in spec.parameters.items() if reals[parts[n]].any()}):
+            self._rates[parts[name]] = reals[parts[name]]
+        self.has_rates = bool(self._rates.any())
         constrained, _ = split_constraints(spec)
         self.feasibility = self._varied_feasibility = None
         if constrained.constraints:
@@ -60,28 +68,50 @@ class MemberSettings:
                 points.append(domain.parameters(kept[0]))
         return [points[n % len(points)] for n in range(count)] if points else []
 
-    def varied(self, parent: Parameters, random: np.random.Generator) -> Parameters:
+    def varied(self, parent: Parameters, upward: bool, random: np.random.Generator) -> Parameters:
+        """Other values near the parent's. `upward` says in which direction the rates mostly go."""
         domain, start = self._domain, self._start(parent, random)
-        steps = VARIATION * random.standard_normal(start.shape)
-        moved = domain.from_unit(domain.unit(start) + steps)
+        others = np.count_nonzero(self._varied.free & ~self._rates)
+        changes = random.random(start.shape) * others < VARIED_AT_ONCE
+        normal = random.standard_normal(start.shape)
+        moved = domain.from_unit(domain.unit(start) + VARIATION * normal)
         switches = random.random(start.shape) < SWITCH_CHANCE
         stuck = domain.stepped & (moved == start) & switches
-        moved = np.where(stuck, domain.nearest(start + np.sign(steps)), moved)
-        chosen = np.where(switches, self._draws(random), start)
-        return self._child(parent, start, np.where(domain.box.choice, chosen, moved))
+        moved = np.where(stuck, domain.nearest(start + np.sign(normal)), moved)
+        moved = np.where(domain.box.choice, np.where(switches, self._draws(random), start), moved)
+        is_reversed = (normal[:, self._rates].sum(axis=1) > 0) != upward
+        # The later candidates go either way, in case a bound or a constraint forbids this one.
+        normal[is_reversed & (np.arange(CANDIDATES) < CANDIDATES // 2)] *= -1
+        scaled = self._scaled(start, RATE_DRIFT + RATE_VARIATION * normal)
+        moved = np.where(self._rates, scaled, np.where(changes, moved, start))
+        return self._child(parent, start, moved)
 
     def cooled(
         self, parent: Parameters, factor: float, random: np.random.Generator, partly: bool = False
     ) -> Parameters:
-        """The rates divided by `factor`; `partly`, only some of them, as not all may be rates."""
+        """The rates divided by `factor`; `partly`, only one of them, as not all may be rates."""
         domain, start = self._domain, self._start(parent, random)
         lots = np.where(self._rates, random.random(start.shape), np.inf)
-        rates = (lots < 0.5) | (lots == lots.min(axis=1, keepdims=True)) if partly else self._rates
+        rates = self._rates & (lots == lots.min(axis=1, keepdims=True)) if partly else self._rates
         # Later candidates cool less, in case a constraint forbids so much.
         shares = np.linspace(1, 0, CANDIDATES, endpoint=False)[:, None]
-        units = domain.unit(start - math.log(factor) * shares * rates)
-        moved = domain.from_unit(units + JITTER * random.standard_normal(start.shape))
-        return self._child(parent, start, np.where(domain.stepped, start, moved))
+        moved = domain.from_unit(domain.unit(start) + JITTER * random.standard_normal(start.shape))
+        moved = np.where(rates, self._scaled(start, -math.log(factor) * shares), moved)
+        return self._child(parent, start, np.where(domain.box.choice, start, moved))
+
+    def log_rate(self, parameters: Parameters) -> float:
+        """The mean logarithm of the rates that are active, or minus infinity if none is."""
+        rates = self._domain.space.position(parameters)[self._rates]
+        is_log = self._domain.box.log[self._rates]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logs = np.where(is_log, rates, np.log(rates))[~np.isnan(rates)]
+        return float(logs.mean()) if logs.size else -math.inf
+
+    def _scaled(self, start: Floats, log_factors: Floats) -> Floats:
+        """Real numbers multiplied by the factors, and kept within their bounds."""
+        box = self._domain.box
+        scaled = np.where(box.log, start + log_factors, start * np.exp(log_factors))
+        return np.clip(scaled, box.low, box.high)
 
     def _draws(self, random: np.random.Generator) -> Floats:
         return self._domain.draw(random, CANDIDATES)
@@ -104,9 +134,12 @@ class MemberSettings:
         return np.where(np.isnan(position), self._draws(random), position)
 
     def _child(self, parent: Parameters, start: Floats, moved: Floats) -> Parameters:
-        """The first feasible candidate or, if there is none, the parent's own parameters."""
+        """The first feasible candidate that changes something, or else the parent's parameters."""
         domain, feasibility = self._domain, self._varied_feasibility
-        candidates = domain.masked(np.where(self._varied.free, moved, start))
+        moved = np.where(self._varied.free, moved, start)
+        candidates = domain.masked(moved[(moved != start).any(axis=1)])
+        if not len(candidates):
+            return parent
         if not len(candidates := feasibility.keep(candidates) if feasibility else candidates):
             return parent
         child, before = domain.parameters(candidates[0]), domain.space.position(parent)

@@ -1,5 +1,6 @@
 """What a population has to show so far. A member counts with its last value, as its folder does."""
 
+import math
 from collections.abc import Mapping
 
 from tempering._algorithms.trials.outcomes import Ranking, TrialValues
@@ -26,7 +27,13 @@ class MemberStandings:
         """A member that meets the constraints on outputs comes before all that do not."""
         values = self._last_values(trial)
         violation = self._ranking.losses(trial.parameters, values).violation
-        return violation, self._ranking.loss(values), trial.number
+        return Rank(violation, self._ranking.loss(values), trial.number)
+
+    def first_loss(self) -> float:
+        """The lowest loss that any member had after the first step."""
+        sign = self._ranking.signs[self._ranking.first]
+        values = (value_at(trial, 1) for trial in self._trials.values())
+        return min((sign * value for value in values if value is not None), default=math.inf)
 
     def contenders(self, step: int) -> list[Trial]:
         """The feasible trials that have come at least so far, best first."""

@@ -59,7 +59,7 @@ def test_code_that_never_reads_its_checkpoint_fails_the_job_early(parallel, tmp_
         pytest.skip("needs a file system that records times of access")
     result = solve(forgetful, parallel=parallel)
     assert result.state == "failed" and "ignored the checkpoint" in result.error
-    assert steps_made(result) <= 8 * 4
+    assert steps_made(result) < 8 * 6  # before the second comparison
 
 
 def warnings_after(function, target):

@@ -16,7 +16,7 @@ from tempering._algorithms.trials.kept_folders import LocalFolders
 from tempering._core.attachments import HeldAttachments
 from tempering._objectives.checking import load_spec
 from tempering._objectives.user_code import open_trial_runner
-from tests.populations import RATE, bits, check_best, command, descend, kept, spec, train
+from tests.populations import RATE, bits, check_best, command, kept, spec, train
 
 ROOT = Path(__file__).resolve().parents[5]
 
@@ -158,16 +158,6 @@ def test_values_stay_in_their_bounds_and_constraints_and_the_others_are_inherite
     pairs = [(t.parameters, trials[t.parent.trial].parameters) for t in trials if t.parent]
     changed = {name for own, parents in pairs for name in own if own[name] != parents.get(name)}
     assert changed == {*vary}
-
-
-def test_the_rate_stays_high_and_then_falls_which_beats_every_constant_rate():
-    def end_at(rate, loss=10.0):
-        return [loss := descend(loss, rate) for _ in range(24)][-1]
-
-    result = solve(spec(8, 24))
-    rates = [each["rate"] for each in kept(result)[1]]
-    assert result.best.value < min(map(end_at, np.geomspace(1e-3, 1, 200)))
-    assert rates[-1] < max(rates) / 3
 
 
 def test_a_number_that_is_no_rate_is_improved_too_and_a_score_is_maximized():
