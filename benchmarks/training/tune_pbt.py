@@ -1,10 +1,13 @@
-"""One run of Ray Tune's population-based training, as a program that `population.py` starts.
+"""Ray Tune's population-based training, as a program that `population.py` starts.
 
-    python -m benchmarks.training.tune_pbt FOLDER TRAINING SEED MEMBERS STEPS
+    python -m benchmarks.training.tune_pbt FOLDER AT_ONCE CASES
 
-The scheduler has its defaults, but compares the members as often as a population does and in step,
-so that every line has the same number of epochs. Actors are reused. Start it only with the
-environment that `population.run_tune` gives it.
+It runs the cases, given as JSON, one after another on one Ray, and writes their outcomes into
+FOLDER. The scheduler has its defaults, but perturbs 12 times in a training and in step, so that
+every line has the same number of epochs. Actors are reused. For the sleeper the members are not
+kept in step, which is far quicker, since Tune ends the actors of members that wait.
+
+Start it only with the environment that `population.run_tune` gives it.
 """
 
 import json
@@ -25,12 +28,11 @@ from ray import tune
 from ray.tune.schedulers import PopulationBasedTraining
 
 from benchmarks.training import sleeper
-from tempering._algorithms.trials.population.policy import ROUNDS
+from benchmarks.training.trainings import TRAININGS, Case, epochs, final_test_loss
 
+PERTURBATIONS = 12
 # Tune cannot rank a NaN, so a member that has diverged reports this.
 DIVERGED = 1e30
-# So many members of a real training run at once, each with its own copy of PyTorch in memory.
-AT_ONCE = 2
 
 
 class Member(tune.Trainable):
@@ -43,17 +45,18 @@ class Member(tune.Trainable):
         return True
 
     def step(self) -> dict[str, float]:
-        config = self.config
-        if config["training"] == "sleeper":
-            self._epochs = self._epochs or sleeper.epochs(self._folder, config["rate"])
+        case, rate = Case(*self.config["case"]), self.config["rate"]
+        if case.training == "sleeper":
+            if not self.iteration:
+                Path(self.config["root"], f"started {self.trial_id}").touch()
+            self._epochs = self._epochs or sleeper.epochs(self._folder, rate)
             return {"loss": next(self._epochs), "test_loss": 0.0}
-        from benchmarks.training.trainings import epochs, kept_test_loss
-
-        settings = config["training"], config["seed"], self._folder, config["rate"], config["decay"]
-        self._epochs = self._epochs or epochs(*settings)
+        self._epochs = self._epochs or epochs(case, self._folder, rate, self.config["decay"])
         loss = next(self._epochs)
-        loss = loss if math.isfinite(loss) else DIVERGED
-        return {"loss": loss, "test_loss": kept_test_loss(self._folder)}
+        report = {"loss": loss if math.isfinite(loss) else DIVERGED}
+        if self.iteration + 1 == case.steps:
+            report["test_loss"] = final_test_loss(case, self._folder)
+        return report
 
     def save_checkpoint(self, checkpoint_dir: str) -> None:
         shutil.copytree(self._folder, checkpoint_dir, dirs_exist_ok=True)
@@ -63,42 +66,53 @@ class Member(tune.Trainable):
         self._epochs = None
 
 
-def run(folder: str, training: str, seed: int, members: int, steps: int) -> None:
-    from benchmarks.training.trainings import TRAININGS
-
-    random.seed(seed)
-    np.random.seed(seed)
-    ranges = TRAININGS.get(training, TRAININGS["mnist1d"]).parameters
+def run(folder: str, case: Case) -> dict[str, float]:
+    random.seed(case.seed)
+    np.random.seed(case.seed)
+    ranges = TRAININGS.get(case.training, TRAININGS["mnist1d"]).parameters
     space = {name: tune.loguniform(each["low"], each["high"]) for name, each in ranges.items()}
+    scheduler = PopulationBasedTraining(
+        time_attr="training_iteration",
+        perturbation_interval=max(1, case.steps // PERTURBATIONS),
+        hyperparam_mutations=space,
+        synch=case.training != "sleeper",
+    )
+    began = time.time()
+    results = tune.Tuner(
+        Member,
+        param_space=space | {"case": list(case), "root": folder},
+        tune_config=tune.TuneConfig(
+            metric="loss",
+            mode="min",
+            scheduler=scheduler,
+            num_samples=case.members,
+            reuse_actors=True,
+        ),
+        run_config=tune.RunConfig(
+            storage_path=folder, stop={"training_iteration": case.steps}, verbose=0
+        ),
+    ).fit()
+    seconds = time.time() - began
+    assert not results.errors, results.errors
+    starts = [path.stat().st_mtime for path in Path(folder).glob("started *")]
+    return {
+        "test_loss": results.get_best_result().metrics["test_loss"],
+        "seconds": seconds - (min(starts, default=began) - began),
+        "starting": max(starts, default=0) - min(starts, default=0),
+    }
+
+
+def run_all(folder: str, at_once: str, cases: str) -> None:
     ray.init(
-        num_cpus=members if training == "sleeper" else AT_ONCE,
+        num_cpus=int(at_once),
         include_dashboard=False,
         _node_ip_address="127.0.0.1",
         _temp_dir=os.path.join(folder, "ray"),
     )
-    scheduler = PopulationBasedTraining(
-        time_attr="training_iteration",
-        perturbation_interval=max(1, steps // ROUNDS),
-        hyperparam_mutations=space,
-        synch=True,
-    )
-    began = time.monotonic()
-    results = tune.Tuner(
-        Member,
-        param_space=space | {"training": training, "seed": seed, "root": folder},
-        tune_config=tune.TuneConfig(
-            metric="loss", mode="min", scheduler=scheduler, num_samples=members, reuse_actors=True
-        ),
-        run_config=tune.RunConfig(
-            storage_path=folder, stop={"training_iteration": steps}, verbose=0
-        ),
-    ).fit()
-    seconds = time.monotonic() - began
-    assert not results.errors, results.errors
-    outcome = {"test_loss": results.get_best_result().metrics["test_loss"], "seconds": seconds}
-    (Path(folder) / "outcome.json").write_text(json.dumps(outcome))
+    outcomes = [run(folder, Case(*case)) for case in json.loads(cases)]
+    Path(folder, "outcomes.json").write_text(json.dumps(outcomes))
     ray.shutdown()
 
 
 if __name__ == "__main__":
-    run(sys.argv[1], sys.argv[2], *map(int, sys.argv[3:]))
+    run_all(*sys.argv[1:])
