@@ -18,7 +18,7 @@ from tempering_services import Service
 from tempering_services.store import Store
 
 SIZES = (1_000, 50_000)
-REPEATS = 7
+REPEATS = 5
 # Without these flags, Chromium contacts its vendor's servers at every start.
 CHROMIUM_FLAGS = [
     "--disable-gpu",
@@ -64,10 +64,14 @@ def measure(page: Any, address: str, values: np.ndarray) -> list[float]:
     timed(page, lambda: None, drawn)
     first = time.perf_counter() - began
     again = [timed(page, page.reload, drawn) for _ in range(REPEATS)]
+    returns = []
+    for _ in range(REPEATS):
+        timed(page, lambda: page.evaluate("location.hash = '#/'"), "td.name")
+        returns.append(timed(page, lambda: page.evaluate("history.back()"), drawn))
     sort = page.get_by_role("button", name="Value")
     tops = [(values.argmin(), values.argmax())[turn % 2] for turn in range(REPEATS)]
     sorts = [timed(page, sort.click, f'tr:first-child[data-key="{top}"]') for top in tops]
-    return [listed, first, statistics.median(again), statistics.median(sorts)]
+    return [listed, first, *map(statistics.median, (again, returns, sorts))]
 
 
 def main() -> None:
@@ -83,7 +87,13 @@ def main() -> None:
                 measure(browser.new_page(), f"{server.url}/#/jobs/{job}", values)
                 for job, values in jobs
             )
-    what = ("its table, the first time", "its charts too", "open it again", "sort it")
+    what = (
+        "its table, the first time",
+        "its charts too",
+        "reload it",
+        "come back to it",
+        "sort it",
+    )
     print_table(
         "Seconds until the dashboard shows a job's trials",
         ["", *(f"{size:,} trials" for size in SIZES), "ratio"],

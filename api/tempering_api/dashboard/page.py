@@ -2,6 +2,7 @@
 
 import hashlib
 import importlib.util
+import re
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -30,9 +31,11 @@ HEADERS = {
     "Content-Security-Policy": POLICY,
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
-    # Browsers ask each time, so that an upgrade never leaves old modules among new ones.
     "Cache-Control": "no-cache",
 }
+# The page names its files under the digest of them all. So a browser need not ask for them again,
+# and an upgrade never leaves old modules among new ones.
+LASTING = {"Cache-Control": "max-age=31536000, immutable"}
 
 router = APIRouter()
 
@@ -50,20 +53,25 @@ async def get_page(request: Request) -> Response:
 
 @router.get(ASSETS + "/{name:path}")
 async def get_asset(name: str, request: Request) -> Response:
-    if (asset := _assets().get(name)) is None:
+    version, assets = _assets()
+    # A page from before an upgrade may still ask for the charts' library under its own digest.
+    if (asset := assets.get(re.sub(r"^[0-9a-f]{16}/", "", name))) is None:
         raise HTTPException(404, "the dashboard has no such file")
-    headers = {**HEADERS, "ETag": asset.tag}
+    headers = {**HEADERS, **(LASTING if name.startswith(version) else {}), "ETag": asset.tag}
     if asset.tag in request.headers.get("If-None-Match", ""):
         return Response(status_code=304, headers=headers)
     return Response(asset.content, media_type=asset.media_type, headers=headers)
 
 
 @cache
-def _assets() -> dict[str, Asset]:
+def _assets() -> tuple[str, dict[str, Asset]]:
     """Read every file once, so that no name in a request ever reaches the file system."""
     paths = (path for path in FOLDER.rglob("*") if path.suffix in MEDIA_TYPES)
     own = {path.relative_to(FOLDER).as_posix(): _asset(path) for path in paths}
-    return own | {"plotly.js": _asset(_plotly_script())}
+    assets = own | {"plotly.js": _asset(_plotly_script())}
+    version = _digest(repr(sorted((name, each.tag) for name, each in assets.items())).encode())
+    page = assets["index.html"].content.replace(b'"assets/', f'"assets/{version}/'.encode())
+    return version, assets | {"index.html": Asset(page, MEDIA_TYPES[".html"], f'"{version}"')}
 
 
 def _plotly_script() -> Path:
@@ -75,4 +83,8 @@ def _plotly_script() -> Path:
 
 def _asset(path: Path) -> Asset:
     content = path.read_bytes()
-    return Asset(content, MEDIA_TYPES[path.suffix], f'"{hashlib.sha256(content).hexdigest()[:16]}"')
+    return Asset(content, MEDIA_TYPES[path.suffix], f'"{_digest(content)}"')
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic_core import from_json
 
 from tempering import Spec
+from tempering._run.interface import changes_of
 from tempering._run.interface.inspection import Floats
 from tempering._run.interface.trials import Trial, TrialState, directions, reached_step, value_names
 from tempering_api.dashboard.axes import Axis
@@ -41,6 +42,7 @@ class TrialIndex:
         first, *self._others = value_names(spec)
         self._sign = -1.0 if directions(spec)[first] == "maximize" else 1.0
         self._is_noisy, self._has_front = spec.objective.noisy, len(directions(spec)) > 1
+        self._is_changed = any(change.parameters for change in changes_of(spec))
         self._is_population = spec.population is not None
         self._first_other = FIRST_AXIS + len(axes)
         self._rows = np.empty((0, self._first_other + len(self._others) - FEASIBLE))
@@ -144,6 +146,8 @@ class TrialIndex:
 
     def _is_outside(self, numbers: np.ndarray) -> np.ndarray:
         """Whether each trial lies beyond an end of an axis, as it may once a range has changed."""
+        if not self._is_changed:
+            return np.zeros(numbers.size, bool)
         places = self._rows[numbers, FIRST_AXIS : self._first_other]
         low, high = np.array([(axis.low, axis.high) for axis in self._axes], float).T
         return np.asarray(((places < low) | (places > high)).any(axis=1))

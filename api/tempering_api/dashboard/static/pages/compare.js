@@ -110,7 +110,7 @@ function scene(valued, spent) {
   const log = xs.every((x) => x > 0) && xs.some((x) => x > LOG_SPREAD * Math.min(...middles));
   const label = `${spent === "seconds" ? "Seconds" : "Evaluations"}${log ? " (log scale)" : ""}`;
   return {
-    x: axisAround(label, xs, { log, whole: spent !== "seconds", ...(!log && { low: 0 }) }),
+    x: axisAround(label, log ? xs : [0, ...xs], { log, whole: spent !== "seconds", ...(!log && { low: 0 }) }),
     y: axisAround("Best value", ys, { log: spansDecades(ys) }),
     marks: () =>
       curves.map(({ points, now, colour }) => [

@@ -1,6 +1,7 @@
 // One job, live: its summary, and the panels that suit its kind.
 
 import { learnCaller } from "../caller.js";
+import { withPlotly } from "../charts/library.js";
 import { fill, html } from "../dom.js";
 import { actions } from "../job/actions.js";
 import { isArrangement, tourPanel } from "../job/arrangements.js";
@@ -38,6 +39,7 @@ export function jobPage(id, signal) {
   const gone = new AbortController();
   let [watch, update, layout] = [null, null, null];
 
+  withPlotly(() => {}); // It loads while the server gathers what the charts will show.
   const isDue = () => watch.isOutdated && !document.querySelector("dialog form");
 
   async function look() {
