@@ -83,7 +83,8 @@ def with_changes(spec: Spec, changes: Iterable[JobChange]) -> Spec:
     """
     if not (changes := tuple(changes)):
         return spec
-    spec, assumed = spec.model_copy(), {}
+    spec = spec.model_copy()
+    assumed: dict[str, Any] = {}
     spec._changes = (*spec._changes, *changes)
     for change in (edits := [change for change in changes if change.parameters]):
         spec.parameters = spec.parameters | change.parameters

@@ -44,7 +44,7 @@ class TrialSearch(Search):
         """`folders` has what the unfinished trials had saved."""
         super().__init__(spec, job_id, seconds, warnings)
         self._resuming: set[int] = set()
-        self._unusable = self._is_released = False
+        self._nothing_left = self._unusable = self._is_released = False
         self._restore(list(trials), folders or {})
         if not offers(spec).asked:
             self.release()
