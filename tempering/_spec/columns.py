@@ -137,10 +137,17 @@ def _distinct(names: list[str]) -> list[str]:
 
 
 def _lists(data: Any) -> Any:
-    """An empty cell is NaN in memory, and null in JSON."""
+    """An empty cell is NaN in memory, and null in JSON. An infinite one is text there."""
     if not isinstance(data, dict):
         return data
-    return {name: [x if x == x else None for x in cells] for name, cells in data.items()}
+    return {name: _listed(cells) for name, cells in data.items()}
+
+
+def _listed(cells: Any) -> list[Any]:
+    found = [x if x == x else None for x in cells]
+    if isinstance(cells, array) and not np.isinf(np.frombuffer(cells)).any():
+        return found
+    return [str(x) if x in (np.inf, -np.inf) else x for x in found]
 
 
 ColumnNames = Annotated[

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 
 from tempering._compiler.formulas.graph import Graph, GraphNode
+from tempering._core.native import Floats
 
 
 class Array:
@@ -92,6 +93,11 @@ class Array:
 
 
 Operand = Array | GraphNode | float
+
+
+def known_value(node: GraphNode) -> Floats | None:
+    """A node's value in each row, if it is a constant or a column."""
+    return node.args[0].value if node.op == "row" else node.value
 
 
 def reached(*roots: GraphNode, through: Callable[[GraphNode], bool] = bool) -> list[GraphNode]:

@@ -10,6 +10,12 @@ import numpy as np
 
 from tempering._compiler.formulas.arrays import Array
 from tempering._compiler.formulas.saturation import log_of, log_of_complement, stable
+from tempering._compiler.formulas.tails import (
+    log_of_either,
+    log_of_exponential_tail,
+    log_of_small_beta,
+    log_of_small_gamma,
+)
 from tempering._core.native import Floats
 
 HALF_LOG_TWO_PI = math.log(2 * math.pi) / 2
@@ -47,6 +53,10 @@ class Distribution:
     def tail(self, y: Array, upper: bool) -> Array:
         """The chance of a value above `y` if `upper`, and else of one at most `y`."""
         raise NotImplementedError
+
+    def log_tail(self, y: Array, upper: bool) -> Array:
+        """The logarithm of `tail`, which stays exact where that would round to zero."""
+        return self.tail(y, upper).log()
 
     def quantile(self, chance: Array) -> Array:
         raise NotImplementedError
@@ -96,6 +106,17 @@ class _Symmetric(Distribution):
     def tail(self, y: Array, upper: bool) -> Array:
         return self._below(-self.standardized(y) if upper else self.standardized(y))
 
+    def log_tail(self, y: Array, upper: bool) -> Array:
+        z = self._unguarded(y)
+        return self._log_below(-z if upper else z)
+
+    def _unguarded(self, y: Array) -> Array:
+        """Like `standardized`, with its derivatives at the centre too."""
+        return ((y - self.args[-2]) / self.args[-1]).only_if(self.args[-1] > 0)
+
+    def _log_below(self, z: Array) -> Array:
+        return self._below(z).log()
+
     def quantile(self, chance: Array) -> Array:
         return self.args[-2] + self.args[-1] * self._quantile(chance)
 
@@ -113,6 +134,9 @@ class Normal(_Symmetric):
     def _below(self, z: Array) -> Array:
         return (z * -math.sqrt(0.5)).apply("erfc") / 2
 
+    def _log_below(self, z: Array) -> Array:
+        return log_of(self._below(z))
+
     def _quantile(self, chance: Array) -> Array:
         return chance.apply("ndtri")
 
@@ -128,6 +152,9 @@ class LogNormal(Normal):
 
     def standardized(self, y: Array) -> Array:
         return super().standardized(y.log())
+
+    def _unguarded(self, y: Array) -> Array:
+        return super()._unguarded(y.log())
 
     def quantile(self, chance: Array) -> Array:
         return super().quantile(chance).exp()
@@ -172,6 +199,14 @@ class StudentT(_Symmetric):
     def _below(self, z: Array) -> Array:
         return self.args[0].apply("stdtr", z)
 
+    def _log_below(self, z: Array) -> Array:
+        df, fixed = self.args[0], z.apply("detach")
+        # The density is the exact slope, where a difference would have no step at the centre.
+        near = df.apply("stdtr", fixed) + (-self._energy(fixed)).exp().apply("detach") * (z - fixed)
+        log_x = -_log_one_plus_square(z / df.sqrt())
+        far = log_of_small_beta(df / 2, z.like(0.5), log_x, (-log_x.apply("expm1")).log())
+        return log_of_either(near, far - math.log(2))
+
     def _quantile(self, chance: Array) -> Array:
         return self.args[0].apply("stdtrit", chance)
 
@@ -199,6 +234,9 @@ class Laplace(_Symmetric):
     def _below(self, z: Array) -> Array:
         return (z < 0).choose(z.exp() / 2, 1 - (-z).exp() / 2)
 
+    def _log_below(self, z: Array) -> Array:
+        return (z < 0).choose(z - math.log(2), (-(-z).exp() / 2).log1p())
+
     def _quantile(self, chance: Array) -> Array:
         return (chance < 0.5).choose((chance * 2).log(), -(2 - chance * 2).log())
 
@@ -222,6 +260,11 @@ class Gamma(Distribution):
     def tail(self, y: Array, upper: bool) -> Array:
         return self.args[0].apply("gammaincc" if upper else "gammainc", self.args[1] * y)
 
+    def log_tail(self, y: Array, upper: bool) -> Array:
+        shape, rate = self.args
+        far = log_of_small_gamma(shape, rate * y, log_of(rate) + y.log(), upper)
+        return log_of_either(self.tail(y, upper), far)
+
     def quantile(self, chance: Array) -> Array:
         return self.args[0].apply("gammaincinv", chance) / self.args[1]
 
@@ -241,6 +284,9 @@ class Exponential(Gamma):
 
     def energy(self, y: Array) -> Array:
         return self.args[1] * y - log_of(self.args[1])
+
+    def log_tail(self, y: Array, upper: bool) -> Array:
+        return log_of_exponential_tail(log_of(self.args[1]) + y.log(), upper)
 
     def allows(self, y: Floats) -> np.ndarray:
         return y >= 0
@@ -268,6 +314,11 @@ class Beta(Distribution):
     def tail(self, y: Array, upper: bool) -> Array:
         a, b = self.args
         return b.apply("betainc", a, 1 - y) if upper else a.apply("betainc", b, y)
+
+    def log_tail(self, y: Array, upper: bool) -> Array:
+        order = -1 if upper else 1
+        far = log_of_small_beta(*self.args[::order], *(y.log(), (-y).log1p())[::order])
+        return log_of_either(self.tail(y, upper), far)
 
     def quantile(self, chance: Array) -> Array:
         return self.args[0].apply("betaincinv", self.args[1], chance)
@@ -304,6 +355,105 @@ class Uniform(Distribution):
         return (y >= (-math.inf if low is None else low)) & (
             y <= (math.inf if high is None else high)
         )
+
+
+class LogUniform(Uniform):
+    support = (0.0, math.inf)
+
+    def energy(self, y: Array) -> Array:
+        low, high = self.args
+        return (y * (high / low).log()).log().only_if(low <= y, y <= high)
+
+    def information(self, y: Array) -> list[tuple[Array, Array]]:
+        return self._of_logarithm().information(y.log())
+
+    def moments(self) -> tuple[Array, Array]:
+        low, high = self.args
+        mean = (high - low) / (high / low).log()
+        return mean, (mean * ((low + high) / 2 - mean)).sqrt()
+
+    def tail(self, y: Array, upper: bool) -> Array:
+        return self._of_logarithm().tail(y.log(), upper)
+
+    def quantile(self, chance: Array) -> Array:
+        return self._of_logarithm().quantile(chance).exp()
+
+    def _of_logarithm(self) -> Uniform:
+        return Uniform(*(arg.log() for arg in self.args))
+
+
+class LogLaplace(Distribution):
+    """Its arguments are those of the logarithm."""
+
+    arguments = ("centre", "scale")
+    support, values = (0.0, math.inf), "above 0"
+
+    def energy(self, y: Array) -> Array:
+        return Laplace(*self.args).energy(y.log()) + y.log()
+
+    def information(self, y: Array) -> list[tuple[Array, Array]]:
+        return Laplace(*self.args).information(y.log())
+
+    def centre(self) -> Array:
+        return self.args[0].exp()
+
+    def moments(self) -> tuple[Array, Array]:
+        return self.centre(), self.centre() * self.args[1]
+
+    def standardized(self, y: Array) -> Array:
+        return Laplace(*self.args).standardized(y.log())
+
+    def tail(self, y: Array, upper: bool) -> Array:
+        return Laplace(*self.args).tail(y.log(), upper)
+
+    def log_tail(self, y: Array, upper: bool) -> Array:
+        return Laplace(*self.args).log_tail(y.log(), upper)
+
+    def quantile(self, chance: Array) -> Array:
+        return Laplace(*self.args).quantile(chance).exp()
+
+    def upper_quantile(self, chance: Array) -> Array:
+        return Laplace(*self.args).upper_quantile(chance).exp()
+
+    def allows(self, y: Floats) -> np.ndarray:
+        return y > 0
+
+
+class Weibull(Distribution):
+    arguments = ("shape", "scale")
+    support, values = (0.0, math.inf), "above 0"
+
+    def _log_hazard(self, y: Array) -> Array:
+        """The logarithm of the hazard up to y, (y / scale)**shape."""
+        return (self.args[0] * (y.log() - log_of(self.args[1]))).only_if(self.args[0] > 0)
+
+    def energy(self, y: Array) -> Array:
+        return self._log_hazard(y).exp() - self._log_hazard(y) + y.log() - self.args[0].log()
+
+    def information(self, y: Array) -> list[tuple[Array, Array]]:
+        shape, scale = self.args
+        # The first combination is independent of the shape, whose own root is pi / sqrt(6).
+        mixed = log_of(scale) + (1 - np.euler_gamma) / shape
+        return [(mixed, shape), (shape, math.pi / math.sqrt(6) / shape)]
+
+    def moments(self) -> tuple[Array, Array]:
+        first, second = ((n / self.args[0] + 1).apply("gamma") for n in (1, 2))
+        return self.args[1] * first, self.args[1] * (second - first * first).sqrt()
+
+    def tail(self, y: Array, upper: bool) -> Array:
+        return self.log_tail(y, upper).exp()
+
+    def log_tail(self, y: Array, upper: bool) -> Array:
+        return log_of_exponential_tail(self._log_hazard(y), upper)
+
+    def quantile(self, chance: Array) -> Array:
+        return self.args[1] * ((-(-chance).log1p()).log() / self.args[0]).exp()
+
+    def upper_quantile(self, chance: Array) -> Array:
+        return self.args[1] * ((-chance.log()).log() / self.args[0]).exp()
+
+    def allows(self, y: Floats) -> np.ndarray:
+        return y > 0
 
 
 class _Counting(Distribution):
@@ -431,6 +581,9 @@ DISTRIBUTIONS: dict[str, type[Distribution]] = {
     "gamma": Gamma,
     "beta": Beta,
     "uniform": Uniform,
+    "loguniform": LogUniform,
+    "loglaplace": LogLaplace,
+    "weibull": Weibull,
     "poisson": Poisson,
     "bernoulli": Bernoulli,
     "binomial": Binomial,

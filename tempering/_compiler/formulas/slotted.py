@@ -12,7 +12,8 @@ are the shared inputs and then the slots. `stride` is the program's block.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -62,7 +63,7 @@ def assign_slots(
     elsewhere, picked = rearranged(roots), {}
     for node in reached(*roots):
         is_picked = node.op == "take" and node.shape == (rows,) and node not in elsewhere
-        if is_picked and (places := _coordinates(node)) is not None:
+        if is_picked and (places := coordinates_of(node)) is not None:
             picked[node] = places
     for number, node in enumerate([*picked, *given]):
         node.op, node.args, node.detail = "slot", (), number * block
@@ -75,11 +76,13 @@ def assign_slots(
     return SlottedInputs(np.array(shared, np.int64), table, len(given))
 
 
-def _coordinates(node: GraphNode) -> np.ndarray | None:
-    """If a node only rearranges a parameter, the coordinate of each of its elements."""
+def coordinates_of(node: GraphNode) -> np.ndarray | None:
+    """If a node only rearranges parameters, the coordinate of each of its elements."""
     if node.op == "input":
         return node.detail + np.arange(math.prod(node.shape)).reshape(node.shape)
-    if node.op not in ("view", "take") or (source := _coordinates(node.args[0])) is None:
+    if node.op == "stack" and all(arg.op == "input" and not arg.shape for arg in node.args):
+        return np.array([arg.detail for arg in node.args])
+    if node.op not in ("view", "take") or (source := coordinates_of(node.args[0])) is None:
         return None
     graph = Graph()
     if node.op == "view":
@@ -98,40 +101,58 @@ def slotted_program(
     inputs: SlottedInputs,
     block: int,
     can_halt: bool = False,
+    keeps_zeros: bool = False,
 ) -> Program:
-    """With `can_halt`, `x` must hold the address of a halt flag at `inputs.flag`."""
+    """With `can_halt`, `x` must hold the address of a halt flag at `inputs.flag`.
+
+    `keeps_zeros` promises that the Jacobian starts as zeros, and that nothing else writes to it.
+    """
     lowering, loop = Lowering(graph, one_row=False), Loop(rows)
     lowering.row = lowering.pool.counter(loop)
     results = [lowering.lower(node, (loop,)) for node in outputs]
     loop.lanes = block > 1 and not any(loop in result.strided for result in results)
     lines = inputs.shared.size + len(inputs.picked) + inputs.given
     graph.reserve(size := len(outputs) * lines * block)
+    # Then each entry of the Jacobian is written once or never, and need not be cleared.
+    is_direct = keeps_zeros and all(
+        term.args[0].op == "integer"
+        for term in lowering.pool.terms.values()
+        if term.op == "load" and term.detail == "x"
+    )
 
     def write(forward: Forward) -> None:
         writer = forward.writer
-        with writer.only_if("%wanted"):
-            writer.clear(Value("ptr", "%jacobian"), whole(size), size)
+        if not is_direct:
+            with writer.only_if("%wanted"):
+                writer.clear(Value("ptr", "%jacobian"), whole(size), size)
         row = open_block(writer, loop)
 
-        def place(buffer: str, line: Value) -> Value:
-            start = writer.integer("mul", line, whole(block))
-            return writer.pointer(buffer, writer.integer("add", start, row))
+        def place(buffer: str, line: int | Value) -> Value:
+            if isinstance(line, int):
+                start = whole(line * block)
+            else:
+                start = writer.integer("mul", line, whole(block))
+            return writer.pointer(buffer, writer.integer("add", start, row) if block > 1 else start)
+
+        def sink(first: int, load: Term, adjoint: Term) -> None:
+            address = load.args[0]
+            line: Any = first
+            if load.detail != "x":
+                line += inputs.shared.size + _slot_start(address) // block
+            elif address.op == "integer":
+                line += address.detail
+            else:
+                line = writer.integer("add", forward.value(address), whole(first))
+            share, pointer = forward.value(adjoint, loop.lanes), place("jacobian", line)
+            if not is_direct:
+                share = writer.operate("add", writer.load(share.type, pointer), share)
+            writer.store(share, pointer)
 
         for number, result in enumerate(results):
-            writer.store(forward.value(result, loop.lanes), place("values", whole(number)))
+            writer.store(forward.value(result, loop.lanes), place("values", number))
         with writer.only_if("%wanted"):
             for number, result in enumerate(results):
-
-                def sink(load: Term, adjoint: Term, first: int = number * lines) -> None:
-                    line = forward.value(load.args[0])
-                    if load.detail != "x":
-                        line = whole(inputs.shared.size + _slot_start(load.args[0]) // block)
-                    share = forward.value(adjoint, loop.lanes)
-                    pointer = place("jacobian", writer.integer("add", line, whole(first)))
-                    before = writer.load(share.type, pointer)
-                    writer.store(writer.operate("add", before, share), pointer)
-
-                Reverse(forward, result, sink).differentiate()
+                Reverse(forward, result, partial(sink, number * lines)).differentiate()
         writer.close()
 
     return Program(lowering, write, rows, block, can_halt=can_halt, flag_input=inputs.flag)

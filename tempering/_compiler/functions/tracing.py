@@ -10,6 +10,7 @@ from tempering._compiler.functions.interference import may_interfere
 from tempering._compiler.functions.interpreter import AlwaysRaises, run_function
 from tempering._compiler.functions.libraries import is_followed
 from tempering._compiler.functions.operators import either
+from tempering._compiler.functions.rearranging import stack
 from tempering._compiler.functions.symbols import Symbol, apply, parameter
 from tempering._compiler.functions.text import Formulas, written
 from tempering._compiler.functions.trace import Choice
@@ -31,6 +32,10 @@ class Tracer:
         """Parameters as the one array that a function in SciPy's style takes."""
         text = f"[{', '.join(f'`{name}`' for name in names)}]"
         return self._trace.array(parameter(text, (len(names),)))
+
+    def separate(self, names: Sequence[str]) -> Any:
+        """Single numbers as one array, whose elements keep their own names."""
+        return self._trace.array(stack([parameter(f"`{name}`") for name in names]))
 
     def argument(self, name: str, declared: Parameter) -> Any:
         """A parameter as a function of a spec takes it."""

@@ -11,10 +11,18 @@ from tempering._compiler.formulas.syntax import as_power
 from tempering._core import limits
 from tempering._core.errors import SpecError, suggestion
 from tempering._core.native import Floats
+from tempering._objectives.checking.dosing import NONMEM_COLUMNS, acting_rows, with_doses
 from tempering._objectives.checking.groups import with_numbered_groups
+from tempering._objectives.checking.marked_cells import MarkedCells
 from tempering._objectives.checking.weights import is_column, names_in_sigma, sigma_column
 from tempering._objectives.kinds import free_names, kind_of, offers
-from tempering._objectives.models.scope import columns_of, complete_rows, statements
+from tempering._objectives.models.scope import (
+    censoring_column,
+    columns_of,
+    complete_rows,
+    names_read,
+    statements,
+)
 from tempering._spec.columns import packed
 from tempering._spec.model import Spec, add_warnings
 from tempering._spec.sources import Sources
@@ -43,12 +51,13 @@ def load_data(spec: Spec, sources: Sources) -> None:
     if all_columns:
         wanted[str(offers(spec).observed)] = (f"objective.{kind_of(spec).name}", "")
     weighing = [] if objective.sigma is None else [objective.sigma, *sorted(names_in_sigma(spec))]
-    is_file = isinstance(objective.data, str)
+    is_file, has_named_groups = isinstance(objective.data, str), bool(objective.groups)
+    dosing = NONMEM_COLUMNS if objective.ode and objective.ode.doses else ()
     try:
         if is_file:
             table = read_table(
                 sources.read(FIELD, objective.data),
-                [*wanted, *weighing],
+                [*wanted, *weighing, *dosing],
                 only=not all_columns,
                 plain_numbers=True,
                 names=objective.columns,
@@ -72,11 +81,13 @@ def load_data(spec: Spec, sources: Sources) -> None:
             matches = _with_other_columns(spec, table, matches)
         if not is_file:
             table = _without_summaries(spec, table, matches)
-        columns = _numbers(spec, table, matches)
+        marked = MarkedCells(spec, table, matches)
+        columns = marked.restored(_numbers(spec, marked.table, matches))
+        table, columns = with_doses(spec, table, columns, matches.values())
         if is_formula:
             columns[weighing[0]] = sigma_column(spec, columns, table.rows)
-        columns, last_row = _complete_rows(spec, table, columns)
-        if is_file:
+        columns, last_row = _complete_rows(spec, table, columns, has_named_groups)
+        if is_file and not dosing:
             add_warnings(spec, *unlabelled_total_warnings(columns.values(), last_row))
     except TableError as error:
         raise SpecError(FIELD, f"{objective.data}: {error}" if is_file else str(error)) from None
@@ -103,7 +114,8 @@ def _without_summaries(spec: Spec, table: Table, matches: dict[str, str]) -> Tab
     count, worded = len(table.rows), [c for c in table.columns.values() if isinstance(c, list)]
     last = range(max(count - CLOSING_ROWS, 0), count)
     labels = closing_labels([summary_label(cells[at] for cells in worded) for at in last], count)
-    used = {heading: table.columns[heading] for heading in matches.values()}
+    kept = {*matches.values(), *map(censoring_column, matches)}
+    used = {h: c for h, c in table.columns.items() if h in kept or h.upper() in NONMEM_COLUMNS}
     table = without_summaries(table._replace(columns=used), labels)
     add_warnings(spec, *table.warnings)
     return table
@@ -182,14 +194,20 @@ def _numbers(spec: Spec, table: Table, matches: dict[str, str]) -> dict[str, Flo
 
 
 def _complete_rows(
-    spec: Spec, table: Table, columns: dict[str, Floats]
+    spec: Spec, table: Table, columns: dict[str, Floats], has_named_groups: bool
 ) -> tuple[dict[str, Floats], int]:
     """Return the columns without the rows that no statement can use, and the last row's number."""
     spec._rows = table.rows
     reads = [columns_of(spec, each) for each in statements(spec)] if offers(spec).composite else []
     complete = [complete_rows(columns, read) for read in reads or [set(columns)]]
     empty = ~np.any(complete, axis=0)
-    for statement, own in zip(statements(spec) if reads else (), complete, strict=False):
+    acting = acting_rows(spec, columns)
+    # A table with one measurement in each row lacks none. Warnings count in a spec's digest, so
+    # they stay for the specs that a release could load.
+    is_long = (has_named_groups or acting.any()) and np.sum(complete, axis=0).max() == 1
+    for statement, own in zip(
+        statements(spec) if reads and not is_long else (), complete, strict=False
+    ):
         if count := int((~own & ~empty).sum()):
             left, rows = statement.sides[0], "1 row was" if count == 1 else f"{count:,} rows were"
             add_warnings(spec, f"{rows} left out of the fit of {left}, for empty cells")
@@ -197,6 +215,11 @@ def _complete_rows(
         raise TableError("; ".join(["it has a header and no rows", *table.warnings]))
     if empty.all():
         raise TableError(f"no row has a number in each of the columns {listed(columns)}")
+    if acting.any():
+        # A row that has a measurement was meant to be fitted, whatever else it does.
+        left = names_read(spec, [(each.field, each.sides[0]) for each in statements(spec)])
+        is_measured = np.any([~np.isnan(columns[name]) for name in left & columns.keys()], axis=0)
+        empty &= is_measured | ~acting
     if not empty.any():
         return columns, table.rows[-1]
     count, shown = int(empty.sum()), np.flatnonzero(empty)[: LISTED + 1]

@@ -6,10 +6,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from tempering._core.errors import SpecError
 from tempering._objectives.checking.checks import check_fields
 from tempering._objectives.checking.data import load_data
 from tempering._objectives.checking.environment import load_environment
 from tempering._objectives.checking.ladder_checks import check_ladder
+from tempering._objectives.checking.python_rates import validated_with_rates
 from tempering._objectives.checking.sampling import check_sampling, state_noise
 from tempering._objectives.checking.trials import load_trial_fields
 from tempering._objectives.kinds import kind_of, offers
@@ -18,7 +20,6 @@ from tempering._spec.environment import JobEnvironment, split_secrets
 from tempering._spec.formats import SUFFIXES, parse_spec
 from tempering._spec.model import Spec
 from tempering._spec.sources import Sources
-from tempering._spec.validation import validate
 
 
 def load_spec(
@@ -58,7 +59,10 @@ def _completed(
     fields: Any, sources: Sources, function_given: bool, has_new_formulas: bool = True
 ) -> Spec:
     fields, values = split_secrets(fields)
-    spec = validate(fields)
+    if isinstance(fields, Mapping) and "format_version" in fields:
+        cause = "this is a PEtab problem; make its spec with tempering.integrations.petab.load"
+        raise SpecError("format_version", cause)
+    spec = validated_with_rates(fields)
     spec._environment = (
         fields._environment if isinstance(fields, Spec) else JobEnvironment(secrets=values)
     )

@@ -22,7 +22,7 @@ from tempering._objectives.models.scope import (
     is_likelihood,
     statements,
 )
-from tempering._objectives.ode.equations import check_equations
+from tempering._objectives.ode.checks import check_equations
 from tempering._spec.model import Spec
 from tempering._spec.parameters import dimensions
 
@@ -32,7 +32,10 @@ SOLVED = Accuracy(
     precision=1e-9,
     rounding=1e7,
     least_gain=1e-4,
-    advice="Check the bounds and the initial values, or raise `objective.ode.max_steps`.",
+    advice=(
+        "Check the bounds and the initial values, and that any steady state exists, or raise "
+        "`objective.ode.max_steps`."
+    ),
 )
 """Of values that come from the solver of differential equations."""
 

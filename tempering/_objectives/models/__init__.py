@@ -1,5 +1,5 @@
 """Models of several statements: likelihoods, priors, groups and differential equations.
 
-`scope` finds what each statement reads, `terms` and `equations` turn them into programs, and
-`compiled` hands those to the kernels, `summation` and `bdf`.
+`scope` finds what each statement reads, `terms` and `programs` turn them into programs, and
+`compiled` hands those to the kernel `summation`, which calls the solver in `ode`.
 """

@@ -66,7 +66,7 @@ class CompiledModel:
     @property
     def has_kinks(self) -> bool:
         """Whether the value has a kink wherever a jump of the rates passes the time of a row."""
-        return bool(self.programs.equations and self.programs.equations.switched.has_moving_stops)
+        return bool(self.programs.equations and self.programs.equations.has_moving_stops)
 
     def recorded(self, inputs: Floats, slopes: bool = False) -> list[RecordedRows]:
         """The outputs of each statement for each of its rows. They are NaN if the solver fails."""
@@ -189,6 +189,7 @@ class CompiledModel:
             solver=self._solver,
             solution=solution._address if solution else 0,
             states=solution.rates.outputs if solution else 0,
+            columns=solution.sizes.size if solution else 0,
             vectors=solution.vectors if solution else np.zeros((0, 0)),
         )
         # The record knows these only by their addresses, so it must keep them alive.
@@ -198,12 +199,16 @@ class CompiledModel:
     def _summand(self, part: StatementProgram, native: Native) -> Summand:
         terms, inputs, equations = part.terms, part.inputs, self.programs.equations
         lines, time_of_row = [*inputs.shared[:, None], *inputs.picked], np.zeros(0, int)
+        columns = np.zeros(0, int)
         if equations and terms.states:
-            time_of_row, theirs = equations.time_of_row[terms.rows], equations.inputs
-            lines += [
-                *theirs.shared[:, None],
-                *theirs.picked[:, equations.group_of_row[terms.rows]],
-            ]
+            observed, layout = equations.observed, equations.layout
+            time_of_row, groups = (
+                observed.time_of_row[terms.rows],
+                observed.group_of_row[terms.rows],
+            )
+            columns = np.flatnonzero(layout.reached[terms.state_numbers].any(axis=0))
+            theirs = layout.coordinates[:, columns][groups]
+            lines += [*(theirs[:1] if (theirs == theirs[0]).all() else theirs).T]
         kind = ENERGY
         if terms.is_residual:
             kind = NORMAL if terms.statement.distribution else PLAIN
@@ -212,7 +217,9 @@ class CompiledModel:
             kind=kind,
             noise=terms.noise,
             constant=terms.constant,
-            first_state=inputs.shared.size + len(inputs.picked) if terms.states else -1,
+            first_state=inputs.shared.size + len(inputs.picked),
+            states=np.array(terms.state_numbers, int),
+            columns=columns,
             time_of_row=time_of_row,
             coordinates=np.array(np.broadcast_arrays(*lines) if lines else np.zeros((0, 1))),
             slopes=np.zeros((len(lines), native.block)),

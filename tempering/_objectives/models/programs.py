@@ -15,7 +15,7 @@ from tempering._compiler.formulas.slotted import (
 from tempering._core.errors import SpecError
 from tempering._objectives.models.scope import statements
 from tempering._objectives.models.terms import Purpose, StatementTerms, statement_terms
-from tempering._objectives.ode.equations import EquationPrograms, equation_programs
+from tempering._objectives.ode.equations import EquationPrograms
 from tempering._spec.model import Spec
 
 
@@ -34,21 +34,22 @@ class ModelPrograms:
                 inputs = assign_slots(terms.outputs, rows, terms.states, block)
                 with located(statement.field, statement.text):
                     program = slotted_program(
-                        terms.graph, terms.outputs, rows, inputs, block, can_halt=True
+                        terms.graph, terms.outputs, rows, inputs, block, True, bool(terms.states)
                     )
                     program.check_cost()
                 self.parts.append(StatementProgram(terms, inputs, program))
         self.equations: EquationPrograms | None = None
         timed = [part.terms.rows for part in self.parts if part.terms.states]
         if (ode := spec.objective.ode) and timed:
-            self.equations = equation_programs(spec, ode, np.unique(np.concatenate(timed)))
+            self.equations = EquationPrograms(spec, ode, np.unique(np.concatenate(timed)))
         elif ode and purpose == "search":
             raise SpecError("objective.ode", "no statement of the model uses any of its states")
 
     def coordinates_read(self) -> set[int]:
         """Levels of normal noise are left out, unless something else reads them."""
         inputs = [part.inputs for part in self.parts]
-        inputs += [self.equations.inputs] if self.equations else []
+        if self.equations:
+            inputs += filter(None, [self.equations.inputs, self.equations.dose_inputs])
         return {
             j for each in inputs for j in (*each.shared.tolist(), *np.unique(each.picked).tolist())
         }

@@ -15,6 +15,8 @@ from tempering._core.native import Floats
 from tempering._spec.columns import packed
 from tempering._spec.model import Spec
 
+CENSORED = "censored"
+
 
 class Statement(NamedTuple):
     field: str
@@ -34,7 +36,19 @@ class Statement(NamedTuple):
 
     @property
     def distribution(self) -> str | None:
+        """The name of its distribution, which may stand inside `censored`."""
+        if self.is_censored:
+            return next(filter(None, map(distribution_in, self.steps)), CENSORED)
         return distribution_in(self.steps[-2]) if len(self.steps) > 2 else None
+
+    @property
+    def is_censored(self) -> bool:
+        return len(self.steps) > 2 and self.steps[-2][:2] == ("call", CENSORED)
+
+
+def censoring_column(name: str) -> str:
+    """The loaded column that has -1 where a cell of this one began with `<`, and 1 for `>`."""
+    return f"`{name}` censored"
 
 
 def distribution_in(step: Step) -> str | None:
@@ -43,14 +57,14 @@ def distribution_in(step: Step) -> str | None:
     return step.value if is_one and (step.value, step.operands) != ("gamma", 1) else None
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=1024)
 def parsed(field: str, text: str) -> tuple[Step, ...]:
     with located(field, text):
         return tuple(parse(text))
 
 
 def statements(spec: Spec) -> list[Statement]:
-    model = spec.objective.model or []
+    model = [] if spec.objective.model is None else spec.objective.model
     if isinstance(model, str):
         return [Statement("objective.model", model)]
     return [Statement(f"objective.model[{number}]", text) for number, text in enumerate(model)]
@@ -65,14 +79,39 @@ def is_likelihood(spec: Spec) -> bool:
     return has_priors(spec) or any(statement.distribution for statement in statements(spec))
 
 
-def equation_formulas(spec: Spec) -> list[tuple[str, str]]:
+def _in_table(field: str, table: Mapping[str, str] | None) -> list[tuple[str, str]]:
+    return [(f"objective.ode.{field}.{name}", text) for name, text in (table or {}).items()]
+
+
+def initial_formulas(spec: Spec) -> list[tuple[str, str]]:
+    return _in_table("initial", ode.initial) if (ode := spec.objective.ode) else []
+
+
+def steady_formulas(spec: Spec) -> list[tuple[str, str]]:
+    return _in_table("steady", ode.steady) if (ode := spec.objective.ode) else []
+
+
+def running_formulas(spec: Spec) -> list[tuple[str, str]]:
+    """Those that the solver reads as it goes: the rates, the events and the steady settings."""
     ode = spec.objective.ode
-    tables = {"initial": ode.initial, "rates": ode.rates} if ode else {}
+    found = _in_table("rates", ode.rates) if ode else []
+    for number, event in enumerate(ode.events if ode else ()):
+        found += _in_table(f"events[{number}]", {"when": event.when})
+        found += _in_table(f"events[{number}].set", event.set)
+    return found + steady_formulas(spec)
+
+
+def dose_formulas(spec: Spec) -> list[tuple[str, str]]:
+    """The amount, the duration and the lag of each kind of dose."""
     return [
-        (f"objective.ode.{table}.{state}", text)
-        for table, formulas in tables.items()
-        for state, text in formulas.items()
+        (f"objective.ode.doses[{number}].{field}", getattr(dose, field))
+        for number, dose in enumerate(spec.objective.ode.doses if spec.objective.ode else ())
+        for field in ("amount", "duration", "lag")
     ]
+
+
+def equation_formulas(spec: Spec) -> list[tuple[str, str]]:
+    return [*initial_formulas(spec), *running_formulas(spec), *dose_formulas(spec)]
 
 
 def names_read(spec: Spec, formulas: Iterable[tuple[str, str]]) -> set[str]:

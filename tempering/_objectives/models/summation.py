@@ -28,7 +28,11 @@ class Summand(Record):
     noise: int
     constant: float
     first_state: int
-    """The line of the first state's slot, or -1 if it reads none."""
+    """The line of the first state's slot."""
+    states: Integers
+    """The states that it reads."""
+    columns: Integers
+    """The columns of their sensitivities that may differ from zero."""
     time_of_row: Integers
     coordinates: Table
     """For each line of `slopes`, the coordinate that each row reads, or that all of them do."""
@@ -61,6 +65,7 @@ class StatementSum(Record):
     """The address of `tempering._objectives.ode.solver.solve`, or 0 if there are no equations."""
     solution: int
     states: int
+    columns: int
     vectors: Matrix
     is_loose: bool = False
     """Whether the solver is first asked for a loose solution, whose derivatives are then kept."""
@@ -76,8 +81,9 @@ def _run_block(model: StatementSum, summand: Summand, x: Floats, first: int, slo
     call = summand.call
     count = min(call.block, call.rows - first)
     gather_inputs(call, x, first, count)
-    for state in range(model.states if summand.first_state >= 0 else 0):
-        slots = call.slots[(call.picked.shape[0] + state) * call.block :]
+    for number in range(summand.states.size):
+        state = summand.states[number]
+        slots = call.slots[(call.picked.shape[0] + number) * call.block :]
         for row in range(count):
             slots[row] = model.vectors[summand.time_of_row[first + row], state]
     run_program(call, first, count, slopes)
@@ -89,21 +95,21 @@ def _run_block(model: StatementSum, summand: Summand, x: Floats, first: int, slo
 @part
 def _chain(model: StatementSum, summand: Summand, output: int, first: int, count: int) -> None:
     """Fill `slopes` for one output, passing its derivatives by the states on to the parameters."""
-    call, slopes, states = summand.call, summand.slopes, model.states
+    call, slopes, columns = summand.call, summand.slopes, summand.columns
     jacobian = call.jacobian[output * call.lines * call.block :]
     own = call.shared.size + call.picked.shape[0]
-    width = slopes.shape[0] - own
     for line in range(slopes.shape[0]):
         for row in range(count):
             slope = jacobian[line * call.block + row] if line < own else 0.0
             slopes[line, row] = slope if abs(slope) < math.inf else 0.0
-    for state in range(states if width else 0):
+    for number in range(summand.states.size):
+        offset = model.states + summand.states[number] * model.columns
         for row in range(count):
-            slope = jacobian[(summand.first_state + state) * call.block + row]
+            slope = jacobian[(summand.first_state + number) * call.block + row]
             if 0 < abs(slope) < math.inf:
-                sensitivities = model.vectors[summand.time_of_row[first + row]]
-                for j in range(width):
-                    slopes[own + j, row] += slope * sensitivities[states + state * width + j]
+                sensitivities = model.vectors[summand.time_of_row[first + row]][offset:]
+                for j in range(columns.size):
+                    slopes[own + j, row] += slope * sensitivities[columns[j]]
 
 
 @part

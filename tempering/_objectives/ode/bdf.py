@@ -13,6 +13,7 @@ from tempering._core.native import Floats
 from tempering._numerics.jit.decorators import inlined, part
 from tempering._numerics.solvers.algebra import add_scaled, copy, fill
 from tempering._objectives.models.calls import run_program
+from tempering._objectives.ode.matrix import factorize, slope_rates, substitute, substitute_one
 from tempering._objectives.ode.rates import place, read_rates
 from tempering._objectives.ode.solution import MOST_ORDER, Solution
 from tempering._objectives.ode.tolerances import error_size, extend_reaches, set_weights
@@ -42,94 +43,10 @@ def _read_corrected(solution: Solution, time: float, differentiating: bool) -> N
     for i in range(count):
         rates.slots[first + i] = solution.predicted[i] + solution.correction[i]
     rates.slots[first + count] = time
-    if solution.switches.any_stateful:
+    if solution.switches.any_stateful or solution.infusions:
         read_rates(solution, differentiating)
     else:
-        run_program(rates, solution.group, np.int64(1), differentiating)
-
-
-@part
-def _factorize(solution: Solution, gain: float) -> None:
-    """The LU factors of I - gain * J, with the reciprocals of U's diagonal."""
-    matrix, rates, count = solution.matrix, solution.rates, solution.rates.outputs
-    # A pivot is judged beside its state's tolerance, or a large state's rounding would swamp a
-    # small one.
-    scales = solution.change
-    for i in range(count):
-        scales[i] = solution.weights[i]
-        for k in range(count):
-            slope = rates.jacobian[i * rates.lines + solution.parameters + k]
-            # An infinite slope, as of a root at zero, only guides Newton's method.
-            matrix[i, k] = (i == k) - (gain * slope if abs(slope) < math.inf else 0.0)
-    for k in range(count):
-        pivot = k
-        for i in range(k + 1, count):
-            if abs(matrix[i, k]) * scales[i] > abs(matrix[pivot, k]) * scales[pivot]:
-                pivot = i
-        solution.pivots[k], scales[pivot] = pivot, scales[k]
-        for j in range(count if pivot != k else 0):
-            matrix[k, j], matrix[pivot, j] = matrix[pivot, j], matrix[k, j]
-        matrix[k, k] = 1 / matrix[k, k]
-        for i in range(k + 1, count):
-            if matrix[i, k] != 0:
-                matrix[i, k] *= matrix[k, k]
-                for j in range(k + 1, count):
-                    matrix[i, j] -= matrix[i, k] * matrix[k, j]
-
-
-@part
-def _substitute_one(solution: Solution, side: Floats) -> None:
-    """Like `_substitute` for one right side, on which its inner loops would spend most time."""
-    matrix, count = solution.matrix, side.size
-    for i in range(count):
-        there = solution.pivots[i]
-        side[i], side[there] = side[there], side[i]
-    for i in range(count):
-        left = side[i]
-        for k in range(i):
-            left -= matrix[i, k] * side[k]
-        side[i] = left
-    for i in range(count - 1, -1, -1):
-        left = side[i]
-        for k in range(i + 1, count):
-            left -= matrix[i, k] * side[k]
-        side[i] = left * matrix[i, i]
-
-
-@part
-def _substitute(solution: Solution, sides: Floats, width: int) -> None:
-    """Solve for `width` right sides in place, which lie side by side for each state."""
-    matrix, count = solution.matrix, solution.rates.outputs
-    for i in range(count):
-        here, there = i * width, solution.pivots[i] * width
-        for j in range(width if here != there else 0):
-            sides[here + j], sides[there + j] = sides[there + j], sides[here + j]
-    for i in range(count):
-        for k in range(i):
-            if matrix[i, k] != 0:
-                for j in range(width):
-                    sides[i * width + j] -= matrix[i, k] * sides[k * width + j]
-    for i in range(count - 1, -1, -1):
-        for k in range(i + 1, count):
-            if matrix[i, k] != 0:
-                for j in range(width):
-                    sides[i * width + j] -= matrix[i, k] * sides[k * width + j]
-        for j in range(width):
-            sides[i * width + j] *= matrix[i, i]
-
-
-@part
-def _slope_rates(solution: Solution, vector: Floats, rates_of: Floats) -> None:
-    """The rates of the sensitivities, by the Jacobian of the last call."""
-    rates, count, width = solution.rates, solution.rates.outputs, solution.parameters
-    for i in range(count):
-        row, found = rates.jacobian[i * rates.lines :], rates_of[count + i * width :]
-        for j in range(width):
-            found[j] = row[j] if abs(row[j]) < math.inf else 0.0
-        for k in range(count):
-            if 0 < abs(row[width + k]) < math.inf:
-                for j in range(width):
-                    found[j] += row[width + k] * vector[count + k * width + j]
+        run_program(rates, solution.segment, np.int64(1), differentiating)
 
 
 @part
@@ -175,10 +92,10 @@ def _correct(solution: Solution, time: float, gain: float) -> bool:
     for iteration in range(_ITERATIONS):
         _read_corrected(solution, time, iteration == 0 or solution.differentiating)
         if iteration == 0:
-            _factorize(solution, gain)
+            factorize(solution, gain)
         for i in range(count):
             change[i] = gain * solution.rates.values[i] - solution.history[i] - correction[i]
-        _substitute_one(solution, change)
+        substitute_one(solution, change)
         add_scaled(correction[:count], 1.0, change)
         size = error_size(solution, change, np.bool_(False))
         if size < _SETTLED:
@@ -192,10 +109,10 @@ def _correct(solution: Solution, time: float, gain: float) -> bool:
 @part
 def _correct_slopes(solution: Solution, gain: float) -> None:
     count, correction = solution.rates.outputs, solution.correction
-    _slope_rates(solution, solution.predicted, correction)
+    slope_rates(solution, solution.predicted, correction)
     for at in range(count, solution.width):
         correction[at] = gain * correction[at] - solution.history[at]
-    _substitute(solution, correction[count:], solution.parameters)
+    substitute(solution, correction)
 
 
 @part
@@ -238,7 +155,7 @@ def restart(solution: Solution) -> None:
     read_rates(solution, solution.differentiating)
     copy(solution.rates.values[: solution.rates.outputs], first)
     if solution.differentiating:
-        _slope_rates(solution, vector, first)
+        slope_rates(solution, vector, first)
     for at in range(solution.width):
         first[at] *= solution.step
     solution.order, solution.even = 1, 0

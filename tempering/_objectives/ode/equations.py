@@ -1,173 +1,168 @@
-"""Differential equations: their groups and times, and the programs of their rates."""
+"""The programs of differential equations, with all else that their solver must know."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from tempering._compiler.formulas.errors import FormulaError
-from tempering._compiler.formulas.graph import Graph, GraphNode
-from tempering._compiler.formulas.names import Names, located
+from tempering._compiler.formulas.arrays import reached
+from tempering._compiler.formulas.graph import GraphNode
+from tempering._compiler.formulas.names import located
 from tempering._compiler.formulas.program import Program
-from tempering._compiler.formulas.slotted import (
-    SlottedInputs,
-    assign_slots,
-    new_slot,
-    slotted_program,
-)
-from tempering._compiler.formulas.translation import check_one_a_row
+from tempering._compiler.formulas.slotted import assign_slots, slotted_program
 from tempering._core import limits
-from tempering._core.errors import SpecError, suggestion
+from tempering._core.errors import SpecError
 from tempering._core.native import Floats
-from tempering._objectives.models.scope import equation_formulas, names_read, narrowed, parsed
-from tempering._objectives.models.terms import by_columns_or_rows, check_states
-from tempering._objectives.ode.dependence import sources, substituted
-from tempering._objectives.ode.switches import SwitchedRates
+from tempering._objectives.models.scope import initial_formulas, names_read, running_formulas
+from tempering._objectives.models.terms import by_columns_or_rows
+from tempering._objectives.ode.dependence import LineReader, as_flags
+from tempering._objectives.ode.doses import DoseRows, dose_rows
+from tempering._objectives.ode.graphs import EquationGraph
+from tempering._objectives.ode.layout import ProgramRows, VectorLayout, packed_layout, whole_layout
+from tempering._objectives.ode.sparsity import dense_eliminations, elimination
+from tempering._objectives.ode.structure import Dependences
+from tempering._objectives.ode.switches import Trend
+from tempering._objectives.ode.timeline import Segments, SortedRows, observations_of, segments_of
 from tempering._spec.model import Equations, Spec
 
-_TYPICAL_STEPS = 150
+# A group's solution takes about so many steps, as does a steady state. Each action adds the second.
+_TYPICAL_STEPS, _STEPS_AN_ACTION = 150, 30
+# With fewer sensitivities than this, it does not pay to look for those that are zero.
+_FEWEST_PACKED = 100
+# A term of the rates with its derivatives takes fewer nanoseconds than this, for each state.
+_MOST_A_TERM = 10.0
 
 
-@dataclass
-class EquationPrograms:
-    """The programs have a row for each group. The first two have an output for each state."""
+class ActionRows(NamedTuple):
+    """The fields of the same names in `tempering._objectives.ode.solution.Actions`."""
 
-    initial: Program
-    rates: Program
-    levels: Program | None
-    """It has an output for each switch, if there are any."""
-    inputs: SlottedInputs
-    switched: SwitchedRates
-    times: Floats
-    """The distinct times of one group after another, each in order."""
     starts: np.ndarray
-    """Where each group's times begin, and where the last end."""
-    time_of_row: np.ndarray
-    group_of_row: np.ndarray
-    eliminations: int
-    """How many multiples of rows the factorization of a step's matrix subtracts."""
+    times: Floats
+    ranks: np.ndarray
+    rows: np.ndarray
+    kinds: np.ndarray
+
+
+class EquationPrograms:
+    """`initial` and `rates` have an output for each state, and `levels` one for each switch."""
+
+    def __init__(self, spec: Spec, ode: Equations, used: np.ndarray) -> None:
+        """`used` lists the rows at which some statement reads a state."""
+        table = {name: np.frombuffer(column) for name, column in spec.objective.table.items()}
+        rows = SortedRows(spec, ode, table, used)
+        running, initial = (
+            [name for name in rows.table if name in read and name != ode.time]
+            for read in (names_read(spec, f(spec)) for f in (running_formulas, initial_formulas))
+        )
+        self.segments = segments = segments_of(rows, running, initial)
+        doses = dose_rows(rows)
+        self.actions = _action_rows(rows, segments, doses)
+        self.observed = observations_of(rows, used, self.actions.ranks)
+        self.groups, self.states = rows.labels.size, len(ode.rates)
+
+        graph = by_columns_or_rows(lambda by_row: EquationGraph(spec, ode, segments, by_row))
+        self.switched = graph.switch(ode)
+        nodes = [*graph.initial, *graph.rates, *(each.level for each in self.switched.switches)]
+        nodes += [*graph.conditions, *graph.values]
+        self.inputs = assign_slots(nodes, segments.group.size, graph.slots, block=1)
+        self._check_size(self.inputs.shared.size + len(self.inputs.picked))
+        self.dose_inputs = doses and assign_slots(doses.nodes, doses.places.size, [], block=1)
+
+        structure = Dependences(ode, graph, self.switched, self.inputs)
+        self.pattern = structure.jacobian()
+        self.elimination = elimination(self.pattern[:, -self.states :])
+        self._eliminations = dense_eliminations(self.pattern[:, -self.states :])
+        self.layout = self._layout(ode, structure, rows, doses)
+        self._check_size(self.layout.coordinates.shape[1])
+        with located("objective.ode", ""):
+            self._make_programs(graph, doses)
+        timings = reached(*doses.nodes[1::3], *doses.nodes[2::3]) if doses else []
+        self.has_moving_stops = self.switched.has_moving_stops or any(map(_is_input, timings))
+        """Whether parameters can move the moment of a jump."""
+        self._check_cost()
+
+    @property
+    def rests(self) -> int:
+        """How many steady states an evaluation looks for."""
+        return int((self.segments.steady >= 0).sum() + np.isinf(self.observed.times).sum())
 
     def step_costs(self, rates_cost: float) -> tuple[float, float]:
         """Rough nanoseconds for a step and for its sensitivities, given those of the rates."""
-        states, inputs = self.inputs.given - 1, self.inputs
-        rates = rates_cost / (self.starts.size - 1)
-        slopes = states * (inputs.shared.size + len(inputs.picked)) * (6 + states / 2)
-        algebra = states * (30 + 3 * states + self.eliminations / 4)
-        return 200 + 1.5 * rates + algebra, 100 + rates + slopes
+        states, entries = self.states, self.elimination.columns.size
+        rates, carried = rates_cost / self.rates.rows, self.layout.lengths.sum() / self.groups
+        slopes = carried * (6 + (entries / states if entries else states) / 2)
+        algebra = 30 * states + (15 * entries or states * (3 * states + self._eliminations / 4))
+        return 200 + 1.5 * rates + algebra, 100 + rates + float(slopes)
 
     def cost(self, rates_cost: float) -> float:
         """Rough nanoseconds for the solutions of all groups, with their sensitivities."""
-        return sum(self.step_costs(rates_cost)) * _TYPICAL_STEPS * (self.starts.size - 1)
-
-
-def check_equations(spec: Spec, ode: Equations) -> None:
-    objective = spec.objective
-    for table, other in (("rates", ode.initial), ("initial", ode.rates)):
-        for state in other:
-            if state not in getattr(ode, table):
-                near = suggestion(state, getattr(ode, table).keys() - other.keys())
-                raise SpecError(f"objective.ode.{table}", f"has no entry for {state!r}{near}")
-    taken = {*spec.parameters, *objective.constants, *objective.let}
-    for state in ode.rates:
-        if state in taken or state in (ode.time, ode.group):
-            raise SpecError(f"objective.ode.rates.{state}", "something else has the same name")
-    for field in ("time", "group"):
-        if getattr(ode, field) in taken:
-            raise SpecError(f"objective.ode.{field}", "should name a column, and nothing else")
-    for field, text in equation_formulas(spec)[: len(ode.initial)]:
-        if states := names_read(spec, [(field, text)]) & ode.rates.keys():
-            raise SpecError(field, f"an initial value cannot use the state {min(states)!r}")
-
-
-def equation_programs(spec: Spec, ode: Equations, used: np.ndarray) -> EquationPrograms:
-    """`used` lists the rows at which some statement reads a state."""
-    table = {name: np.frombuffer(column) for name, column in spec.objective.table.items()}
-    when, labels = table[ode.time][used], table[ode.group][used] if ode.group else 0 * used
-    if (early := when < ode.start).any():
-        row, time = spec.row_number(used[early.argmax()]), when[early.argmax()]
-        cause = f"is {ode.start:g}, but row {row} of the data is earlier, at {time:g}"
-        raise SpecError("objective.ode.start", cause)
-    groups, group = np.unique(labels, return_inverse=True)
-    order = np.lexsort((when, group))
-    is_new = np.r_[True, (np.diff(when[order]) != 0) | (np.diff(group[order]) != 0)]
-    time_of_row, group_of_row = np.zeros((2, table[ode.time].size), np.int64)
-    time_of_row[used[order]], group_of_row[used] = is_new.cumsum() - 1, group
-    starts = np.searchsorted(group[order][is_new], np.arange(groups.size + 1))
-
-    read = names_read(spec, equation_formulas(spec))
-    by_group = {n: _by_group(spec, ode, n, groups) for n in table if n in read and n != ode.time}
-    own = narrowed(spec, read, by_group)
-    graph, slots, nodes = by_columns_or_rows(lambda by_row: _graph(own, ode, groups.size, by_row))
-    initial, rates = nodes[: len(ode.rates)], nodes[len(ode.rates) :]
-    eliminations = _eliminations(rates, slots[:-1])
-    with located("objective.ode.rates", ""):
-        switched = SwitchedRates(graph, rates, slots[:-1], slots[-1])
-    # Only the levels are differentiated by time.
-    nodes = substituted([*initial, *switched.rates], slots[-1], graph.apply("detach", slots[-1]))
-    initial, rates = nodes[: len(ode.rates)], nodes[len(ode.rates) :]
-    nodes += [switch.level for switch in switched.switches]
-    inputs = assign_slots(nodes, groups.size, slots, block=1)
-    levels = switched.place_modes(inputs.shared.size)
-    if is_new.sum() * len(rates) * (inputs.shared.size + len(inputs.picked)) > limits.SENSITIVITIES:
-        cause = f"times by states by parameters is above the limit of {limits.SENSITIVITIES:,}"
-        raise SpecError("objective.ode", cause)
-    with located("objective.ode", ""):
-        first, second = (
-            slotted_program(graph, each, groups.size, inputs, 1) for each in (initial, rates)
+        steps = _TYPICAL_STEPS * (self.groups + self.rests)
+        return sum(self.step_costs(rates_cost)) * (
+            steps + _STEPS_AN_ACTION * self.actions.rows.size
         )
-        third = slotted_program(graph, levels, groups.size, inputs, 1) if levels else None
-    where = when[order][is_new], starts, time_of_row, group_of_row
-    programs = EquationPrograms(first, second, third, inputs, switched, *where, eliminations)
-    if (seconds := programs.cost(second.written().cost) / 1e9) > limits.EVALUATION_SECONDS:
-        raise SpecError(
-            "objective.ode",
-            f"one evaluation would take about {seconds:.3g} s, for {len(rates):,} states in "
-            f"{groups.size:,} groups, and the limit is {limits.EVALUATION_SECONDS} s",
-        )
-    return programs
+
+    def _layout(
+        self, ode: Equations, structure: Dependences, rows: SortedRows, doses: DoseRows | None
+    ) -> VectorLayout:
+        programs = [ProgramRows(self.inputs, self.segments.group)]
+        dosed = np.zeros((self.states, 0), bool)
+        if doses and (inputs := self.dose_inputs):
+            programs.append(ProgramRows(inputs, rows.group[doses.places]))
+            bits = LineReader(doses.nodes, inputs.shared.size, {}).lines({}, {})
+            read = as_flags([bits[n] for n in doses.nodes], inputs.shared.size + len(inputs.picked))
+            into = np.equal.outer([*ode.rates], [dose.into for dose in ode.doses]).repeat(3, axis=1)
+            dosed = into @ read
+        lines = self.inputs.shared.size + len(self.inputs.picked) + dosed.shape[1]
+        if self.states * lines < _FEWEST_PACKED:
+            return whole_layout(programs, self.groups, self.states)
+        return packed_layout(programs, *structure.reach(self.segments.group, dosed))
+
+    def _make_programs(self, graph: EquationGraph, doses: DoseRows | None) -> None:
+        def program(outputs: list[GraphNode], keeps_zeros: bool = True) -> Program:
+            rows = self.segments.group.size
+            return slotted_program(graph.graph, outputs, rows, self.inputs, 1, False, keeps_zeros)
+
+        levels = self.switched.place_modes(self.inputs.shared.size)
+        # Sliding along a threshold writes to the Jacobian of the rates.
+        may_slide = any(each.trend == Trend.STATEFUL for each in self.switched.switches)
+        self.initial, self.rates = program(graph.initial), program(graph.rates, not may_slide)
+        self.levels = program(levels) if levels else None
+        self.events = program([*graph.conditions, *graph.values]) if graph.conditions else None
+        self.doses = None
+        if doses and self.dose_inputs:
+            rows = doses.places.size
+            self.doses = slotted_program(doses.graph, doses.nodes, rows, self.dose_inputs, 1)
+
+    def _check_size(self, parameters: int) -> None:
+        moments = max(self.observed.times.size, self.segments.group.size)
+        if moments * self.states * parameters > limits.SENSITIVITIES:
+            cause = f"times by states by parameters is above the limit of {limits.SENSITIVITIES:,}"
+            raise SpecError("objective.ode", cause)
+
+    def _check_cost(self) -> None:
+        # Writing the code of the rates is slow, and is needed only where the limit is near.
+        terms = self.rates.lowering.pool.terms.values()
+        has_loops = sum(term.op == "counter" for term in terms) > 1
+        most = _MOST_A_TERM * len(terms) * self.states * self.rates.rows
+        if not has_loops and self.cost(most) / 1e9 < limits.EVALUATION_SECONDS:
+            return
+        if (seconds := self.cost(self.rates.written().cost) / 1e9) > limits.EVALUATION_SECONDS:
+            raise SpecError(
+                "objective.ode",
+                f"one evaluation would take about {seconds:.3g} s, for {self.states:,} states in "
+                f"{self.groups:,} groups, and the limit is {limits.EVALUATION_SECONDS} s",
+            )
 
 
-def _eliminations(rates: list[GraphNode], states: list[GraphNode]) -> int:
-    """The entries below the diagonal of the Jacobian that are not zero, or that get filled in."""
-    read = sources(rates, states)
-    pattern = np.array([[read[rate] >> k & 1 for k in range(len(states))] for rate in rates], bool)
-    for k in range(len(states)):
-        pattern[k + 1 :, k + 1 :] |= np.outer(pattern[k + 1 :, k], pattern[k, k + 1 :])
-    return int(np.tril(pattern, -1).sum())
+def _is_input(node: GraphNode) -> bool:
+    return node.op in ("input", "slot")
 
 
-def _by_group(spec: Spec, ode: Equations, name: str, groups: np.ndarray) -> Floats:
-    """A column's one value in each group. It may be left empty in all of a group's rows but one."""
-    column = np.frombuffer(spec.objective.table[name])
-    labels = np.frombuffer(spec.objective.table[ode.group]) if ode.group else np.zeros(column.size)
-    rows = np.flatnonzero(~np.isnan(column) & np.isin(labels, groups))
-    group, found = np.searchsorted(groups, labels[rows]), np.full(groups.size, np.nan)
-    found[group[::-1]] = column[rows[::-1]]
-    where = "within a group" if ode.group else "from row to row, and there is no `group`"
-    if (differs := column[rows] != found[group]).any():
-        cause = f"the equations use the column {name!r}, which changes {where}"
-        raise SpecError(
-            "objective.ode", f"{cause}: see row {spec.row_number(rows[differs.argmax()])}"
-        )
-    if np.isnan(found).any():
-        cause = f"the column {name!r} is empty in all of group {groups[np.isnan(found).argmax()]:g}"
-        raise SpecError("objective.ode", cause)
-    return found
-
-
-def _graph(
-    spec: Spec, ode: Equations, groups: int, by_row: bool
-) -> tuple[Graph, list[GraphNode], list[GraphNode]]:
-    """The slots are the states and then time. The nodes are the initial values and then rates."""
-    graph, nodes = Graph(), []
-    slots = {name: new_slot(() if by_row else (groups,)) for name in (*ode.rates, ode.time)}
-    names = Names(spec, graph, by_row, slots)
-    for table in ("initial", "rates"):
-        for state in ode.rates:
-            field, text = f"objective.ode.{table}.{state}", getattr(ode, table)[state]
-            with located(field, text):
-                nodes += names.numbers([*parsed(field, text)])
-                check_one_a_row("it", nodes[-1], groups)
-                check_states(nodes[-1:], [*slots.values()])
-                if nodes[-1].value is not None and not np.isfinite(nodes[-1].value).all():
-                    raise FormulaError("it is not finite")
-    return graph, [*slots.values()], nodes
+def _action_rows(rows: SortedRows, segments: Segments, doses: DoseRows | None) -> ActionRows:
+    """In one row of the data, the columns change first, and the doses follow in their order."""
+    dosed, kinds = np.nonzero(doses.is_dose) if doses else np.zeros((2, 0), int)
+    ranks = np.r_[segments.changes, doses.places[dosed] if doses else dosed]
+    own, kinds = np.r_[segments.changed_to, dosed], np.r_[np.full(segments.changes.size, -1), kinds]
+    order = np.argsort(ranks, kind="stable")
+    ranks, own, kinds = ranks[order], own[order], kinds[order]
+    starts = np.searchsorted(rows.group[ranks], np.arange(rows.labels.size + 1))
+    return ActionRows(starts, rows.times[ranks], ranks, own, kinds)

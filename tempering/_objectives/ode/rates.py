@@ -12,7 +12,7 @@ import numpy as np
 from tempering._core.native import Floats
 from tempering._numerics.jit.decorators import part
 from tempering._numerics.jit.record import Matrix
-from tempering._numerics.solvers.algebra import copy, total
+from tempering._numerics.solvers.algebra import add_scaled, copy, total
 from tempering._objectives.models.calls import run_program
 from tempering._objectives.ode.solution import Solution, Switches
 
@@ -44,7 +44,7 @@ def speed(solution: Solution, switch: int, velocity: Floats) -> float:
 @part
 def read_levels(solution: Solution, into: Matrix) -> None:
     switches = solution.switches
-    run_program(switches.levels, solution.group, np.int64(1), np.bool_(True))
+    run_program(switches.levels, solution.segment, np.int64(1), np.bool_(True))
     for k in range(switches.modes.size):
         into[0, k] = switches.levels.values[k] - switches.offsets[k]
         into[1, k] = speed(solution, np.int64(k), switches.velocity)
@@ -95,15 +95,17 @@ def settle_modes(solution: Solution, direction: float) -> None:
 @part
 def _run_rates(solution: Solution, differentiating: bool) -> None:
     rates, switches = solution.rates, solution.switches
-    run_program(rates, solution.group, np.int64(1), differentiating)
+    run_program(rates, solution.segment, np.int64(1), differentiating)
     if switches.any_stateful and not math.isfinite(total(rates.values[: rates.outputs])):
         # A step may try a point past a threshold, where the branch that is held has no value.
         copy(switches.modes, switches.held)
         sliding, switches.sliding = switches.sliding, -1
         settle_modes(solution, 1.0)
-        run_program(rates, solution.group, np.int64(1), differentiating)
+        run_program(rates, solution.segment, np.int64(1), differentiating)
         copy(switches.held, switches.modes)
         switches.sliding = sliding
+    if solution.infusions:
+        add_scaled(rates.values[: rates.outputs], 1.0, solution.inflow)
 
 
 @part
@@ -119,7 +121,7 @@ def _slide_jacobian(solution: Solution, share: float) -> None:
     copy(rates.slots[first:][: count + 1], kept)
     for i in range(count + 1):
         rates.slots[first + i] += nudge * (rates.values[i] if i < count else 1.0)
-    run_program(levels, solution.group, np.int64(1), np.bool_(True))
+    run_program(levels, solution.segment, np.int64(1), np.bool_(True))
     copy(kept, rates.slots[first:])
     closing = switches.rise + switches.fall
     for line in range(lines - 1 if closing != 0 else 0):
@@ -140,7 +142,7 @@ def _slide(solution: Solution, differentiating: bool) -> None:
     copy(rates.jacobian[: count * rates.lines * differentiating], switches.lower_jacobian)
     switches.modes[k] = switches.upper
     _run_rates(solution, differentiating)
-    run_program(switches.levels, solution.group, np.int64(1), np.bool_(True))
+    run_program(switches.levels, solution.segment, np.int64(1), np.bool_(True))
     switches.rise, switches.fall = speed(solution, k, gaps), -speed(solution, k, rates.values)
     closing = switches.rise + switches.fall
     share = switches.rise / closing if closing != 0 else 0.0

@@ -2,7 +2,7 @@
 
 from tempering._core.native import Floats
 from tempering._numerics.jit.function import Extras
-from tempering._numerics.jit.record import Flags, Integers, Matrix, Record
+from tempering._numerics.jit.record import Flags, Integers, Matrix, Record, Table
 from tempering._objectives.models.calls import SlottedCall
 
 MOST_ORDER = 5
@@ -56,19 +56,99 @@ class Switches(Record):
     normal: Floats
 
 
+class EventStates(Record):
+    """The events, with one entry for each in the arrays."""
+
+    call: SlottedCall
+    """Its outputs are each event's condition, and then all the values that events set."""
+    firsts: Integers
+    """Where each event's values begin among those, and where the last end."""
+    states: Integers
+    """The state that each value is for."""
+    holds: Flags
+    held: Flags
+    """Whether the condition holds now, and whether it did when events were last fired."""
+    pending: Flags
+    delays: Matrix
+    """The derivatives of the moment at which the condition became true."""
+
+
+class Actions(Record):
+    """What the rows of the data do to the equations: doses, and changes of columns."""
+
+    starts: Integers
+    """Where each group's actions begin in the next four arrays, and where the last end."""
+    times: Floats
+    ranks: Integers
+    """The order among the actions and the observations of one time."""
+    rows: Integers
+    """The row of `doses` or, for a change, the new segment."""
+    kinds: Integers
+    """The place of a dose in the spec's list, or -1 for a change."""
+    into: Integers
+    doses: SlottedCall
+    """It gives an amount, a duration and a lag for each kind of dose."""
+    targets: Table
+    """For each row and line of `doses`, its column of sensitivities, or -1."""
+
+    moments: Floats
+    planned: Integers
+    """The present group's actions in order of time: twice the number, and 1 more for an end."""
+    count: int = 0
+    next: int = 0
+
+
+class Sparsity(Record):
+    """The entries of the Jacobian that may differ from zero, and those of its LU factors."""
+
+    firsts: Integers
+    """For each rate, where its parameters begin in `lines`, and then where its states do."""
+    lines: Integers
+
+    order: Integers
+    """The order in which the states are eliminated. It is empty if dense factors are quicker."""
+    begins: Integers
+    diagonals: Integers
+    ends: Integers
+    """For each state, the places of its row in `columns` and `factors`."""
+    columns: Integers
+    factors: Floats
+    is_current: bool = False
+    """Whether the last factors are these, and not the dense ones."""
+
+
 class Solution(Record):
-    """A *vector* here is the states, and then each state's derivatives by the parameters."""
+    """A *vector* here is the states, and then each state's derivatives by the parameters.
+
+    Each parameter that a group depends on has a *column* of sensitivities there. A state carries
+    only the first so many columns, after which all its derivatives are known to be zero.
+    """
 
     extras: Extras
     initial: SlottedCall
     rates: SlottedCall
     switches: Switches
+    events: EventStates
+    actions: Actions
+    sparsity: Sparsity
+    is_scheduled: bool
+    """Whether there are actions, events or steady states, so that a stop can be observed."""
     is_forced: bool
     """Whether the rates change with time between the stops."""
     parameters: int
-    """How many one group's solution depends on: the programs' shared inputs and picked slots."""
+    """The lines of the Jacobians before those of the states: shared inputs and picked slots."""
+    targets: Table
+    """For each segment and each of those lines, its column of sensitivities, or -1."""
+    coordinates: Table
+    """For each group and column, the parameter."""
+    layouts: Table
+    """For each group, its `offsets`."""
+    first_segments: Integers
+    steady_segments: Integers
+    """For each group, the segment in which it first runs to a steady state, or -1."""
     start: float
     times: Floats
+    ranks: Integers
     starts: Integers
     longest_share: float
     """The longest step, as a share of a group's span of time."""
@@ -93,11 +173,15 @@ class Solution(Record):
     """Whether the error of the derivatives limits the steps too."""
     work: float = 0.0
     vectors: Matrix
-    """The answer, with a row for each time."""
+    """The answer, with a row for each time. Here each state has room for all the columns."""
 
     group: int = 0
+    segment: int = 0
+    """The row of the programs, which has the present values of the data's columns."""
     wanted: int = 0
     """The place of the next time whose vector is to be written."""
+    last: int = 0
+    """No vector is written from this place on."""
     span: float = 0.0
     steps_left: int = 0
     origin: float = 0.0
@@ -115,6 +199,14 @@ class Solution(Record):
     """Of the last step, as a share of what is allowed."""
 
     width: int = 0
+    offsets: Integers
+    """Where each state's derivatives begin in a vector, and where the last end."""
+    sizes: Floats
+    """The size of each column's parameter."""
+    totals: Floats
+    inflow: Floats
+    """What the doses under way add to the rates of the vector."""
+    infusions: int = 0
     differences: Matrix
     """Backward differences of the vector, at the present step size."""
     rescaled: Matrix

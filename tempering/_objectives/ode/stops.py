@@ -1,8 +1,7 @@
 """What happens at a stop: the modes change, and the sensitivities jump.
 
 If the moment T of a stop depends on a parameter p, the derivatives of the states by p jump there by
-(rates before - rates after) dT/dp. Anything else that acts at a moment, such as a dose, needs only
-a switch, and a change of the vector in `_pass_switch`.
+(rates before - rates after) dT/dp. The derivatives dT/dp are the stop's *delays*.
 """
 
 import math
@@ -11,6 +10,7 @@ import numpy as np
 
 from tempering._numerics.jit.decorators import part
 from tempering._numerics.solvers.algebra import copy, fill
+from tempering._objectives.models.calls import run_program
 from tempering._objectives.ode.rates import (
     fitting_mode,
     is_passed,
@@ -37,17 +37,54 @@ def _read_rates_beside(solution: Solution, time: float, side: float) -> None:
 
 
 @part
+def note_rates_before(solution: Solution, time: float) -> None:
+    _read_rates_beside(solution, time, -1.0)
+    copy(solution.rates.values[: solution.rates.outputs], solution.switches.rates_before)
+
+
+@part
+def shift_slopes(solution: Solution, time: float) -> None:
+    """Make the sensitivities jump, by the delays and the rates that were noted before."""
+    switches, offsets = solution.switches, solution.offsets
+    _read_rates_beside(solution, time, 1.0)
+    for i in range(solution.rates.outputs):
+        slopes = solution.differences[0][offsets[i] : offsets[i + 1]]
+        for j in range(slopes.size):
+            jump = (switches.rates_before[i] - solution.rates.values[i]) * switches.delays[j]
+            slopes[j] += jump if abs(jump) < math.inf else 0.0
+
+
+@part
+def note_conditions(solution: Solution) -> None:
+    """An event whose condition has just become true takes the present delays."""
+    events = solution.events
+    if events.holds.size:
+        run_program(events.call, solution.segment, np.int64(1), np.bool_(False))
+    for event in range(events.holds.size):
+        holds = events.call.values[event] > 0
+        if holds and not events.holds[event]:
+            copy(solution.switches.delays, events.delays[event])
+        events.holds[event] = holds
+
+
+@part
 def _find_delays(solution: Solution, k: int) -> None:
     """The level stays on its threshold as a parameter changes, which gives dT/dp."""
     switches, levels, vector = solution.switches, solution.switches.levels, solution.differences[0]
-    count, width = solution.rates.outputs, solution.parameters
     row, approach = levels.jacobian[k * levels.lines :], speed(solution, k, switches.rates_before)
     # A level that stands still was passed together with the last one, and has the same delays.
-    for j in range(width if abs(approach) > 0 else 0):
-        shift = row[j]
-        for i in range(count if switches.is_stateful[k] else 0):
-            shift += row[width + i] * vector[count + i * width + j]
-        switches.delays[j] = -shift / approach
+    if not abs(approach) > 0:
+        return
+    delays, offsets = switches.delays, solution.offsets
+    fill(delays, 0.0)
+    for line in range(solution.parameters):
+        if solution.targets[solution.segment, line] >= 0:
+            delays[solution.targets[solution.segment, line]] += row[line]
+    for i in range(solution.rates.outputs if switches.is_stateful[k] else 0):
+        for j in range(offsets[i + 1] - offsets[i]):
+            delays[j] += row[solution.parameters + i] * vector[offsets[i] + j]
+    for j in range(delays.size):
+        delays[j] = -delays[j] / approach
 
 
 @part
@@ -74,17 +111,11 @@ def _try_sliding(solution: Solution, k: int, is_rising: bool, time: float) -> No
 
 
 @part
-def _change_mode(solution: Solution, k: int, time: float) -> None:
-    """Set one mode by the levels in `after`, and then the modes that follow from it."""
-    switches, levels = solution.switches, solution.switches.after
-    old, sliding = switches.modes[k], switches.sliding
-    switches.modes[k] = fitting_mode(switches, k, levels[0, k], levels[1, k])
-    settle_modes(solution, 1.0)
-    if sliding < 0:
-        if switches.is_stateful[k]:
-            _try_sliding(solution, k, switches.modes[k] > old, time)
-    elif switches.tried[0, sliding] != levels[0, sliding]:
-        # The threshold itself has jumped away.
+def review_sliding(solution: Solution, time: float) -> None:
+    """Stop sliding if a jump has ended it. `after` has the levels from before the jump."""
+    switches, sliding = solution.switches, solution.switches.sliding
+    if switches.tried[0, sliding] != switches.after[0, sliding]:
+        # The threshold and the states have jumped apart.
         switches.sliding = -1
         settle_modes(solution, 1.0)
     else:
@@ -94,25 +125,31 @@ def _change_mode(solution: Solution, k: int, time: float) -> None:
 
 
 @part
+def _change_mode(solution: Solution, k: int, time: float) -> None:
+    """Set one mode by the levels in `after`, and then the modes that follow from it."""
+    switches, levels = solution.switches, solution.switches.after
+    old = switches.modes[k]
+    switches.modes[k] = fitting_mode(switches, k, levels[0, k], levels[1, k])
+    settle_modes(solution, 1.0)
+    if switches.sliding >= 0:
+        review_sliding(solution, time)
+    elif switches.is_stateful[k]:
+        _try_sliding(solution, k, switches.modes[k] > old, time)
+
+
+@part
 def _pass_switch(solution: Solution, k: int, time: float) -> None:
-    switches, rates, vector = solution.switches, solution.rates, solution.differences[0]
-    count, width = rates.outputs, solution.parameters
     if solution.differentiating:
-        _read_rates_beside(solution, time, -1.0)
-        copy(rates.values[:count], switches.rates_before)
-    read_levels(solution, switches.after)
-    if not is_passed(switches, k, switches.after):
+        note_rates_before(solution, time)
+    read_levels(solution, solution.switches.after)
+    if not is_passed(solution.switches, k, solution.switches.after):
         return
-    if not solution.differentiating:
-        _change_mode(solution, k, time)
-        return
-    _find_delays(solution, k)
+    if solution.differentiating:
+        _find_delays(solution, k)
     _change_mode(solution, k, time)
-    _read_rates_beside(solution, time, 1.0)
-    for i in range(count):
-        for j in range(width):
-            jump = (switches.rates_before[i] - rates.values[i]) * switches.delays[j]
-            vector[count + i * width + j] += jump if abs(jump) < math.inf else 0.0
+    if solution.differentiating:
+        shift_slopes(solution, time)
+    note_conditions(solution)
 
 
 @part
@@ -136,6 +173,7 @@ def pass_stop(solution: Solution, time: float) -> bool:
             _pass_switch(solution, np.int64(k), time)
             has_changed |= not switches.is_landmark[k]
     settle_modes(solution, 1.0)
+    note_conditions(solution)
     return has_changed
 
 

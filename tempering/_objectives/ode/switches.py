@@ -55,14 +55,20 @@ class Switch:
 
 class SwitchedRates:
     def __init__(
-        self, graph: Graph, rates: Sequence[GraphNode], states: Sequence[GraphNode], time: GraphNode
+        self,
+        graph: Graph,
+        rates: Sequence[GraphNode],
+        conditions: Sequence[GraphNode],
+        states: Sequence[GraphNode],
+        time: GraphNode,
     ) -> None:
+        """The `conditions` of events are rewritten as the rates are."""
         self._graph, self._by_row = graph, not time.shape
         self._trends = dict.fromkeys(states, Trend.STATEFUL) | {time: Trend.LINEAR}
         self._switches: dict[Hashable, Switch] = {}
         self._new: dict[GraphNode, GraphNode] = {}
-        self._divisions = _divisions(graph, rates)
-        nodes = in_order(rates, lambda node: self._divisions.get(node, (False, node.args))[1])
+        self._divisions = _divisions(graph, roots := [*rates, *conditions])
+        nodes = in_order(roots, lambda node: self._divisions.get(node, (False, node.args))[1])
         self._smooth = _smooth_choices(graph)
         self._divisors = {node.args[1] for node in nodes if node.op == "divide"}
         self._below = set(reached(*self._divisors))
@@ -71,9 +77,10 @@ class SwitchedRates:
             self._new[node] = self._rewritten(node)
             self._trend(self._new[node])
         self.rates = [self._new[rate] for rate in rates]
+        self.conditions = [self._new[condition] for condition in conditions]
         self.is_forced = time in reached(*self.rates)
         """Whether the rates change with time between the stops."""
-        read = set(reached(*self.rates))
+        read = set(reached(*self.rates, *self.conditions))
         self.switches = _needed([*self._switches.values()], read)
         """Each comes after those whose modes its level reads."""
         jumps = [each for each in self.switches if not each.is_landmark]

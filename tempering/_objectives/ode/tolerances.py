@@ -11,7 +11,7 @@ import numpy as np
 
 from tempering._core.native import Floats
 from tempering._numerics.jit.decorators import part
-from tempering._numerics.solvers.algebra import copy, largest
+from tempering._numerics.solvers.algebra import copy, fill, largest
 from tempering._objectives.ode.rates import place, read_rates
 from tempering._objectives.ode.solution import Solution
 
@@ -32,18 +32,21 @@ def set_weights(solution: Solution, vector: Floats) -> None:
 @part
 def error_size(solution: Solution, vector: Floats, with_slopes: bool) -> float:
     """The root mean square of an error, as a share of what is allowed."""
-    rates, count, width, total = solution.rates, solution.rates.outputs, solution.parameters, 0.0
+    count, total = solution.rates.outputs, 0.0
     for i in range(count):
         total += (vector[i] * solution.weights[i]) ** 2
-    for j in range(width if with_slopes else 0):
-        # Each derivative is scaled to the change that doubling its parameter would make.
-        shared = rates.shared.size
-        size, part_total = abs(rates.inputs[j] if j < shared else rates.slots[j - shared]), 0.0
+    if with_slopes:
+        totals, sizes, offsets = solution.totals, solution.sizes, solution.offsets
+        fill(totals, 0.0)
         for i in range(count):
-            at = count + i * width + j
-            own = solution.tolerance * size * abs(solution.predicted[at])
-            part_total += (vector[at] * size / (own + 1 / solution.weights[i])) ** 2
-        total = max(total, 1e-4 * part_total)
+            errors, slopes = vector[offsets[i] : offsets[i + 1]], solution.predicted[offsets[i] :]
+            allowed = 1 / solution.weights[i]
+            # Each derivative is scaled to the change that doubling its parameter would make.
+            for j in range(errors.size):
+                own = solution.tolerance * sizes[j] * abs(slopes[j])
+                totals[j] += (errors[j] * sizes[j] / (own + allowed)) ** 2
+        for of_column in totals:
+            total = max(total, 1e-4 * of_column)
     return math.sqrt(total / count)
 
 
