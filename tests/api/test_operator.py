@@ -14,9 +14,11 @@ from tempering_api.terminal.exits import BadInput
 from tempering_api.tls import checked_tls
 from tempering_api.tokens import NamedTokens, Role
 
-pytestmark = pytest.mark.skipif(
-    not (shutil.which("openssl") and shutil.which("curl")), reason="needs openssl and curl"
-)
+HAS_PROGRAMS = shutil.which("openssl") and shutil.which("curl")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not HAS_PROGRAMS, reason="needs openssl and curl"),
+]
 KEPT_SECONDS = 1
 SECRET = "Zq8vK3xW9mP2tR7"
 
@@ -100,7 +102,6 @@ def test_a_client_that_does_not_trust_the_certificate_is_told_what_to_do(served,
         assert list(client.jobs(name="none")) == []
 
 
-@pytest.mark.slow
 def test_the_commands_make_a_quota_and_reach_a_server_with_tls(served):
     flags = ["--role", "read", "--max-actors", 3, "--state", served.state]
     token = run_command("token", "create", "bo", *flags).stdout.strip()

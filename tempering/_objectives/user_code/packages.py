@@ -159,7 +159,7 @@ def _resolved(target: Path, lines: list[str]) -> dict[str, str]:
 
 def _needed(lines: Iterable[str], extra: str) -> list[tuple[str, str]]:
     """The names that requirement lines ask for on this node, each also with its extras."""
-    found = []
+    found: list[tuple[str, str]] = []
     for line in lines:
         with suppress(InvalidRequirement):
             asked = Requirement(line.partition(" --")[0])
