@@ -51,9 +51,8 @@ def ours(problem: Likelihood, seed: int) -> tuple[Run, np.ndarray]:
         result.posterior,
     )
     figures = least_effective(chains), found.log_evidence, found.log_evidence_error
-    return Run(counted.calls, *figures, bool(result.warnings)), np.array(
-        result.best.parameters["x"]
-    )
+    is_doubted = len(result.warnings) > len(found.components)
+    return Run(counted.calls, *figures, is_doubted), np.array(result.best.parameters["x"])
 
 
 def by_emcee(problem: Likelihood, seed: int, best: np.ndarray) -> Run:

@@ -18,7 +18,8 @@ export function whyFinal(job, outline) {
   if (job.posterior && job.stop_reason === "converged") {
     return (
       "The posterior has converged: it has the effective draws that its spec asks for, and higher " +
-      "limits add none. For more draws, start a new job with a higher sample.effective."
+      "limits add none. For more draws, ask for a higher sample.effective: " +
+      `tempering resume ${job.id} --effective N`
     );
   }
   if (outline.trials && job.stop_reason === "exhausted") {
