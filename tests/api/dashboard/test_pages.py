@@ -94,6 +94,10 @@ def test_each_statement_is_drawn_with_its_bands_and_the_report(page, visit, ende
     expect(region(page, "Quality of the fit").locator("tbody tr").first).to_contain_text(
         f"{MARKUP}1.3"
     )
+    profiles = region(page, "Profiles")
+    profiles.get_by_role("button").click()
+    expect(profiles.locator("tbody tr").last).to_contain_text(f"{MARKUP}1.3")
+    expect(profiles.locator(".chart .xtitle")).to_have_count(3)
 
 
 def test_a_posterior_has_a_corner_plot_traces_a_barrier_and_a_band(page, visit, ended, drawn):

@@ -13,6 +13,7 @@ import { historyPanel } from "../job/history.js";
 import { ladderPanel } from "../job/ladder.js";
 import { hasLandscape, landscapePanel } from "../job/landscape.js";
 import { minimaPanel } from "../job/minima.js";
+import { profilesPanel } from "../job/profiles.js";
 import { reportPanel } from "../job/report.js";
 import { specPanel } from "../job/spec.js";
 import { figures, objective, origin, remarks } from "../job/summary.js";
@@ -114,7 +115,7 @@ function panelsFor(outline) {
 }
 
 function searchPanels(outline, landscape) {
-  const best = [bestPanel, reportPanel];
+  const best = [bestPanel, reportPanel, profilesPanel];
   if (outline.fit) return [fitPanel, ...best, historyPanel, landscape, ladderPanel, minimaPanel];
   if (outline.parameters.some((declared) => isArrangement(outline, declared))) {
     return [outline.places && tourPanel, ...best, historyPanel, ladderPanel, minimaPanel];

@@ -1,0 +1,1 @@
+"""What a result gives after its job: intervals, bands and predictions."""
