@@ -115,7 +115,9 @@ def _without_summaries(spec: Spec, table: Table, matches: dict[str, str]) -> Tab
     last = range(max(count - CLOSING_ROWS, 0), count)
     labels = closing_labels([summary_label(cells[at] for cells in worded) for at in last], count)
     kept = {*matches.values(), *map(censoring_column, matches)}
-    used = {h: c for h, c in table.columns.items() if h in kept or h.upper() in NONMEM_COLUMNS}
+    if spec.objective.ode and spec.objective.ode.doses:
+        kept |= {heading for heading in table.columns if heading.upper() in NONMEM_COLUMNS}
+    used = {heading: cells for heading, cells in table.columns.items() if heading in kept}
     table = without_summaries(table._replace(columns=used), labels)
     add_warnings(spec, *table.warnings)
     return table
@@ -217,8 +219,8 @@ def _complete_rows(
         raise TableError(f"no row has a number in each of the columns {listed(columns)}")
     if acting.any():
         # A row that has a measurement was meant to be fitted, whatever else it does.
-        left = names_read(spec, [(each.field, each.sides[0]) for each in statements(spec)])
-        is_measured = np.any([~np.isnan(columns[name]) for name in left & columns.keys()], axis=0)
+        sides = names_read(spec, [(each.field, each.sides[0]) for each in statements(spec)])
+        is_measured = np.any([~np.isnan(columns[name]) for name in sides & columns.keys()], axis=0)
         empty &= is_measured | ~acting
     if not empty.any():
         return columns, table.rows[-1]

@@ -77,7 +77,7 @@ def _refuse(table: Table, is_wrong: np.ndarray, cause: str) -> None:
 
 
 def _numbers(table: Table, marked: np.ndarray) -> str:
-    return named_rows([table.rows[at] for at in np.flatnonzero(marked)])
+    return named_rows([table.rows[at] for at in np.flatnonzero(marked).tolist()])
 
 
 def _measured_columns(spec: Spec) -> set[str]:
@@ -131,7 +131,7 @@ def _with_repeats(
     }
     added[ode.time] = columns[ode.time][source] + number * intervals[source]
     longer = {name: np.r_[columns[name], added[name]] for name in columns}
-    table = table._replace(rows=[*table.rows, *(table.rows[at] for at in source)])
+    table = table._replace(rows=[*table.rows, *(table.rows[at] for at in source.tolist())])
     return table, _with_held_values(spec, ode, longer)
 
 

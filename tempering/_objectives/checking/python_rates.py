@@ -74,7 +74,7 @@ def _translate(spec: Spec, ode: Equations, function: Callable[..., Any]) -> None
     fixed = {n: _as_given(c) for n, c in objective.constants.items() if n not in (ode.steady or ())}
     free = {
         name: spec.parameters.get(name)
-        or Parameter(shape=list(np.shape(objective.constants.get(name))))
+        or Parameter(shape=list(np.shape(objective.constants.get(name, 0))))
         for name in (ode.time, *plain, *named)
         if name not in fixed
     }

@@ -32,7 +32,7 @@ class PetabRows:
             step = bisect_right(times[each.experiment], each.time) - 1
             of_measurements.append(firsts[each.experiment] + step)
         self.period = np.r_[of_measurements, np.arange(len(self.periods))].astype(int)
-        self.time = np.array([each.time for each in (*tables.measurements, *self.periods)])
+        self.time = np.r_[[m.time for m in tables.measurements], [p.time for p in self.periods]]
         self.measured = len(of_measurements)
         """So many rows are measurements, and the rest are periods."""
 

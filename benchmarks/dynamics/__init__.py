@@ -1,0 +1,1 @@
+"""Dynamic models: PEtab's published problems, and repeated doses."""
