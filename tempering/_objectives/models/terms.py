@@ -36,14 +36,11 @@ from tempering._objectives.models.scope import (
 )
 from tempering._spec.model import Spec
 
-Purpose = Literal["search", "density", "rows", "curve", "quantiles", "prediction"]
+Purpose = Literal["search", "density", "rows", "curve", "prediction"]
 """What the outputs are for. A search gets a residual, or a negative log density and then rows whose
 Jacobians give its curvature. `density` leaves those rows out. `rows` gives the model's centre, the
-left side and the standardized residual, and `curve` the centre alone. `quantiles` gives those of a
-likelihood, at each of the `CHANCES`. `prediction` gives the centre and, for a likelihood, its
-quantile at the chance that stands on the left side."""
-
-CHANCES = (np.arange(20) + 0.5) / 20
+left side and the standardized residual, and `curve` the centre alone. `prediction` gives the centre
+and, for a likelihood, its quantile at the chance that stands on the left side."""
 
 
 @dataclass
@@ -248,8 +245,6 @@ class _Builder:
         terms = self._terms
         if purpose == "curve":
             return [given.centre()]
-        if purpose == "quantiles":
-            return [given.quantile(left.like(float(chance))) for chance in CHANCES]
         for side in (left, *given.args):
             check_one_a_row("each side and each argument", side.node, terms.rows.size)
         if purpose == "prediction":

@@ -63,7 +63,7 @@ class ServerAnalysis(Analysis):
             for name, each in answer["profiles"].items()
         }
 
-    def plot(self, result: Result, kind: str | None, names: str | Iterable[str] | None) -> Any:
+    def plot(self, result: Result, kind: Any, names: str | Iterable[str] | None) -> Any:
         return self._fetched().plot(kind, names)
 
     def save(self, result: Result | None, path: str | os.PathLike[str]) -> None:
