@@ -74,7 +74,7 @@ def pooled(mixture: Mixture, between: bool = False) -> Floats:
 def narrowest(mixture: Mixture) -> Floats:
     """A root of the covariance whose inverse is the mean of the components' inverses."""
     inverses = np.sqrt(mixture.weights)[:, None, None] * np.linalg.inv(mixture.roots)
-    return _root(np.linalg.inv(_root(np.vstack(list(inverses)))))
+    return _root(np.linalg.inv(_root(np.vstack(list(inverses)))).astype(float))
 
 
 def completed(

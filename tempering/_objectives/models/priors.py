@@ -120,6 +120,9 @@ def complete_priors(spec: Spec, for_trials: bool) -> None:
         low, high = prior.bounds
         if (low > most).any() or (high < least).any():
             raise SpecError(field, _NO_CHANCE)
+        if (low.ndim or high.ndim) and (low == high).any() and not given.whole:
+            cause = "has no density for an element that equal bounds fix; make that one a constant"
+            raise SpecError(field, cause)
         is_narrowed = np.isfinite(low) & (low < least) | np.isfinite(high) & (high > most)
         if parameter.periodic and is_narrowed.any():
             raise SpecError(field, "should cover the whole period, from `low` to `high`")

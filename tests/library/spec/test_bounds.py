@@ -36,6 +36,7 @@ def spec_of(parameter, expression="sum(x)", **fields):
         (TWO | {"low": [0, 0.5], "type": "int"}, r"x.low\[1\]: should be a whole .* not 0.5"),
         (TWO | {"low": [0, 2], "start": 1}, r"x.start\[1\]: 1 is outside the bounds, 2 to inf"),
         (TWO | {"low": [0, 0.5], "step": 1, "start": [1, 1]}, r"x.start\[1\]: 1 is not among 0.5"),
+        (TWO | {"low": 0, "high": [0, 1], "prior": "normal(0, 1)"}, "x.prior: has no density"),
         ({"low": 0, "periodic": True}, "x.high: is required with `periodic`"),
         ({"low": 0, "high": 23, "type": "int", "periodic": True}, "x.periodic: is for real"),
         ({"choices": [1, 2], "periodic": True}, "x.periodic: does not go with `choices`"),
