@@ -17,3 +17,14 @@ def shared():
     if not (folder / "fits").is_dir():
         pytest.skip("needs the reference problems in ../shared")
     return folder
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """A real PostgreSQL server, in which `new_database` gives the URL of an empty database."""
+    from benchmarks import postgres_server
+
+    if reason := postgres_server.missing_requirement():
+        pytest.skip(reason)
+    with postgres_server.Postgres(syncs=False) as server:
+        yield server

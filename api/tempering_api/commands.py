@@ -30,7 +30,16 @@ from tempering_api.command_options import (
     given_limits,
     json_list,
 )
-from tempering_api.state_commands import FilesPlace, FolderLimit, StateFolder, backup, token
+from tempering_api.state_commands import (
+    FilesPlace,
+    FolderLimit,
+    StateFolder,
+    StoreUrl,
+    backup,
+    forget_database_password,
+    restore,
+    token,
+)
 from tempering_api.terminal.exits import FAILED, INTERRUPTED, SUCCEEDED
 from tempering_api.terminal.progress import ProgressDisplay
 from tempering_api.terminal.text import columns, counted
@@ -142,6 +151,7 @@ def serve(
     host: Annotated[str, Option(help="Any address but loopback turns on tokens.")] = "127.0.0.1",
     port: Annotated[int, Option(min=0, max=65535, help="0 takes a free one.")] = 8000,
     state: StateFolder = None,
+    store: StoreUrl = None,
     allow_code: Annotated[
         bool, Option("--allow-code", help="Run python and command objectives; turns on tokens.")
     ] = False,
@@ -169,26 +179,32 @@ def serve(
     from tempering_api.tokens import NamedTokens
     from tempering_api.webhook_key import webhook_settings
     from tempering_services import Service, default_state
+    from tempering_services.store.documents import open_documents
 
     if ray and engine is EngineKind.local:
         raise typer.BadParameter("the local engine joins no cluster", param_hint="--ray")
     state, tls = state or default_state(), checked_tls(tls_cert, tls_key)
+    documents = open_documents(state, store)
     service = Service(
         state,
+        store=store,
         engine=engine.value,
         address=ray,
         actors=actors,
         queue_limit=queue_limit,
         files=files,
         folder_limit=folder_limit,
-        quotas=NamedTokens(state).quotas,
+        quotas=NamedTokens(documents).quotas,
         keep_days=keep_days,
-        webhooks=webhook_settings(state, notify_hosts or []),
+        webhooks=webhook_settings(documents, notify_hosts or []),
     )
-    server.serve(service, state, host, port, allow_code, tls)
+    if store is not None:
+        forget_database_password()
+    server.serve(service, documents, host, port, allow_code, tls)
 
 
 app.command()(backup)
+app.command()(restore)
 app.add_typer(token, name="token")
 
 

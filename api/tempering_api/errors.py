@@ -22,6 +22,8 @@ STATUSES: dict[type[Exception], int] = {
     services.DiskFull: 507,
     services.ServiceError: 503,
 }
+# After these, the same request may soon succeed.
+PASSING = (services.QueueFull, services.NoTrialNow, services.StoreLost, services.NotHeld)
 
 
 class Fault(BaseModel):
@@ -58,7 +60,7 @@ def add_error_handlers(app: FastAPI) -> None:
     @app.exception_handler(services.ServiceError)
     async def refused(_: Request, error: services.ServiceError) -> Response:
         status = next(status for kind, status in STATUSES.items() if isinstance(error, kind))
-        passing = isinstance(error, services.QueueFull | services.NoTrialNow)
+        passing = isinstance(error, PASSING)
         return refusal(status, str(error), {"Retry-After": "1"} if passing else None)
 
     @app.exception_handler(ClientDisconnect)

@@ -3,13 +3,13 @@
 import gc
 import logging
 import os
+import secrets
 import signal
 import socket
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
 
 import uvicorn
 from fastapi import FastAPI
@@ -20,8 +20,9 @@ from tempering_api.app import create_app
 from tempering_api.logs import start_logging
 from tempering_api.terminal.exits import BadInput
 from tempering_api.tls import TlsFiles
-from tempering_api.tokens import TOKEN_FILE, NamedTokens, stored_token
+from tempering_api.tokens import TOKEN_FILE, NamedTokens, stored_secret
 from tempering_services import Service, ServiceError
+from tempering_services.store.documents import Documents
 
 log = logging.getLogger("tempering.api")
 
@@ -42,7 +43,7 @@ STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 def serve(
     service: Service,
-    state: Path,
+    documents: Documents,
     host: str,
     port: int,
     allow_code: bool,
@@ -52,14 +53,14 @@ def serve(
     sys.setswitchinterval(SWITCH_SECONDS)
     with service, _listen(host, port) as listener:
         address, port = listener.getsockname()[:2]
-        named = NamedTokens(state)
-        token = choose_token(state, address, allow_code or named.are_in_use())
+        named = NamedTokens(documents)
+        token = choose_token(documents, address, allow_code or named.are_in_use())
         start_logging(token)
         app = create_app(service, Access(token, named), allow_code)
         with _answering(app, listener, tls) as ended:
             shown = f"[{address}]" if ":" in address else address
             url = f"{'https' if tls else 'http'}://{shown}:{port}"
-            log.info("Listening on %s, with the dashboard at / and the jobs in %s", url, state)
+            log.info("Listening on %s, with the dashboard at / and the jobs in %s", url, documents)
             # The service starts in the main thread, where a signal can interrupt it.
             with suppress(KeyboardInterrupt):
                 _on_stop_signals(signal.default_int_handler)
@@ -89,13 +90,13 @@ def _listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-def choose_token(state: Path, address: str, is_needed: bool) -> str | None:
-    """Return the environment's token, else the state folder's if one is needed, else None."""
+def choose_token(documents: Documents, address: str, is_needed: bool) -> str | None:
+    """Return the environment's token, else the stored one if one is needed, else None."""
     # The token is removed from the environment, which Ray's processes and users' code inherit.
     token, source = os.environ.pop("TEMPERING_TOKEN", "").strip(), "TEMPERING_TOKEN"
     if not token and (is_needed or not is_loopback(address)):
-        (token, is_new), source = stored_token(state), str(state / TOKEN_FILE)
-        if is_new:
+        fresh, source = secrets.token_urlsafe(32), documents.where(TOKEN_FILE)
+        if (token := stored_secret(documents, TOKEN_FILE, fresh)) == fresh:
             print(f"Clients need this token. It is shown only now, and kept in {source}")
             print(f"TEMPERING_TOKEN={token}", flush=True)
         else:

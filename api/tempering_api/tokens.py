@@ -1,18 +1,20 @@
-"""A state folder's tokens: the server's own, and named ones, of which only hashes are kept."""
+"""A service's tokens: the server's own, and named ones, of which only hashes are kept."""
 
 import hashlib
 import logging
-import os
 import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from datetime import UTC, datetime
 from enum import StrEnum
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from tempering_api.terminal.exits import BadInput
+
+if TYPE_CHECKING:
+    from tempering_services.store.documents import Documents
 
 TOKEN_FILE, NAMED_TOKENS_FILE = "token", "tokens.json"
 LONGEST_NAME = 64
@@ -37,8 +39,8 @@ _LIST = TypeAdapter(list[NamedToken])
 
 
 class NamedTokens:
-    def __init__(self, state: Path) -> None:
-        self._path = state / NAMED_TOKENS_FILE
+    def __init__(self, state: "Path | Documents") -> None:
+        self._documents = _documents(state)
         self._known: tuple[object, dict[str, NamedToken]] = None, {}
         self._quotas: dict[str | None, int] = {}
 
@@ -47,7 +49,7 @@ class NamedTokens:
         return self.version() is not None
 
     def find(self, token: str) -> NamedToken | None:
-        """Look a token up in the file as it is now. A damaged file lets no one in."""
+        """Look a token up in the list as it is now. A damaged file lets no one in."""
         return self._by_hash().get(_hash(token))
 
     def quotas(self) -> dict[str | None, int]:
@@ -68,13 +70,7 @@ class NamedTokens:
         return self._known[1]
 
     def listed(self) -> list[NamedToken]:
-        try:
-            return _LIST.validate_json(self._path.read_bytes())
-        except FileNotFoundError:
-            return []
-        except ValidationError as error:
-            cause = error.errors()[0]["msg"]
-            raise BadInput(f"{self._path} is damaged ({cause}): restore or delete it") from None
+        return self._parsed(self._documents.read(NAMED_TOKENS_FILE))
 
     def create(self, name: str, role: Role, max_actors: int | None = None) -> str:
         if not (0 < len(name) <= LONGEST_NAME and name.isprintable() and name == name.strip()):
@@ -83,60 +79,56 @@ class NamedTokens:
             )
         # The prefix keeps a token from beginning with a dash, which a shell takes for an option.
         token = f"tmpr_{secrets.token_urlsafe(32)}"
-        self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with self._changing() as tokens:
+        now = datetime.now(UTC).replace(microsecond=0)
+        new = NamedToken(
+            name=name, role=role, created_at=now, sha256=_hash(token), max_actors=max_actors
+        )
+
+        def with_new(tokens: list[NamedToken]) -> list[NamedToken]:
             if any(each.name == name for each in tokens):
                 raise BadInput(f"NAME: there is a token named {name!r}; revoke it first")
-            now = datetime.now(UTC).replace(microsecond=0)
-            tokens.append(
-                NamedToken(
-                    name=name, role=role, created_at=now, sha256=_hash(token), max_actors=max_actors
-                )
-            )
+            return [*tokens, new]
+
+        self._change(with_new)
         return token
 
     def revoke(self, name: str) -> None:
         if all(each.name != name for each in self.listed()):
-            raise BadInput(f"NAME: {self._path.parent} has no token named {name!r}")
-        with self._changing() as tokens:
-            tokens[:] = [each for each in tokens if each.name != name]
+            raise BadInput(f"NAME: {self._documents} has no token named {name!r}")
+        self._change(lambda tokens: [each for each in tokens if each.name != name])
 
-    @contextmanager
-    def _changing(self) -> Iterator[list[NamedToken]]:
-        """The file is replaced in one step, so that a server never sees half of it."""
-        from filelock import FileLock
+    def version(self) -> object:
+        """This changes whenever the list does."""
+        return self._documents.version(NAMED_TOKENS_FILE)
 
-        with FileLock(self._path.with_suffix(".lock")):
-            tokens, fresh = self.listed(), self._path.with_suffix(".new")
-            yield tokens
-            with open(fresh, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-                file.write(_LIST.dump_json(tokens, indent=1))
-                file.flush()
-                os.fsync(file.fileno())
-            if hasattr(os, "geteuid") and os.geteuid() == 0:
-                # Under `sudo`, the server's user must still be able to read it.
-                os.chown(fresh, self._path.parent.stat().st_uid, -1)
-            fresh.replace(self._path)
+    def _change(self, edit: Callable[[list[NamedToken]], list[NamedToken]]) -> None:
+        self._documents.change(
+            NAMED_TOKENS_FILE, lambda text: _LIST.dump_json(edit(self._parsed(text)), indent=1)
+        )
 
-    def version(self) -> tuple[int, ...] | None:
-        """This changes whenever the file does."""
+    def _parsed(self, text: bytes | None) -> list[NamedToken]:
         try:
-            status = self._path.stat()
-        except FileNotFoundError:
-            return None
-        return status.st_ino, status.st_ctime_ns, status.st_size
+            return [] if text is None else _LIST.validate_json(text)
+        except ValidationError as error:
+            where, cause = self._documents.where(NAMED_TOKENS_FILE), error.errors()[0]["msg"]
+            raise BadInput(f"{where} is damaged ({cause}): restore or delete it") from None
 
 
-def stored_token(state: Path) -> tuple[str, bool]:
-    """Return the state folder's token, and whether it was just created."""
-    path = state / TOKEN_FILE
-    if path.exists() and (token := path.read_text("utf-8-sig", errors="replace").strip()):
-        return token, False
-    token = secrets.token_urlsafe(32)
-    path.unlink(missing_ok=True)
-    with open(path, "x", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-        file.write(token + "\n")
-    return token, True
+def stored_secret(documents: "Documents", name: str, fresh: str) -> str:
+    """Return the line that is kept under a name. If there is none, `fresh` is kept there."""
+
+    def line(content: bytes | None) -> str:
+        return (content or b"").decode("utf-8-sig", errors="replace").strip()
+
+    return line(documents.read(name)) or line(
+        documents.change(name, lambda content: f"{line(content) or fresh}\n".encode())
+    )
+
+
+def _documents(state: "Path | Documents") -> "Documents":
+    from tempering_services.store.documents import FolderDocuments
+
+    return FolderDocuments(state) if isinstance(state, Path) else state
 
 
 def _hash(token: str) -> str:

@@ -7,10 +7,12 @@ from tempering_services.errors import (
     DiskFull,
     Interrupted,
     NotFound,
+    NotHeld,
     NoTrialNow,
     QueueFull,
     ServiceError,
     StoreError,
+    StoreLost,
 )
 from tempering_services.foreground import run_job
 from tempering_services.service import Health, Service

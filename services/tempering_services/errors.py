@@ -31,7 +31,18 @@ class QueueFull(ServiceError):
 
 
 class StoreError(ServiceError):
-    """The state folder cannot be used."""
+    """The state folder or the database cannot be used."""
+
+
+class StoreLost(StoreError):
+    """The database, or the server that holds a job, cannot be reached for now."""
+
+    may_be_stored = False
+    """Whether the connection broke while a transaction was being committed."""
+
+
+class NotHeld(StoreError):
+    """Another server holds the job, so this one cannot write to it."""
 
 
 class DiskFull(StoreError):

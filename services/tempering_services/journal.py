@@ -96,7 +96,7 @@ class Journal:
         if result.state != before.state:
             _log_state(result)
         if events:
-            self._wake(result)
+            self.wake(result.id, result.owner)
         return result
 
     def change(
@@ -110,7 +110,7 @@ class Journal:
         self.store.update(result, [_state_event(result)] if changed else [], stop=stop)
         if changed:
             _log_state(result)
-            self._wake(result)
+            self.wake(result.id, result.owner)
         return result
 
     def add_change(
@@ -125,14 +125,14 @@ class Journal:
         asked = ("name", "tags", "parallel", "stop", "parameters", "enqueue", "stop_trial")
         changed = change.model_dump(include={*asked}, exclude_defaults=True)
         log_job(job.id, job.owner, f"change {number}: {', '.join(changed)}")
-        self._wake(job)
+        self.wake(job.id, job.owner)
         return change
 
     def delete(self, job_id: str) -> None:
         job = self.store.entry(job_id).result
         self.store.delete(job_id)
         log_job(job_id, job.owner, "deleted")
-        self._wake(job)
+        self.wake(job.id, job.owner)
 
     def evaluations(self) -> Counter[str | None]:
         """Return how many each owner's jobs have made since the journal was opened."""
@@ -169,14 +169,21 @@ class Journal:
         }
         return result.model_copy(update=known)
 
-    def _wake(self, job: Result) -> None:
+    def wake(self, job_id: str, owner: str | None = None) -> None:
+        """Tell a job's subscribers that it may have new events."""
         with self._lock:
-            listeners = list(self._listeners.get(job.id, ()))
+            listeners = list(self._listeners.get(job_id, ()))
         for wake in listeners:
             try:
                 wake()
             except Exception as error:
-                log_job(job.id, job.owner, f"a reader could not be woken: {error}", logging.WARNING)
+                log_job(job_id, owner, f"a reader could not be woken: {error}", logging.WARNING)
+
+    def wake_all(self) -> None:
+        with self._lock:
+            job_ids = list(self._listeners)
+        for job_id in job_ids:
+            self.wake(job_id)
 
 
 def new_id() -> str:

@@ -64,6 +64,9 @@ class Reports:
         threading.Thread(target=self._add_late, args=(job.id, task), daemon=True).start()
         return self._journal.change(_record(self._journal, job, without_report(job, _LATE)), state)
 
+    def is_late(self, job_id: str) -> bool:
+        return job_id in self._late
+
     def withdraw(self, job_id: str) -> None:
         if task := self._late.pop(job_id, None):
             task.halt.set()

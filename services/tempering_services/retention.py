@@ -3,10 +3,10 @@
 import logging
 import threading
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from datetime import UTC, datetime, timedelta
 
-from tempering_services.errors import NotFound, ServiceError
+from tempering_services.errors import NotFound, NotHeld, ServiceError
 from tempering_services.logs import log, log_job
 from tempering_services.store import Store
 
@@ -19,10 +19,10 @@ class Retention:
         self,
         store: Store,
         days: float | None,
-        lock_of: Callable[[str], threading.RLock],
+        holding: Callable[[str], AbstractContextManager[object]],
         delete: Callable[[str], None],
     ) -> None:
-        self._store, self._days, self._lock_of, self._delete = store, days, lock_of, delete
+        self._store, self._days, self._holding, self._delete = store, days, holding, delete
         self._closed = threading.Event()
         self._thread: threading.Thread | None = None
 
@@ -49,7 +49,7 @@ class Retention:
         for job_id in self._store.ended_before(time):
             if self._closed.is_set():
                 return
-            with suppress(NotFound), self._lock_of(job_id):
+            with suppress(NotFound, NotHeld), self._holding(job_id):
                 # It may have been extended since it was listed.
                 job = self._store.entry(job_id).result
                 if job.finished_at and job.finished_at < time:

@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 
 from tempering._run.interface import limits
-from tempering_services.errors import StoreError
+from tempering_services.errors import NotFound, StoreError
 from tempering_services.fair_queue import FairQueue, Owner
 from tempering_services.journal import Journal
 from tempering_services.logs import log, log_job
@@ -43,7 +43,7 @@ class Scheduler:
         self._actor_seconds: dict[Owner, float] = defaultdict(float)
         self._counted_at = math.inf
         self._turns: dict[str, Turn] = {}
-        self._delayed: dict[str, tuple[float, Entry]] = {}
+        self._delayed: dict[str, float] = {}
         self._changed = threading.Condition()
         self._closed = False
         self._thread: threading.Thread | None = None
@@ -66,6 +66,9 @@ class Scheduler:
         """Return the actors that each owner holds, and the actor-seconds that they have had."""
         with self._changed:
             return self._held(), dict(self._actor_seconds)
+
+    def has_turn(self, job_id: str) -> bool:
+        return job_id in self._turns
 
     def withdraw(self, job_id: str) -> None:
         """Take a job out of the queue. If it runs, halt it and wait until its state is stored."""
@@ -101,10 +104,8 @@ class Scheduler:
 
     def _plan(self, engine: Engine) -> None:
         now = time.monotonic()
-        for job_id, (until, entry) in list(self._delayed.items()):
-            if now >= until:
-                del self._delayed[job_id]
-                self.add(entry)
+        for job_id in [job_id for job_id, until in self._delayed.items() if now >= until]:
+            self._add_again(job_id)
         cluster = engine.cluster()
         self._rounds.cores = cluster.cores()
         self._rounds.limit = self._trials.limit = cluster.actor_limit
@@ -112,6 +113,19 @@ class Scheduler:
         self._count_use(now)
         self._plan_rounds(engine, now)
         self._plan_trials(engine, now)
+
+    def _add_again(self, job_id: str) -> None:
+        """Queue a job whose turn has ended, if its stored state calls for that."""
+        del self._delayed[job_id]
+        try:
+            entry = self._journal.store.entry(job_id)
+        except StoreError:
+            self._delayed[job_id] = time.monotonic() + TICK_SECONDS
+        except NotFound:
+            pass
+        else:
+            if entry.result.state in ("queued", "running"):
+                self.add(entry)
 
     def _plan_rounds(self, engine: Engine, now: float) -> None:
         queue = self._rounds
@@ -168,15 +182,15 @@ class Scheduler:
         except StoreError as error:
             log_job(turn.id, turn.owner, f"waits, because {error}", logging.ERROR)
             delay = RETRY_SECONDS
+        except NotFound:
+            pass  # Another server has taken the job over, and has since deleted it.
         finally:
             with self._changed:
                 self._forget(turn.id)
                 turn.ended.set()
                 self._changed.notify()
                 if self._turns.pop(turn.id, None) and not self._closed:
-                    entry = self._journal.store.entry(turn.id)
-                    if entry.result.state in ("queued", "running"):
-                        self._delayed[turn.id] = time.monotonic() + delay, entry
+                    self._delayed[turn.id] = time.monotonic() + delay
 
     def _forget(self, job_id: str) -> None:
         self._delayed.pop(job_id, None)

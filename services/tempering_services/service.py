@@ -16,13 +16,14 @@ from tempering._run.interface import Diagnostics, MoreDraws, State, Stop, secret
 from tempering_services.admission import admit
 from tempering_services.cluster.view import Cluster
 from tempering_services.engine import EngineName, open_engine
-from tempering_services.errors import BadRequest, Conflict, DiskFull, QueueFull
+from tempering_services.errors import BadRequest, Conflict, DiskFull, QueueFull, StoreLost
 from tempering_services.external import AskTellJobs
 from tempering_services.journal import Journal, digest_of, new_id
 from tempering_services.protocol import Engine, Kind, OnStatus
 from tempering_services.reports import Reports
 from tempering_services.retention import Retention
 from tempering_services.scheduler import Quotas, Scheduler
+from tempering_services.servers import LocalJobs, on_holder, open_servers
 from tempering_services.steering import JobChanges
 from tempering_services.store import FINISHED, Entry, EventPage, JobQuery, Store
 from tempering_services.webhooks import WebhookSender, WebhookSettings
@@ -70,12 +71,14 @@ class Service:
     """Runs durable jobs on a shared engine. Each method blocks, and any thread may call it.
 
     Whatever a method returns is already stored. With no `state` folder the store is in memory.
+    With the URL of a PostgreSQL database as `store`, it is there, and other servers may share it.
     """
 
     def __init__(
         self,
         state: Path | None,
         *,
+        store: str | None = None,
         engine: EngineName = "ray",
         address: str | None = None,
         actors: int | None = None,
@@ -94,26 +97,23 @@ class Service:
         self._actor_limit = actors or DEFAULT_ACTORS
         self._grows = actors is None
         self._queue_limit = queue_limit
-        self._store = Store(state, files, folder_limit)
+        self._store = Store(state, files, folder_limit, store)
         self._journal = Journal(self._store, dated=True)
         self._scheduler = Scheduler(self._journal, self._actor_limit, quotas)
         self._webhooks = WebhookSender(self._store.deliveries, webhooks or WebhookSettings())
-        self._retention = Retention(self._store, keep_days, self._lock, self.delete)
         self._ask_tell = AskTellJobs(self._journal, self._lock)
         self._reports = Reports(self._journal, self._lock)
-        self.changes = JobChanges(self._journal, self._ask_tell, self._lock, self._stopped)
+        jobs = LocalJobs(self._lock, self._adopt, self._abandon, self._is_busy)
+        self.servers = servers = open_servers(self._journal, jobs)
+        self.changes = JobChanges(self._journal, self._ask_tell, self._lock, self._stopped, servers)
+        self._retention = Retention(self._store, keep_days, servers.holding, self.delete)
         self._engine: Engine | None = None
         self._closed = False
         self._starting = threading.Lock()
         self._submitting = threading.Lock()
         self._locking = threading.Lock()
         self._job_locks: WeakValueDictionary[str, threading.RLock] = WeakValueDictionary()
-        for entry in self._store.unfinished():
-            if entry.kind == "trials":
-                # On a full disk the server must still start, so that jobs can be deleted.
-                with suppress(DiskFull):
-                    self._store.release_trials(entry.result.id)
-            self._enqueue(entry)
+        servers.open(self, self.changes)
 
     def __enter__(self) -> Self:
         return self
@@ -133,6 +133,7 @@ class Service:
                     grows=self._grows,
                 )
                 self._scheduler.start(self._engine)
+                self.servers.start()
                 self._ask_tell.start()
                 self._retention.start()
                 self._webhooks.start()
@@ -144,10 +145,12 @@ class Service:
             if self._closed:
                 return
             self._closed = True
+            self.servers.stop()
             self._retention.close()
             self._scheduler.close()
             self._ask_tell.close()
             self._reports.close()
+            self.servers.close()
             self._webhooks.close()
             if self._engine:
                 self._engine.close()
@@ -159,12 +162,8 @@ class Service:
             key = f"\n{owner}\n{key}"  # Neither a name nor a header can hold a line break.
         digest = digest_of(spec) if key is not None else ""
         with self._submitting:
-            if key is not None and (known := self._store.keyed(key)):
-                if known[1] != digest:
-                    raise Conflict(
-                        f"Idempotency-Key: already used for another spec, job {known[0]}"
-                    )
-                return self.get(known[0])
+            if known := self._submitted(key, digest):
+                return known
             self._webhooks.check(spec)
             secret_values(spec)
             self._check_room()
@@ -172,7 +171,13 @@ class Service:
             # The job's lock is held until the job is queued, because a client can see the job in a
             # list as soon as it is stored.
             with self._lock(job_id):
-                entry = self._journal.add(job_id, admit(spec, self._store), key, digest, owner)
+                try:
+                    entry = self._journal.add(job_id, admit(spec, self._store), key, digest, owner)
+                except Conflict:
+                    if known := self._submitted(key, digest):  # Another server was quicker.
+                        return known
+                    raise
+                self.servers.added(job_id)
                 self._enqueue(entry)
         return entry.result
 
@@ -209,6 +214,7 @@ class Service:
         """Within the block, `wake` is called whenever there are new events. It must not block."""
         return self._journal.subscribed(job_id, wake)
 
+    @on_holder
     def pause(self, job_id: str) -> Result:
         asked_at = time.monotonic()
         with self._stopped(job_id) as job:
@@ -216,6 +222,7 @@ class Service:
                 raise Conflict(f"job {job_id} cannot be paused: its state is {job.state}")
             return self.changes.settled(self._reports.stop(job, "paused", asked_at))
 
+    @on_holder
     def cancel(self, job_id: str) -> Result:
         asked_at = time.monotonic()
         with self._stopped(job_id) as job:
@@ -223,6 +230,7 @@ class Service:
                 raise Conflict(f"job {job_id} cannot be cancelled: its state is {job.state}")
             return self.changes.settled(self._reports.stop(job, "cancelled", asked_at))
 
+    @on_holder
     def resume(
         self, job_id: str, stop: Stop | None = None, sample: MoreDraws | None = None
     ) -> Result:
@@ -251,10 +259,10 @@ class Service:
                     self._journal.add_change(job, {"sample": sample}, None)
                 return job
 
+    @on_holder
     def delete(self, job_id: str) -> None:
         with self._lock(job_id):
-            self._withdraw(job_id)
-            self._reports.withdraw(job_id)
+            self._abandon(job_id)
             entry = self._store.entry(job_id)
             try:
                 self._journal.delete(job_id)
@@ -292,10 +300,12 @@ class Service:
         """Return the number of each trial that has kept files, their count and their bytes."""
         return self._store.files.totals(job_id)
 
+    @on_holder
     def ask(self, job_id: str) -> Trial:
         with self._lock(job_id):
             return self._ask_tell.ask(job_id)
 
+    @on_holder
     def tell(
         self, job_id: str, number: int, value: Given | None = None, error: str | None = None
     ) -> Trial:
@@ -309,6 +319,7 @@ class Service:
         with self._lock(job_id):
             return self._ask_tell.answer(job_id, number, end)
 
+    @on_holder
     def report(self, job_id: str, number: int, value: Given, step: int | None = None) -> Trial:
         """Record an intermediate value. A worker should stop if its trial is now `stopped`."""
 
@@ -327,19 +338,22 @@ class Service:
     def health(self) -> Health:
         cluster = self.cluster()
         actors, busy = self._engine.actors() if self._engine else (0, 0)
+        store, problem = self._store, self._store.database.problem()
+        try:
+            jobs, size, webhooks = store.counts(), store.database.size(), store.deliveries.count()
+        except StoreLost as loss:
+            jobs, size, webhooks, problem = {}, 0, 0, str(loss)
         return Health(
             ready=self._engine is not None and not self._closed,
-            jobs=self._store.counts(),
+            jobs=jobs,
             actors=actors,
             busy_actors=busy,
             actor_limit=cluster.actor_limit,
             evaluations=self._journal.evaluations().total(),
             lost_actors=self._journal.totals["lost_actors"],
-            store_bytes=self._store.database.size(),
-            waiting_webhooks=self._store.deliveries.count(),
-            problem=self._store.database.problem()
-            or self._store.files.problem()
-            or (cluster.problem if self._engine else None),
+            store_bytes=size,
+            waiting_webhooks=webhooks,
+            problem=problem or store.files.problem() or (cluster.problem if self._engine else None),
         )
 
     def use_by_owner(self) -> dict[str | None, OwnerUse]:
@@ -355,6 +369,13 @@ class Service:
             for owner in {*actors, *seconds, *evaluations, *(row[0] for row in counts)}
         }
 
+    def _submitted(self, key: str | None, digest: str) -> Result | None:
+        if key is None or not (known := self._store.keyed(key)):
+            return None
+        if known[1] != digest:
+            raise Conflict(f"Idempotency-Key: already used for another spec, job {known[0]}")
+        return self.get(known[0])
+
     def _check_room(self) -> None:
         if self._store.count("queued") >= self._queue_limit:
             raise QueueFull(
@@ -369,6 +390,20 @@ class Service:
             self._ask_tell.open(entry.result.id, entry.result.owner)
         else:
             self._scheduler.add(entry)
+
+    def _adopt(self, entry: Entry) -> None:
+        if entry.kind == "trials" and entry.result.state in ("queued", "running"):
+            # On a full disk the server must still start, so that jobs can be deleted.
+            with suppress(DiskFull):
+                self._store.release_trials(entry.result.id)
+        self._enqueue(entry)
+
+    def _abandon(self, job_id: str) -> None:
+        self._withdraw(job_id)
+        self._reports.withdraw(job_id)
+
+    def _is_busy(self, job_id: str) -> bool:
+        return self._scheduler.has_turn(job_id) or self._reports.is_late(job_id)
 
     def _withdraw(self, job_id: str) -> None:
         self._scheduler.withdraw(job_id)

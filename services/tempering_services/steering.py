@@ -24,6 +24,7 @@ from tempering_services.errors import Conflict
 from tempering_services.external import AskTellJobs
 from tempering_services.journal import Journal
 from tempering_services.protocol import JobUpdate
+from tempering_services.servers import Servers, on_holder
 from tempering_services.store import FINISHED, Entry
 
 # A request waits this long for a running job to take its change. One that is waiting for its turn
@@ -41,10 +42,12 @@ class JobChanges:
         ask_tell: AskTellJobs,
         lock_of: Callable[[str], threading.RLock],
         stopped: Callable[[str], AbstractContextManager[Result]],
+        servers: Servers,
     ) -> None:
         self._journal, self._store, self._ask_tell = journal, journal.store, ask_tell
-        self._lock_of, self._stopped = lock_of, stopped
+        self._lock_of, self._stopped, self.servers = lock_of, stopped, servers
 
+    @on_holder
     def update(self, job_id: str, update: Update, by: str | None = None) -> Result:
         """Make all of an update or none of it, and return the job."""
         fields = {name: getattr(update, name) for name in ("name", "tags", "parallel", "stop")}
@@ -61,6 +64,7 @@ class JobChanges:
         self._see_taken(entry, change)
         return self._store.entry(job_id).result
 
+    @on_holder
     def enqueue(
         self, job_id: str, point: Mapping[str, Any], by: str | None = None, key: str | None = None
     ) -> JobChange:
@@ -78,6 +82,7 @@ class JobChanges:
         self._see_taken(entry, change)
         return change
 
+    @on_holder
     def stop_trial(self, job_id: str, number: int, by: str | None = None) -> Trial:
         """End a trial as `stopped`. One that has ended already stays as it is."""
         with self._lock_of(job_id):

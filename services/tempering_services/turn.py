@@ -10,7 +10,7 @@ from tempering import Result, Spec, SpecError
 from tempering._run.interface import Point, offers
 from tempering_services.admission import spec_to_run
 from tempering_services.change_relay import relayed_changes
-from tempering_services.errors import ActorLost, ServiceError, StoreError
+from tempering_services.errors import ActorLost, ServiceError, StoreError, StoreLost
 from tempering_services.journal import Journal
 from tempering_services.logs import log_job
 from tempering_services.protocol import (
@@ -27,6 +27,8 @@ from tempering_services.reports import with_report
 # After this many lost actors with no update between them, the job is assumed to be the cause, and
 # fails.
 LOSSES_IN_A_ROW = 10
+# How often an update is offered to a database that is out of reach.
+RETRY_SECONDS = 0.25
 
 
 class CallerContext(NamedTuple):
@@ -156,7 +158,17 @@ class Turn:
         for warning in set(update.result.warnings) - set(self._stored.warnings):
             self._warn(f"warning: {warning!r}")
         self._journal.store.files.note_waits(update.result)
-        self._stored = self._journal.record(self._stored, update)
+        self._stored = self._record(update)
+
+    def _record(self, update: JobUpdate) -> Result:
+        """Wait for a lost database, so that a short outage ends no trial that is under way."""
+        while True:
+            try:
+                return self._journal.record(self._stored, update)
+            except StoreLost as loss:
+                if loss.may_be_stored or self._halt:
+                    raise
+            time.sleep(RETRY_SECONDS)
 
     def _warn(self, message: str) -> None:
         log_job(self.id, self.owner, message, logging.WARNING)

@@ -10,6 +10,7 @@ import tempering
 from benchmarks.serving import Server, run_command
 from tempering_api.logs import Formatter
 from tempering_api.server import choose_token
+from tempering_services.store.documents import FolderDocuments
 
 TOKEN = "a-token-for-these-tests"
 
@@ -125,7 +126,7 @@ def test_a_token_is_made_and_shown_at_the_first_start_only(tmp_path):
 )
 def test_any_address_but_loopback_turns_on_tokens(tmp_path, monkeypatch, address, needed):
     monkeypatch.delenv("TEMPERING_TOKEN", raising=False)
-    assert (choose_token(tmp_path, address, is_needed=False) is not None) == needed
+    assert (choose_token(FolderDocuments(tmp_path), address, is_needed=False) is not None) == needed
 
 
 def test_a_second_server_on_the_same_state_or_port_is_refused(server, tmp_path):

@@ -15,7 +15,7 @@ from tempering._core import file_store
 from tempering_services import Service, StoreError
 from tempering_services.errors import BadRequest
 from tempering_services.store import Store, backup, old_files, removal
-from tempering_services.store.database import FILE_NAME, Database
+from tempering_services.store.database import FILE_NAME, SqliteDatabase
 from tests.populations import bits, command, spec
 from tests.services.jobs import finished, shell, until
 
@@ -88,7 +88,8 @@ def test_what_a_crash_leaves_goes_at_the_next_start(open_service, tmp_path, monk
 
 
 @pytest.mark.parametrize(
-    "crashing", [(file_store.FolderFileStore, "_sync"), (Database, "erase"), (Database, "_shrink")]
+    "crashing",
+    [(file_store.FolderFileStore, "_sync"), (SqliteDatabase, "erase"), (SqliteDatabase, "_shrink")],
 )
 def test_the_rows_of_format_2_become_files_across_a_crash(tmp_path, monkeypatch, crashing):
     shutil.copytree(SECOND_STORE, state := tmp_path / "state")

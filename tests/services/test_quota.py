@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager
 import pytest
 
 from tempering_services import DiskFull, StoreError
-from tempering_services.store.database import Database
+from tempering_services.store.database import SqliteDatabase
 
 
 @contextmanager
@@ -29,7 +29,7 @@ def failing_writes(monkeypatch, number):
 
 @pytest.mark.parametrize(("number", "kind"), [(errno.EDQUOT, DiskFull), (errno.EIO, StoreError)])
 def test_a_quota_is_a_full_disk_and_another_fault_is_not(tmp_path, monkeypatch, number, kind):
-    with closing(Database(tmp_path)) as database:
+    with closing(SqliteDatabase(tmp_path)) as database:
         with pytest.raises(StoreError) as caught, failing_writes(monkeypatch, number):
             database.erase("CREATE TABLE more (x)")
         assert type(caught.value) is kind

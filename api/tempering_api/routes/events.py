@@ -15,7 +15,7 @@ from fastapi.concurrency import run_in_threadpool
 from sse_starlette import EventSourceResponse, ServerSentEvent
 
 from tempering_api.routes import LARGEST_NUMBER, JobId, TheService, ThreadedRoute
-from tempering_services import NotFound, Service, StoredEvent
+from tempering_services import NotFound, Service, StoredEvent, StoreLost
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], route_class=ThreadedRoute)
 
@@ -25,6 +25,8 @@ PING_SECONDS = 5.0
 # The number of events read at once. Trades the number of reads against the memory that a stalled
 # reader holds.
 PAGE = 100
+# A stream stays open while the database is out of reach, and tries it at most this far apart.
+RETRY_SECONDS = 2.0
 
 EXAMPLE = """\
 id: 3
@@ -77,7 +79,11 @@ async def _follow(service: Service, id: str, after: int, request: Request) -> As
     ):
         while True:
             has_events.clear()
-            page = await run_in_threadpool(service.events, id, after, PAGE)
+            try:
+                page = await run_in_threadpool(service.events, id, after, PAGE)
+            except StoreLost:
+                await asyncio.sleep(RETRY_SECONDS * random.uniform(0.5, 1))
+                continue
             if not access.caller(request.headers):
                 return
             if page.events:

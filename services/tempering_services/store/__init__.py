@@ -1,4 +1,4 @@
-"""Jobs with their events, checkpoints and trials, in one SQLite file."""
+"""Jobs with their events, checkpoints and trials, in one SQLite file or in PostgreSQL."""
 
 from tempering_services.store.database import default_state
 from tempering_services.store.events import EventPage, NewEvent, StoredEvent

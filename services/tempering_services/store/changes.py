@@ -6,14 +6,13 @@ A change is `taken` once the job's stored result and trials reflect it.
 from __future__ import annotations
 
 import json
-import sqlite3
 from typing import TYPE_CHECKING
 
 from tempering import Result
 from tempering._run.interface import JobChange
-from tempering_services.store.database import Database
-from tempering_services.store.events import NewEvent, append_event
+from tempering_services.store.events import NewEvent, append_events
 from tempering_services.store.listings import write_labels
+from tempering_services.store.sql import Database, Transaction
 
 if TYPE_CHECKING:
     from tempering._run.interface.trials import TakenChanges
@@ -27,7 +26,7 @@ class StoredChanges:
         """Store a change with its event, and with the name, tags and limits that it sets."""
         text, stop = change.model_dump_json(exclude_defaults=True), change.stop
         flags = int(bool(change.parameters)), int(not change.steers)
-        with self._database.writing(2 * len(text)) as connection:
+        with self._database.writing(2 * len(text), job.id) as connection:
             connection.execute(
                 "INSERT INTO changes VALUES (?, ?, ?, ?, ?, ?)",
                 (job.id, change.number, key, *flags, text),
@@ -40,7 +39,7 @@ class StoredChanges:
                 name = job.name if change.name is None else change.name or None
                 tags = job.tags if change.tags is None else change.tags
                 write_labels(connection, job.model_copy(update={"name": name, "tags": tags}))
-            append_event(connection, job.id, NewEvent("change", change.evaluations, text))
+            append_events(connection, job.id, [NewEvent("change", change.evaluations, text)])
 
     def after(self, job_id: str, number: int = 0) -> list[JobChange]:
         return self._read("number > ?", job_id, number)
@@ -70,7 +69,7 @@ class StoredChanges:
         return [JobChange.model_validate_json(t) for (t,) in self._database.read(query, *arguments)]
 
 
-def mark_taken(connection: sqlite3.Connection, job_id: str, taken: TakenChanges) -> None:
+def mark_taken(connection: Transaction, job_id: str, taken: TakenChanges) -> None:
     """Earlier trials are edited here, because a search does not keep all of their fields."""
     connection.execute(
         "UPDATE changes SET taken = 1 WHERE job = ? AND number <= ? AND taken = 0",

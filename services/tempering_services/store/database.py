@@ -12,7 +12,8 @@ from queue import SimpleQueue
 from typing import Any
 
 from tempering_services.errors import DiskFull, StoreError
-from tempering_services.store.migrations import MIGRATIONS, format_of, migrate
+from tempering_services.store.migrations import format_of, migrate, refuse_newer
+from tempering_services.store.removal import is_backed_up
 from tempering_services.store.space import lacks_room, means_full
 
 FILE_NAME = "jobs.sqlite"
@@ -39,11 +40,13 @@ def default_state() -> Path:
     return platformdirs.user_state_path("tempering")
 
 
-class Database:
+class SqliteDatabase:
     """Has a connection for writing and others for reading, so a read never waits for a disk sync.
 
     With no folder the database is in memory.
     """
+
+    server = ""
 
     def __init__(self, folder: Path | None) -> None:
         self.folder = folder
@@ -75,8 +78,7 @@ class Database:
                 yield chunk
 
     @contextmanager
-    def writing(self, size: int = 0) -> Iterator[sqlite3.Connection]:
-        """Open a transaction of about `size` bytes, which is on disk when the block ends."""
+    def writing(self, size: int = 0, job: str | None = None) -> Iterator[sqlite3.Connection]:
         with self._write_lock:
             try:
                 with self._explained(), self._writer:
@@ -98,7 +100,7 @@ class Database:
         recent = time.monotonic() - failure[0] < PROBLEM_SECONDS
         return str(failure[1]) if recent or self._lacks(RESERVE_BYTES) else None
 
-    def erase(self, statement: str, *arguments: object) -> None:
+    def erase(self, statement: str, *arguments: object, job: str | None = None) -> None:
         """Delete rows and give their space back, even when the disk is full."""
 
         def delete() -> None:
@@ -111,7 +113,7 @@ class Database:
                 self._with_reserve(self._shrink)
             self._fill_reserve()
 
-    def wipe(self, statement: str, *arguments: object) -> None:
+    def wipe(self, statement: str, *arguments: object, job: str | None = None) -> None:
         """Delete a few rows, and overwrite them in the file and in its write-ahead log."""
 
         def overwrite() -> None:
@@ -125,6 +127,9 @@ class Database:
 
         with self._write_lock:
             self._with_reserve(overwrite)
+
+    def is_backed_up(self) -> bool:
+        return self.folder is not None and is_backed_up(self.folder)
 
     def size(self) -> int:
         query = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
@@ -155,12 +160,7 @@ class Database:
         return connection
 
     def _prepare(self) -> None:
-        found = format_of(self._writer)
-        if found > len(MIGRATIONS):
-            raise StoreError(
-                f"the state folder {self.folder} has store format {found}, from a newer release "
-                f"of Tempering; this one reads formats up to {len(MIGRATIONS)}. Upgrade Tempering"
-            )
+        refuse_newer(found := format_of(self._writer), f"the state folder {self.folder}")
         if found == 0:
             self._writer.execute("PRAGMA auto_vacuum = INCREMENTAL")
         self._writer.executescript(

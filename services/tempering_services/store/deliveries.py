@@ -5,16 +5,15 @@ A delivery outlives its job, so that a job which is deleted as soon as it ends i
 
 import json
 import secrets
-import sqlite3
 import time
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from tempering import Result, Spec
 from tempering._run.interface import FINISHED
-from tempering_services.store.database import Database
 from tempering_services.store.events import NewEvent
 from tempering_services.store.listings import with_present_labels
+from tempering_services.store.sql import Database, Transaction
 
 _COLUMNS = "id, job, event, url, owner, attempts"
 
@@ -68,15 +67,13 @@ class StoredDeliveries:
                 )
 
 
-def write_webhook(connection: sqlite3.Connection, job_id: str, spec: Spec) -> None:
+def write_webhook(connection: Transaction, job_id: str, spec: Spec) -> None:
     if notify := spec.notify:
         rows = [(job_id, event, notify.url) for event in set(notify.on)]
         connection.executemany("INSERT INTO webhooks VALUES (?, ?, ?)", rows)
 
 
-def queue_deliveries(
-    connection: sqlite3.Connection, job: Result, events: Iterable[NewEvent]
-) -> None:
+def queue_deliveries(connection: Transaction, job: Result, events: Iterable[NewEvent]) -> None:
     """Store what the job's webhook is to be told of these events. Only its latest best waits."""
     kinds = {event.kind for event in events}
     news = {

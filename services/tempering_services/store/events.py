@@ -1,7 +1,9 @@
 """A job's events are numbered in the order stored, and thinned so that their number is bounded."""
 
-import sqlite3
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
+
+from tempering_services.store.sql import Transaction
 
 EventKind = Literal["best", "change", "front", "posterior", "progress", "state"]
 
@@ -34,16 +36,22 @@ class NewEvent(NamedTuple):
     data: str
 
 
-def append_event(connection: sqlite3.Connection, job_id: str, event: NewEvent) -> None:
+def append_events(connection: Transaction, job_id: str, events: Sequence[NewEvent]) -> None:
+    if not events:
+        return
     (last,) = connection.execute(
         "SELECT coalesce(max(id), 0) FROM events WHERE job = ?", (job_id,)
     ).fetchone()
-    if last > KEPT_WHOLE and event.kind not in ("state", "change"):
-        _drop_superseded(connection, job_id, event.kind)
-    connection.execute("INSERT INTO events VALUES (?, ?, ?, ?, ?)", (job_id, last + 1, *event))
+    rows = [(job_id, number, *event) for number, event in enumerate(events, last + 1)]
+    insert, unthinned = "INSERT INTO events VALUES (?, ?, ?, ?, ?)", max(KEPT_WHOLE + 1 - last, 0)
+    connection.executemany(insert, rows[:unthinned])
+    for event, row in zip(events[unthinned:], rows[unthinned:], strict=True):
+        if event.kind not in ("state", "change"):
+            _drop_superseded(connection, job_id, event.kind)
+        connection.execute(insert, row)
 
 
-def _drop_superseded(connection: sqlite3.Connection, job_id: str, kind: EventKind) -> None:
+def _drop_superseded(connection: Transaction, job_id: str, kind: EventKind) -> None:
     rows = connection.execute(
         "SELECT id, evaluations FROM events WHERE job = ? AND kind = ? ORDER BY id DESC LIMIT 2",
         (job_id, kind),

@@ -7,7 +7,6 @@ through `unswept_jobs`, which lists a job for as long as it may have any.
 
 from __future__ import annotations
 
-import sqlite3
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -26,15 +25,16 @@ from tempering._run.interface.files import (
 )
 from tempering_services.errors import DiskFull, NotFound, StoreError
 from tempering_services.protocol import WAITING_FOR_FILES
-from tempering_services.store.database import Database
 from tempering_services.store.old_files import carry_over, jobs_with_old_files
 from tempering_services.store.places import settled_place
 from tempering_services.store.removal import Removal
+from tempering_services.store.sql import Database, Transaction
 
 if TYPE_CHECKING:
     from tempering._run.interface.trials import FolderUpdates
 
 MARK_UNSWEPT = "INSERT INTO unswept_jobs VALUES (?) ON CONFLICT DO NOTHING"
+_HELD_ELSEWHERE = "SELECT 1 FROM holds WHERE job = ? AND server <> ?"
 _UNFINISHED = """
     AND NOT EXISTS (SELECT 1 FROM trials WHERE job = files.job AND number = files.number
     AND state NOT IN ('running', 'queued'))
@@ -46,7 +46,7 @@ class StoredFiles:
         self._database, self._limit = database, limit or limits.FOLDER_BYTES
         with self._explained():
             self.place = settled_place(database, location)
-        self._removal = Removal(self.place, database.folder)
+        self._removal = Removal(self.place, database.is_backed_up)
         self._waits: dict[str, list[str]] = {}
         self._old_jobs, self._carrying = jobs_with_old_files(database), threading.Lock()
         # On a full disk the server must still start, so that jobs can be deleted. What is left
@@ -66,7 +66,7 @@ class StoredFiles:
         if files is None:
             yield
             return
-        with self._database.writing() as connection:
+        with self._database.writing(job=files.job) as connection:
             connection.execute(MARK_UNSWEPT, (files.job,))
         try:
             with self._explained():
@@ -95,7 +95,7 @@ class StoredFiles:
     def totals(self, job_id: str) -> list[tuple[int, int, int]]:
         """Return the number of each trial that has files, their count and their bytes."""
         self._carry_over(job_id)
-        query = "SELECT number, count(*), sum(size) FROM kept_files WHERE job = ?"
+        query = "SELECT number, count(*), CAST(sum(size) AS BIGINT) FROM kept_files WHERE job = ?"
         return self._database.read(f"{query} GROUP BY number ORDER BY number", job_id)
 
     def open(
@@ -131,7 +131,7 @@ class StoredFiles:
         )
         with self._carrying:
             if has_files := self._database.read(query, job_id, job_id):
-                self._database.erase(MARK_UNSWEPT, job_id)
+                self._database.erase(MARK_UNSWEPT, job_id, job=job_id)
             yield
             self._old_jobs.discard(job_id)
         if has_files:
@@ -157,13 +157,20 @@ class StoredFiles:
                 start = max(start - len(chunk), 0)
 
     def _sweep(self, job_id: str) -> None:
-        """Remove the files that no row names. Nothing may be adding any to the job meanwhile."""
+        """Remove the files that no row names. This process may not be adding any meanwhile."""
         with self._explained():
             present = set(self.place.keys(job_id))
+        # This is asked after the listing: a later holder's files are not in that, and an earlier
+        # holder can name none any more.
+        if self._database.read(_HELD_ELSEWHERE, job_id, server := self._database.server):
+            return
         named = self._database.read("SELECT key FROM kept_files WHERE job = ?", job_id)
         if self._removal.remove(present.difference(key for (key,) in named)):
             with self._database.writing() as connection:
-                connection.execute("DELETE FROM unswept_jobs WHERE job = ?", (job_id,))
+                connection.execute(
+                    f"DELETE FROM unswept_jobs WHERE job = ? AND NOT EXISTS ({_HELD_ELSEWHERE})",
+                    (job_id, job_id, server),
+                )
 
     def _carry_over(self, job_id: str) -> None:
         if job_id in self._old_jobs:
@@ -185,7 +192,7 @@ class StoredFiles:
 
 
 def write_folders(
-    connection: sqlite3.Connection, job_id: str, updates: FolderUpdates, added: Iterable[StoredFile]
+    connection: Transaction, job_id: str, updates: FolderUpdates, added: Iterable[StoredFile]
 ) -> list[str]:
     """Change the rows, and return the keys of the replaced and `added` files that none names."""
     where, doubtful = "FROM kept_files WHERE job = ? AND number = ?", {file.key for file in added}

@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
 from tempering import Result, Spec
 from tempering._run.interface import FINISHED, State, Stop, secret_values, with_changes
-from tempering_services.errors import NotFound
+from tempering_services.errors import Conflict, NotFound, NotHeld
 from tempering_services.protocol import Kind
 from tempering_services.store import listings
 from tempering_services.store.changes import StoredChanges, mark_taken
-from tempering_services.store.database import Database
+from tempering_services.store.database import SqliteDatabase
 from tempering_services.store.deliveries import StoredDeliveries, queue_deliveries, write_webhook
-from tempering_services.store.events import EventPage, NewEvent, StoredEvent, append_event
+from tempering_services.store.events import EventPage, NewEvent, StoredEvent, append_events
 from tempering_services.store.files import StoredFiles, write_folders
 from tempering_services.store.listings import JobQuery
 from tempering_services.store.secrets import erase_secrets, read_secrets, write_secrets
+from tempering_services.store.sql import Database, Transaction
 
 if TYPE_CHECKING:
     from tempering._run.interface.files import StoredFile
@@ -28,9 +29,9 @@ if TYPE_CHECKING:
 LARGEST_INTEGER = 2**63 - 1
 LISTED_JOBS = "jobs JOIN listings USING (number)"
 ENTRY = f"kind, width, result, {listings.LABELS}"
-RELEASE_TRIALS = """
-    UPDATE trials SET state = 'queued', trial = json_set(trial, '$.state', 'queued')
-    WHERE job = ? AND state = 'running'
+WRITE_TRIAL = """
+    INSERT INTO trials VALUES (?, ?, ?, ?)
+    ON CONFLICT (job, number) DO UPDATE SET state = excluded.state, trial = excluded.trial
 """
 
 
@@ -44,14 +45,29 @@ class Entry(NamedTuple):
 
 class Store:
     def __init__(
-        self, folder: Path | None, files: str | None = None, folder_limit: int | None = None
+        self,
+        folder: Path | None,
+        files: str | None = None,
+        folder_limit: int | None = None,
+        url: str | None = None,
     ) -> None:
-        """`files` is a new place for the kept files: a folder, or `s3://bucket/prefix`."""
-        self.database = Database(folder)
+        """`files` is a new place for the kept files: a folder, or `s3://bucket/prefix`.
+
+        With the `url` of a PostgreSQL database, the jobs are there and not in the folder.
+        """
+        self.database: Database
+        open_files: Callable[[Any, str | None, int | None], StoredFiles] = StoredFiles
+        if url is None:
+            self.database = SqliteDatabase(folder)
+        else:
+            from tempering_services.store.postgres.database import PostgresDatabase
+            from tempering_services.store.postgres.joining import join
+
+            self.database, open_files = PostgresDatabase(url, folder), join
         self.changes = StoredChanges(self.database)
         self.deliveries = StoredDeliveries(self.database)
         try:
-            self.files = StoredFiles(self.database, files, folder_limit)
+            self.files = open_files(self.database, files, folder_limit)
         except BaseException:
             self.database.close()
             raise
@@ -65,20 +81,27 @@ class Store:
         event: NewEvent,
         is_served: bool = False,
     ) -> None:
-        """Only a server's job has its webhook and its secrets stored."""
+        """Only a server's job has its webhook and its secrets stored. A used key is a Conflict."""
         result, text = entry.result, spec.model_dump_json(exclude_defaults=True)
         row = (result.id, key, digest, entry.kind, entry.width, spec.stop.model_dump_json())
         with self.database.writing(len(text)) as connection:
-            connection.execute(
-                "INSERT INTO jobs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
+            if not connection.execute(
+                "INSERT INTO jobs (id, key, digest, kind, width, stop, state, result)"
+                " VALUES (?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (key) DO NOTHING",
                 (*row, result.state, result.model_dump_json()),
-            )
+            ).rowcount:
+                raise Conflict("Idempotency-Key: already used")
+            if server := self.database.server:
+                # A server whose lease has just ended gets a new one at its next renewal.
+                lease = "INSERT INTO holds SELECT ?, id FROM servers WHERE id = ?"
+                if not connection.execute(lease, (result.id, server)).rowcount:
+                    raise NotHeld("this server was silent for too long, and is joining again")
             connection.execute("INSERT INTO specs VALUES (?, ?)", (result.id, text))
             listings.add_listing(connection, result)
             if is_served:
                 write_secrets(connection, result.id, secret_values(spec))
                 write_webhook(connection, result.id, spec)
-            append_event(connection, result.id, event)
+            append_events(connection, result.id, [event])
 
     def update(
         self,
@@ -93,7 +116,7 @@ class Store:
         steering: TakenChanges | None = None,
     ) -> None:
         """Store all of these in one transaction."""
-        with self.database.writing(len(checkpoint or b"")) as connection:
+        with self.database.writing(len(checkpoint or b""), result.id) as connection:
             connection.execute(
                 "UPDATE jobs SET state = ?, result = ?, stop = coalesce(?, stop) WHERE id = ?",
                 (
@@ -104,38 +127,39 @@ class Store:
                 ),
             )
             listings.write_progress(connection, result)
-            for event in events:
-                append_event(connection, result.id, event)
+            append_events(connection, result.id, events)
             queue_deliveries(connection, result, events)
             if checkpoint is not None:
                 connection.execute(
-                    "REPLACE INTO checkpoints VALUES (?, ?)", (result.id, checkpoint)
+                    "INSERT INTO checkpoints VALUES (?, ?)"
+                    " ON CONFLICT (job) DO UPDATE SET checkpoint = excluded.checkpoint",
+                    (result.id, checkpoint),
                 )
             connection.executemany(
-                "REPLACE INTO trials VALUES (?, ?, ?, ?)",
+                WRITE_TRIAL,
                 ((result.id, each.number, each.state, each.model_dump_json()) for each in trials),
             )
             if steering:
                 mark_taken(connection, result.id, steering)
             unnamed = write_folders(connection, result.id, folders or {}, added_files)
             if result.state in FINISHED:
-                connection.execute(RELEASE_TRIALS, (result.id,))
+                _release_trials(connection, result.id)
         if unnamed:
             self.files.remove(unnamed)
 
     def set_width(self, job_id: str, width: int) -> None:
-        with self.database.writing() as connection:
+        with self.database.writing(job=job_id) as connection:
             connection.execute("UPDATE jobs SET width = ? WHERE id = ?", (width, job_id))
 
     def release_trials(self, job_id: str) -> None:
         """Mark the trials that were running as waiting to be run again."""
-        with self.database.writing() as connection:
-            connection.execute(RELEASE_TRIALS, (job_id,))
+        with self.database.writing(job=job_id) as connection:
+            _release_trials(connection, job_id)
 
     def delete(self, job_id: str) -> None:
         erase_secrets(self.database, job_id)
         with self.files.deleting(job_id):
-            self.database.erase("DELETE FROM jobs WHERE id = ?", job_id)
+            self.database.erase("DELETE FROM jobs WHERE id = ?", job_id, job=job_id)
 
     def entry(self, job_id: str) -> Entry:
         return _entry(self._row(ENTRY, job_id, LISTED_JOBS))
@@ -172,7 +196,7 @@ class Store:
     def submissions(
         self, prefix: str
     ) -> list[tuple[str, str, str, str | None, int | None, int | None]]:
-        """List the jobs whose key has this prefix, newest first.
+        """List the jobs whose key has this prefix, newest first. Only SQLite can.
 
         Each has its id, key and digest, and the `stop`, `parallel` and `sample.effective` that it
         was submitted with.
@@ -197,13 +221,13 @@ class Store:
 
     def unfinished_by_owner(self) -> list[tuple[str | None, State, int]]:
         return self.database.read(
-            "SELECT json_extract(result, '$.owner'), state, count(*) FROM jobs"
-            " WHERE state IN ('queued', 'running', 'paused') GROUP BY 1, 2"
+            f"SELECT owner, jobs.state, count(*) FROM {LISTED_JOBS}"
+            " WHERE jobs.state IN ('queued', 'running', 'paused') GROUP BY 1, 2"
         )
 
     def ended_before(self, time: datetime) -> list[str]:
         """Return the ids of the jobs that ended before a time, which is in UTC, to the second."""
-        query = "SELECT id FROM jobs WHERE json_extract(result, '$.finished_at') < ?"
+        query = "SELECT job FROM listings WHERE finished_at < ?"
         return [job_id for (job_id,) in self.database.read(query, f"{time:%Y-%m-%dT%H:%M:%S}")]
 
     def page(
@@ -234,7 +258,7 @@ class Store:
             "SELECT trial FROM trials WHERE job = ? AND number > ? ORDER BY number LIMIT ?",
             job_id,
             _storable(after),
-            limit,
+            LARGEST_INTEGER if limit < 0 else limit,
         )
         return [text for (text,) in rows]
 
@@ -253,6 +277,15 @@ class Store:
         if not rows:
             raise NotFound(f"there is no job {job_id!r}")
         return rows[0]
+
+
+def _release_trials(connection: Transaction, job_id: str) -> None:
+    query = "SELECT number, trial FROM trials WHERE job = ? AND state = 'running'"
+    rows = [
+        (job_id, number, "queued", json.dumps(json.loads(text) | {"state": "queued"}))
+        for number, text in connection.execute(query, (job_id,)).fetchall()
+    ]
+    connection.executemany(WRITE_TRIAL, rows)
 
 
 def _entry(row: Any) -> Entry:

@@ -6,7 +6,6 @@ again, so these could not be changed there.
 
 import base64
 import json
-import sqlite3
 import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -14,8 +13,8 @@ from typing import Any, NamedTuple
 from tempering import Result
 from tempering._run.interface import Sort, State
 from tempering_services.errors import BadRequest
-from tempering_services.store.database import Database
 from tempering_services.store.folding import folded, searched_text
+from tempering_services.store.sql import Database, Transaction
 
 LABELS = "listings.name, listings.tags, listings.objective"
 # Each order has what it compares, and whether the greatest comes first unless it is reversed.
@@ -44,7 +43,7 @@ class JobQuery(NamedTuple):
     reverse: bool = False
 
 
-def add_listing(connection: sqlite3.Connection, job: Result) -> None:
+def add_listing(connection: Transaction, job: Result) -> None:
     connection.execute(
         "INSERT INTO listings (number, job, owner, state, objective) "
         "SELECT number, id, ?, state, ? FROM jobs WHERE id = ?",
@@ -54,7 +53,7 @@ def add_listing(connection: sqlite3.Connection, job: Result) -> None:
     write_progress(connection, job)
 
 
-def write_labels(connection: sqlite3.Connection, job: Result) -> None:
+def write_labels(connection: Transaction, job: Result) -> None:
     """Store the job's name and tags."""
     searched = searched_text(job.name, job.objective, job.owner, job.id, *job.tags)
     connection.execute(
@@ -64,14 +63,17 @@ def write_labels(connection: sqlite3.Connection, job: Result) -> None:
     )
 
 
-def write_progress(connection: sqlite3.Connection, job: Result) -> None:
+def write_progress(connection: Transaction, job: Result) -> None:
+    value = job.best.value if job.best else None
+    finished_at = job.finished_at and f"{job.finished_at:%Y-%m-%dT%H:%M:%S.%fZ}"
     connection.execute(
-        "UPDATE listings SET state = ?, value = ?, evaluations = ?, seconds = ? WHERE job = ?",
-        (job.state, job.best.value if job.best else None, job.evaluations, job.seconds, job.id),
+        "UPDATE listings SET state = ?, value = ?, evaluations = ?, seconds = ?, finished_at = ?"
+        " WHERE job = ?",
+        (job.state, value, job.evaluations, job.seconds, finished_at, job.id),
     )
 
 
-def with_present_labels(connection: sqlite3.Connection, job: Result) -> Result:
+def with_present_labels(connection: Transaction, job: Result) -> Result:
     """A running job's own result has the name and the tags with which its turn began."""
     query = "SELECT name, tags FROM listings WHERE job = ?"
     name, tags = connection.execute(query, (job.id,)).fetchone()
@@ -99,8 +101,10 @@ def page(
         arguments += _place(cursor, query.sort)
     way = "DESC" if descending else "ASC"
     order = f"number {way}" if query.sort == "created" else f"place {way}, number {way}"
+    # SQLite drops the diagnostics faster than they can be read. PostgreSQL refuses some JSON.
+    result = "result" if database.server else "json_remove(result, '$.diagnostics')"
     rows = database.read(
-        f"SELECT place, number, json_remove(result, '$.diagnostics'), {LABELS} FROM ("
+        f"SELECT place, number, {result}, {LABELS} FROM ("
         f"SELECT {key} AS place, number FROM listings WHERE {' AND '.join(tests) or 'TRUE'} "
         f"ORDER BY {order} LIMIT ?"
         f") AS found JOIN jobs USING (number) JOIN listings USING (number) ORDER BY {order}",
@@ -108,7 +112,10 @@ def page(
         limit + 1,
     )
     following = _cursor(*rows[limit - 1][:2], query.sort) if len(rows) > limit else None
-    return [labelled(*row[2:]) for row in rows[:limit]], following
+    jobs = [labelled(*row[2:]) for row in rows[:limit]]
+    for job in jobs:
+        job.diagnostics = None
+    return jobs, following
 
 
 def _filters(query: JobQuery) -> tuple[list[str], list[Any]]:

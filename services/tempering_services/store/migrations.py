@@ -1,13 +1,19 @@
 """The store's format, as numbered migrations. Append to the list; never edit a released entry.
 
-A store's `user_version` is the number of migrations that it has had.
+A store's format is the number of migrations that it has had. `postgres/dialect.py` runs the same
+statements with PostgreSQL's types, and splits them at each semicolon.
 """
 
 import json
 import sqlite3
+from collections.abc import Sequence
 
 from tempering._run.interface import objective_summary
+from tempering_services.errors import StoreError
 from tempering_services.store.folding import searched_text
+
+# This marks a statement that converts the rows of formats 1 and 2, which PostgreSQL never had.
+ONLY_SQLITE = "-- only SQLite"
 
 MIGRATIONS = [
     """
@@ -94,14 +100,19 @@ MIGRATIONS = [
         searched TEXT NOT NULL DEFAULT '',
         name TEXT,
         tags TEXT NOT NULL DEFAULT '[]',
-        objective TEXT
+        objective TEXT,
+        finished_at TEXT
     );
-    INSERT INTO listings (number, job, state, owner, value, evaluations, seconds, name, objective)
+    -- only SQLite
+    INSERT INTO listings
+        (number, job, state, owner, value, evaluations, seconds, name, finished_at, objective)
         SELECT number, id, state, json_extract(result, '$.owner'),
             json_extract(result, '$.best.value'), json_extract(result, '$.evaluations'),
             json_extract(result, '$.seconds'), json_extract(result, '$.name'),
+            json_extract(result, '$.finished_at'),
             summary_of(json_remove(json_extract(spec, '$.objective'), '$.data', '$.files'))
         FROM jobs JOIN specs ON job = id;
+    -- only SQLite
     UPDATE listings SET folded_name = searched_text(name),
         searched = searched_text(name, objective, owner, job);
     CREATE TABLE secrets (
@@ -128,6 +139,19 @@ MIGRATIONS = [
     );
     CREATE INDEX deliveries_by_due ON deliveries (due);
     CREATE INDEX deliveries_by_job ON deliveries (job);
+    CREATE TABLE documents (name TEXT PRIMARY KEY, content BLOB NOT NULL);
+    CREATE TABLE servers (id TEXT PRIMARY KEY, expires DOUBLE PRECISION NOT NULL);
+    CREATE TABLE holds (
+        job TEXT PRIMARY KEY,
+        server TEXT NOT NULL REFERENCES servers (id) ON DELETE CASCADE
+    );
+    CREATE TABLE calls (
+        id TEXT PRIMARY KEY,
+        caller TEXT NOT NULL REFERENCES servers (id) ON DELETE CASCADE,
+        request TEXT NOT NULL,
+        taken INTEGER NOT NULL,
+        answer TEXT
+    );
     """,
 ]
 
@@ -136,10 +160,18 @@ def format_of(connection: sqlite3.Connection) -> int:
     return int(connection.execute("PRAGMA user_version").fetchone()[0])
 
 
-def migrate(connection: sqlite3.Connection) -> None:
+def refuse_newer(found: int, what: str) -> None:
+    if found > len(MIGRATIONS):
+        raise StoreError(
+            f"{what} has store format {found}, from a newer release of Tempering; this one reads "
+            f"formats up to {len(MIGRATIONS)}. Upgrade Tempering"
+        )
+
+
+def migrate(connection: sqlite3.Connection, steps: Sequence[str] | None = None) -> None:
     """Apply the migrations that the store lacks, each wholly or not at all."""
     connection.create_function("searched_text", -1, searched_text)
     connection.create_function("summary_of", 1, lambda t: objective_summary(json.loads(t or "{}")))
     done = format_of(connection)
-    for number, script in enumerate(MIGRATIONS[done:], done + 1):
+    for number, script in enumerate((steps or MIGRATIONS)[done:], done + 1):
         connection.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; COMMIT;")

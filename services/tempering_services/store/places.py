@@ -16,8 +16,8 @@ from tempering._run.interface.files import (
     read_intact,
 )
 from tempering_services.errors import BadRequest
-from tempering_services.store.database import Database
 from tempering_services.store.s3 import SCHEME, S3FileStore
+from tempering_services.store.sql import Database
 
 DEFAULT_FOLDER = "files"
 LOCATION = "SELECT coalesce(max(location), '') FROM file_location"
@@ -36,7 +36,9 @@ def open_place(location: str, state: Path | None) -> FileStore:
 def settled_place(database: Database, wanted: str | None) -> FileStore:
     """Return the place of the files, after moving them to the one that is `wanted`, if any."""
     state, ((known,),) = database.folder, database.read(LOCATION)
-    location = known if wanted is None else _normalized(wanted, state)
+    if database.server:
+        state = None  # Other servers have other state folders, so the whole path is stored.
+    location = known if wanted is None else normalized(wanted, state)
     place = open_place(location, state)
     if location == known:
         if known and isinstance(place, FolderFileStore) and not place.path.is_dir():
@@ -58,7 +60,7 @@ def settled_place(database: Database, wanted: str | None) -> FileStore:
     return place
 
 
-def _normalized(location: str, state: Path | None) -> str:
+def normalized(location: str, state: Path | None) -> str:
     scheme, is_url, rest = location.partition("://")
     if is_url and f"{scheme.lower()}://" == SCHEME and rest.partition("/")[0]:
         return SCHEME + "/".join(filter(None, rest.split("/")))

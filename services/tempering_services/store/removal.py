@@ -1,7 +1,7 @@
 """Removes the files that no row names any more, except while a backup may still copy them."""
 
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -13,8 +13,8 @@ RETRY_SECONDS = 5.0
 
 
 class Removal:
-    def __init__(self, place: FileStore, state: Path | None) -> None:
-        self._place, self._state = place, state
+    def __init__(self, place: FileStore, is_backed_up: Callable[[], bool]) -> None:
+        self._place, self._is_backed_up = place, is_backed_up
         self._waiting: set[str] = set()
         self._lock = threading.Lock()
         self._timer: threading.Timer | None = None
@@ -41,16 +41,18 @@ class Removal:
         if self._timer:
             self._timer.cancel()
 
-    def _is_backed_up(self) -> bool:
-        import filelock
 
-        if self._state is None or not (self._state / BACKUP_LOCK).exists():
+def is_backed_up(state: Path) -> bool:
+    """Whether some process is within `nothing_removed`."""
+    import filelock
+
+    if not (state / BACKUP_LOCK).exists():
+        return False
+    try:
+        with filelock.FileLock(state / BACKUP_LOCK, blocking=False):
             return False
-        try:
-            with filelock.FileLock(self._state / BACKUP_LOCK, blocking=False):
-                return False
-        except OSError as error:
-            return isinstance(error, filelock.Timeout)
+    except OSError as error:
+        return isinstance(error, filelock.Timeout)
 
 
 @contextmanager

@@ -1,12 +1,11 @@
 """The values of jobs' secrets. They have a table of their own, which only a job's turn reads."""
 
-import sqlite3
 from collections.abc import Mapping
 
-from tempering_services.store.database import Database
+from tempering_services.store.sql import Database, Transaction
 
 
-def write_secrets(connection: sqlite3.Connection, job_id: str, values: Mapping[str, str]) -> None:
+def write_secrets(connection: Transaction, job_id: str, values: Mapping[str, str]) -> None:
     rows = [(job_id, name, value) for name, value in values.items()]
     connection.executemany("INSERT INTO secrets VALUES (?, ?, ?)", rows)
 
@@ -17,4 +16,4 @@ def read_secrets(database: Database, job_id: str) -> dict[str, str]:
 
 def erase_secrets(database: Database, job_id: str) -> None:
     if database.read("SELECT 1 FROM secrets WHERE job = ? LIMIT 1", job_id):
-        database.wipe("DELETE FROM secrets WHERE job = ?", job_id)
+        database.wipe("DELETE FROM secrets WHERE job = ?", job_id, job=job_id)

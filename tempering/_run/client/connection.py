@@ -147,7 +147,9 @@ class Connection:
                     raise ServerError(f"{self._url} {UNTRUSTED}: {error}") from None
                 outage.wait(error)
                 continue
-            if answer.status_code not in GATEWAY_ERRORS:
+            # With this header, a server says that its database is out of reach for now.
+            is_passing = answer.status_code == 503 and "Retry-After" in answer.headers
+            if answer.status_code not in GATEWAY_ERRORS and not is_passing:
                 break
             outage.wait(self._refusal(answer))
         self._reached = True
