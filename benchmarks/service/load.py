@@ -10,7 +10,7 @@ import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ import psutil
 
 import tempering
 from benchmarks.report import print_table, verdict
+from benchmarks.service.pair import two_servers
 from benchmarks.serving import Server
 
 CLIENTS = 20
@@ -48,8 +49,11 @@ def small_job(number: int) -> dict[str, Any]:
     }
 
 
-def follow_small_job(client: tempering.Client, number: int) -> bool:
+def follow_small_job(
+    client: tempering.Client, number: int, reader: tempering.Client | None = None
+) -> bool:
     job = client.submit(small_job(number))
+    job = reader.job(job.id) if reader else job
     events = list(job.events())
     result = job.status()
     bests = [event.data["value"] for event in events if event.kind == "best"]
@@ -81,8 +85,11 @@ def status_waits(address: str) -> Iterator[list[float]]:
         waits += map(float, output)
 
 
-def many_jobs(server: Server, count: int) -> Rows:
-    clients = [tempering.Client(server.url) for _ in range(CLIENTS)]
+def many_jobs(servers: list[Server], count: int) -> Rows:
+    """With two servers, each job is followed on the one to which it was not submitted."""
+    server = servers[0]
+    clients = [tempering.Client(servers[number % len(servers)].url) for number in range(CLIENTS)]
+    readers = itertools.cycle([*clients[1:], clients[0]])
     wanted, memory, streams, correct = CLIENTS * STREAMS_A_CLIENT, [], 0, 0
     process, began = server.processes()[0], time.perf_counter()
     probe = clients[0].submit(small_job(0))
@@ -91,13 +98,13 @@ def many_jobs(server: Server, count: int) -> Rows:
         ThreadPoolExecutor(wanted + 3 * CLIENTS) as pool,
         status_waits(f"{server.url}/v1/jobs/{probe.id}") as waits,
     ):
-        outcomes = pool.map(follow_small_job, itertools.cycle(clients), range(count))
+        outcomes = pool.map(follow_small_job, itertools.cycle(clients), range(count), readers)
         for done, is_correct in enumerate(outcomes):
             correct += is_correct
             if done in (count // 4, count - 1):
                 memory.append((process.memory_info().rss / MEGABYTE, tree_memory(server)))
             if done % 25 == 0:
-                streams = max(streams, open_streams(server))
+                streams = max(streams, sum(map(open_streams, servers)))
     slow = statistics.quantiles(waits, n=100)[-1]
     seconds = time.perf_counter() - began
     return [
@@ -208,10 +215,19 @@ def many_rows(server: Server, folder: Path) -> Rows:
 def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quick", action="store_true", help="2,000 jobs in place of 10,000")
     parser.add_argument("--only", choices=["jobs", "status", "rows"], help="run just this part")
+    parser.add_argument("--jobs", type=int, default=10_000)
+    parser.add_argument("--servers", type=int, choices=[1, 2], default=1, help="2 share PostgreSQL")
+    parser.add_argument("--engine", choices=["ray", "local"], default="ray")
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as name, Server(Path(name)) as server:
+    with tempfile.TemporaryDirectory() as name, ExitStack() as running:
+        flags = "--engine", options.engine
+        if options.servers == 1:
+            servers = [running.enter_context(Server(Path(name), *flags))]
+        else:
+            servers = running.enter_context(two_servers(Path(name), *flags)).servers
+        server = servers[0]
         parts = {
-            "jobs": lambda: many_jobs(server, 2000 if options.quick else 10_000),
+            "jobs": lambda: many_jobs(servers, 2000 if options.quick else options.jobs),
             "status": lambda: status_while_busy(server, 300 if options.quick else 1000),
             "rows": lambda: many_rows(server, Path(name)),
         }

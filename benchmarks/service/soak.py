@@ -3,11 +3,13 @@
 One real server on Ray runs a job in rounds, a search in trials, and an external job that is told a
 value just before each kill. The jobs in rounds optimize, cut a graph and sample, in turn. All but
 the external job must end with the bits of undisturbed local runs, and whatever was acknowledged or
-streamed must still be there.
+streamed must still be there. With `--servers 2`, two servers share PostgreSQL, and all three are
+both killed and paused.
 """
 
 import argparse
 import json
+import math
 import random
 import sqlite3
 import sys
@@ -16,7 +18,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
@@ -30,7 +32,7 @@ from benchmarks.serving import Server, wait_for
 from tempering._algorithms.trials import Trial
 from tempering._core.result import FINISHED
 from tempering._objectives.checking import load_spec
-from tempering._run.client import Event
+from tempering._run.client import Event, Job
 from tempering._run.execution.algorithms import open_loop
 
 # For each kind of process: how its title starts, and its share of each 100 kills.
@@ -42,7 +44,7 @@ TITLES = {
 SHARES = {"server": 10, "coordinator": 30, "replica": 45, "trial replica": 15}
 # This is longer than a round, so that kills fall in every part of one.
 LONGEST_DELAY_SECONDS = 0.3
-MOST_REDONE_SECONDS = 10
+MOST_REDONE_SECONDS, MOST_TAKEOVER_SECONDS = 10, 15
 
 EXTERNAL_SPEC = {
     "parameters": {"a": {"low": 0, "high": 1}},
@@ -89,8 +91,8 @@ def trials_spec(evaluations: int, calls: Path, seconds: float) -> dict[str, Any]
 class FollowedJob:
     """A job, with the events and trials that a client has seen of it through all the kills."""
 
-    def __init__(self, client: tempering.Client, spec: dict[str, Any]) -> None:
-        self.job = client.submit(spec)
+    def __init__(self, job: Job) -> None:
+        self.job = job
         self._events: list[Event] = []
         self._trials: list[Trial] = []
         self._reader = threading.Thread(target=self._read, daemon=True)
@@ -136,11 +138,13 @@ class Outcome:
     most_redone: float = 0.0
     trials_redone: int = 0
     faults: list[str] = field(default_factory=list)
+    takeovers: list[float] = field(default_factory=list)
 
     @property
     def trials_interrupted(self) -> int:
         """One trial is in flight at a time."""
-        return self.kills["server"] + self.kills["trial replica"]
+        ending_trials = ("server", "paused server", "database", "paused database", "trial replica")
+        return sum(self.kills[victim] for victim in ending_trials)
 
 
 class Soak:
@@ -156,18 +160,22 @@ class Soak:
         self._told: dict[int, float] = {}
         self._outcome = Outcome()
 
-    def run(self, victims: Sequence[str]) -> Outcome:
-        kinds = [kind for kind in self._specs if kind != "trials"]
+    def run(self, victims: Sequence[str], seconds: float = math.inf) -> Outcome:
+        kinds, began = [kind for kind in self._specs if kind != "trials"], time.monotonic()
         for number, victim in enumerate(victims):
-            kind = kinds[number * len(kinds) // len(victims)]
-            self._kill(victim, "trials" if victim == "trial replica" else kind)
+            if (done := max(number / len(victims), (time.monotonic() - began) / seconds)) >= 1:
+                break
+            kind = "trials" if victim == "trial replica" else kinds[int(done * len(kinds))]
+            self._tell()
+            self._strike(victim, self._in_mid_search(kind), kind)
             self._outcome.kills[victim] += 1
         self._check()
         return self._outcome
 
-    def _kill(self, victim: str, kind: str) -> None:
-        self._tell()
-        job = self._in_mid_search(kind)
+    def _submit(self, kind: str) -> FollowedJob:
+        return FollowedJob(self._client.submit(self._specs[kind]))
+
+    def _strike(self, victim: str, job: FollowedJob, kind: str) -> None:
         if victim == "server":
             self._count_losses()
             self._server.kill()
@@ -188,7 +196,7 @@ class Soak:
         while True:
             jobs = self._jobs[kind]
             if not jobs or jobs[-1].job.status().state in FINISHED:
-                jobs.append(FollowedJob(self._client, self._specs[kind]))
+                jobs.append(self._submit(kind))
             followed = jobs[-1]
             wait_for(_gets_further(followed))
             followed.note_trials()
@@ -214,11 +222,14 @@ class Soak:
     def _unsaved_seconds(self, followed: FollowedJob, kind: str) -> float:
         """The seconds of search that were reported but not checkpointed, which a crash loses."""
         query = "SELECT result, checkpoint FROM jobs LEFT JOIN checkpoints ON job = id WHERE id = ?"
-        address = f"{(self._server.state / 'jobs.sqlite').as_uri()}?mode=ro"
-        with closing(sqlite3.connect(address, uri=True)) as store:
-            result, checkpoint = store.execute(query, (followed.job.id,)).fetchone()
+        result, checkpoint = self._read(query, followed.job.id)
         saved = open_loop(load_spec(self._specs[kind]), "saved", checkpoint=checkpoint)
         return json.loads(result)["seconds"] - saved.progress.seconds
+
+    def _read(self, statement: str, job_id: str) -> Any:
+        address = f"{(self._server.state / 'jobs.sqlite').as_uri()}?mode=ro"
+        with closing(sqlite3.connect(address, uri=True)) as store:
+            return store.execute(statement, (job_id,)).fetchone()
 
     def _check(self) -> None:
         outcome, unwatched = self._outcome, self._calls.with_name("undisturbed-calls")
@@ -249,8 +260,11 @@ def report(outcome: Outcome) -> None:
             outcome.trials_interrupted,
         ),
     }
+    if seconds := outcome.takeovers:
+        name = f"seconds for the slowest of {len(seconds)} takeovers, up to the first progress"
+        limits[name] = max(seconds), MOST_TAKEOVER_SECONDS
     print_table(
-        f"Soak: {outcome.kills.total()} kills ({kills}) over {outcome.jobs} jobs",
+        f"Soak: {outcome.kills.total()} kills and pauses ({kills}) over {outcome.jobs} jobs",
         ["figure", "measured", "at most", "verdict"],
         [
             *([name, got, most, verdict(got <= most)] for name, (got, most) in limits.items()),
@@ -262,11 +276,22 @@ def report(outcome: Outcome) -> None:
 def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--kills", type=int, default=300)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--servers", type=int, choices=[1, 2], default=1)
+    parser.add_argument("--seconds", type=float, default=math.inf, help="kill no more after these")
     options = parser.parse_args()
-    hundred = list(Counter(SHARES).elements())
-    victims = [hundred[100 * number // options.kills] for number in range(options.kills)]
-    random.Random(options.seed).shuffle(victims)
-    with tempfile.TemporaryDirectory() as name, Server(Path(name), "--allow-code") as server:
-        outcome = Soak(server, options.seed, evaluations=6_000_000, trials=20).run(victims)
+    with tempfile.TemporaryDirectory() as name, ExitStack() as running:
+        sizes = {"seed": options.seed, "evaluations": 6_000_000, "trials": 20}
+        if options.servers == 1:
+            shares = SHARES
+            soak = Soak(running.enter_context(Server(Path(name), "--allow-code")), **sizes)
+        else:
+            from benchmarks.service import pair, shared_soak
+
+            servers = running.enter_context(pair.two_servers(Path(name), "--allow-code"))
+            shares, soak = shared_soak.SHARES, shared_soak.SharedSoak(servers, **sizes)
+        hundred = list(Counter(shares).elements())
+        victims = [hundred[100 * number // options.kills] for number in range(options.kills)]
+        random.Random(options.seed).shuffle(victims)
+        outcome = soak.run(victims, options.seconds)
     report(outcome)
     sys.exit("\n".join(outcome.faults) or None)

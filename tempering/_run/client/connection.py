@@ -58,6 +58,11 @@ class Outage:
         self._patience = patience
         self._since: float | None = None
 
+    def is_too_long(self) -> bool:
+        """Whether patience has run out."""
+        now = time.monotonic()
+        return now - (self._since or now) >= self._patience
+
     def wait(self, cause: Exception) -> None:
         """Sleep until the next try is due, or raise if patience has run out."""
         if self._since is None:
@@ -150,6 +155,8 @@ class Connection:
             # With this header, a server says that its database is out of reach for now.
             is_passing = answer.status_code == 503 and "Retry-After" in answer.headers
             if answer.status_code not in GATEWAY_ERRORS and not is_passing:
+                break
+            if is_passing and outage.is_too_long():
                 break
             outage.wait(self._refusal(answer))
         self._reached = True
