@@ -23,13 +23,13 @@ def test_a_job_outlasts_a_lost_database_and_a_paused_and_a_killed_server(postgre
 
     def gets_to(count, server):
         gate.write_text(str(count))
-        wait_for(lambda: server.client().job(job.id).status().evaluations == count)
+        wait_for(lambda: views[server].status().evaluations == count, 40)
 
     def status(path):
         headers = {"Authorization": f"Bearer {other.token}"}
         return httpx.get(other.url + path, headers=headers, **PLAIN).status_code
 
-    with ExitStack() as running, ThreadPoolExecutor(2) as threads:
+    with ThreadPoolExecutor(2) as threads, ExitStack() as running:
         for name in "ab":
             (tmp_path / name).mkdir()
         flags, variables = ("--engine", "local", "--allow-code"), {"TEMPERING_TOKEN": "dummy"}
@@ -40,8 +40,13 @@ def test_a_job_outlasts_a_lost_database_and_a_paused_and_a_killed_server(postgre
         made = run_command("token", "create", "ann", "--role", "submit", "--store", url)
         token = made.stdout.strip()
         gate.write_text("0")
-        job = tempering.Client(one.url, token).submit(spec := shell(script, 8))
-        stream = threads.submit(list, tempering.Client(other.url, token).job(job.id).events())
+        job = tempering.Client(one.url, token, patience=30).submit(spec := shell(script, 8))
+        views = {
+            each: tempering.Client(each.url, token, patience=30).job(job.id)
+            for each in (one, other)
+        }
+        stream = threads.submit(list, views[other].events())
+        gets_to(0, one)
         gets_to(1, other)
 
         for lose, restore, count in (
@@ -68,8 +73,9 @@ def test_a_job_outlasts_a_lost_database_and_a_paused_and_a_killed_server(postgre
         # The test does not wait for a second lease to run out.
         query(url, "UPDATE servers SET expires = 0 WHERE id IN (SELECT server FROM holds)")
         log = other.log.read_text()
+        restart = threads.submit(other.start)
         gets_to(8, one)
-        other.start()
+        restart.result()
 
         assert bits(job.result()) == bits(tempering.solve(spec))
         events = stream.result(60)
