@@ -53,7 +53,7 @@ def test_a_job_outlasts_a_lost_database_and_a_paused_and_a_killed_server(postgre
             (postgres.kill, postgres.start, 2),
             (postgres.freeze, postgres.thaw, 3),
         ):
-            wait_for(lambda: job.trials()[-1].state == "running")
+            wait_for(lambda: [*job.trials()][-1].state == "running")
             lose()
             try:
                 gate.write_text(str(count))
