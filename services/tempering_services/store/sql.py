@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 
-class Rows(Protocol):
+class FoundRows(Protocol):
     @property
     def rowcount(self) -> int: ...
 
@@ -19,7 +19,7 @@ class Rows(Protocol):
 
 
 class Transaction(Protocol):
-    def execute(self, statement: str, arguments: Sequence[Any] = (), /) -> Rows: ...
+    def execute(self, statement: str, arguments: Sequence[Any] = (), /) -> FoundRows: ...
 
     def executemany(self, statement: str, rows: Iterable[Sequence[Any]], /) -> object: ...
 
