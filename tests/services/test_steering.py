@@ -131,8 +131,12 @@ def test_jobs_are_filtered_and_sorted_across_pages(open_service):
 
 
 @pytest.mark.parametrize("number", [1, 2])
-def test_jobs_of_earlier_formats_are_found_and_steered(tmp_path, open_service, number):
+def test_jobs_of_earlier_formats_are_found_and_steered(tmp_path, open_service, store_url, number):
     shutil.copytree(Path(__file__).with_name("stores") / f"format-{number}", tmp_path / "state")
+    if store_url:
+        from tempering_services.store.postgres.transfer import restore
+
+        restore(tmp_path / "state", store_url, tmp_path / "state", None, [])
     service = open_service()
     everything = service.jobs()[0]
     values = [job.best.value for job in service.jobs(sort="best")[0]]

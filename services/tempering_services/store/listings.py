@@ -111,7 +111,10 @@ def page(
         *arguments,
         limit + 1,
     )
-    following = _cursor(*rows[limit - 1][:2], query.sort) if len(rows) > limit else None
+    following = None
+    if len(rows) > limit:
+        place, number, *_ = rows[limit - 1]
+        following = _cursor(place, number, query.sort)
     jobs = [labelled(*row[2:]) for row in rows[:limit]]
     for job in jobs:
         job.diagnostics = None

@@ -33,7 +33,8 @@ class Address:
             if has_user and ("@" in user or "/" in user):
                 raise ValueError
             self._fields: dict[str, Any] = conninfo_to_dict(f"postgresql://{rest}")
-            if not all(port.isdigit() for port in self._fields.get("port", "").split(",") if port):
+            ports = str(self._fields.get("port", "")).split(",")
+            if not all(port.isdigit() for port in ports if port):
                 raise ValueError
         except (psycopg.Error, ValueError):
             raise BadRequest(
@@ -48,7 +49,7 @@ class Address:
 
     def connect(self, name: str) -> Connection:
         """`name` is what `pg_stat_activity` shows of the connection."""
-        fields = {"connect_timeout": CONNECT_SECONDS} | self._fields
+        fields: dict[str, Any] = {"connect_timeout": CONNECT_SECONDS} | self._fields
         fields |= {"application_name": name, "client_encoding": "UTF8"}
         connection = psycopg.connect(autocommit=True, **fields)
         try:
