@@ -1,5 +1,6 @@
 """Small PyTorch models for the tests of ladders of weights, and what must hold of every result."""
 
+import os
 import time
 
 import torch
@@ -42,8 +43,10 @@ def build():
 
 
 def slowly():
+    """It is slow for as long as the file exists that the variable HOLD names."""
+
     def slow_loss(model, x, y):
-        time.sleep(0.03 * model.training)
+        time.sleep(0.1 * (model.training and os.path.exists(os.environ["HOLD"])))
         return loss(model, x, y)
 
     return build() | {"loss": slow_loss}

@@ -1,5 +1,7 @@
 """Dong and Tong: the online form of their method, on minibatches drawn from the 25 wells."""
 
+from typing import Any
+
 from benchmarks.published.wells import (
     KERNEL,
     arrival_steps,
@@ -10,7 +12,7 @@ from benchmarks.published.wells import (
 )
 
 
-def main() -> None:
+def online_spec() -> dict[str, Any]:
     spec = wells_spec()
     wall = {"wall": spec["objective"]["let"]["wall"]}
     spec["objective"] = {"per_row": f"wall {KERNEL}", "let": wall, "data": mixture_rows(100_000)}
@@ -19,6 +21,11 @@ def main() -> None:
         for rung in spec["method"]["rungs"]
     ]
     spec["method"] |= {"rungs": rungs, "threshold": 0.05, "radius": 5}
+    return spec
+
+
+def main() -> None:
+    spec = online_spec()
     langevin = {"move": "sgld", "temperature": 0.01, "batch": 1000}
     arrivals = {
         "SGDxSGLD": arrival_steps(spec, 100, 0.3),

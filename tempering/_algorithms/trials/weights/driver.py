@@ -55,7 +55,7 @@ class LadderDriver:
         self._threads: TrialThreads | None = None
         self._calls: list[Any] = []
         self._is_closing = threading.Event()
-        self._pace, self._checkpoint_due = 1, 0.0
+        self._pace, self._checkpoint_due, self._saving_seconds = 1, 0.0, 0.0
         self._offered: set[TrialRunnerProtocol] = set()
         self._settled_at = time.monotonic() + SETTLING_SECONDS
 
@@ -116,7 +116,9 @@ class LadderDriver:
         self._search.plan_checkpoint()
         self._run_round()
         now = time.monotonic()
-        self._checkpoint_due = now + max(CHECKPOINT_SECONDS, CHECKPOINT_FACTOR * (now - began))
+        # The quicker of the last two counts, so that one delay does not put off the next for long.
+        cost, self._saving_seconds = min(now - began, self._saving_seconds), now - began
+        self._checkpoint_due = now + max(CHECKPOINT_SECONDS, CHECKPOINT_FACTOR * cost)
 
     def _run_round(self) -> None:
         search, answers = self._search, Answers()

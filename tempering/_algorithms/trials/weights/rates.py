@@ -23,6 +23,9 @@ WIDEST = 300.0
 # Rates move at these tenths of a cycle. Later there is too little left for a new rate to pay.
 # Several replicas may begin again only at the first few.
 MOVING_TENTHS, RESTARTING_TENTHS = range(1, 7), range(1, 4)
+# Values that differ by less than this share move no rate. On a plateau their order is chance, and
+# the high rates that would be given up are those that leave it first.
+CLEAR_SHARE = 0.05
 # With validation data, weight decay alone would shrink the matrices by so many factors of e in a
 # cycle, at the middle rate. More guards against overfitting, and holds back a precise fit.
 DECAY = 1.5
@@ -47,13 +50,16 @@ class RateLadder(WeightLadder):
         gains = [(math.inf if f is None else f) - v for f, v in zip(firsts, values, strict=True)]
         tenth = self._new_tenth() if self.spec.method.exchange else None
         is_early = tenth in RESTARTING_TENTHS and state.cycle[0] == 0
+        clear = CLEAR_SHARE * abs(min(values))
+        is_apart = max(values) - min(values) > clear
+        is_rising = all(colder < warmer for colder, warmer in itertools.pairwise(values))
         if min(values) == math.inf:
             state.levels = [rate / SPACING**2 for rate in rates]
-        elif is_early and max(gains) <= 0:
+        elif is_early and max(gains) < -clear:
             self._restart_below(range(self.width))
-        elif is_early and self.width > 2 and all(a < b for a, b in itertools.pairwise(values)):
+        elif is_early and self.width > 2 and is_rising and is_apart:
             self._restart_below(range(1, self.width))
-        elif tenth in MOVING_TENTHS:
+        elif tenth in MOVING_TENTHS and is_apart:
             self._move_worst(values, gains)
 
     def _new_tenth(self) -> int | None:
@@ -77,8 +83,6 @@ class RateLadder(WeightLadder):
         """It goes beyond the best if that is at an end, and else toward the better neighbour."""
         state, rates = self.state, self.state.levels
         best, worst = values.index(min(values)), values.index(max(values))
-        if best == worst:
-            return
         if best in (0, self.width - 1):
             rate = rates[best] * (SPACING if best else 1 / SPACING)
         else:

@@ -30,6 +30,9 @@ PROBING_STEPS = 10
 # In a posterior, the step times the curvature and the batches of an epoch. The noise of the batches
 # then widens the draws by about 3%. A longer step mixes sooner, and widens them by its square.
 POSTERIOR_STEP = 0.5
+# Weights that are correlated are stiffer together than each is alone, so steps are shorter by up to
+# this factor. A model of few weights needs less of it, and its hot rungs then cross barriers sooner.
+CORRELATION_MARGIN = 3.0
 # The curvature is averaged over this share of the steps so far, so that its tuning fades.
 CURVATURE_SHARE = 0.2
 # A gradient may carry a weight so many times as far as the noise does, which tames steep walls.
@@ -157,8 +160,9 @@ class Stepper:
         count = self.numbers["samples"] = self.numbers.get("samples", 0) + 1
         seen = gradient.square() / (batches - 1 + temperature)
         curvature.lerp_(seen, 1 / (10 + CURVATURE_SHARE * count))
-        stiffness = (batches - 1) / temperature**2 + 3 / temperature
-        sizes = (curvature * stiffness).add_(3 * precision).reciprocal_().mul_(POSTERIOR_STEP)
+        margin = min(CORRELATION_MARGIN, len(gradient) ** 0.5)
+        stiffness = (batches - 1) / temperature**2 + margin / temperature
+        sizes = (curvature * stiffness).add_(margin * precision).reciprocal_().mul_(POSTERIOR_STEP)
         if setting.step:
             sizes.fill_(setting.step * temperature)
         position = torch.cat([w.reshape(-1) for w in self._weights])

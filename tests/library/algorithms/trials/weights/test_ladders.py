@@ -219,7 +219,7 @@ def test_exchanges_give_two_modes_their_weights():
 
     def share(**method):
         fields = {"sample": {"draws": 400}, "method": {"replicas": 3, **method}}
-        result = solve_point(lambda x: energy(x).sum() / 10, 3000, **fields)
+        result = solve_point(lambda x: energy(x).sum() / 10, 3000 if method else 8000, **fields)
         found = [model.x.item() > 0 for model in load_draws(result, Point())]
         return np.mean(found), any("modes" in warning for warning in result.warnings)
 
