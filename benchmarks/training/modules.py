@@ -1,6 +1,5 @@
 """What the benchmarks of PyTorch models share: trainings as jobs, plain loops, and two cores."""
 
-import functools
 import itertools
 import math
 import multiprocessing
@@ -13,30 +12,7 @@ from torch import nn
 from torch.utils.data import TensorDataset
 
 import tempering
-from benchmarks.training import trainings
-
-
-@functools.cache
-def digits() -> Any:
-    """The handwritten digits of Alpaydin and Kaynak, as scikit-learn has them."""
-    from sklearn.datasets import load_digits
-
-    images, labels = map(torch.tensor, load_digits(return_X_y=True))
-    order = torch.randperm(len(labels), generator=torch.Generator().manual_seed(0))
-    return trainings.split(images[order].float(), labels[order], [800, 500, 497])
-
-
-def normalized() -> nn.Module:
-    return nn.Sequential(
-        nn.Linear(64, 64), nn.BatchNorm1d(64), nn.ReLU(), nn.Dropout(0.2), nn.Linear(64, 10)
-    )
-
-
-TRAININGS = trainings.TRAININGS | {
-    "digits": trainings.TRAININGS["mnist1d"]._replace(
-        title="Digits: batch normalization and dropout", data=digits, model=normalized, batch=50
-    )
-}
+from benchmarks.training.torch_trainings import TRAININGS
 
 
 def solve(name: str, seed: int, steps: int, **fields: Any) -> tempering.Result:

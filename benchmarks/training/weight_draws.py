@@ -14,7 +14,7 @@ from torch import nn
 
 from benchmarks.report import print_table, verdict
 from benchmarks.training.modules import mean_and_error, on_two_cores, plain_run, solve, solve_module
-from benchmarks.training.modules import TRAININGS
+from benchmarks.training.torch_trainings import TRAININGS
 from tempering.integrations.torch import load_draws
 
 METHODS = {"replica-exchange SGLD": {}, "exchange off": {"replicas": 1}}

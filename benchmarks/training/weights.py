@@ -20,7 +20,7 @@ from torch.nn.functional import cross_entropy
 
 from benchmarks.report import print_table, verdict
 from benchmarks.training.modules import mean_and_error, on_two_cores, plain_run, solve, solve_module
-from benchmarks.training.modules import TRAININGS
+from benchmarks.training.torch_trainings import TRAININGS
 from tempering._objectives.user_code.torch_replicas.runner import ReplicaRunner
 from tempering.integrations.torch import load
 
