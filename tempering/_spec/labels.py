@@ -11,7 +11,7 @@ TAG_LENGTH = 64
 # A list of jobs shows this much of an objective. More makes a search through all jobs slower.
 SUMMARY_LENGTH = 100
 # The first of these fields that an objective has says best what it evaluates.
-SUMMARIZED = ("expression", "model", "per_row", "linear", "python", "command")
+SUMMARIZED = ("expression", "model", "per_row", "linear", "python", "torch", "command")
 
 Sort = Literal["created", "name", "best", "evaluations", "seconds"]
 
@@ -40,6 +40,8 @@ def objective_summary(objective: Mapping[str, Any]) -> str | None:
         text = " ".join(part if part.startswith("{") else shlex.quote(part) for part in text)
     elif field == "linear":
         text = f"{text} ~ the best columns"
+    elif text is True:
+        text = "a PyTorch model"
     elif isinstance(text, list):
         text = "; ".join(text)
     text = " ".join(text[: 20 * SUMMARY_LENGTH].split())

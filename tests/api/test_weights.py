@@ -1,12 +1,18 @@
 """A ladder of weights through a real server and the shell, across pauses and kills."""
 
+import contextlib
 import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
 
 import psutil
 import pytest
 
 import tempering
-from benchmarks.serving import Server, run_command, wait_for
+from benchmarks.serving import Server, environment, run_command, wait_for
+from tempering_services.cluster.launch import ALWAYS, prepare_embedded
 
 pytest.importorskip("torch", reason="needs PyTorch")
 
@@ -32,8 +38,10 @@ def held(folder, fields):
     return slow
 
 
-def guarded(folder, engine):
-    return Server(folder, "--engine", engine, "--allow-code", env={"TEMPERING_TOKEN": "sesame"})
+def guarded(folder, engine, **variables):
+    variables["TEMPERING_TOKEN"] = "sesame"
+    flags = ["--ray", variables["RAY_ADDRESS"]] if "RAY_ADDRESS" in variables else []
+    return Server(folder, "--engine", engine, "--allow-code", *flags, env=variables)
 
 
 def await_checkpoint(job):
@@ -47,14 +55,26 @@ def await_checkpoint(job):
     assert stored_step() < STEPS
 
 
-def named(server, word):
+def named(parent, word):
     def words(process):
         try:
-            return " ".join(process.cmdline())
-        except psutil.Error:
+            return process.cmdline()[0]
+        except (psutil.Error, IndexError):
             return ""
 
-    return [each for each in server.processes() if word in words(each)]
+    return [each for each in parent.children(recursive=True) if word in words(each)]
+
+
+@pytest.fixture
+def nodes():
+    """The process of a cluster of two nodes, and the variables that lead a server to it."""
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:  # Ray's sockets need short paths.
+        variables = ALWAYS | prepare_embedded(Path(folder)) | {"RAY_TMPDIR": folder}
+        command = [sys.executable, "-m", "tests.deploy.two_nodes", folder]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        with subprocess.Popen(command, env=environment(variables), **pipes) as cluster:
+            line = next(line for line in cluster.stdout if line.startswith("address"))
+            yield psutil.Process(cluster.pid), variables | {"RAY_ADDRESS": line.split()[1]}
 
 
 def test_a_pause_and_a_killed_server_change_no_bit(tmp_path):
@@ -72,18 +92,24 @@ def test_a_pause_and_a_killed_server_change_no_bit(tmp_path):
     assert "Traceback" not in server.log.read_text()
 
 
-def test_a_killed_actor_and_a_killed_process_on_ray_change_no_draw(tmp_path):
-    with guarded(tmp_path, "ray") as server, server.client() as client:
+def test_a_killed_process_actor_and_node_change_no_draw(tmp_path, nodes):
+    cluster, variables = nodes
+    with guarded(tmp_path, "ray", **variables) as server, server.client() as client:
         job = client.submit(held(tmp_path, SAMPLED))
         await_checkpoint(job)
-        actors = named(server, "TrialActor")
-        assert len(actors) == 2
-        max(actors[1].children(recursive=True), key=lambda each: each.memory_info().rss).kill()
-        await_checkpoint(job)
-        actors[0].kill()
+        second = max(named(cluster, "raylet"), key=lambda raylet: raylet.create_time())
+        (distant,), actors = named(second, "TrialActor"), named(cluster, "TrialActor")
+        (near,) = set(actors) - {distant}
+        max(near.children(recursive=True), key=lambda each: each.memory_info().rss).kill()
+        wait_for(lambda: any(trial.attempts > 1 for trial in job.trials()))
+        near.kill()
+        wait_for(lambda: server.metric("tempering_lost_actors"))
+        for process in [second, *second.children(recursive=True)]:
+            with contextlib.suppress(psutil.Error):
+                process.kill()
         (tmp_path / "hold").unlink()
         assert bits(job.result()) == undisturbed(SAMPLED)
-        assert server.metric("tempering_lost_actors") == 1
+        assert server.metric("tempering_lost_actors") >= 2
     assert "Traceback" not in server.log.read_text()
 
 

@@ -24,6 +24,9 @@ export function spentShare(job, stop) {
   const shares = ["evaluations", "seconds"]
     .filter((name) => stop[name])
     .map((name) => job[name] / stop[name]);
+  // The replicas of a model count a step each as an evaluation, and have no parameters.
+  const isModel = job.best && job.replicas && !Object.keys(job.best.parameters).length;
+  if (isModel && stop.steps) shares.push(job.evaluations / job.replicas / stop.steps);
   return shares.length ? Math.min(Math.max(...shares), 1) : null;
 }
 

@@ -17,15 +17,17 @@ import { notice } from "../widgets.js";
 import { whyFinal } from "./extension.js";
 
 export function objective({ outline }) {
-  const { expression, model, per_row: perRow, linear, python, command } = outline.spec.objective;
+  const { expression, model, per_row: perRow, linear, python, torch, command } =
+    outline.spec.objective;
   const text =
     expression ??
     (model && [model].flat().join("; ")) ??
     perRow ??
     linear ??
     python ??
+    torch ??
     command?.join(" ");
-  const verb = model || linear ? "Fit" : capitalized(outline.direction);
+  const verb = model || linear ? "Fit" : torch ? "Train" : capitalized(outline.direction);
   return html(
     "p.objective",
     `${verb} `,
@@ -55,7 +57,7 @@ export function figures({ job, stop, outline }) {
   return [
     figure("Best value", number(job.best?.value, 10), job.best && meaningOfBest(outline)),
     figure(
-      outline.trials ? "Trials" : "Evaluations",
+      outline.spec.objective.torch ? "Batches" : outline.trials ? "Trials" : "Evaluations",
       count(job.evaluations),
       [rate, failures].filter(Boolean).join(", "),
     ),
@@ -77,6 +79,7 @@ export function figures({ job, stop, outline }) {
 function meaningOfBest({ averaged, direction, spec }) {
   const [best, better] = direction === "maximize" ? ["highest", "higher"] : ["lowest", "lower"];
   if (spec.population) return "of the best member's last checkpoint";
+  if (spec.objective.torch) return "the mean loss of the kept weights";
   if (averaged) return `a mean of the repeats at one point; single values may be ${better}`;
   return `the ${best} found${spec.constraints ? " that meets the constraints" : ""}`;
 }

@@ -48,7 +48,7 @@ export function trialDialog(watch, trialNumber) {
     fill(logs, log("Standard output", trial.stdout), log("Standard error", trial.stderr));
     chart.element.hidden = !trial.intermediate.length;
     for (const box of boxes()) if (!scrolledBack.includes(box)) box.scrollTop = box.scrollHeight;
-    if (trial.intermediate.length) chart.draw(progressScene(trial.intermediate, firstStep(watch, trial)));
+    if (trial.intermediate.length) chart.draw(progressScene(trial.intermediate, stepsOf(watch, trial)));
     return trial.state === "running" ? LIVE_MS : IDLE_MS;
   }
 
@@ -94,18 +94,21 @@ function log(title, text) {
   return text && html("section", { "data-key": title }, html("h3", title), content);
 }
 
-/** A population counts the steps that a checkpoint has behind it, over its whole line. */
-const firstStep = ({ outline }, { parent }) =>
-  outline.spec.population ? (parent?.step ?? 0) + 1 : 0;
+/** A population counts the steps of a checkpoint's whole line, and a replica names its own. */
+function stepsOf({ outline }, { parent, intermediate, intermediate_values: named }) {
+  if (outline.spec.objective.torch) return named.step;
+  const first = outline.spec.population ? (parent?.step ?? 0) + 1 : 0;
+  return intermediate.map((_, at) => first + at);
+}
 
-function progressScene(values, first) {
+function progressScene(values, steps) {
   const points = values.map((y, at) => ({
-    x: first + at,
+    x: steps[at],
     y,
-    tip: () => `Step ${first + at}: ${number(y)}`,
+    tip: () => `Step ${steps[at]}: ${number(y)}`,
   }));
   return {
-    x: axisAround("Step", [first, first + Math.max(values.length - 1, 1)], { whole: true }),
+    x: axisAround("Step", [steps[0], Math.max(steps.at(-1), steps[0] + 1)], { whole: true }),
     y: axisAround("Value", values, { log: spansDecades(values) }),
     marks: () => [line("data", points), dots("data", points)],
   };
