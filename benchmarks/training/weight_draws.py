@@ -25,7 +25,14 @@ NETWORK_STEPS, REPLICAS = 2400, 4
 SGD = functools.partial(torch.optim.SGD, lr=0.05, momentum=0.9, weight_decay=1 / 3000)
 
 
-def draws_of(slopes_of: Callable[[Any], Any], x: np.ndarray, y: np.ndarray, seed: int, steps: int, method: dict[str, Any]) -> np.ndarray:
+def draws_of(
+    slopes_of: Callable[[Any], Any],
+    x: np.ndarray,
+    y: np.ndarray,
+    seed: int,
+    steps: int,
+    method: dict[str, Any],
+) -> np.ndarray:
     """The weights of a regression whose slopes are a function of them, with a row for each draw."""
 
     def model() -> nn.Module:
@@ -64,7 +71,10 @@ def two_mode_errors(method: dict[str, Any], seed: int) -> tuple[float, float, fl
     y = 1.5 * x[:, 0] + NOISE * random.standard_normal(100)
     grid = np.linspace(-4, 4, 16_001)
     energy = np.square(slopes_of(grid) * x - y[:, None]).sum(0) / (2 * NOISE**2) + grid**2 / 2
-    density, draws = np.exp(energy.min() - energy), draws_of(slopes_of, x, y, seed, TWO_MODE_STEPS, method)[:, 0]
+    density, draws = (
+        np.exp(energy.min() - energy),
+        draws_of(slopes_of, x, y, seed, TWO_MODE_STEPS, method)[:, 0],
+    )
     errors = []
     for side in (-1, 1):
         exact, own = density * (side * (grid + 0.2) > 0), draws[side * (draws + 0.2) > 0]

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from tempering._algorithms.ladder.convergence import LEAST_DRAWS, convergence
 from tempering._algorithms.ladder.summary import ladder_diagnostics
 from tempering._algorithms.sampling.circles import unwrapped
 from tempering._algorithms.sampling.components import components_of, in_order
-from tempering._algorithms.ladder.convergence import LEAST_DRAWS, convergence
 from tempering._algorithms.sampling.derived import DerivedDraws
 from tempering._algorithms.sampling.stage import Stage
 from tempering._algorithms.sampling.swaps import NO_COORDINATE, Family
