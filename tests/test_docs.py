@@ -42,8 +42,8 @@ def test_python_examples_hold(code):
 
 
 def is_whole_spec(text):
-    """The one that calls a function is run with it, beside the tests of trials."""
-    return "[objective]" in text and "\npython = " not in text
+    """One that calls a function is run with it, beside the tests of trials."""
+    return "[objective]" in text and not re.search(r"\n(python|torch) = ", text)
 
 
 @pytest.mark.parametrize("text", examples("toml", is_whole_spec))

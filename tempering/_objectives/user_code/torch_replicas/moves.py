@@ -31,7 +31,7 @@ PROBING_STEPS = 10
 # then widens the draws by about 3%. A longer step mixes sooner, and widens them by its square.
 POSTERIOR_STEP = 0.5
 # Weights that are correlated are stiffer together than each is alone, so steps are shorter by up to
-# this factor. A model of few weights needs less of it, and its hot rungs then cross barriers sooner.
+# this factor. A model of few weights needs less of it, and then crosses barriers sooner.
 CORRELATION_MARGIN = 3.0
 # The curvature is averaged over this share of the steps so far, so that its tuning fades.
 CURVATURE_SHARE = 0.2

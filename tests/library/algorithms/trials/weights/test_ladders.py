@@ -1,11 +1,14 @@
 """Ladders over the weights of PyTorch models, in this process."""
 
 import random
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import tempering
+from tempering._objectives.checking import load_spec
 
 torch = pytest.importorskip("torch", reason="needs PyTorch")
 
@@ -219,7 +222,7 @@ def test_exchanges_give_two_modes_their_weights():
 
     def share(**method):
         fields = {"sample": {"draws": 400}, "method": {"replicas": 3, **method}}
-        result = solve_point(lambda x: energy(x).sum() / 10, 3000 if method else 8000, **fields)
+        result = solve_point(lambda x: energy(x).sum() / 10, 1000 if method else 6000, **fields)
         found = [model.x.item() > 0 for model in load_draws(result, Point())]
         return np.mean(found), any("modes" in warning for warning in result.warnings)
 
@@ -227,3 +230,15 @@ def test_exchanges_give_two_modes_their_weights():
     density = np.exp(-energy(grid) - grid**2 / 2)
     assert share() == (pytest.approx(density[grid > 0].sum() / density.sum(), abs=0.1), False)
     assert share(replicas=1) in [(0, True), (1, True)]
+
+
+@pytest.mark.slow
+def test_the_manuals_model_and_the_example_learn(tmp_path):
+    root = Path(__file__).parents[5]
+    page = (root / "docs/training.md").read_text().partition("## A PyTorch model")[2]
+    for name, language in (("job.toml", "toml"), ("model.py", "python")):
+        (tmp_path / name).write_text(re.findall(rf"(?s)```{language}\n(.*?)```", page)[0])
+    for path in (tmp_path / "job.toml", root / "examples/weights/spirals.toml"):
+        fields = load_spec(path)
+        fields.stop.steps, fields.method.replicas = 500, 1
+        assert tempering.solve(fields).best.value < 0.3  # A guess has 0.69.
