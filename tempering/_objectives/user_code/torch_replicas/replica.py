@@ -188,7 +188,8 @@ class ModelReplica:
 
     def _measure(self, order: ReplicaOrder) -> dict[str, float]:
         self._set_mode("evaluating")
-        found, error = {}, None
+        found: dict[str, float] = {}
+        error = None
         try:
             if order.comparison:
                 found |= self._compare(order.comparison, order.setting.batch)

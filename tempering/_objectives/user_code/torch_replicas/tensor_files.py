@@ -52,7 +52,8 @@ def facts_of(path: Path) -> Any:
 def add_draw(folder: Path, file: int, number: int, weights: Named) -> None:
     """A file has a leading axis of draws, so that thousands of them need not as many files."""
     path = folder / DRAWS_FOLDER / f"{file:04}.safetensors"
-    stacked, numbers = {name: tensor[None] for name, tensor in weights.items()}, []
+    stacked = {name: tensor[None] for name, tensor in weights.items()}
+    numbers: list[int] = []
     if path.exists():
         earlier, numbers = read(path)
         stacked = {name: torch.cat([earlier[name], stacked[name]]) for name in stacked}

@@ -31,6 +31,7 @@ import { frontPanel } from "../study/front.js";
 import { importancePanel } from "../study/importance.js";
 import { parallelPanel } from "../study/parallel.js";
 import { lineagePanel, membersPanel, schedulePanel } from "../study/population.js";
+import { drawsPanel, lossesPanel, rungsPanel } from "../study/replicas.js";
 import { timelinePanel } from "../study/timeline.js";
 import { badge, notice, pageTitle, placeholder } from "../widgets.js";
 
@@ -108,6 +109,11 @@ function build(page, trouble, watch, hurry) {
 }
 
 function panelsFor(outline) {
+  if (outline.spec.objective.torch) {
+    const draws = outline.samples ? [drawsPanel] : [];
+    const replicas = [ladderPanel, trialsPanel, foldersPanel];
+    return [lossesPanel, rungsPanel, ...draws, ...replicas, changesPanel, specPanel];
+  }
   const landscape = hasLandscape(outline) && landscapePanel;
   const panels = (outline.trials ? studyPanels : searchPanels)(outline, landscape);
   const sampled = outline.samples ? [posteriorPanel, cornerPanel, tracesPanel, barrierPanel] : [];
