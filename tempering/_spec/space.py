@@ -68,6 +68,8 @@ class Space:
             boxes.append(_box(parameter, self.size))
             self.slices[name] = slice(self.size, self.size + boxes[-1].low.size)
             self.size = self.slices[name].stop
+        # A model of PyTorch has weights and no parameters.
+        boxes = boxes or [Box._make(column[:0] for column in _box(Parameter(), 0))]
         self.box = Box._make(np.concatenate(column) for column in zip(*boxes, strict=True))
         self.orderings = [self.slices[name] for name, p in parameters.items() if p.permutation]
         self.ordered = np.zeros(self.size, bool)

@@ -37,6 +37,5 @@ def test_the_curves_the_rungs_and_the_draws_are_those_of_the_result(page, drawn,
         ]
         expect(page.get_by_role("region", name="Draws")).to_contain_text("Sets of weights9")
         expect(page.get_by_text("These draws are approximate")).to_be_visible()
-        page.screenshot(path="/tmp/w/page.png", full_page=True)
         page.get_by_role("button", name=f"Files of trial {result.best.trial}").click()
         expect(page.get_by_role("dialog")).to_contain_text("weights.safetensors")

@@ -47,3 +47,8 @@ def test_a_request_needs_the_model_s_file_and_its_fields_need_a_model(fields, fi
     with pytest.raises(tempering.SpecError) as refusal:
         check_spec(fields)
     assert refusal.value.field == field
+
+
+def test_a_model_has_no_point_to_evaluate():
+    with pytest.raises(tempering.SpecError, match="has weights and no parameters"):
+        tempering.evaluate(TORCH, {}, function=dict)
