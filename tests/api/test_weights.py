@@ -125,6 +125,7 @@ def test_the_shell_gives_the_same_bits_with_two_processes_for_three_replicas(tmp
     rungs = [{"move": "sgd"}, {"move": "sgld"}, {"move": "sgld", "batch": 7}]
     method = {"method": {"rungs": rungs, "exchange_every": 3}}
     (tmp_path / "job.json").write_text(json.dumps(spec(40, "build", parallel=2, **method)))
-    shown = json.loads(run_command("run", tmp_path / "job.json", "--json").stdout)
+    arguments = "run", tmp_path / "job.json", "--state", tmp_path / "state", "--json"
+    shown = json.loads(run_command(*arguments).stdout)
     result = tempering.solve(spec(40, **method), function=build).model_dump(mode="json")
     assert all(shown[field] == result[field] for field in ("best", "diagnostics", "warnings"))
