@@ -14,7 +14,7 @@ from typer import Argument, Option
 
 from tempering import Result, Spec
 from tempering._run.interface import load_spec, with_seed
-from tempering_api import result_commands, study_commands
+from tempering_api import petab_files, result_commands, study_commands
 from tempering_api.command_options import (
     CLIENT,
     DEFAULT_URL,
@@ -66,7 +66,9 @@ class EngineOrAuto(StrEnum):
     local = "local"
 
 
-SpecFile = Annotated[Path, Argument(metavar="SPEC", help="A TOML, JSON or YAML file.")]
+SpecFile = Annotated[
+    Path, Argument(metavar="SPEC", help="A TOML, JSON or YAML file, or a PEtab problem.")
+]
 Seed = Annotated[int | None, Option(help="Use this seed in place of the spec's.")]
 Follow = Annotated[bool, Option("--follow", "-f", help="Show progress, then the result.")]
 EngineChoice = Annotated[
@@ -110,12 +112,16 @@ def run(
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Save a figure of the result, such as fit.png.")
     ] = None,
+    parameters: Annotated[
+        Path | None, Option(metavar="FILE", help="Save a PEtab problem's fitted parameter table.")
+    ] = None,
 ) -> None:
     """Run a job here, and print its result."""
     from tempering._run.interface.functions import run_spec
     from tempering_services import Interrupted, run_job
     from tempering_services.engine import engine_for
 
+    petab_files.check_parameters_file(spec, parameters)
     loaded = _load(spec, seed)
     if plot:
         result_commands.check_figure_file(plot)
@@ -139,9 +145,11 @@ def run(
             result = run_spec(loaded, None, run_here, show, state)
     except Interrupted as interruption:
         _save_kept_files(interruption.result, files, state)
+        petab_files.save_parameters(spec, interruption.result, parameters)
         result_commands.save_figure(interruption.result, plot)
         finish(interruption.result, as_json, INTERRUPTED)
     _save_kept_files(result, files, state)
+    petab_files.save_parameters(spec, result, parameters)
     result_commands.save_figure(result, plot)
     finish(result, as_json)
 
@@ -217,7 +225,7 @@ def submit(
     url: Url = DEFAULT_URL,
 ) -> None:
     """Send a job to the server, and print its id."""
-    job = client_at(url).submit(spec if seed is None else _load(spec, seed))
+    job = client_at(url).submit(petab_files.spec_at(spec) if seed is None else _load(spec, seed))
     if follow:
         print(f"Submitted job {job.id}", file=sys.stderr)
         _follow(job, as_json)
@@ -369,7 +377,7 @@ def _save_kept_files(result: Result, folder: Path | None, state: Path | None) ->
 
 
 def _load(path: Path, seed: int | None) -> Spec:
-    spec = load_spec(path)
+    spec = load_spec(petab_files.spec_at(path))
     return spec if seed is None else with_seed(spec, seed)
 
 
