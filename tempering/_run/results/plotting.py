@@ -54,6 +54,8 @@ def _fit(analysis: "LocalAnalysis", result: Result, names: Chosen) -> Figure:
 def _corner(analysis: "LocalAnalysis", result: Result, names: Chosen) -> Figure:
     if not (result.posterior and result.posterior.draws):
         raise Unavailable("a corner plot needs draws, which take `[sample]` in the spec")
+    if not (result.best and result.best.parameters):
+        raise Unavailable("the draws of a PyTorch model are files, which `load_draws` reads")
     columns = [*corner.numbers_of(_ordered_draws(analysis, result)).items()]
     shown = _chosen([name for name, _ in columns], names, corner.MOST_NUMBERS, "numbers")
     return corner.corner_figure(result, dict(columns[number] for number in shown))

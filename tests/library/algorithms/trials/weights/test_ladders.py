@@ -70,6 +70,15 @@ def test_the_best_is_true_and_no_loss_of_a_runner_or_end_of_a_round_changes_a_bi
     assert next(calls) > 100
 
 
+def test_a_sampled_model_is_drawn_and_saved_as_its_progress(tmp_path):
+    result = solve_point(lambda x: (x**2).sum(), 30, **KINDS["sampled"])
+    result.save(tmp_path / "result.zip")
+    for each in (result, tempering.load(tmp_path / "result.zip")):
+        assert each.posterior.draws == 6 and each.plot().axes[0].has_data()
+        with pytest.raises(LookupError, match="load_draws"):
+            each.plot("corner")
+
+
 def test_the_default_ladder_needs_no_rate_even_for_distant_weights():
     result = solve_point(lambda x: ((x - 300) ** 2).sum(), 400, method={"replicas": 2})
     assert load(result, Point()).x.item() == pytest.approx(300, rel=0.01)
