@@ -34,5 +34,6 @@ def test_the_stated_limits_are_those_in_force():
     stated = (DOCS / "spec.md").read_text().partition("## Limits")[2]
     for name, limit in vars(limits).items():
         if name.isupper() and name not in ("NAME_LENGTH", "LOOP_NESTING", *IN_TUNING_PAGE):
-            shown = f"{limit >> 20} MiB" if name.endswith("BYTES") else f"{limit:,}"
-            assert re.search(rf" {shown}[ ;]", stated), name
+            size = f"{limit >> 30} GiB" if limit >= 2**30 else f"{limit >> 20} MiB"
+            shown = size if name.endswith("BYTES") else f"{limit:,}"
+            assert re.search(rf" {shown}(, |[ ;])", stated), name
