@@ -21,7 +21,8 @@ DOCS_ASSETS = "/docs/assets"
 
 # These paths need no token. They reveal nothing about any job, and neither a health probe nor a
 # browser's address bar can send one.
-OPEN_PATHS = frozenset({"/", "/healthz", "/docs", "/openapi.json"})
+PROBES = ("/healthz", "/livez", "/readyz")
+OPEN_PATHS = frozenset({"/", *PROBES, "/docs", "/openapi.json"})
 OPEN_FOLDERS = ("/assets/", DOCS_ASSETS + "/")
 
 # A silent stream ends within this time if its token is revoked. It gets no event meanwhile.

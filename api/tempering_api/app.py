@@ -5,6 +5,7 @@ from collections import defaultdict
 
 from fastapi import Depends, FastAPI
 from fastapi_offline import FastAPIOffline
+from pydantic import BaseModel
 
 from tempering import Spec
 from tempering._run.interface import NextPoint, Update
@@ -22,6 +23,7 @@ from tempering_api.routes import (
     files,
     health,
     jobs,
+    leases,
     results,
     steering,
     trials,
@@ -53,7 +55,7 @@ def create_app(service: Service, access: Access, allow_code: bool) -> FastAPI:
     app.state.analysing = asyncio.Semaphore(AT_ONCE)
     app.state.metrics = Metrics(service)
     refused = {"model": Refusal, "description": "Refused, with the field and the cause."}
-    for routes in (jobs, events, trials, steering, files, draws, results, cluster):
+    for routes in (jobs, events, trials, leases, steering, files, draws, results, cluster):
         app.include_router(routes.router, responses={"4XX": refused})
     app.include_router(health.router)
     add_dashboard(app)
@@ -61,6 +63,8 @@ def create_app(service: Service, access: Access, allow_code: bool) -> FastAPI:
     app.add_middleware(QueryWarner)
     app.add_middleware(Guard, access=access)
     app.add_middleware(Recorder, metrics=app.state.metrics)
+    bodies: tuple[type[BaseModel], ...]
     bodies = (Spec, jobs.Resumption, trials.Outcome, trials.Intermediate, Update, NextPoint)
-    complete_document(app, (*bodies, results.PredictionRequest), has_token=access.needs_token)
+    bodies += (leases.WorkerReport, results.PredictionRequest)
+    complete_document(app, bodies, has_token=access.needs_token)
     return app

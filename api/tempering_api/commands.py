@@ -14,7 +14,7 @@ from typer import Argument, Option
 
 from tempering import Result, Spec
 from tempering._run.interface import load_spec, with_seed
-from tempering_api import petab_files, result_commands, study_commands
+from tempering_api import petab_files, result_commands, study_commands, work_command
 from tempering_api.command_options import (
     CLIENT,
     DEFAULT_URL,
@@ -233,6 +233,7 @@ def submit(
 
 
 app.command(rich_help_panel=CLIENT)(study_commands.jobs)
+app.command(rich_help_panel=CLIENT)(work_command.work)
 
 
 @app.command(rich_help_panel=CLIENT)

@@ -12,6 +12,7 @@ from prometheus_client.registry import Collector
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from tempering._run.interface import State
+from tempering_api.access import PROBES
 from tempering_services import Service
 
 log = logging.getLogger("tempering.api")
@@ -109,7 +110,11 @@ class Recorder:
         self.metrics.requests.labels(method, route, status).inc()
         self.metrics.delays.labels(method, route).observe(seconds)
         # Workers that wait for a trial, and probes that wait for the start, would flood the log.
-        waiting = route == "/healthz" or (route.endswith("/ask") and status == 409)
+        waiting = route in PROBES or (
+            route.endswith(("/ask", "{id}/leases/{lease}")) and status == 409
+        )
+        # So would the heartbeats and the files of those that have one.
+        waiting |= "{number}/leases/" in route and status == 200
         if (method != "GET" or status >= 400) and not waiting:
             job = scope.get("path_params", {}).get("id") or scope.get("state", {}).get("job")
             about = f"job {job:.64}: " if job else ""

@@ -7,6 +7,8 @@ from fastapi import FastAPI
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
+from tempering_api.access import PROBES
+
 REFERENCE = "#/components/schemas/{model}"
 
 DESCRIPTION = """\
@@ -117,7 +119,8 @@ def complete_document(
         if has_token():
             whole["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
             whole["security"] = [{"token": []}]
-            whole["paths"]["/healthz"]["get"]["security"] = []
+            for probe in PROBES:
+                whole["paths"][probe]["get"]["security"] = []
         return whole
 
     app.openapi = document  # type: ignore[method-assign]

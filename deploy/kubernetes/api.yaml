@@ -47,11 +47,17 @@ spec:
             requests: { cpu: "1", memory: 4Gi }
             limits: { memory: 4Gi }
           startupProbe:
-            httpGet: { path: /healthz, port: http }
+            httpGet: { path: /livez, port: http }
             periodSeconds: 5
             failureThreshold: 60
           # Not /healthz: while Ray is away the server still takes jobs and answers for them.
-          livenessProbe: { tcpSocket: { port: http } }
+          livenessProbe:
+            httpGet: { path: /livez, port: http }
+            timeoutSeconds: 10
+            failureThreshold: 6
+          readinessProbe:
+            httpGet: { path: /readyz, port: http }
+            timeoutSeconds: 10
           volumeMounts:
             - { name: state, mountPath: /var/opt/tempering }
             - { name: shared-memory, mountPath: /dev/shm }

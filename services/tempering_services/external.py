@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from tempering import Result
 from tempering._run.interface import changes_of
-from tempering._run.interface.trials import Trial, TrialSearch
+from tempering._run.interface.trials import LeasedSearch, Trial
 from tempering_services.errors import Conflict, NoTrialNow, ServiceError
 from tempering_services.journal import Journal
 from tempering_services.logs import log_job
@@ -33,7 +33,7 @@ class AskTellJobs:
         self._journal = journal
         self._lock_of = lock_of
         # A search is built from the store when it is first needed.
-        self._open: dict[str, TrialSearch | None] = {}
+        self._open: dict[str, LeasedSearch | None] = {}
         self._owners: dict[str, str | None] = {}
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._expire_periodically, daemon=True)
@@ -52,15 +52,18 @@ class AskTellJobs:
     def withdraw(self, job_id: str) -> None:
         if self._open.get(job_id):
             with suppress(ServiceError):
-                self._apply(job_id, TrialSearch.expire, always=True)
+                self._apply(job_id, LeasedSearch.expire, always=True)
         self._open.pop(job_id, None)
         self._owners.pop(job_id, None)
 
     def follow_changes(self, job_id: str) -> None:
-        self._apply(job_id, TrialSearch.expire)
+        self._apply(job_id, LeasedSearch.expire)
 
     def ask(self, job_id: str) -> Trial:
-        trial = self._apply(job_id, TrialSearch.ask) if job_id in self._open else None
+        return self.hand_out(job_id, LeasedSearch.ask)
+
+    def hand_out(self, job_id: str, ask: Callable[[LeasedSearch], T | None]) -> T:
+        trial = self._apply(job_id, ask) if job_id in self._open else None
         if trial is not None:
             return trial
         state = self._job(job_id).state
@@ -70,7 +73,7 @@ class AskTellJobs:
             raise NoTrialNow(f"job {job_id} is paused: ask again once it has been resumed")
         raise NoTrialNow(f"every trial that job {job_id} may hand out is out: ask again later")
 
-    def answer(self, job_id: str, number: int, action: Callable[[TrialSearch], Trial]) -> Trial:
+    def answer(self, job_id: str, number: int, action: Callable[[LeasedSearch], Trial]) -> Trial:
         """Record a worker's result for a trial, even if the job has since paused or ended."""
         self._job(job_id)
         if (trial := self._journal.store.trial(job_id, number)).state not in ("running", "queued"):
@@ -83,7 +86,7 @@ class AskTellJobs:
             raise Conflict(f"job {job_id} runs its own evaluations: its objective is not external")
         return entry.result
 
-    def _apply(self, job_id: str, action: Callable[[TrialSearch], T], always: bool = False) -> T:
+    def _apply(self, job_id: str, action: Callable[[LeasedSearch], T], always: bool = False) -> T:
         job = self._job(job_id)
         search = self._open.get(job_id) or self._load(job)
         is_open = job_id in self._open
@@ -100,15 +103,16 @@ class AskTellJobs:
             del self._open[job_id], self._owners[job_id]
         return answer
 
-    def _load(self, job: Result) -> TrialSearch:
+    def _load(self, job: Result) -> LeasedSearch:
         store = self._journal.store
-        return TrialSearch(store.spec(job.id), job.id, store.trials(job.id), job.seconds)
+        progress, folders = store.trials(job.id), store.files.folders(job.id, unfinished=True)
+        return LeasedSearch(store.spec(job.id), job.id, progress, job.seconds, folders=folders)
 
-    def _record(self, job: Result, search: TrialSearch, always: bool) -> None:
+    def _record(self, job: Result, search: LeasedSearch, always: bool) -> None:
         changed, improvement = search.take_changes(), search.take_improvement()
-        search.take_folder_updates()
+        folders, added = search.take_folder_updates(), search.take_added_files()
         if job.state in FINISHED:
-            self._journal.record(job, JobUpdate(job, trials=changed))
+            self._journal.record(job, JobUpdate(job, trials=changed, folders=folders))
             return
         result, steering = search.result(final=always), search.take_steering()
         if job.state == "paused" and result.state == "running":
@@ -116,7 +120,14 @@ class AskTellJobs:
         overdue = result.seconds > job.seconds + IDLE_UPDATE_SECONDS
         if always or changed or steering or overdue or result.state != job.state:
             update = JobUpdate(result, [improvement] if improvement else [], trials=changed)
-            self._journal.record(job, update._replace(steering=steering))
+            self._journal.record(
+                job, update._replace(steering=steering, folders=folders, added_files=added)
+            )
+        if result.state in FINISHED and search.has_leases:
+            # Leaving this block removes the uploads that no report came to name.
+            files = self._journal.store.files
+            with suppress(ServiceError), files.writing(files.of_job(job.id)):
+                pass
 
     def _expire_periodically(self) -> None:
         while not self._closed.wait(EXPIRY_CHECK_SECONDS):
@@ -124,7 +135,7 @@ class AskTellJobs:
                 with self._lock_of(job_id):
                     try:
                         if job_id in self._open:
-                            self._apply(job_id, TrialSearch.expire)
+                            self._apply(job_id, LeasedSearch.expire)
                     except Exception as error:
                         message = f"cannot expire its trials: {error}"
                         log_job(job_id, self._owners.get(job_id), message, logging.ERROR)

@@ -19,6 +19,7 @@ from tempering_services.engine import EngineName, open_engine
 from tempering_services.errors import BadRequest, Conflict, DiskFull, QueueFull, StoreLost
 from tempering_services.external import AskTellJobs
 from tempering_services.journal import Journal, digest_of, new_id
+from tempering_services.leases import TrialLeases
 from tempering_services.protocol import Engine, Kind, OnStatus
 from tempering_services.reports import Reports
 from tempering_services.retention import Retention
@@ -106,6 +107,7 @@ class Service:
         jobs = LocalJobs(self._lock, self._adopt, self._abandon, self._is_busy)
         self.servers = servers = open_servers(self._journal, jobs)
         self.changes = JobChanges(self._journal, self._ask_tell, self._lock, self._stopped, servers)
+        self.leases = TrialLeases(self._store, self._ask_tell, self._lock, servers)
         self._retention = Retention(self._store, keep_days, servers.holding, self.delete)
         self._engine: Engine | None = None
         self._closed = False
@@ -113,7 +115,7 @@ class Service:
         self._submitting = threading.Lock()
         self._locking = threading.Lock()
         self._job_locks: WeakValueDictionary[str, threading.RLock] = WeakValueDictionary()
-        servers.open(self, self.changes)
+        servers.open(self, self.changes, self.leases)
 
     def __enter__(self) -> Self:
         return self

@@ -74,3 +74,6 @@ SAMPLED_DIMENSIONS = 500
 # So many draws are stored, or eight times `sample.effective` if that is more, with so many numbers.
 DRAWS = 16_000
 DRAW_NUMBERS = 4_000_000
+
+# A worker that is silent for this long loses its trial. Less would give up on slow networks.
+LEASE_SECONDS = 45

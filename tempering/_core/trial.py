@@ -16,6 +16,14 @@ class Parent(Finite):
     step: int = Field(description="The intermediate values that the checkpoint had behind it.")
 
 
+class TrialLease(Finite):
+    """What lets one worker, and no other, report on a trial."""
+
+    id: str
+    seconds: float = Field(description="After so long without a report, the worker loses it.")
+    reports: int = Field(0, description="The serial of the last report that was taken.")
+
+
 class Trial(Finite):
     """One costly evaluation. Values are in the user's sign."""
 
@@ -51,3 +59,8 @@ class Trial(Finite):
         description="If its point was enqueued, the number of that change to the job.",
     )
     worker: int | None = Field(None, description="The lowest place that was free at its start.")
+    lease: TrialLease | None = Field(
+        None,
+        exclude_if=lambda lease: lease is None,
+        description="If it was last handed to `tempering work`, that worker's lease.",
+    )

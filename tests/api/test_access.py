@@ -77,7 +77,8 @@ def test_every_route_about_jobs_needs_the_token(guarded, given):
             for path, methods in stranger.get("/openapi.json").json()["paths"].items()
             for method in methods
         }
-    assert {pair for pair in statuses if pair[1] != 401} == {("/healthz", 200)}
+    probes = {(path, 200) for path in ("/healthz", "/livez", "/readyz")}
+    assert {pair for pair in statuses if pair[1] != 401} == probes
     assert ("/metrics", 401) in statuses
 
 

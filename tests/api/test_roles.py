@@ -55,7 +55,7 @@ def test_every_route_with_every_role(shared, tokens, external, name):
                 assert answer.status_code < 500
             may_not = name == "reader" or (name == "bo" and "{id}" in path)
             expected = 403 if method != "GET" and may_not else None
-            if name in ("stranger", "nobody") and path != "/healthz":
+            if name in ("stranger", "nobody") and path not in ("/healthz", "/livez", "/readyz"):
                 expected = 401
             assert refused == expected, (method, path)
             if refused:

@@ -7,6 +7,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import BaseModel
 
 from tempering_api.routes import TheService, ThreadedRoute
+from tempering_services import ServiceError
 
 router = APIRouter(tags=["server"], route_class=ThreadedRoute)
 
@@ -27,6 +28,23 @@ def get_health(response: Response, service: TheService) -> Condition:
         return Condition(status="ok")
     response.status_code = 503
     return Condition(status="failing" if health.problem else "starting", detail=health.problem)
+
+
+@router.get("/livez")
+async def get_liveness() -> Condition:
+    """200 for as long as the server answers at all, whatever it has lost. Needs no token."""
+    return Condition(status="ok")
+
+
+@router.get("/readyz", responses={503: {"model": Condition}})
+def get_readiness(response: Response, service: TheService) -> Condition:
+    """200 while the store can be read, with or without Ray. Needs no token."""
+    try:
+        service.jobs(limit=1)
+    except ServiceError as error:
+        response.status_code = 503
+        return Condition(status="failing", detail=str(error))
+    return Condition(status="ok")
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})

@@ -225,11 +225,12 @@ class TrialSearch(Search):
             self._folders.end(number, None)
 
     def expire(self) -> None:
-        """Take back the asked trials that have been out for too long."""
+        """Take back the asked trials that have been out for too long, unless they are leased."""
         if offers(self.spec).asked:
             allowed = self.spec.objective.timeout or DEFAULT_EXPIRY_SECONDS
             for trial in list(self._open.values()):
-                if trial.state == "running" and time.time() > trial.started + allowed:
+                is_overdue = time.time() > trial.started + allowed
+                if trial.state == "running" and is_overdue and not trial.lease:
                     self.take_back(trial.number, f"no result was told within {allowed:g} s")
 
     def take_back(self, number: int, cause: str) -> None:

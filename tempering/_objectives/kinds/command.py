@@ -14,7 +14,7 @@ from tempering._spec.sources import Sources
 
 def _load(spec: Spec, sources: Sources) -> None:
     objective, command = spec.objective, spec.objective.command or []
-    _check_command(spec, command)
+    check_command(spec, command)
     _check_choices(spec)
     # The program or script is the first of the arguments that names a file of the spec's folder.
     names = [name for name in command if sent_name(name) == os.path.normpath(name)]
@@ -23,7 +23,7 @@ def _load(spec: Spec, sources: Sources) -> None:
     check_files(objective.files)
 
 
-def _check_command(spec: Spec, command: list[str]) -> None:
+def check_command(spec: Spec, command: list[str]) -> None:
     if not command or not command[0]:
         raise SpecError("objective.command", "should begin with a program")
     for argument in command:

@@ -10,5 +10,5 @@ from tempering._core.file_store import (
     NoRoom,
     TemporaryFileStore,
 )
-from tempering._core.folders import FolderContent, StoredFile
+from tempering._core.folders import FolderContent, StoredFile, is_plain_name
 from tempering._core.job_files import JobFiles, copy_files, read_intact

@@ -11,6 +11,7 @@ from tempering._algorithms.trials import (
 )
 from tempering._algorithms.trials.base import TakenChanges
 from tempering._algorithms.trials.kept_folders import FolderUpdates
+from tempering._algorithms.trials.leases import LeasedSearch
 from tempering._algorithms.trials.limits import DEFAULT_TRIALS
 from tempering._algorithms.trials.local_runners import LocalPlan, runner_count
 from tempering._algorithms.trials.population.lineage import (
@@ -23,7 +24,7 @@ from tempering._algorithms.trials.searches import takes_points
 from tempering._algorithms.trials.steering import checked_point
 from tempering._core.attachments import HeldAttachments
 from tempering._core.folders import FolderContent
-from tempering._core.trial import TrialState
+from tempering._core.trial import TrialLease, TrialState
 from tempering._objectives.checking.updates import checked_update
 from tempering._objectives.user_code import (
     RunnerLost,
