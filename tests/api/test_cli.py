@@ -109,7 +109,8 @@ def test_the_client_commands_steer_a_job(cli, server, client, write, endless):
     watched, _ = interrupt("watch", id, "--json", env={"TEMPERING_URL": server.url})
     assert watched["state"] == "running"
     assert ": paused" in cli("pause", id).stdout
-    assert cli("jobs").stdout.splitlines()[1].split()[:3] == [id, "-", "paused"]
+    listed = " ".join(cli("jobs").stdout.splitlines()[1].split())
+    assert listed.startswith(f"{id} (x - 1)**2 + 3 paused ")
     assert cli("cancel", id).returncode == 0
     more = client.job(id).status().evaluations + 1000
     extended = json.loads(cli("resume", id, "--evaluations", more, "--follow", "--json").stdout)

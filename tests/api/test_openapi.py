@@ -55,6 +55,7 @@ def test_every_example_spec_runs_to_success(http, client, bodies):
 
 def test_every_other_example_is_accepted(http, client, bodies, external):
     plain = client.submit(external)
+    sampling = client.submit(external | {"objective": {"expression": "x**2"}, "sample": {}})
     named = client.submit(external | {"direction": {"error": "minimize", "size": "minimize"}})
     others = {path: examples(body) for path, body in bodies.items() if path != "/v1/jobs"}
     assert len(others) >= 4
@@ -63,8 +64,9 @@ def test_every_other_example_is_accepted(http, client, bodies, external):
         assert http.patch(f"/v1/jobs/{plain.id}", json=value).status_code == 200
     for path, values in others.items():
         for value in values:
-            job = named if "values" in value else plain
-            answer = http.post(path.format(id=job.id, number=job.ask().number), json=value)
+            job = named if "values" in value else sampling if "sample" in value else plain
+            number = job.ask().number if "{number}" in path else None
+            answer = http.post(path.format(id=job.id, number=number), json=value)
             assert answer.status_code == 200, answer.text
 
 
