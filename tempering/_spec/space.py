@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tempering._core.cached import cached_property
 from tempering._core.native import Floats
 from tempering._spec.choices import choice_index, choice_key
 from tempering._spec.model import Parameter
@@ -78,7 +79,7 @@ class Space:
             self.ordered[part] = True
         self._open = np.flatnonzero((self.box.unit > 0) & (self.box.step == 0))
 
-    @functools.cached_property
+    @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
         """Those that the spec gives each input. They are infinite where it gives none."""
         lows, highs = zip(*(each.bounds for each in self.declared.values()), strict=True)

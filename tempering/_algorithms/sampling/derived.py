@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
 from tempering._compiler.formulas import call_each, compile_program
 from tempering._core import limits
+from tempering._core.cached import cached_property
 from tempering._core.native import Floats, Native
 from tempering._objectives.models.derived import derived_program
 from tempering._spec import Spec

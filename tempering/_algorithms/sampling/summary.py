@@ -1,7 +1,6 @@
 """What a stage's draws say: the posterior's figures and the ladder's."""
 
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from tempering._algorithms.sampling.derived import DerivedDraws
 from tempering._algorithms.sampling.stage import Stage
 from tempering._algorithms.sampling.swaps import NO_COORDINATE, Family
 from tempering._algorithms.search.state import SearchState
+from tempering._core.cached import cached_property
 from tempering._core.components import Components
 from tempering._core.native import Floats
 from tempering._core.result import Diagnostics, Posterior, RungStatus

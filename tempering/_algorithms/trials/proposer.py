@@ -18,6 +18,7 @@ from tempering._algorithms.trials.ladder import TrialLadder
 from tempering._algorithms.trials.opening import opening_point
 from tempering._algorithms.trials.outcomes import Losses, Ranking
 from tempering._algorithms.trials.variations import vary
+from tempering._core.cached import cached_property
 from tempering._core.native import Floats
 from tempering._core.result import Diagnostics, Result
 from tempering._core.threads import one_blas_thread
@@ -222,7 +223,7 @@ class Proposer:
         of_ranks, of_values = self._models
         return of_values if heat == 1 or (heat > 0 and of_values.is_smooth()) else of_ranks
 
-    @functools.cached_property
+    @cached_property
     def _models(self) -> tuple["Surrogate", "Surrogate"]:
         from tempering._algorithms.trials import scores  # SciPy is slow to import
         from tempering._algorithms.trials.surrogate import Surrogate
