@@ -26,7 +26,8 @@ def drive(folder: Path, control: Connection) -> None:
     """
     settings = control.recv()
     try:
-        dispatcher = Dispatcher(settings, own_node_trusted=joining.join(settings, folder))
+        is_trusted = joining.join(settings, folder, control)
+        dispatcher = Dispatcher(settings, own_node_trusted=is_trusted)
     except Exception as error:
         control.send(joining.explain(error, settings.address))
         return

@@ -6,12 +6,14 @@ import re
 import subprocess
 import sys
 from contextlib import suppress
+from multiprocessing.connection import Connection
 from pathlib import Path
 
 import psutil
 import ray
 from ray.job_config import JobConfig
 
+from tempering_services.cluster.embedded import can_shorten_start, shorten_start
 from tempering_services.cluster.messages import DriverSettings
 from tempering_services.errors import ClusterError
 
@@ -33,12 +35,14 @@ SERVING_NICENESS = 5
 LEAVING_SECONDS = 1.0
 
 
-def join(settings: DriverSettings, folder: Path) -> bool:
+def join(settings: DriverSettings, folder: Path, control: Connection) -> bool:
     """Connect this process to Ray. Returns whether its node was started here, with this code."""
     quiet = {"log_to_driver": False, "logging_level": logging.ERROR}
     if settings.address is None:
         if settings.serving:
             os.nice(SERVING_NICENESS)
+        if can_shorten_start():
+            shorten_start(folder, control.close)
         options = {"_temp_dir": str(folder), "_system_config": EMBEDDED_CONFIG}
         ray.init("local", include_dashboard=False, **quiet, **options)  # type: ignore[arg-type]
         return True
