@@ -1,13 +1,15 @@
 """Serves the page and its files. They reveal nothing about any job, so they need no token."""
 
 import hashlib
-import importlib.util
 import re
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 from fastapi import APIRouter, HTTPException, Request, Response
+
+from tempering_api.dashboard.plotly_script import plotly_script
 
 ASSETS = "/assets"
 FOLDER = Path(__file__).parent / "static"
@@ -67,23 +69,23 @@ async def get_asset(name: str, request: Request) -> Response:
 def _assets() -> tuple[str, dict[str, Asset]]:
     """Read every file once, so that no name in a request ever reaches the file system."""
     paths = (path for path in FOLDER.rglob("*") if path.suffix in MEDIA_TYPES)
-    own = {path.relative_to(FOLDER).as_posix(): _asset(path) for path in paths}
-    assets = own | {"plotly.js": _asset(_plotly_script())}
+    own = {p.relative_to(FOLDER).as_posix(): _asset(p.read_bytes(), p.suffix) for p in paths}
+    assets = own | {"plotly.js": _asset(plotly_script(), ".js")}
     version = _digest(repr(sorted((name, each.tag) for name, each in assets.items())).encode())
-    page = assets["index.html"].content.replace(b'"assets/', f'"assets/{version}/'.encode())
+    page = _with_preloads(assets["index.html"].content, own)
+    page = page.replace(b'"assets/', f'"assets/{version}/'.encode())
     return version, assets | {"index.html": Asset(page, MEDIA_TYPES[".html"], f'"{version}"')}
 
 
-def _plotly_script() -> Path:
-    """Find the copy of plotly.js in its Python package, which is slow to import."""
-    package = importlib.util.find_spec("plotly")
-    assert package and package.origin
-    return Path(package.origin).parent / "package_data" / "plotly.min.js"
+def _with_preloads(page: bytes, names: Iterable[str]) -> bytes:
+    """Name all modules at once, or a browser learns of each only from the one that imports it."""
+    scripts = sorted(name for name in names if name.endswith(".js"))
+    links = "".join(f'<link rel="modulepreload" href="assets/{name}" />' for name in scripts)
+    return page.replace(b"</head>", links.encode() + b"</head>")
 
 
-def _asset(path: Path) -> Asset:
-    content = path.read_bytes()
-    return Asset(content, MEDIA_TYPES[path.suffix], f'"{_digest(content)}"')
+def _asset(content: bytes, suffix: str) -> Asset:
+    return Asset(content, MEDIA_TYPES[suffix], f'"{_digest(content)}"')
 
 
 def _digest(content: bytes) -> str:

@@ -1,8 +1,12 @@
 """What the server works out for the page, against NumPy."""
 
+import re
+
 import numpy as np
 import pytest
 
+from tempering_api.dashboard.page import FOLDER
+from tempering_api.dashboard.plotly_script import TRACE_TYPES, shortened
 from tempering_api.dashboard.thinning import NOTABLE, SHOWN, thinned
 
 BOX = {"low": -3, "high": 3}
@@ -196,6 +200,16 @@ def test_a_fit_is_drawn_while_one_of_its_parameters_is_inactive(ended, view):
     job = ended(spec)
     assert "c" not in job["best"]["parameters"]
     assert np.sum(np.square(view(job, "fit")["residuals"])) == pytest.approx(job["best"]["value"])
+
+
+def test_the_charts_library_has_each_kind_of_trace_that_is_drawn_and_no_maps(http):
+    drawn = "".join(path.read_text() for path in (FOLDER / "charts").glob("*.js"))
+    script = http.get("/assets/plotly.js").content
+    kinds = set(re.findall(r'type: "(\w+)"', drawn))
+    assert kinds == {"scatter", *(name.decode() for name in TRACE_TYPES)}
+    assert all(f'moduleType:"trace",name:"{kind}"'.encode() in script for kind in kinds)
+    assert b'name:"scattermap"' not in script and b"MIT license" in script
+    assert shortened(b"a script in another form") == b"a script in another form"
 
 
 def test_only_the_package_s_static_files_are_served(http):

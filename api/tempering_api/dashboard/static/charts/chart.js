@@ -8,6 +8,8 @@ import { drawable } from "./scales.js";
 
 const SETTINGS = { displayModeBar: false, showTips: false, doubleClick: "reset" };
 const [TITLE_LENGTH, TICK_LENGTH] = [36, 16];
+// Room for the usual labels of the y axis. Where they need more, the library draws everything twice.
+const GUTTER = 62;
 
 /**
  * `draw` takes a scene: the axes `x` and `y`; `marks()`, which makes the traces; and, if wanted,
@@ -49,7 +51,7 @@ export function createChart(description, height) {
   };
 }
 
-function layoutOf({ x, y, isFixed, gutter = 48 }) {
+function layoutOf({ x, y, isFixed, gutter = GUTTER }) {
   const [text, card] = [colour("text"), colour("card")];
   return {
     xaxis: axisOf(x, false),

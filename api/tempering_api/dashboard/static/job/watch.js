@@ -46,12 +46,12 @@ export class Watch {
 
   /** Says whether there is more history to fetch at once. */
   async refresh() {
-    this.outline ??= titled(await get(`${this.views}/outline`));
-    const [job, history] = await Promise.all([
+    const [outline, job, history] = await Promise.all([
+      this.outline ?? get(`${this.views}/outline`).then(titled),
       get(this.rest),
       get(`${this.views}/history`, { after: this.#after }),
     ]);
-    [this.job, this.stop] = [job, history.stop];
+    [this.outline, this.job, this.stop] = [outline, job, history.stop];
     this.#looks++;
     this.bests.push(...history.bests);
     this.changes.push(...history.changes);
