@@ -80,22 +80,23 @@ def main(parser: argparse.ArgumentParser) -> None:
         timed_run("auto")
         cases = [
             ("auto", False, 7, 2),
-            ("ray", False, 3, ""),
-            ("auto", True, 5, 12),
-            ("ray", True, 1, ""),
+            ("ray", False, 5, 6),
+            ("auto", True, 5, 10),
+            ("ray", True, 3, 15),
         ]
         for engine, is_first, runs, target in cases[: 2 if quick else None]:
             caches = [Path(name, f"{engine}-{run}") if is_first else None for run in range(runs)]
             pairs = [(import_seconds(), timed_run(engine, cache)) for cache in caches]
             imports, seconds = map(statistics.median, zip(*pairs, strict=True))
-            rows.append(
-                [engine + ", first ever" * is_first, seconds, imports, seconds / imports, target]
-            )
+            case, times = engine + ", first ever" * is_first, seconds / imports
+            print(f"{case}: {times:.2f} times the imports", file=sys.stderr, flush=True)
+            rows.append([case, seconds, imports, times, target, verdict(times <= target)])
     header = [
         "engine",
         "median, s",
         "importing numba, pydantic and scipy.optimize",
         "times",
         "target",
+        "",
     ]
     print_table("`tempering run` on a small fit", header, rows)

@@ -20,6 +20,8 @@ from tempering_services.cluster.fork_server import start_fork_server
 TESTED_RELEASES = ("2.61.",)
 IDLE_AGENT = [sys.executable, "-I", "-S", str(Path(__file__).with_name("idle_agent.py"))]
 UNUSED_PORT = -1
+# Ray starts one worker at a time for each core. A forked one mostly waits for Ray's answers.
+AT_ONCE = 8
 
 
 def can_shorten_start() -> bool:
@@ -54,6 +56,7 @@ def _raylet_command(command: list[str], through_fork_server: list[str]) -> list[
     changed = {
         "--python_worker_command": f"{setup}{quote} {list2cmdline(through_fork_server)} {rest}",
         "--dashboard_agent_command": list2cmdline(IDLE_AGENT),
+        "--maximum_startup_concurrency": max(int(flags["--maximum_startup_concurrency"]), AT_ONCE),
     }
     kept = [flag for flag in command if flag.partition("=")[0] not in changed]
     return kept + [f"{name}={value}" for name, value in changed.items()]

@@ -16,6 +16,7 @@ import sys
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple, NoReturn
 
@@ -28,6 +29,14 @@ from tempering_workers.environment import set_variables
 PR_SET_PDEATHSIG = 1
 BACKLOG = 1024
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# Each worker imports those of these that are installed, when Ray first serializes a value there.
+SERIALIZERS_IMPORTS = (
+    "pyarrow.json",
+    "pydantic.v1",
+    "ray._common.pydantic_compat",
+    "ray._private.arrow_serialization",
+    "starlette.datastructures",
+)
 
 
 class Request(NamedTuple):
@@ -66,6 +75,9 @@ def start_fork_server(folder: Path, close_inherited: Callable[[], object]) -> li
 def _preload() -> None:
     gc.disable()
     import_algorithms()
+    for name in SERIALIZERS_IMPORTS:
+        with suppress(Exception):
+            import_module(name)
     # Ray gives the NumPy of an actor one thread, by a variable that is read only at its import.
     if not any(map(os.environ.get, THREAD_VARIABLES)):
         threadpool_limits(1)

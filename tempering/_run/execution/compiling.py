@@ -12,6 +12,7 @@ from pathlib import Path
 from tempering._core.cache import cache_folder, kernel_folder
 from tempering._core.children import can_start_python, inherited_imports, wait_for
 from tempering._core.threads import cores
+from tempering._run.execution.algorithms import import_algorithms
 from tempering._run.execution.kernel_needs import module_of, steps_for, take_step
 from tempering._spec import Spec
 
@@ -55,7 +56,8 @@ def compiling_meanwhile(spec: Spec | None) -> Iterator[None]:
 def compile_kernels_apart(spec: Spec) -> None:
     """Like `compile_kernels`, but other jobs of this process go on, and a halt ends the wait."""
     with compiling_meanwhile(spec):
-        pass
+        if not is_compiled(spec):
+            import_algorithms()
     compile_kernels(spec, alone=True)
 
 
@@ -108,9 +110,11 @@ def _can_share() -> bool:
 
 
 def _start_helper(steps: list[str]) -> "subprocess.Popen[bytes]":
+    # The threads of BLAS would spin at their start, on cores that other helpers need.
+    own = {"TEMPERING_CACHE": str(cache_folder()), "OPENBLAS_NUM_THREADS": "1"}
     return subprocess.Popen(
         [sys.executable, "-P", "-c", _HELPER, *steps],
-        env=os.environ | inherited_imports() | {"TEMPERING_CACHE": str(cache_folder())},
+        env=os.environ | inherited_imports() | own,
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
