@@ -1,12 +1,17 @@
-"""The share of a full-grown round in which the replicas wait, up to 1,024 of them. Simulated.
+"""The share of the time in which replicas wait, up to 1,024 of them. Simulated.
 
-The round loop, the orders, Ray's calls, the updates and the checkpoints are real. But two actors
-answer for all, and each order is cut to a small part of its work. The time of an uncut order, and
-that which a group's leader adds, are measured apart.
+The round loop, its plans, the order in which it releases orders, and the coordinator's time are
+real. But the replicas' clock is simulated: each has an actor of its own, and an order takes the
+time of a full-grown one, scattered by 30%. Reports are those of short orders, and are reused.
+The cost of Ray's calls and of a checkpoint are measured apart. While the coordinator does any of
+this, no order goes out.
 """
 
+import heapq
+import itertools
 import math
 import os
+import random
 import tempfile
 import time
 from collections.abc import Iterator
@@ -14,13 +19,12 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from statistics import median
-from types import SimpleNamespace
 from typing import Any
 
-from benchmarks.report import SHARED, print_table
+from benchmarks.report import SHARED, print_table, verdict
+from tempering._algorithms.rounds.loop import RoundLoop
 from tempering._algorithms.rounds.orders import Order, Report
-from tempering._algorithms.rounds.pacing import round_work
-from tempering._algorithms.rounds.progress import Progress
+from tempering._algorithms.rounds.pipeline import Pipeline, Ticket
 from tempering._objectives.checking import load_spec
 from tempering._run.execution.algorithms import open_loop, open_runner
 from tempering._run.execution.compiling import compile_kernels
@@ -28,69 +32,123 @@ from tempering._spec import Method, Spec, Stop
 from tempering_services.cluster.launch import ALWAYS, prepare_embedded
 from tempering_services.cluster.messages import DriverSettings
 from tempering_services.rounds import CHECKPOINT_SECONDS
-from tempering_workers.wire import pack, unpack
 
-JOBS = ("ripples-10d", "cluster-38")
-WIDTHS = (4, 16, 64, 256, 1024)
-WORK_PER_ORDER, WARM_ROUNDS, TIMED_ROUNDS = 1e4, 3, 7
+JOB, WIDTHS, SCATTER, TARGET = "cluster-38", (4, 16, 64, 256, 1024), 0.3, 0.05
+WORK_PER_ORDER, GROWN = 1e4, 1e12
+# Replicas begin in step, and take some hundred rounds to spread as far as they may.
+WARM_ROUNDS, SPREADING_ROUNDS, TIMED_ROUNDS, ROUNDS_IN_STEP = 3, 150, 150, 20
 
 
 class ActorAlias:
-    """A handle that lets one actor answer for many, and for a whole group."""
+    """A handle that lets one actor answer for many."""
 
     def __init__(self, actor: Any) -> None:
-        self.advance = self.relay = actor.advance
-        self.alive, self.lead = actor.alive, SimpleNamespace(remote=lambda *_: None)
+        self.advance, self.alive, self.halt = actor.advance, actor.alive, actor.halt
 
 
-class ShortRoundEngine:
-    """An engine that shortens each order, and times that so that it can be subtracted."""
-
-    def __init__(self, replicas: Any) -> None:
-        self._replicas = replicas
-        self.own_seconds = 0.0
+class SimulatedEngine:
+    def __init__(self, spec: Spec) -> None:
+        self.runner, self.random = open_runner(spec), random.Random(1)
+        self.clock = self.busy = 0.0
+        self.seconds_per_work = self.call_seconds = self.checkpoint_seconds = 0.0
+        self.orders: list[Order] = []
+        self.between: list[float] = []
+        """The coordinator's processor time between two rounds."""
+        self._reports: dict[tuple[int, str], Report] = {}
+        self._running: list[tuple[float, int, Ticket]] = []
+        self._numbers, self._saved_at, self._left_at = itertools.count(), 0.0, time.thread_time()
 
     def advance(self, orders: list[Order]) -> list[Report]:
-        start = time.thread_time()
-        self.orders = [replace(order, work=min(order.work, WORK_PER_ORDER)) for order in orders]
-        self.own_seconds = time.thread_time() - start
-        return self._replicas.advance(self.orders)
+        self._running = []
+        return self.complete(Pipeline.of(orders))[1]
+
+    def complete(self, pipeline: Pipeline) -> tuple[list[Order], list[Report]]:
+        self.between.append(time.thread_time() - self._left_at)
+        self.clock += self.between[-1]
+        if self.clock >= self._saved_at + CHECKPOINT_SECONDS[1]:
+            self._saved_at = self.clock = self.clock + self.checkpoint_seconds
+        while not pipeline.wait(0):
+            for ticket in iter(pipeline.take, None):
+                self._start(ticket)
+            ended, _, ticket = heapq.heappop(self._running)
+            report, began = self._report(ticket), time.thread_time()
+            pipeline.finish(ticket, report)
+            self.clock = max(self.clock, ended) + time.thread_time() - began
+        self.orders, reports = pipeline.pop()
+        self._left_at = time.thread_time()
+        return self.orders, reports
+
+    def halt(self) -> None:
+        pass
+
+    def worked(self) -> float:
+        """The seconds in which replicas have worked so far."""
+        return self.busy - sum(max(ended - self.clock, 0) for ended, _, _ in self._running)
+
+    def _start(self, ticket: Ticket) -> None:
+        spread = math.sqrt(math.log1p(SCATTER**2))
+        seconds = ticket.order.work * self.seconds_per_work
+        seconds *= self.random.lognormvariate(-(spread**2) / 2, spread)
+        self.clock, self.busy = self.clock + self.call_seconds, self.busy + seconds
+        heapq.heappush(self._running, (self.clock + seconds, next(self._numbers), ticket))
+
+    def _report(self, ticket: Ticket) -> Report:
+        key = ticket.rung, ticket.order.move
+        if key not in self._reports:
+            self._reports[key] = self.runner.advance(shortened(ticket.order))
+        return self._reports[key]
 
 
-def processor_seconds(call: Any) -> float:
-    start = time.process_time()
-    call()
-    return time.process_time() - start
+def shortened(order: Order) -> Order:
+    return replace(order, work=WORK_PER_ORDER, path=None)
 
 
-def measure(spec: Spec, width: int, actors: list[Any]) -> list[float]:
-    from tempering_services.cluster.groups import GroupedReplicas
+def processor_seconds(call: Any, repeats: int = 3) -> float:
+    def once() -> float:
+        start = time.process_time()
+        call()
+        return time.process_time() - start
 
-    def replicas_of(count: int) -> Any:
-        replicas = GroupedReplicas(0)
-        replicas.place([(ActorAlias(actors[rung % 2]), "") for rung in range(count)], "")
-        return replicas
+    return median(once() for _ in range(repeats))
 
-    loop = open_loop(spec.model_copy(update={"method": Method(replicas=width)}), "benchmark")
-    engine = ShortRoundEngine(replicas := replicas_of(width))
-    loop.run(engine, lambda *_: loop.progress.rounds < WARM_ROUNDS)
-    rounds = [
-        processor_seconds(lambda: (loop.run(engine, lambda *_: False), loop.result()))
-        - engine.own_seconds
-        for _ in range(TIMED_ROUNDS)
-    ]
-    leader, groups = 0.0, len(replicas._actors)
-    if groups < width:
-        share, members = pack(engine.orders[::groups]), replicas_of(math.ceil(width / groups))
-        leader = median(
-            processor_seconds(lambda: pack(members.advance(unpack(share)))) for _ in range(5)
-        )
-    order = replace(engine.orders[1], work=round_work(Progress(work=1e18), width, None, None))
-    runner = open_runner(spec)
-    working = processor_seconds(lambda: runner.advance(order))
-    saving = processor_seconds(loop.checkpoint) / math.ceil(CHECKPOINT_SECONDS[1] / working)
-    waits = [median(rounds), leader, saving]
-    return [*(1e3 * seconds for seconds in (*waits, working)), sum(waits) / (sum(waits) + working)]
+
+def run_rounds(loop: RoundLoop, engine: SimulatedEngine, count: int) -> float:
+    """Return the share of their time in which the replicas waited."""
+    last, began, worked = loop.progress.rounds + count, engine.clock, engine.worked()
+    loop.run(engine, lambda *_: loop.result() and loop.progress.rounds < last)
+    return 1 - (engine.worked() - worked) / (len(engine.orders) * (engine.clock - began))
+
+
+def call_seconds(orders: list[Order], actors: list[Any]) -> float:
+    """The coordinator's processor time to send one order and take its report."""
+    from tempering_workers.remote_replicas import RemoteReplicas
+
+    replicas, orders = RemoteReplicas(0), list(map(shortened, orders))
+    replicas.assign({ActorAlias(actors[rung % 2]): False for rung in range(len(orders))})
+    seconds = processor_seconds(lambda: replicas.advance(orders))
+    replicas.close()
+    return seconds / len(orders)
+
+
+def measure(spec: Spec, width: int, actors: list[Any]) -> list[Any]:
+    spec = spec.model_copy(update={"method": Method(replicas=width)})
+    loop, engine = open_loop(spec, "benchmark"), SimulatedEngine(spec)
+    run_rounds(loop, engine, WARM_ROUNDS)
+    loop.progress.work = GROWN * width
+    run_rounds(loop, engine, WARM_ROUNDS)
+    order = engine.orders[1]
+    working = processor_seconds(lambda: engine.runner.advance(order), 1)
+    engine.seconds_per_work = working / order.work
+    engine.call_seconds = call_seconds(engine.orders, actors)
+    engine.checkpoint_seconds = processor_seconds(loop.checkpoint)
+    engine._left_at = time.thread_time()
+    run_rounds(loop, engine, SPREADING_ROUNDS)
+    waiting = run_rounds(loop, engine, TIMED_ROUNDS)
+    costs = median(engine.between), width * engine.call_seconds, engine.checkpoint_seconds, working
+    loop.algorithm.plan_ahead = lambda: None
+    run_rounds(loop, engine, 1)
+    in_step = run_rounds(loop, engine, ROUNDS_IN_STEP)
+    return [*(1e3 * seconds for seconds in costs), in_step, waiting, verdict(waiting < TARGET)]
 
 
 @contextmanager
@@ -110,15 +168,15 @@ def embedded_ray() -> Iterator[Any]:
 
 
 def main() -> None:
-    header = ["replicas", "coordinator", "leader", "checkpoints", "an order", "share of waiting"]
+    header = ["replicas", "coordinator", "calls", "a checkpoint", "an order"]
+    header += ["waiting with a barrier", "without", f"under {TARGET}"]
     with embedded_ray() as ray:
         from tempering_services.cluster.pool import REPLICA_ACTOR
 
         actors = [REPLICA_ACTOR.remote(), REPLICA_ACTOR.remote()]
-        for name in JOBS:
-            spec = load_spec(SHARED / "jobs" / f"{name}.toml")
-            spec = spec.model_copy(update={"seed": 1, "stop": Stop(evaluations=10**15)})
-            compile_kernels(spec)
-            ray.get([actor.load.remote(0, spec, None) for actor in actors])
-            rows = [[width, *measure(spec, width, actors)] for width in WIDTHS]
-            print_table(f"Milliseconds a round of {name}, simulated (target 0.1)", header, rows)
+        spec = load_spec(SHARED / "jobs" / f"{JOB}.toml")
+        spec = spec.model_copy(update={"seed": 1, "stop": Stop(target=-1e300)})
+        compile_kernels(spec)
+        ray.get([actor.load.remote(0, spec, None) for actor in actors])
+        rows = [[width, *measure(spec, width, actors)] for width in WIDTHS]
+        print_table(f"Milliseconds a round of {JOB}, and shares, simulated", header, rows)

@@ -4,9 +4,12 @@ import argparse
 import os
 import shutil
 import statistics
+import subprocess
+import sys
 import time
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import psutil
@@ -14,7 +17,7 @@ import psutil
 import tempering
 from benchmarks.report import SHARED, print_table, verdict
 from benchmarks.scaling.compose import Container, Stack, compose_stack, until
-from benchmarks.scaling.network import DELAY_TOOLS, missing_requirement
+from benchmarks.scaling.network import DELAY_TOOLS, DIE_WITH_PARENT, missing_requirement
 from tempering._objectives.checking import load_spec
 from tempering._spec import Spec, Stop
 
@@ -22,6 +25,14 @@ JOBS = ("ripples-10d", "cluster-38")
 DELAY_MILLISECONDS = 5
 # A shared machine can run a third faster or slower for some seconds, so the median of runs counts.
 REPEATS = 3
+SLOWING = """
+import time
+
+while True:
+    while (phase := time.monotonic() % 0.006) < 0.004:
+        pass
+    time.sleep(0.006 - phase)
+"""
 NODES, ACTORS, SLEEP_SECONDS = 4, 32, 1
 SLEEPING_OBJECTIVE = f"""
 import time
@@ -49,13 +60,11 @@ def stopping(name: str, **stop: Any) -> Spec:
     return spec.model_copy(update={"seed": 1, "stop": Stop(**stop)})
 
 
-class Rate(NamedTuple):
-    """Evaluations a second. A job begins with short rounds, in which a delay weighs most."""
-
-    whole: float
-    steady: float
+class Run(NamedTuple):
+    rate: float
+    """Evaluations a second, over the whole job."""
     cores: float
-    """The cores that the replicas kept busy meanwhile, which varies far less than the rates."""
+    """The cores that the replicas kept busy meanwhile, which varies far less than the rate."""
 
 
 def replica_seconds() -> float:
@@ -68,83 +77,71 @@ def replica_seconds() -> float:
     return total
 
 
-def rate(client: tempering.Client, spec: Spec) -> Rate:
-    job, third = client.submit(spec), (spec.stop.evaluations or 0) / 3
-    marks = (event.data for event in job.events() if event.kind == "progress")
-    start = {"evaluations": 0, "seconds": 0}
-    mark = next((mark for mark in marks if mark["evaluations"] >= third), start) if third else start
-    began, used = time.perf_counter(), replica_seconds()
-    list(marks)
-    cores = (replica_seconds() - used) / (time.perf_counter() - began)
-    result = job.result()
+def on_nodes(client: tempering.Client, spec: Spec) -> Run:
+    used, result = replica_seconds(), client.submit(spec).result()
     assert result.state == "succeeded", result.error
-    steady = (result.evaluations - mark["evaluations"]) / (result.seconds - mark["seconds"])
-    return Rate(result.evaluations / result.seconds, steady, cores)
+    return Run(result.evaluations / result.seconds, (replica_seconds() - used) / result.seconds)
 
 
-def median_rate(runs: tuple[Rate, ...]) -> Rate:
-    return Rate(*map(statistics.median, zip(*runs, strict=True)))
+def apart(name: str, seconds: float) -> Run:
+    """Two local jobs that have nothing to do with each other, one on each of the nodes' cores."""
 
-
-def hardware_speedup(spec: Spec) -> float:
-    """Two separate local jobs on two cores, against one. Cores that share hardware give under 2."""
-
-    def on_core(core: int) -> float:
+    def on_core(core: int) -> tempering.Result:
         os.sched_setaffinity(0, {core})
-        result = tempering.solve(spec)
-        return result.evaluations / result.seconds
+        return tempering.solve(stopping(name, seconds=seconds))
 
-    cores = sorted(os.sched_getaffinity(0))[:2]
     with ThreadPoolExecutor(2) as threads:
-        before, both, after = (
-            list(threads.map(on_core, some)) for some in (cores[:1], cores, cores[1:])
-        )
-    return sum(both) / statistics.mean(before + after)
+        used, began = time.process_time(), time.perf_counter()
+        results = list(threads.map(on_core, sorted(os.sched_getaffinity(0))[:2]))
+        cores = (time.process_time() - used) / (time.perf_counter() - began)
+    return Run(sum(result.evaluations / result.seconds for result in results), cores)
+
+
+@contextmanager
+def second_core_slowed() -> Iterator[None]:
+    """A process of real-time priority takes two thirds of it, however many others want it."""
+    core = str(sorted(os.sched_getaffinity(0))[1])
+    command = ["taskset", "-c", core, "chrt", "--fifo", "1", sys.executable, "-c", SLOWING]
+    with subprocess.Popen([*DIE_WITH_PARENT, *command]) as process:
+        try:
+            yield
+            assert process.poll() is None, "the core was not slowed"
+        finally:
+            process.kill()
 
 
 def compiled_jobs(stack: Stack, client: tempering.Client, names: tuple, seconds: float) -> None:
-    """Each run does the very same evaluations, as many as one node does in about `seconds`."""
+    def compare(case: str, target: float) -> None:
+        for name in names:
+            pairs = [
+                (apart(name, seconds), on_nodes(client, stopping(name, seconds=seconds)))
+                for _ in range(REPEATS)
+            ]
+            rates = sorted(ours.rate / theirs.rate for theirs, ours in pairs)
+            cores = statistics.median(ours.cores / theirs.cores for theirs, ours in pairs)
+            ratio, spread = statistics.median(rates), f"{rates[0]:.2f} to {rates[-1]:.2f}"
+            rows.append([name, case, ratio, spread, cores, target, verdict(ratio >= target)])
 
-    def rates() -> list[Rate]:
-        rate(client, stopping(names[0], seconds=0.3))
-        runs = [[rate(client, spec) for spec in specs] for _ in range(REPEATS)]
-        return list(map(median_rate, zip(*runs, strict=True)))
-
-    workers = add_workers(stack, 1)
-    counts = [int(rate(client, stopping(name, seconds=1.5)).whole * seconds) for name in names]
-    specs = [stopping(name, evaluations=n) for name, n in zip(names, counts, strict=True)]
-    one = rates()
-    workers += add_workers(stack, 1)
-    runs = [(rates(), stack.network.round_trip(workers[0].name), 1.8)]
+    rows: list[list[Any]] = []
+    workers = add_workers(stack, 2)
+    for name in names:
+        on_nodes(client, stopping(name, seconds=0.3))
+        apart(name, 0.1)
+    compare("like nodes", 0.95)
+    with second_core_slowed():
+        compare("one slowed to a third", 0.85)
     if all(map(shutil.which, DELAY_TOOLS)):
         for worker in workers:
             stack.network.delay(worker.name, DELAY_MILLISECONDS)
-        runs.append((rates(), stack.network.round_trip(workers[0].name), 1.7))
+        compare(f"a round trip of {stack.network.round_trip(workers[0].name):.0f} ms", 0.95)
         for worker in workers:
             stack.network.heal(worker.name)
     else:
         print(f"The runs with delay need {' and '.join(DELAY_TOOLS)}")
-    rows = []
-    for two, trip, target in runs:
-        for name, alone, both in zip(names, one, two, strict=True):
-            whole, steady = both.whole / alone.whole, both.steady / alone.steady
-            rows.append([name, trip, alone.steady, both.steady, steady, target])
-            rows[-1] += [verdict(steady >= target), whole, both.cores / alone.cores]
     print_table(
-        "Evaluations a second after a job's first third, against 1 one-core node with no delay",
-        [
-            *("job", "round trip, ms", "1 node", "2 nodes", "ratio", "target", ""),
-            *("whole job's ratio", "ratio of busy cores"),
-        ],
+        f"One job of {seconds:g} s on two nodes, against two local jobs on their cores",
+        ["job", "case", "ratio of rates", "range", "ratio of busy cores", "target", ""],
         rows,
-    )
-    print_table(
-        "The most that two cores give here: two separate local jobs against one",
-        ["job", "ratio"],
-        [
-            [name, hardware_speedup(stopping(name, evaluations=n // 8))]
-            for name, n in zip(names, counts, strict=True)
-        ],
     )
 
 
@@ -192,7 +189,7 @@ def main(parser: argparse.ArgumentParser) -> None:
     options = parser.parse_args()
     if reason := missing_requirement():
         raise SystemExit(f"This benchmark {reason}")
-    names, seconds, waves = (JOBS[1:], 24, 8) if options.quick else (JOBS, 24, 15)
+    names, seconds, waves = (JOBS[1:], 8, 8) if options.quick else (JOBS, 16, 15)
     with compose_stack(TEMPERING_OPTIONS=f"--allow-code --actors {ACTORS}") as stack:
         api = stack.create("api")
         stack.start(stack.create("head"), api)

@@ -5,16 +5,12 @@ from __future__ import annotations
 import threading
 import time
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Protocol
 
 from tempering import Result
 from tempering._run.interface import Improvement, offers
-from tempering._run.interface.rounds import Halt, Halted, RoundLoop, Task, open_loop
+from tempering._run.interface.rounds import Halt, Halted, RoundEngine, RoundLoop, Task, open_loop
 from tempering_services.errors import ServiceError
 from tempering_services.protocol import Assignment, JobUpdate
-
-if TYPE_CHECKING:
-    from tempering._run.interface.rounds import Order, Report
 
 # The shortest time between updates. Trades the delay of the event stream against the number of
 # writes to the store.
@@ -31,21 +27,13 @@ CHECKPOINT_SECONDS = (1.0, 5.0)
 PYTHON_ROUND_SECONDS = 0.4
 
 
-class HaltableReplicas(Protocol):
-    """The replicas that carry out a round's orders. Another thread may halt them."""
-
-    def advance(self, orders: list[Order]) -> list[Report]: ...
-
-    def halt(self) -> None: ...
-
-
 class RoundUpdates:
     """Runs a search in rounds until it ends or is halted, and yields its updates.
 
     The clock decides only when the search is reported. It never affects what the search does.
     """
 
-    def __init__(self, assignment: Assignment, replicas: HaltableReplicas) -> None:
+    def __init__(self, assignment: Assignment, replicas: RoundEngine) -> None:
         self._assignment = assignment
         self._replicas = replicas
         self._halted = False

@@ -12,7 +12,7 @@ from tempering_workers.relayed_files import RelayedFileStore
 
 # An actor's ordinary calls run in order on one thread. These extra threads answer while that thread
 # is busy.
-SIDE_THREADS = {"control": 1, "relay": 1, "watch": 1, "files": 1}
+SIDE_THREADS = {"control": 1, "watch": 1, "files": 1}
 control = ray.method(concurrency_group="control")
 
 

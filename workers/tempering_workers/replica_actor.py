@@ -4,14 +4,10 @@ from __future__ import annotations
 
 import threading
 from collections import deque
-from typing import Any
-
-import ray
 
 from tempering import Spec
 from tempering_workers.actor import BaseActor, control, node_id
 from tempering_workers.loaded_job import LoadedJob
-from tempering_workers.remote_replicas import RemoteReplicas
 from tempering_workers.sent_function import SentFunction
 from tempering_workers.wire import pack, unpack
 
@@ -27,7 +23,6 @@ class ReplicaActor(BaseActor):
         self._job: LoadedJob | None = None
         self._lock = threading.Lock()
         self._early_halts: deque[int] = deque(maxlen=EARLY_HALTS)
-        self._group = RemoteReplicas(-1)
 
     def load(self, lease: int, spec: Spec, sent: SentFunction | None) -> str:
         """Prepare to carry out a job's orders, and return the id of this node."""
@@ -44,19 +39,6 @@ class ReplicaActor(BaseActor):
         return pack(job.advance(unpack(orders)) if job and job.lease == lease else [])
 
     @control
-    def lead(self, lease: int, members: list[tuple[Any, str]]) -> None:
-        """Set the group for `relay`: actors with their nodes, of which this one is the first."""
-        group = self._group if self._group.lease == lease else RemoteReplicas(lease)
-        group.assign({actor: node != members[0][1] for actor, node in members})
-        self._group = group
-
-    @ray.method(concurrency_group="relay")
-    def relay(self, lease: int, orders: bytes) -> bytes:
-        """Like `advance`. An order that comes before `lead` is left, and so is sent again."""
-        group = self._group
-        return pack(group.advance(unpack(orders)) if group.lease == lease else [])
-
-    @control
     def halt(self, lease: int) -> None:
         """End the running order at once, or the loading of the job."""
         with self._lock:
@@ -66,10 +48,7 @@ class ReplicaActor(BaseActor):
                 self._early_halts.append(lease)
 
     def unload(self) -> None:
-        """Free the job's data, and give up any orders that were being passed on."""
+        """Free the job's data."""
         job, self._job = self._job, None
         if job:
             job.halt()  # Its formulas may still be compiling.
-        group, self._group = self._group, RemoteReplicas(-1)
-        group.assign({})
-        group.halt()

@@ -2,13 +2,14 @@
 
 import threading
 from collections.abc import Iterator
+from typing import Any
 
 from tempering import Spec
 from tempering._run.interface.rounds import import_algorithms
-from tempering_services.cluster.groups import GroupedReplicas, Placed
 from tempering_services.protocol import Assignment, JobUpdate
 from tempering_services.rounds import RoundUpdates
 from tempering_workers.actor import BaseActor, control
+from tempering_workers.remote_replicas import RemoteReplicas
 from tempering_workers.sent_function import SentFunction
 
 
@@ -21,7 +22,7 @@ class Coordinator(BaseActor):
     def __init__(self) -> None:
         super().__init__()
         self._lock = threading.Lock()
-        self._replicas = GroupedReplicas(0)
+        self._replicas = RemoteReplicas(0)
         self._running: dict[int, RoundUpdates] = {}
         self._early_halt: tuple[int, bool] | None = None
         self._ended = 0
@@ -34,25 +35,25 @@ class Coordinator(BaseActor):
         self, lease: int, assignment: Assignment, spec: Spec, sent: SentFunction | None
     ) -> Iterator[JobUpdate]:
         with self._lock:
-            rounds = RoundUpdates(
-                assignment._replace(spec=spec, function=sent), self._replicas_of(lease)
-            )
+            replicas = self._replicas_of(lease)
+            rounds = RoundUpdates(assignment._replace(spec=spec, function=sent), replicas)
             self._running[lease] = rounds
             if self._early_halt and self._early_halt[0] == lease:
                 rounds.halt(self._early_halt[1])
         try:
             yield from rounds.updates()
         finally:
+            replicas.close()
             with self._lock:
                 del self._running[lease]
                 self._ended = lease
 
     @control
-    def assign(self, lease: int, actors: Placed, own_node: str) -> None:
-        """Set the job's replica actors."""
+    def assign(self, lease: int, actors: list[tuple[Any, str]], own_node: str) -> None:
+        """Set the job's replica actors, each with the id of its node."""
         with self._lock:
             if lease != self._ended:
-                self._replicas_of(lease).place(actors, own_node)
+                self._replicas_of(lease).assign({actor: node != own_node for actor, node in actors})
 
     @control
     def halt(self, lease: int, now: bool) -> None:
@@ -61,7 +62,7 @@ class Coordinator(BaseActor):
             if rounds := self._running.get(lease):
                 rounds.halt(now)
 
-    def _replicas_of(self, lease: int) -> GroupedReplicas:
+    def _replicas_of(self, lease: int) -> RemoteReplicas:
         if self._replicas.lease != lease:
-            self._replicas = GroupedReplicas(lease)
+            self._replicas = RemoteReplicas(lease)
         return self._replicas

@@ -72,8 +72,7 @@ class RayRoundsAttempt(RayAttempt):
                 if (update := next(stream, None)) is None:
                     return True
                 publish(ray.get(update)._replace(lost_actors=job_actors.count_losses()))
-                # Updates arrive between rounds, so the retired actors have finished their last
-                # orders.
+                # A retired actor gets no new orders. Another repeats its last, if that is cut off.
                 job_actors.release(job_actors.retired(), reusable=job_actors.is_clean)
         return False
 

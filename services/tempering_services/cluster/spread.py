@@ -1,4 +1,4 @@
-"""Chooses nodes for a job's actors. It balances the load, as a round waits for its slowest node."""
+"""Chooses nodes for a job's actors. It gives the nodes about as many for each core."""
 
 from collections import Counter
 from dataclasses import dataclass

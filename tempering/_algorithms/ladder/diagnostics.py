@@ -71,8 +71,20 @@ class DiagnosticsCollector:
         if not filled and self._effort(state) < kept.rests_until:
             return None
         first = kept.next_step - state.replicas[self.rung].steps if filled else 0
-        count = min(sketch.block - filled, _MOST_ON_PATH // self._size)
-        return PathWanted(max(first, 0), kept.stride, count, count < sketch.block - filled)
+        return self._wanted(first, kept.stride, sketch.block - filled)
+
+    def rest_of_block(self, order: MoveOrder, report: MoveReport) -> PathWanted | None:
+        """What `path_wanted` will give after this report, if that leaves a block unfinished."""
+        if not (wanted := order.path):
+            return None
+        got = 0 if report.path is None else len(report.path)
+        left, steps = wanted.count + wanted.beyond - got, report.replica.steps - order.replica.steps
+        first = wanted.first + got * wanted.stride - steps
+        return self._wanted(first, wanted.stride, left) if 0 < left < self.sketch.block else None
+
+    def _wanted(self, first: int, stride: int, left: int) -> PathWanted:
+        count = min(left, _MOST_ON_PATH // self._size)
+        return PathWanted(max(first, 0), stride, count, left - count)
 
     def note(self, state: LadderState, orders: list[MoveOrder], reports: list[MoveReport]) -> None:
         kept = self.kept

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 from tempering._algorithms.rounds import checkpoints
 from tempering._algorithms.rounds.deadline import Deadline, kernels_are_compiling, report_seconds
 from tempering._algorithms.rounds.orders import Order, Report
+from tempering._algorithms.rounds.pipeline import Ahead, Pipeline
 from tempering._algorithms.rounds.progress import Progress
 from tempering._core.halting import Task
 from tempering._core.result import Improvement, Point, Result, StopReason
@@ -21,6 +22,12 @@ class Algorithm(Protocol):
 
     def plan(self) -> Sequence[Order]:
         """An order for each replica. This changes no state, since the round may be dropped."""
+
+    def plan_ahead(self) -> Ahead | None:
+        """The rounds that may overlap, in place of `plan`, or None if the next must stand alone.
+
+        They are a part of the state until they are absorbed, and a second call gives the same ones.
+        """
 
     def absorb(self, orders: Any, reports: Any) -> None:
         """Take in what the replicas did. Each report is of the kind that answers its order."""
@@ -67,6 +74,9 @@ class RoundEngine(Protocol):
     def advance(self, orders: list[Order]) -> list[Report]:
         """Take every order to a runner, in threads or in actors."""
 
+    def complete(self, pipeline: Pipeline) -> tuple[list[Order], list[Report]]:
+        """Take out the oldest round once it is whole. The runners go on with the later ones."""
+
     def halt(self) -> None:
         """From another thread: halt every runner."""
 
@@ -112,6 +122,7 @@ class RoundLoop:
         """A round that runs far past the job's `seconds` is halted, and the job then ends."""
         self.algorithm, self.job_id = algorithm, job_id
         self._deadline = Deadline(seconds or math.inf)
+        self._under_way: tuple[RoundEngine, Pipeline] | None = None
         if checkpoint is not None:
             algorithm.restore(checkpoints.decode(checkpoint))
         self.stop_reason = algorithm.decide() if self.progress.rounds else None
@@ -121,16 +132,19 @@ class RoundLoop:
         return self.algorithm.progress
 
     def run(self, engine: RoundEngine, watcher: Watcher) -> None:
-        """Run until the job ends or the watcher says to leave off. A halted round is dropped."""
+        """Run until the job ends or the watcher says to leave off. A halted round is dropped.
+
+        Rounds that overlap go on after the watcher has said so, until the engine is halted.
+        """
         began = time.monotonic() - self.progress.seconds
         with self._deadline.enforced(lambda: engine.halt()):
             while self.stop_reason is None:
                 before = self.progress.best
-                orders = list(self.algorithm.plan())
-                self._deadline.begin_round(time.monotonic() - began)
-                reports = engine.advance(orders)
+                orders, reports = self._next_round(engine, began)
                 self.progress.seconds = time.monotonic() - began
                 self._take_in(orders, reports)
+                if self.stop_reason and self._drop_later_rounds():
+                    engine.halt()
                 best = self.progress.best
                 # More repeats of a noisy best change its value, but that is no new best.
                 improved = best is not None and (before is None or best.inputs is not before.inputs)
@@ -170,6 +184,28 @@ class RoundLoop:
         except Exception as error:
             return without_report(self.result(), failure_of_report(error))
         return result
+
+    def _next_round(self, engine: RoundEngine, began: float) -> tuple[list[Order], list[Report]]:
+        if not (ahead := self.algorithm.plan_ahead()):
+            self._drop_later_rounds()
+            orders = list(self.algorithm.plan())
+            self._deadline.begin_round(time.monotonic() - began)
+            return orders, engine.advance(orders)
+        former, pipeline = self._under_way or (None, None)
+        if former is engine and pipeline and pipeline.leads_to(ahead.plans):
+            pipeline.extend(ahead.plans)
+        else:
+            self._drop_later_rounds()
+            self._under_way = engine, (pipeline := Pipeline(ahead))
+        self._deadline.begin_round(time.monotonic() - began)
+        return engine.complete(pipeline)
+
+    def _drop_later_rounds(self) -> bool:
+        """Return whether there were any."""
+        under_way, self._under_way = self._under_way, None
+        if under_way:
+            under_way[1].close()
+        return bool(under_way and under_way[1])
 
     def _take_in(self, orders: list[Order], reports: list[Report]) -> None:
         algorithm = self.algorithm

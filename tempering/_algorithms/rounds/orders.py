@@ -72,8 +72,8 @@ class PathWanted:
     first: int
     stride: int
     count: int
-    ends_round: bool
-    """More are wanted than one report may carry, so the replica waits once it has these."""
+    beyond: int
+    """So many more are wanted than one report may carry. If any, the replica waits after these."""
 
 
 @dataclass(frozen=True, kw_only=True)

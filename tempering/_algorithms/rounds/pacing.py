@@ -3,6 +3,9 @@
 Short rounds exchange often and end a small job soon. Long ones hide the cost of reaching an actor.
 """
 
+import math
+from typing import NamedTuple
+
 from tempering._algorithms.rounds.progress import Progress
 from tempering._core.native import CALL_COST
 
@@ -19,6 +22,33 @@ _FIRST_STEPS_IN_BATCHES = 20
 # The coordinator's time grows with the ladder, so past this width the longest round grows with it,
 # by at most this factor.
 _WIDE, _MOST_STRETCH = 170, 8
+# Once rounds overlap, a replica may be at least so many of them ahead of the slowest. With fewer,
+# a fast node cannot make up for a slow one.
+_LEAST_LEAD = 3
+# The rounds by which an order is planned ahead hold at most this share of the work so far.
+_MOST_STALE = 1 / 4
+
+
+class Overlap(NamedTuple):
+    rounds: int
+    """How many may be under way at once, or 0 if each round waits for the one before."""
+    work: float
+    work_left: float
+    """What a replica can still do within `stop.seconds`."""
+
+
+def overlap(progress: Progress, width: int, seconds: float | None) -> Overlap:
+    """The pace of compiled code, once a job is so long that a few rounds' delay does not matter.
+
+    The slowest of many replicas is further behind than the slowest of few, so the lead grows with
+    the logarithm of the width.
+    """
+    done, stretch = progress.work / width, _stretch(width)
+    lead = min(int(_MOST_STALE * done / MOST_WORK), max(_LEAST_LEAD, math.ceil(math.log2(width))))
+    if lead < _LEAST_LEAD or width == 1:
+        return Overlap(0, 0.0, 0.0)
+    left = done * (seconds / progress.seconds - 1) if seconds and progress.seconds else math.inf
+    return Overlap(lead + 1, min(_MOST_STALE * done / lead, stretch * _LONGEST_WORK), left)
 
 
 def batched_round_work(progress: Progress, width: int, calls_a_step: float) -> float:
@@ -34,7 +64,7 @@ def round_work(
 
     With `gently` the first rounds are very short, so that a callback sees the early bests.
     """
-    done, stretch = progress.work / width, min(max(width / _WIDE, 1), _MOST_STRETCH)
+    done, stretch = progress.work / width, _stretch(width)
     if called is not None:
         first = _FIRST_CALLS * (called + 2) * CALL_COST
         return max(first, min(_GROWTH_OF_CALLS * done, stretch * MOST_WORK_OF_CALLS))
@@ -44,3 +74,7 @@ def round_work(
     if gently and progress.rounds < _SHORT_ROUNDS:
         return min(max(work, FIRST_WORK), FIRST_WORK * 2.0 ** (progress.rounds - _SHORT_ROUNDS))
     return max(work, FIRST_WORK)
+
+
+def _stretch(width: int) -> float:
+    return min(max(width / _WIDE, 1), _MOST_STRETCH)

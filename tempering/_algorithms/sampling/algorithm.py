@@ -15,7 +15,8 @@ import numpy as np
 
 from tempering._algorithms.ladder.rungs import RungConfig
 from tempering._algorithms.rounds.orders import UNLIMITED, Order, Replica
-from tempering._algorithms.rounds.pacing import MOST_WORK, MOST_WORK_OF_CALLS
+from tempering._algorithms.rounds.pacing import MOST_WORK, MOST_WORK_OF_CALLS, overlap
+from tempering._algorithms.rounds.pipeline import Ahead
 from tempering._algorithms.rounds.progress import Progress
 from tempering._algorithms.sampling import summary
 from tempering._algorithms.sampling.components import in_order
@@ -33,8 +34,9 @@ from tempering._algorithms.sampling.orders import (
     ScanSettings,
     SurveyOrder,
     SurveyReport,
+    scans_ahead,
 )
-from tempering._algorithms.sampling.pace import SamplingPace
+from tempering._algorithms.sampling.pace import FEWEST_SCANS, SamplingPace
 from tempering._algorithms.sampling.parametrization import Parametrization
 from tempering._algorithms.sampling.stage import Stage
 from tempering._core.native import Floats
@@ -92,6 +94,18 @@ class Sampling:
                 return self._plan_modes(self._parametrization)
             return self._plan_scans(self._parametrization, self._ladders)
 
+    def plan_ahead(self) -> Ahead | None:
+        """Between two reviews the ladders share nothing, so their chains are exactly as without."""
+        state, pace, stop = self._state, self._pace, self._spec.stop
+        is_gathering = self._stages and pace.adapted >= pace.adapting and not pace.check
+        # Evaluations are shared out round by round, and every call of a function must be counted.
+        if not is_gathering or stop.evaluations or state.offers.calls_python:
+            pace.ahead = []
+            return None
+        lead = overlap(self.progress, state.width, stop.seconds)
+        plans = pace.plan_ahead(self._stages[-1].scans, stop.steps or UNLIMITED, lead)
+        return scans_ahead(plans, self.plan()) if plans else None
+
     def _plan_modes(self, chosen: Parametrization) -> list[Order]:
         state, minima, passed = self._state, self._candidates, self._candidates[:0]
         shared: dict[str, Any] = {"parametrization": chosen, "known": self._known}
@@ -127,7 +141,7 @@ class Sampling:
                 settings=self._settings,
                 states=ladders.states[number],
                 steps=ladders.steps[number],
-                scans=int(min(wanted, max(affordable, 4), left)),
+                scans=int(min(wanted, max(affordable, FEWEST_SCANS), left)),
                 first=pace.adapted + done,
                 adapting=adapting,
                 tries=pace.tries * (not adapting),
@@ -193,7 +207,7 @@ class Sampling:
             return
         ladders.absorb(reports)
         count = min(len(report.draws) for report in reports)
-        pace.scans += count
+        pace.scans, pace.ahead = pace.scans + count, pace.ahead[1:]
         pace.scan_work = max(report.work for report in reports) / max(count, 1)
         if pace.adapted < pace.adapting:
             pace.adapted += count

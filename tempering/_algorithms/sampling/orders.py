@@ -1,9 +1,11 @@
 """What passes between the coordinator and the replicas once the search is over."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from tempering._algorithms.rounds.orders import Order, Report
+from tempering._algorithms.rounds.pipeline import Ahead
 from tempering._algorithms.sampling.modes import Mode
 from tempering._algorithms.sampling.parametrization import Parametrization
 from tempering._algorithms.sampling.reference import Mixture
@@ -97,3 +99,15 @@ class ScanReport(Report):
     undefined_at: Floats
     met: int
     tried: int
+
+
+def scans_ahead(plans: Sequence[tuple[int, int]], orders: Sequence[Order]) -> Ahead:
+    """Rounds like `orders`, each with its first scan and its count, that go on from one another."""
+
+    def order(plan: tuple[int, int], _: int, standing: ScanOrder) -> ScanOrder:
+        return replace(standing, first=plan[0], scans=plan[1])
+
+    def after(standing: ScanOrder, _: ScanOrder, report: ScanReport) -> ScanOrder:
+        return replace(standing, replica=report.replica, states=report.states, steps=report.steps)
+
+    return Ahead(plans, orders, order, after)

@@ -5,15 +5,19 @@ twice as long and tuned anew, until one mixes well enough to be carried on to th
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import accumulate
 from typing import Literal
 
+from tempering._algorithms.rounds.pacing import Overlap
 from tempering._algorithms.sampling.ladders import LOW_BARRIER
 from tempering._algorithms.sampling.stage import Stage
 from tempering._algorithms.sampling.summary import Figures
 from tempering._core.native import CALL_COST
 from tempering._core.result import StopReason
 
+FEWEST_SCANS = 4
+"""Of a round, unless a review or a limit comes sooner."""
 _FIRST_SCANS, _LEAST_TUNINGS = 32, 2
 # Tuning goes on while it lowers the barrier to the reference by this factor, unless the end is
 # within so many times the scans that the stage has made.
@@ -52,6 +56,8 @@ class SamplingPace:
     scans: int = 0
     scan_work: float = math.inf
     tries: int = 0
+    ahead: list[int] = field(default_factory=list)
+    """The scans of each round that is planned and not absorbed, where rounds overlap."""
     check: Literal["descents", "modes"] | None = None
     """The round that comes next, while a stage with enough draws is checked for missed modes."""
     refinements: int = 0
@@ -65,6 +71,22 @@ class SamplingPace:
     @property
     def may_refine(self) -> bool:
         return self.refinements < _MOST_REFINEMENTS
+
+    def plan_ahead(self, done: int, limit: int, pace: Overlap) -> list[tuple[int, int]]:
+        """The first scan and the count of each round that may overlap, after `done` in the stage.
+
+        They end at the next review, and within the `limit` on the job's scans.
+        """
+        room = min(self.review_at - done, limit - self.scans)
+        if sum(self.ahead) > room:
+            self.ahead = []
+        while len(self.ahead) < pace.rounds and (left := room - sum(self.ahead)) > 0:
+            count = int(min(left, max(pace.work / self.scan_work, FEWEST_SCANS)))
+            if (sum(self.ahead) + count) * self.scan_work > pace.work_left:
+                break
+            self.ahead = [*self.ahead, count]
+        firsts = accumulate(self.ahead, initial=self.adapted + done)
+        return list(zip(firsts, self.ahead, strict=False))
 
     def is_costly(self, ladders: int) -> bool:
         is_due = self.tunings + 1 >= _LEAST_TUNINGS

@@ -53,6 +53,19 @@ class Mix:
             plan.append((move, work if self._even else max(owed[move] + grants[move], 0.0)))
         return plan
 
+    def moves_after(
+        self, pending: Sequence[tuple[float, Sequence[str]]], work: float, age: float
+    ) -> list[str]:
+        """The moves that follow rounds which are not settled yet, each with its work and moves."""
+        granted = work + sum(each for each, _ in pending)
+        chosen = []
+        for rung, grants in enumerate(self._grants(granted, age)):
+            due = {move: owed + grants[move] for move, owed in self.owed[rung].items()}
+            for spent, moves in pending:
+                due[moves[rung]] -= spent
+            chosen.append(max(due, key=due.__getitem__))
+        return chosen
+
     def settle(self, work: float, age: float, done: Sequence[WorkDone]) -> None:
         top = max(each.gain for each in done)
         for rung, grants in enumerate(self._grants(work, age)):

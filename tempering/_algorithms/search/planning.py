@@ -1,10 +1,11 @@
 """What each replica is asked to do in the next round."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from tempering._algorithms.rounds.orders import UNLIMITED, MoveOrder
+from tempering._algorithms.rounds.orders import UNLIMITED, MoveOrder, Place
 from tempering._algorithms.rounds.pacing import MOST_WORK
 from tempering._algorithms.search.state import SearchState
 from tempering._numerics.moves import MOVES
@@ -16,7 +17,9 @@ _SURVEY = 16
 def next_orders(state: SearchState, work: float) -> list[MoveOrder]:
     stop, goal, reevaluator = state.spec.stop, _goal(state), state.reevaluator
     plan = _plan(state, work, goal)
-    allowances = _allowances(state, [work for _, work in plan])
+    left = None if stop.evaluations is None else state.evaluations_for_moves()
+    allowances = shares_of(left, [work for _, work in plan])
+    places = [replica.place for replica in state.replicas]
     seconds = math.inf if stop.seconds is None else stop.seconds - state.progress.seconds
     minima = state.minima.plain() if any(MOVES[move].lists_minima for move, _ in plan) else None
     orders = []
@@ -32,12 +35,12 @@ def next_orders(state: SearchState, work: float) -> list[MoveOrder]:
             work=work,
             evaluations=allowances[rung],
             seconds=seconds,
-            survey=_SURVEY if state.tuned else 1,
+            survey=survey_size(state),
             target=-math.inf if sample else state.target,
             best_value=reevaluator.lowest_value
             if reevaluator and sample
             else state.progress.best_value,
-            peers=_peers(state, rung) if MOVES[move].reads_peers else None,
+            peers=peers_of(state, places, rung) if MOVES[move].reads_peers else None,
             minima=(state.no_minima if sample else minima) if MOVES[move].lists_minima else None,
             settings=config.fields.get(move),
             sample=sample,
@@ -65,19 +68,22 @@ def _goal(state: SearchState) -> int:
     return min(due, state.spec.stop.steps or UNLIMITED)
 
 
-def _allowances(state: SearchState, works: list[float]) -> list[int]:
+def survey_size(state: SearchState) -> int:
+    return _SURVEY if state.tuned else 1
+
+
+def shares_of(evaluations: int | None, works: list[float]) -> list[int]:
     """Share out the evaluations that are left, so that no order of running can exceed them."""
-    if state.spec.stop.evaluations is None:
-        return [UNLIMITED] * state.width
-    left, total = min(state.evaluations_for_moves(), 2**50), sum(works) or 1.0
+    if evaluations is None:
+        return [UNLIMITED] * len(works)
+    left, total = min(evaluations, 2**50), sum(works) or 1.0
     shares = [int(left * (work / total) * (1 - 1e-12)) for work in works]
     shares[works.index(max(works))] += left - sum(shares)
     return shares
 
 
-def _peers(state: SearchState, rung: int) -> np.ndarray | None:
+def peers_of(state: SearchState, places: Sequence[Place], rung: int) -> np.ndarray | None:
     """The positions of the coldest replica and of a rung's neighbours."""
     near = sorted({0, *range(max(rung - 2, 0), min(rung + 3, state.width))})
-    places = [state.replicas[other].place for other in near]
-    found = [place.position for place in places if place.value < math.inf]
+    found = [places[other].position for other in near if places[other].value < math.inf]
     return np.array(found) if found and state.spec.method.exchange else None

@@ -15,6 +15,7 @@ from tempering._algorithms.ladder.rungs import RungConfig
 from tempering._algorithms.rounds import checkpoints
 from tempering._algorithms.rounds.loop import Algorithm, OrderRunner
 from tempering._algorithms.rounds.orders import Found, Order, Report
+from tempering._algorithms.rounds.pipeline import Ahead
 from tempering._algorithms.rounds.progress import Progress
 from tempering._algorithms.search.runner import BoxRunner
 from tempering._algorithms.search.search import Optimization
@@ -36,6 +37,10 @@ _MOST_COST = 1e7
 class RefinedOrder(Order):
     order: Order
     refinement: int
+
+
+def _wrapped(order: Order, level: int) -> RefinedOrder:
+    return RefinedOrder(replica=order.replica, sample=order.sample, order=order, refinement=level)
 
 
 def _refinement(spec: Spec) -> int:
@@ -68,11 +73,16 @@ class RefiningSearch:
         return self._inner.progress
 
     def plan(self) -> Sequence[Order]:
-        level = _refinement(self._spec)
-        return [
-            RefinedOrder(replica=order.replica, sample=order.sample, order=order, refinement=level)
-            for order in self._inner.plan()
-        ]
+        return [_wrapped(order, _refinement(self._spec)) for order in self._inner.plan()]
+
+    def plan_ahead(self) -> Ahead | None:
+        if not (inner := self._inner.plan_ahead()):
+            return None
+        level, make, after = _refinement(self._spec), inner.order, inner.after
+        return inner._replace(
+            order=lambda plan, rung, standing: _wrapped(make(plan, rung, standing), level),
+            after=lambda standing, order, report: after(standing, order.order, report),
+        )
 
     def absorb(self, orders: list[RefinedOrder], reports: list[Report]) -> None:
         self._inner.absorb([each.order for each in orders], reports)

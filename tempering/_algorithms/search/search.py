@@ -8,8 +8,10 @@ from tempering._algorithms.ladder.rungs import RungConfig, foresees
 from tempering._algorithms.ladder.temperatures import natural_temperature
 from tempering._algorithms.rounds.orders import MoveOrder, MoveReport, Order
 from tempering._algorithms.rounds.pacing import batched_round_work, round_work
+from tempering._algorithms.rounds.pipeline import Ahead
 from tempering._algorithms.rounds.progress import Progress
 from tempering._algorithms.search import answer, checkpoint, doubts, generous_box
+from tempering._algorithms.search.ahead import PlannedRounds
 from tempering._algorithms.search.exchange import exchange, hand_best_to_descent
 from tempering._algorithms.search.function_report import FunctionReport
 from tempering._algorithms.search.mix import WorkDone
@@ -62,6 +64,7 @@ class Optimization:
         """A value that nothing can improve on, at which the job has converged."""
         self._reevaluating = state.reevaluator is not None and state.evaluations_for_moves() <= 0
         self._work = 0.0
+        self._planned = PlannedRounds(state)
         self._interludes: dict[str, Interlude] = {}
         self._interlude: Interlude | None = None
         self._report: FunctionReport | None = None
@@ -84,6 +87,9 @@ class Optimization:
         self._work = self._round_work()
         return next_orders(state, self._work)
 
+    def plan_ahead(self) -> Ahead | None:
+        return self._planned.ahead()
+
     def _round_work(self) -> float:
         state, offered = self.state, self.state.offers
         if state.spec.objective.vectorized:
@@ -103,11 +109,12 @@ class Optimization:
         if self._interlude:
             self._interlude.settle(state, reports)
             return
-        self._credit_moves(orders, reports)
+        self._credit_moves(orders, reports, self._planned.next_work or self._work)
         if state.reevaluator:
             reports = state.reevaluator.note(orders, reports)
         for rung, report in enumerate(reports):
             state.replicas[rung] = report.replica.with_memories_of(state.replicas[rung])
+        self._planned.absorbed()
         if news := [report.minima for report in reports if report.minima is not None]:
             merge(state.minima, state.domain, joined(news))
         state.progress.add(reports, state.rounding_scale())
@@ -170,25 +177,30 @@ class Optimization:
         )
 
     def save(self) -> dict[str, Any]:
-        return checkpoint.save(self.state) | {
-            n: each.save() for n, each in self._interludes.items()
-        }
+        interludes = {name: each.save() for name, each in self._interludes.items()}
+        return checkpoint.save(self.state) | interludes | {"ahead": self._planned.save()}
 
     def restore(self, saved: dict[str, Any]) -> None:
         checkpoint.restore(self.state, saved)
+        if "ahead" in saved and saved["moves"] == checkpoint.MOVES_VERSION:
+            self._planned.restore(saved["ahead"])
         for name in self._interludes.keys() & saved.keys():
             self._interludes[name].restore(saved[name])
 
-    def _credit_moves(self, orders: list[MoveOrder], reports: list[MoveReport]) -> None:
+    def _credit_moves(
+        self, orders: list[MoveOrder], reports: list[MoveReport], granted: float
+    ) -> None:
         done, polish = [], self.progress.polish(self.state.rounding_scale())
         for order, report in zip(orders, reports, strict=True):
-            gain = order.best_value - report.best.value if report.best else 0.0
+            # An order that was planned ahead may not have known the present best.
+            known = order.best_value if order.sample else self.progress.best_value
+            gain = known - report.best.value if report.best else 0.0
             lucky = order.sample is not None and order.sample.rows == 0
             counts = polish < gain < math.inf and not lucky
             crawled = counts and MOVES[order.move].crawls and self._stayed_near(order, report)
             work = generous_box.work_charged(self.state, report, order.work)
             done.append(WorkDone(order.move, work, gain if counts else 0.0, crawled))
-        self.state.mix.settle(self._work, self.state.age, done)
+        self.state.mix.settle(granted, self.state.age, done)
 
     def _stayed_near(self, order: MoveOrder, report: MoveReport) -> bool:
         assert report.best

@@ -208,7 +208,7 @@ class ThreadWorkspace:
                 walker.path = np.empty((path.count, walker.position.size))
             walker.path_wanted, walker.stride = path.count, path.stride
             walker.next_on_path = path.first
-            if path.ends_round:
+            if path.beyond:
                 walker.allowed_steps = min(order.steps, path.first + path.count * path.stride)
 
     def _best(self, order: MoveOrder) -> Found | None:

@@ -11,6 +11,7 @@ from itertools import pairwise
 from tempering._algorithms.ladder.rungs import batch_count
 from tempering._algorithms.rounds.loop import OrderRunner, RoundEngine, RoundLoop, Watcher
 from tempering._algorithms.rounds.orders import Order, Report
+from tempering._algorithms.rounds.pipeline import Pipeline
 from tempering._core.coroutines import WrongShape, run_together
 
 
@@ -48,6 +49,9 @@ class _GroupingEngine:
                 first = replace(first, interruption=answer.interruption)
             reports += [first, *others]
         return reports
+
+    def complete(self, pipeline: Pipeline) -> tuple[list[Order], list[Report]]:
+        return self._engine.complete(pipeline)
 
     def halt(self) -> None:
         self._engine.halt()

@@ -3,12 +3,14 @@
 import math
 import time
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from tempering._algorithms.ladder.rungs import orders_at_once
 from tempering._algorithms.rounds.deadline import HALTING_SECONDS
 from tempering._algorithms.rounds.orders import Order, ReevaluationOrder, Report
+from tempering._algorithms.rounds.pipeline import Pipeline
 from tempering._core.halting import POLL_SECONDS
 from tempering._core.threads import cores
 from tempering._objectives.kinds import offers
@@ -56,6 +58,18 @@ class LocalEngine:
         self._last_work = sum(report.work for report in reports)
         return reports
 
+    def complete(self, pipeline: Pipeline) -> tuple[list[Order], list[Report]]:
+        try:
+            pipeline.serve(lambda: self._start_one(pipeline))
+            self._await(pipeline)
+        except KeyboardInterrupt as interruption:
+            self.halt()
+            self._await(pipeline)
+            orders, (first, *others) = pipeline.pop()
+            return orders, [replace(first, interruption=interruption), *others]
+        self._last_work = math.inf
+        return pipeline.pop()
+
     def halt(self) -> None:
         self._runner.halt()
         if not self._calls_python:
@@ -65,6 +79,23 @@ class LocalEngine:
         self._pool.shutdown(wait=False, cancel_futures=True)
         self.halt()
         self._pool.shutdown(wait=self._calls_python)
+
+    def _start_one(self, pipeline: Pipeline) -> None:
+        """The order is chosen only when a thread is free, so that the oldest round comes first."""
+
+        def carry_out() -> None:
+            try:
+                if ticket := pipeline.take():
+                    pipeline.finish(ticket, self._runner.advance(ticket.order))
+            except BaseException as error:
+                pipeline.fail(error)
+
+        with suppress(RuntimeError):  # The engine was closed while an order was still running.
+            self._pool.submit(carry_out)
+
+    def _await(self, pipeline: Pipeline) -> None:
+        while not pipeline.wait(POLL_SECONDS) and time.monotonic() <= self._leave_at:
+            pass
 
     def _report(self, call: Future[Report], order: Order) -> Report:
         # Ctrl-C may reach another thread, and this one hears of it only when it wakes.

@@ -3,12 +3,14 @@
 from tempering._algorithms.rounds.deadline import HALTING_SECONDS, INTERRUPTED_SECONDS
 from tempering._algorithms.rounds.loop import (
     OrderRunner,
+    RoundEngine,
     RoundLoop,
     failure_of_report,
     lacks_report,
     without_report,
 )
 from tempering._algorithms.rounds.orders import Order, Report
+from tempering._algorithms.rounds.pipeline import Pipeline, Ticket
 from tempering._core.cache import cache_folder
 from tempering._core.children import inherited_imports
 from tempering._core.halting import POLL_SECONDS, Halt, Halted, Task
