@@ -17,6 +17,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from multiprocessing import Pipe
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -160,7 +161,8 @@ def embedded_ray() -> Iterator[Any]:
 
         from tempering_services.cluster.joining import join
 
-        join(DriverSettings(None, 0, grows=False, serving=False, script_folder=""), Path(folder))
+        settings = DriverSettings(None, 0, grows=False, serving=False, script_folder="")
+        join(settings, Path(folder), Pipe()[0])
         try:
             yield ray
         finally:

@@ -49,7 +49,7 @@ def test_every_route_names_an_unknown_query_field_and_still_answers(http, client
             answers = []
             for query in ({}, {"onwer": "ann"}):
                 job = client.submit(external).cancel().id
-                address = path.format(id=job, number=0, name="file")
+                address = path.format(id=job, number=0, name="file", lease="lease")
                 answers.append(http.request(method, address, params=query))
             assert answers[0].status_code == answers[1].status_code
             assert "Warning" not in answers[0].headers
