@@ -39,7 +39,7 @@ SERIALIZERS_IMPORTS = (
 )
 
 
-class Request(NamedTuple):
+class WorkerRequest(NamedTuple):
     """How Ray started `fork_request.py`, and so how it would have started the worker."""
 
     arguments: list[str]
@@ -86,20 +86,20 @@ def _preload() -> None:
     gc.enable()
 
 
-def _serve(listener: socket.socket) -> Request:
+def _serve(listener: socket.socket) -> WorkerRequest:
     """Fork for each request. This returns only in the new processes."""
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     while True:
         with listener.accept()[0] as channel, suppress(OSError, EOFError):
             with channel.makefile("rb") as sent:
-                request = Request(*marshal.loads(sent.read()))
+                request = WorkerRequest(*marshal.loads(sent.read()))
             if request.is_plain() and os.fork() == 0:
                 with suppress(OSError):
                     channel.send(b"!")
                 return request
 
 
-def _run_worker(request: Request) -> NoReturn:
+def _run_worker(request: WorkerRequest) -> NoReturn:
     """Give this process what Ray gives to a worker that it starts, and run the worker's script."""
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
