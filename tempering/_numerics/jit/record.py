@@ -192,21 +192,24 @@ def _load(context: Any, builder: Any, record: _RecordType, memory: Any, name: st
     if not isinstance(kind, types.Array):
         slot = _slot(builder, memory, offset, context.get_data_type(kind))
         return context.unpack_value(builder, kind, slot)
-    item = context.get_data_type(kind.dtype)
-    size = _WORD(context.get_abi_sizeof(item))
+    size = _WORD(1 if kind.dtype == types.boolean else kind.dtype.bitwidth // 8)
+    data = _slot(builder, memory, offset, context.get_data_type(kind.dtype).as_pointer())
     shape = [
         builder.load(_slot(builder, memory, offset + at, _WORD)) for at in (8, 16)[: kind.ndim]
     ]
-    array = context.make_array(kind)(context, builder)
-    populate_array(
-        array,
-        data=builder.load(_slot(builder, memory, offset, item.as_pointer())),
-        shape=cgutils.pack_array(builder, shape),
-        strides=cgutils.pack_array(builder, [*(builder.mul(n, size) for n in shape[1:]), size]),
-        itemsize=size,
-        meminfo=None,
-    )
-    return array._getvalue()
+    members = {
+        "nitems": builder.mul(*shape, flags=["nsw"]) if kind.ndim > 1 else shape[0],
+        "itemsize": size,
+        "data": builder.load(data),
+        "shape": cgutils.pack_array(builder, shape),
+        "strides": cgutils.pack_array(builder, [*(builder.mul(n, size) for n in shape[1:]), size]),
+    }
+    # `populate_array` would build it in memory, with three times as many instructions to compile.
+    model = context.data_model_manager[kind]
+    array = ir.Constant(model.get_value_type(), None)
+    for member, value in members.items():
+        array = builder.insert_value(array, value, model.get_field_position(member))
+    return array
 
 
 @lower_setattr_generic(_RecordType)
