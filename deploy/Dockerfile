@@ -5,7 +5,8 @@ ARG BASE=python:3.12-slim
 FROM $BASE AS build
 ARG PIP_INDEX_URL
 COPY . /source
-RUN python -m venv /opt/tempering && /opt/tempering/bin/pip install --no-cache-dir /source
+RUN python -m venv /opt/tempering \
+ && /opt/tempering/bin/pip install --no-cache-dir "/source[postgresql,s3]"
 
 FROM $BASE
 COPY --from=build /opt/tempering /opt/tempering
