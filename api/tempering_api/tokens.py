@@ -54,11 +54,9 @@ class NamedTokens:
 
     def quotas(self) -> dict[str | None, int]:
         """The most actors of each name. A revoked token's quota holds for as long as we run."""
-        for each in self._by_hash().values():
-            self._quotas.pop(each.name, None)
-            if each.max_actors:
-                self._quotas[each.name] = each.max_actors
-        return dict(self._quotas)
+        given = self._quotas | {each.name: each.max_actors for each in self._by_hash().values()}
+        self._quotas = quotas = {name: most for name, most in given.items() if most}
+        return quotas
 
     def _by_hash(self) -> dict[str, NamedToken]:
         if (version := self.version()) != self._known[0]:

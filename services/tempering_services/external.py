@@ -124,10 +124,7 @@ class AskTellJobs:
                 job, update._replace(steering=steering, folders=folders, added_files=added)
             )
         if result.state in FINISHED and search.has_leases:
-            # Leaving this block removes the uploads that no report came to name.
-            files = self._journal.store.files
-            with suppress(ServiceError), files.writing(files.of_job(job.id)):
-                pass
+            self._journal.store.files.remove_unnamed(job.id)
 
     def _expire_periodically(self) -> None:
         while not self._closed.wait(EXPIRY_CHECK_SECONDS):

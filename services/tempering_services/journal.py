@@ -44,7 +44,13 @@ class Journal:
         self._listeners: dict[str, list[Callable[[], object]]] = {}
 
     def add(
-        self, job_id: str, spec: Spec, key: str | None, digest: str, owner: str | None = None
+        self,
+        job_id: str,
+        spec: Spec,
+        key: str | None,
+        digest: str,
+        owner: str | None = None,
+        is_held: bool = True,
     ) -> Entry:
         spec = seeded(spec)
         assert spec.seed is not None
@@ -60,7 +66,7 @@ class Journal:
             created_at=self._now(),
         )
         entry = Entry(result, kind_of(spec), width_of(spec))
-        self.store.add(entry, spec, key, digest, _state_event(result), is_served=self._dated)
+        self.store.add(entry, spec, key, digest, _state_event(result), self._dated, is_held)
         _log_state(result)
         return entry
 

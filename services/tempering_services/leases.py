@@ -8,7 +8,7 @@ from typing import Any
 
 from tempering._run.interface.files import FileLost, FileStoreError, NoRoom, StoredFile
 from tempering._run.interface.trials import LeasedSearch, Trial, TrialLease, TrialReport
-from tempering_services.errors import BadRequest, Conflict, DiskFull, StoreError
+from tempering_services.errors import BadRequest, Conflict, DiskFull, ServiceError, StoreError
 from tempering_services.external import AskTellJobs
 from tempering_services.servers import on_holder
 from tempering_services.store import Store
@@ -71,12 +71,22 @@ class TrialLeases:
         self, job_id: str, number: int, lease: str, chunks: Iterable[bytes], size: int
     ) -> StoredFile:
         """Store a file. It belongs to the trial only once a report has named it."""
-        if self._leased(job_id, number, lease).state != "running":
-            raise Conflict(f"trial {number} has ended, and takes no more files")
+        self._check_running(job_id, number, lease)
         try:
-            return self._store.files.of_job(job_id).add(chunks, size)
+            file = self._store.files.of_job(job_id).add(chunks, size)
         except FileStoreError as error:
             raise (DiskFull if isinstance(error, NoRoom) else StoreError)(str(error)) from error
+        try:
+            # If the job has ended meanwhile, its unnamed files were removed without this one.
+            self._check_running(job_id, number, lease)
+        except ServiceError:
+            self._store.files.remove([file.key])
+            raise
+        return file
+
+    def _check_running(self, job_id: str, number: int, lease: str) -> None:
+        if self._leased(job_id, number, lease).state != "running":
+            raise Conflict(f"trial {number} has ended, and takes no more files")
 
     def _leased(self, job_id: str, number: int, lease: str) -> Trial:
         trial = self._store.trial(job_id, number)

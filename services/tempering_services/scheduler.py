@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 
 from tempering._run.interface import limits
-from tempering_services.errors import NotFound, StoreError
+from tempering_services.errors import NotFound, StoreError, StoreLost
 from tempering_services.fair_queue import FairQueue, Owner
 from tempering_services.journal import Journal
 from tempering_services.logs import log, log_job
@@ -21,6 +21,8 @@ from tempering_services.turn import Turn
 TICK_SECONDS = 0.25
 # How long a job waits before it runs again, after its update could not be stored.
 RETRY_SECONDS = 5.0
+# The same if the cause was a lost database. The job also waits until that is back.
+RECONNECT_SECONDS = 0.5
 # How long shutdown waits for running jobs. A job that is still in a long evaluation keeps its last
 # checkpoint.
 CLOSING_SECONDS = 4.0
@@ -181,7 +183,7 @@ class Scheduler:
             turn.run()
         except StoreError as error:
             log_job(turn.id, turn.owner, f"waits, because {error}", logging.ERROR)
-            delay = RETRY_SECONDS
+            delay = RECONNECT_SECONDS if isinstance(error, StoreLost) else RETRY_SECONDS
         except NotFound:
             pass  # Another server has taken the job over, and has since deleted it.
         finally:

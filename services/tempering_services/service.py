@@ -105,7 +105,7 @@ class Service:
         self._ask_tell = AskTellJobs(self._journal, self._lock)
         self._reports = Reports(self._journal, self._lock)
         jobs = LocalJobs(self._lock, self._adopt, self._abandon, self._is_busy)
-        self.servers = servers = open_servers(self._journal, jobs)
+        self.servers = servers = open_servers(self._journal, jobs, quotas)
         self.changes = JobChanges(self._journal, self._ask_tell, self._lock, self._stopped, servers)
         self.leases = TrialLeases(self._store, self._ask_tell, self._lock, servers)
         self._retention = Retention(self._store, keep_days, servers.holding, self.delete)
@@ -169,18 +169,20 @@ class Service:
             self._webhooks.check(spec)
             secret_values(spec)
             self._check_room()
-            job_id = new_id()
+            job_id, is_held = new_id(), self.servers.holds_from_start(owner)
             # The job's lock is held until the job is queued, because a client can see the job in a
             # list as soon as it is stored.
             with self._lock(job_id):
+                spec = admit(spec, self._store)
                 try:
-                    entry = self._journal.add(job_id, admit(spec, self._store), key, digest, owner)
+                    entry = self._journal.add(job_id, spec, key, digest, owner, is_held)
                 except Conflict:
                     if known := self._submitted(key, digest):  # Another server was quicker.
                         return known
                     raise
-                self.servers.added(job_id)
-                self._enqueue(entry)
+                self.servers.added(job_id, is_held)
+                if is_held:
+                    self._enqueue(entry)
         return entry.result
 
     def get(self, job_id: str) -> Result:
@@ -230,7 +232,10 @@ class Service:
         with self._stopped(job_id) as job:
             if job.state in ("succeeded", "failed"):
                 raise Conflict(f"job {job_id} cannot be cancelled: its state is {job.state}")
-            return self.changes.settled(self._reports.stop(job, "cancelled", asked_at))
+            job = self.changes.settled(self._reports.stop(job, "cancelled", asked_at))
+            if self.kind(job_id) == "external":
+                self._store.files.remove_unnamed(job_id)
+            return job
 
     @on_holder
     def resume(

@@ -54,6 +54,8 @@ OUTPUTS = 64
 FOLDER_BYTES = 16 * 2**30
 """What is kept of one trial's folder, unless a server is given another limit."""
 FOLDER_FILES = 1000
+FILE_NAME_BYTES = 2000
+"""The name of a kept file, with its folders, in UTF-8. PostgreSQL can index little more."""
 
 FORMULA_LENGTH = 200_000
 """The characters in all the formulas of a spec together."""

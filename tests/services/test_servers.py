@@ -1,6 +1,7 @@
 """Two services on one PostgreSQL database."""
 
 import math
+import secrets
 import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -9,9 +10,10 @@ import pytest
 
 from benchmarks.postgres_server import query
 from tempering import SpecError
-from tempering._run.interface import Update
+from tempering._run.interface import Update, limits
 from tempering._spec import Stop
 from tempering_services import Conflict, NotFound, NotHeld, NoTrialNow, Service, StoreError
+from tempering_services.errors import BadRequest
 from tempering_services.protocol import JobUpdate
 from tests.services.jobs import (
     FOR_EVER,
@@ -143,6 +145,7 @@ def test_a_server_that_lost_its_lease_writes_nothing_and_removes_no_file(
         lambda: one._store.set_width(job.id, 9),
         lambda: one._store.delete(job.id),
         lambda: one.submit(external()),
+        lambda: one.tell(job.id, 0, 0.1),
     ):
         with pytest.raises(NotHeld):
             write()
@@ -153,6 +156,71 @@ def test_a_server_that_lost_its_lease_writes_nothing_and_removes_no_file(
         Service(None, store=store_url).close()
         assert [*files.read(unnamed)] == [b"not yet reported"]
     assert files.store.keys(job.id) == []
+
+
+def test_a_quota_holds_for_all_servers_together(open_service, store_url, tmp_path):
+    pair = [open_service(quotas=lambda: {"ann": 2}) for _ in range(2)]
+    gate = tmp_path / "gate"
+    spec = shell(f"until [ -e {gate} ]; do sleep 0.02; done; echo $0", 2, parallel=2)
+
+    def running(job_ids):
+        return sum(t.state == "running" for each in job_ids for t in pair[0].trials(each))
+
+    with ThreadPoolExecutor(4) as clients:
+        anns = list(clients.map(lambda each: each.submit(spec, owner="ann").id, 2 * pair))
+    bobs = [each.submit(spec, owner="bob").id for each in pair]
+    until(lambda: running(bobs) == 4 and running(anns) >= 2)
+    until(lambda: all(holder(store_url, each) for each in anns))
+    (home,) = {holder(store_url, each) for each in anns}
+    assert running(anns) == 2
+    assert [holder(store_url, each) for each in bobs] == list(map(name, pair))
+    first, second = sorted(pair, key=lambda each: name(each) != home)
+    second.pause(anns[0])
+    until(lambda: holder(store_url, anns[0]) is None)
+    second.resume(anns[0])
+    assert holder(store_url, anns[0]) == home
+    first.close()
+    gate.touch()
+    assert [finished(second, each).evaluations for each in anns + bobs] == [2] * 6
+
+
+def test_a_server_without_connections_loses_its_lease_sooner(service, store_url):
+    import psycopg
+
+    from tempering_services.store.postgres import holds
+
+    service.servers.stop()
+    with psycopg.connect(store_url, application_name="paused"):
+        renewed = f"{holds.NOW} + {holds.LEASE_SECONDS - holds.UNCONNECTED_SECONDS - 0.1}"
+        query(store_url, f"INSERT INTO servers VALUES ('paused', {renewed}), ('dead', {renewed})")
+        assert "paused" in service.servers._holds.others()
+        assert "dead" not in service.servers._holds.others()
+
+
+def test_a_server_that_was_cut_off_gives_the_others_time_to_renew(service, store_url):
+    service.servers.stop()
+    service.servers._renewed_at = -math.inf
+    query(store_url, "INSERT INTO servers VALUES ('late', 0)")
+    service.servers._evict_silent()
+    assert query(store_url, "SELECT 1 FROM servers WHERE id = 'late'")
+    service.servers._renewed_at, service.servers._grace_ends = math.inf, -math.inf
+    service.servers._evict_silent()
+    assert not query(store_url, "SELECT 1 FROM servers WHERE id = 'late'")
+
+
+def test_the_longest_name_of_a_file_is_kept_and_a_longer_one_is_no_passing_fault(service):
+    job_id = service.submit(external()).id
+    service.leases.take(job_id, "lease", 60)
+
+    def report(serial, length):
+        file = service.leases.upload(job_id, 0, "lease", [b"a"], 1)
+        files = {secrets.token_urlsafe(length)[:length]: file}
+        service.leases.report(job_id, 0, "lease", serial, {"files": files, "printed": None})
+
+    report(1, limits.FILE_NAME_BYTES)
+    with pytest.raises(BadRequest, match="too long for PostgreSQL"):
+        report(2, 4000)
+    assert [len(name) for name, _ in service.files(job_id, 0)] == [limits.FILE_NAME_BYTES]
 
 
 def test_all_servers_keep_their_files_in_one_place(open_service, store_url, tmp_path):

@@ -34,6 +34,8 @@ Step = float | dict[str, float | None]
 def _plain(name: str) -> str:
     if not is_plain_name(name):
         raise ValueError("a file's name must be printable, and stay inside the trial's folder")
+    if len(name.encode()) > limits.FILE_NAME_BYTES:
+        raise ValueError(f"a file's name has at most {limits.FILE_NAME_BYTES:,} bytes")
     return name
 
 

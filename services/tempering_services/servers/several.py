@@ -7,6 +7,7 @@ before it claims that job again, or else work from before a takeover would pass 
 """
 
 import logging
+import math
 import threading
 import time
 from collections import Counter
@@ -18,6 +19,7 @@ from tempering import SpecError
 from tempering_services.errors import NotFound, NotHeld, ServiceError, StoreError, StoreLost
 from tempering_services.journal import Journal
 from tempering_services.logs import log, log_job
+from tempering_services.scheduler import Quotas
 from tempering_services.servers.routing import read_answer, read_request, write_answer
 from tempering_services.servers.sole import LocalJobs, Servers
 from tempering_services.store.postgres.calls import Calls
@@ -26,8 +28,9 @@ from tempering_services.store.postgres.holds import Holds
 
 # How often the lease is renewed, and the holds are compared with what this server works on.
 LOOK_SECONDS = 1.0
-# After the database was lost, every lease has run out. The others get this many looks to renew.
-GRACE_LOOKS = 3
+# If this server could not renew its lease for so long, the cause may be the database, and then the
+# others could not either. They get as long again to renew theirs.
+GRACE_SECONDS = 2.5
 # How long a request waits for a job's holder. A takeover fits in this, and so does a slow pause.
 CALL_SECONDS = 25.0
 # The answer of a server that does not hold the job any more.
@@ -35,7 +38,7 @@ ELSEWHERE = ""
 
 
 class SeveralServers(Servers):
-    def __init__(self, journal: Journal, jobs: LocalJobs) -> None:
+    def __init__(self, journal: Journal, jobs: LocalJobs, quotas: Quotas) -> None:
         super().__init__(journal, jobs)
         database = journal.store.database
         assert isinstance(database, PostgresDatabase)
@@ -46,7 +49,8 @@ class SeveralServers(Servers):
         self._abandoning: set[str] = set()
         self._in_use: Counter[str] = Counter()
         self._takes_over = self._is_stopped = False
-        self._grace = 0
+        self._quotas = quotas
+        self._renewed_at, self._grace_ends = time.monotonic(), -math.inf
         self._woken, self._closed = threading.Event(), threading.Event()
         self._renewer = threading.Thread(target=self._keep_lease, name="lease", daemon=True)
 
@@ -62,8 +66,17 @@ class SeveralServers(Servers):
         self._takes_over = True
         self._woken.set()
 
-    def added(self, job_id: str) -> None:
-        self._adopted.add(job_id)
+    def holds_from_start(self, owner: str | None) -> bool:
+        return owner not in self._quotas()
+
+    def added(self, job_id: str, is_held: bool) -> None:
+        if is_held:
+            self._adopted.add(job_id)
+            return
+        # The job is stored, so if this fails, a server claims it at its next look.
+        with suppress(StoreError):
+            if self._take(job_id) != self._holds.server:
+                self._holds.announce_unheld()
 
     @contextmanager
     def holding(self, job_id: str) -> Iterator[None]:
@@ -128,8 +141,9 @@ class SeveralServers(Servers):
         if holder != me or job_id in self._doubted or job_id not in self._adopted:
             self._abandon(job_id)
         if holder is None:
-            self._store.kind(job_id)  # A job that does not exist gets no hold.
-            holder = self._holds.claim(job_id)
+            job, kind, _ = self._store.entry(job_id)  # A job that does not exist gets no hold.
+            is_grouped = kind != "external" and job.owner in self._quotas()
+            holder = (self._holds.claim_grouped if is_grouped else self._holds.claim)(job_id)
         if holder == me and job_id not in self._adopted:
             self._jobs.adopt(self._store.entry(job_id))
             self._adopted.add(job_id)
@@ -146,7 +160,7 @@ class SeveralServers(Servers):
         match words:
             case ["job", job_id, server] if server != self._holds.server:
                 self._journal.wake(job_id)
-            case ["left"]:
+            case ["unheld"]:
                 self._woken.set()
             case []:
                 self._journal.wake_all()
@@ -155,6 +169,9 @@ class SeveralServers(Servers):
         while True:
             with self._logged("renew its lease"):
                 self._holds.renew()
+                if (now := time.monotonic()) > self._renewed_at + GRACE_SECONDS:
+                    self._grace_ends = now + GRACE_SECONDS
+                self._renewed_at = now
             if self._closed.wait(LOOK_SECONDS):
                 return
 
@@ -168,9 +185,9 @@ class SeveralServers(Servers):
             self._woken.wait(LOOK_SECONDS)
 
     def _evict_silent(self) -> None:
-        self._grace = max(self._grace - 1, 0)
         for server in self._holds.others(are_live=False):
-            if not self._grace and self._holds.evict(server):
+            is_steady = self._grace_ends < time.monotonic() < self._renewed_at + GRACE_SECONDS
+            if is_steady and self._holds.evict(server):
                 log.warning("the server %s is silent, and its jobs are taken over", server)
 
     def _follow_holds(self) -> None:
@@ -220,7 +237,7 @@ class SeveralServers(Servers):
         try:
             yield
         except StoreLost:
-            self._grace = GRACE_LOOKS + 1  # The loss itself is logged once, where it is noticed.
+            self._renewed_at = -math.inf  # The loss itself is logged once, where it is noticed.
         except StoreError as error:
             log.error("this server cannot %s, because %s", what, error)
         except Exception:

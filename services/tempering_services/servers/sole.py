@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
 from tempering_services.journal import Journal
+from tempering_services.scheduler import Quotas
 from tempering_services.store import Entry
 
 
@@ -35,7 +36,11 @@ class Servers:
     def start(self) -> None:
         """Begin to take over the jobs that no server holds."""
 
-    def added(self, job_id: str) -> None:
+    def holds_from_start(self, owner: str | None) -> bool:
+        """Whether this server holds the jobs that an owner submits to it, whoever holds others."""
+        return True
+
+    def added(self, job_id: str, is_held: bool) -> None:
         """Note a job that was submitted here. The caller has its lock."""
 
     def holding(self, job_id: str) -> AbstractContextManager[object]:
@@ -53,9 +58,9 @@ class Servers:
         """Leave the jobs to the other servers."""
 
 
-def open_servers(journal: Journal, jobs: LocalJobs) -> Servers:
+def open_servers(journal: Journal, jobs: LocalJobs, quotas: Quotas) -> Servers:
     if not journal.store.database.server:
         return Servers(journal, jobs)
     from tempering_services.servers.several import SeveralServers
 
-    return SeveralServers(journal, jobs)
+    return SeveralServers(journal, jobs, quotas)

@@ -76,6 +76,11 @@ class StoredFiles:
             with suppress(StoreError):
                 self._sweep(files.job)
 
+    def remove_unnamed(self, job_id: str) -> None:
+        """Remove the uploads that no report came to name, once a job has ended."""
+        with suppress(StoreError), self.writing(self.of_job(job_id)):
+            pass
+
     def note_waits(self, job: Result) -> None:
         """Its trials may use the files from another process, so only its warnings tell of this."""
         if waits := [text for text in job.warnings if text.startswith(WAITING_FOR_FILES)]:
@@ -124,13 +129,13 @@ class StoredFiles:
         self._removal.remove(keys)
 
     @contextmanager
-    def deleting(self, job_id: str) -> Iterator[None]:
+    def deleting(self, job_id: str, takes_uploads: bool = False) -> Iterator[None]:
         """The block deletes a job's rows. Its files go next, or after a crash at the next start."""
         query = (
             "SELECT 1 FROM kept_files WHERE job = ? UNION SELECT 1 FROM unswept_jobs WHERE job = ?"
         )
         with self._carrying:
-            if has_files := self._database.read(query, job_id, job_id):
+            if has_files := takes_uploads or self._database.read(query, job_id, job_id):
                 self._database.erase(MARK_UNSWEPT, job_id, job=job_id)
             yield
             self._old_jobs.discard(job_id)

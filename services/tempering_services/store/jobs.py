@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
 from tempering import Result, Spec
 from tempering._run.interface import FINISHED, State, Stop, secret_values, with_changes
-from tempering_services.errors import Conflict, NotFound, NotHeld
+from tempering_services.errors import Conflict, NotFound
 from tempering_services.protocol import Kind
 from tempering_services.store import listings
 from tempering_services.store.changes import StoredChanges, mark_taken
@@ -80,8 +80,12 @@ class Store:
         digest: str,
         event: NewEvent,
         is_served: bool = False,
+        is_held: bool = True,
     ) -> None:
-        """Only a server's job has its webhook and its secrets stored. A used key is a Conflict."""
+        """Only a server's job has its webhook and its secrets stored. A used key is a Conflict.
+
+        Unless it `is_held` by this server from the start, one of several has yet to claim it.
+        """
         result, text = entry.result, spec.model_dump_json(exclude_defaults=True)
         row = (result.id, key, digest, entry.kind, entry.width, spec.stop.model_dump_json())
         with self.database.writing(len(text)) as connection:
@@ -91,11 +95,8 @@ class Store:
                 (*row, result.state, result.model_dump_json()),
             ).rowcount:
                 raise Conflict("Idempotency-Key: already used")
-            if server := self.database.server:
-                # A server whose lease has just ended gets a new one at its next renewal.
-                lease = "INSERT INTO holds SELECT ?, id FROM servers WHERE id = ?"
-                if not connection.execute(lease, (result.id, server)).rowcount:
-                    raise NotHeld("this server was silent for too long, and is joining again")
+            if is_held and (server := self.database.server):
+                connection.execute("INSERT INTO holds VALUES (?, ?)", (result.id, server))
             connection.execute("INSERT INTO specs VALUES (?, ?)", (result.id, text))
             listings.add_listing(connection, result)
             if is_served:
@@ -158,7 +159,7 @@ class Store:
 
     def delete(self, job_id: str) -> None:
         erase_secrets(self.database, job_id)
-        with self.files.deleting(job_id):
+        with self.files.deleting(job_id, takes_uploads=self.kind(job_id) == "external"):
             self.database.erase("DELETE FROM jobs WHERE id = ?", job_id, job=job_id)
 
     def entry(self, job_id: str) -> Entry:

@@ -7,5 +7,5 @@ KIND = ObjectiveKind(
     offers=lambda spec: Offers(
         trials=True, asked=True, residuals=spec.objective.returns == "residuals"
     ),
-    takes=(*FIT_FIELDS, "timeout", "early_stopping", "outputs"),
+    takes=(*FIT_FIELDS, "timeout", "early_stopping", "outputs", "keep"),
 )

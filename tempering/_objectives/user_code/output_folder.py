@@ -111,6 +111,8 @@ class OutputFolder:
             is_shared = file.status.st_nlink > names_of_inode[file.status.st_ino]
             if not is_plain_name(name):
                 self._left_out["a name must be printable, with no backslash or drive"].append(name)
+            elif len(name.encode()) > (most := limits.FILE_NAME_BYTES):
+                self._left_out[f"a name, with its folders, has at most {most:,} bytes"].append(name)
             elif stat.S_ISREG(file.status.st_mode) and not is_shared:
                 found[name] = file
             else:

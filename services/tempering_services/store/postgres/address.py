@@ -9,7 +9,7 @@ from typing import Any
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
 
-from tempering_services.errors import BadRequest, DiskFull, StoreError, StoreLost
+from tempering_services.errors import BadRequest, DiskFull, NotHeld, StoreError, StoreLost
 
 SCHEMES = ("postgresql", "postgres")
 EXAMPLE = "postgresql://user:password@host:5432/database"
@@ -18,6 +18,8 @@ SESSION = """
     SET lock_timeout = '20s'; SET idle_in_transaction_session_timeout = '60s';
     SET default_transaction_isolation = 'read committed'
 """
+NEED_A_LEASE = ("holds_server_fkey", "calls_caller_fkey")
+LEASE_ENDED = "this server was silent for too long, and is joining again"
 
 Connection = psycopg.Connection[Any]
 
@@ -76,4 +78,9 @@ class Address:
             # These classes of codes stand for a broken connection, and for a server that stops.
             if isinstance(error, psycopg.OperationalError) and code.startswith(("08", "57P")):
                 raise self.lost(cause) from None
+            if error.diag.constraint_name in NEED_A_LEASE:
+                raise NotHeld(LEASE_ENDED) from None
+            # A job is run again after a StoreError, but this value would be refused every time.
+            if isinstance(error, psycopg.errors.ProgramLimitExceeded):
+                raise BadRequest(f"a name or a value is too long for PostgreSQL: {cause}") from None
             raise StoreError(f"cannot use the database {self.shown}: {cause}") from None

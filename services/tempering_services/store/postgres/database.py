@@ -7,6 +7,8 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from psycopg import ClientCursor
+
 from tempering_services.errors import DiskFull, NotHeld, StoreError, StoreLost
 from tempering_services.store.database import PROBLEM_SECONDS
 from tempering_services.store.postgres.address import Address
@@ -41,6 +43,11 @@ class PostgresDatabase:
         """Run one statement by itself. A process that is paused in it holds no lock."""
         with self.connections.borrowed(is_urgent) as connection:
             return Statements(connection).execute(statement, arguments).fetchall()
+
+    def execute_together(self, statements: str, **arguments: str) -> None:
+        """Send a whole transaction at once, so that a pause of this process prolongs no lock."""
+        with self.connections.borrowed() as connection:
+            ClientCursor(connection).execute(statements, arguments)
 
     def notify(self, *words: str) -> None:
         self.execute("SELECT pg_notify(?, ?)::text", CHANNEL, " ".join(words))

@@ -18,7 +18,7 @@ TYPES = {
 # PostgreSQL's text cannot hold a null character. It is stored as this noncharacter and a 0, and the
 # noncharacter itself is followed by a 1.
 ESCAPE = "\uffff"
-MIGRATION_LOCK, START_LOCK, BACKUP_LOCK = range(0x74656D7001, 0x74656D7004)
+MIGRATION_LOCK, START_LOCK, BACKUP_LOCK, CLAIM_LOCK = range(0x74656D7001, 0x74656D7005)
 
 
 class Statements:

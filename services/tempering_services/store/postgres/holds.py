@@ -2,6 +2,9 @@
 
 A server renews its lease every second. Once a lease has run out, any other server deletes it, and
 the holds go with it. Times are the database's, so the servers' clocks need not agree.
+
+A quota is counted by one server's scheduler. So the jobs of an owner who has one are *grouped*: a
+server may claim one only while no other server holds any.
 """
 
 from collections.abc import Collection
@@ -9,11 +12,29 @@ from contextlib import suppress
 
 from tempering_services.errors import StoreError
 from tempering_services.store.postgres.database import PostgresDatabase
+from tempering_services.store.postgres.dialect import CLAIM_LOCK
 
 # Trades how soon a dead server's jobs go on against how long a live one may stall and keep them.
-LEASE_SECONDS = 8.0
+LEASE_SECONDS = 6.0
+# The lease of a server that has no connection left, as after a kill, lasts only this long.
+UNCONNECTED_SECONDS = 2.0
 NOW = "date_part('epoch', clock_timestamp())"
 _IS_ACTIVE = "EXISTS (SELECT 1 FROM jobs WHERE id = job AND state IN ('queued', 'running'))"
+_HAS_EXPIRED = f"""expires < {NOW} + CASE
+    WHEN id IN (SELECT application_name FROM pg_stat_activity) THEN 0
+    ELSE {LEASE_SECONDS - UNCONNECTED_SECONDS} END
+"""
+# Jobs from before their owner had a quota may be on several servers, and one of those is chosen.
+_GROUP_HOLDER = """
+    SELECT min(server) FROM holds JOIN listings USING (job) JOIN jobs USING (number)
+    WHERE kind <> 'external' AND owner = (SELECT owner FROM listings WHERE job = {})
+"""
+_CLAIM_GROUPED = f"""
+    SELECT pg_advisory_xact_lock({CLAIM_LOCK});
+    INSERT INTO holds SELECT %(job)s, %(server)s
+    WHERE coalesce(({_GROUP_HOLDER.format("%(job)s")}), %(server)s) = %(server)s
+    ON CONFLICT DO NOTHING
+"""
 
 
 class Holds:
@@ -31,10 +52,13 @@ class Holds:
 
     def leave(self) -> None:
         self._database.execute("DELETE FROM servers WHERE id = ?", self.server)
-        self._database.notify("left")
+        self.announce_unheld()
+
+    def announce_unheld(self) -> None:
+        self._database.notify("unheld")
 
     def others(self, are_live: bool = True) -> list[str]:
-        query = f"SELECT id FROM servers WHERE id <> ? AND (expires >= {NOW}) = ?"
+        query = f"SELECT id FROM servers WHERE id <> ? AND ({_HAS_EXPIRED}) <> ?"
         return [server for (server,) in self._database.read(query, self.server, are_live)]
 
     def evict(self, server: str) -> bool:
@@ -44,7 +68,7 @@ class Holds:
         with suppress(StoreError):
             ending = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity"
             self._database.execute(f"{ending} WHERE application_name = ?", server)
-        statement = f"DELETE FROM servers WHERE id = ? AND expires < {NOW} RETURNING id"
+        statement = f"DELETE FROM servers WHERE id = ? AND {_HAS_EXPIRED} RETURNING id"
         return bool(self._database.execute(statement, server))
 
     def holder(self, job_id: str) -> str | None:
@@ -58,6 +82,16 @@ class Holds:
             if holder := self.holder(job_id):
                 return holder
         return self.server
+
+    def claim_grouped(self, job_id: str) -> str:
+        """Like `claim`, but if another server holds the job's group, leave the job to that one."""
+        while True:
+            self._database.execute_together(_CLAIM_GROUPED, job=job_id, server=self.server)
+            if holder := self.holder(job_id):
+                return holder
+            ((holder,),) = self._database.read(_GROUP_HOLDER.format("?"), job_id)
+            if holder not in (None, self.server):
+                return holder
 
     def ours(self) -> dict[str, bool]:
         """Return the jobs that this server holds, and whether each is queued or running."""

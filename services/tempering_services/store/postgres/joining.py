@@ -11,7 +11,7 @@ from tempering_services.store.files import StoredFiles
 from tempering_services.store.places import DEFAULT_FOLDER, LOCATION, normalized
 from tempering_services.store.postgres.database import PostgresDatabase
 from tempering_services.store.postgres.dialect import START_LOCK
-from tempering_services.store.postgres.holds import LEASE_SECONDS, Holds
+from tempering_services.store.postgres.holds import UNCONNECTED_SECONDS, Holds
 
 # An empty file under this key shows that two servers mean the same place by the same path.
 MARKER = "marker"
@@ -38,7 +38,8 @@ def shared_location(database: PostgresDatabase, wanted: str | None, is_alone: bo
     if not is_alone and wanted is not None and normalized(wanted, None) != known:
         raise StoreError(
             f"--files: another server is running, and keeps this store's files in {known}. To move "
-            f"them, stop every server first. One that was killed counts for {LEASE_SECONDS:g} s"
+            "them, stop every server first. One that was killed counts for "
+            f"{UNCONNECTED_SECONDS:g} s"
         )
     if is_alone and Path(known).is_absolute() and not database.read(_ANY_FILE):
         with suppress(OSError):

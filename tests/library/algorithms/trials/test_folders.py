@@ -76,6 +76,20 @@ def test_nothing_outside_the_folder_is_read(tmp_path):
     assert (tmp_path / "secret").exists()
 
 
+def test_a_file_whose_name_is_too_long_for_a_store_is_left_out():
+    longest = "/".join(9 * ["é" * 100] + ["a" * 191])
+
+    def function(x):
+        for path in (tempering.trial_folder() / name for name in (longest, f"{longest}a")):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.touch()
+        return x
+
+    result = solve(function)
+    assert list(files(result)) == [longest] and len(longest.encode()) == limits.FILE_NAME_BYTES
+    assert result.warnings[0].endswith("has at most 2,000 bytes")
+
+
 def test_past_a_limit_the_value_counts_and_a_warning_says_what_was_lost():
     def function(x):
         folder = tempering.trial_folder()
