@@ -79,9 +79,10 @@ def _runaway(state: SearchState, errors: Floats | None) -> np.ndarray:
         return np.asarray(
             found | unbounded & (np.abs(away) > _FAR * box.unit) & ~(errors < abs(away))
         )
-    if _is_one_formula(state) and not state.offers.constrained:
+    probed = np.flatnonzero(unbounded & ~found)[:_MOST_PROBED]
+    if probed.size and _is_one_formula(state) and not state.offers.constrained:
         native = compile_objective(state.spec)
-        for j in np.flatnonzero(unbounded & ~found)[:_MOST_PROBED]:
+        for j in probed:
             further = best.inputs.copy()
             further[j] += _FAR * away[j]
             found[j] = state.sign * call(native, further)[0][0] <= best.value
