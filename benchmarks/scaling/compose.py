@@ -149,7 +149,7 @@ class Stack:
         self.token = secrets.token_hex(16)
         tokens = {"TEMPERING_TOKEN": self.token, "RAY_AUTH_TOKEN": secrets.token_hex(16)}
         self.services = compose_file({**tokens, **variables})["services"]
-        self.image = _image(folder)
+        self.image = image_environment(folder)
         self.containers: dict[str, Container] = {}
         self._ending = ending
 
@@ -197,7 +197,8 @@ def compose_stack(**variables: str) -> Iterator[Stack]:
             yield stack
 
 
-def _image(folder: Path) -> dict[str, str]:
+def image_environment(folder: Path) -> dict[str, str]:
+    """The variables that stand in for the image. The command `tempering` is put in `folder`."""
     dockerfile = (ROOT / "deploy" / "Dockerfile").read_text()
     program = folder / "bin" / "tempering"
     program.parent.mkdir()
