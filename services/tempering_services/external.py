@@ -9,7 +9,7 @@ from typing import TypeVar
 from tempering import Result
 from tempering._run.interface import changes_of
 from tempering._run.interface.trials import LeasedSearch, Trial
-from tempering_services.errors import Conflict, NoTrialNow, ServiceError
+from tempering_services.errors import Conflict, NoTrialNow, ServiceError, StoreLost
 from tempering_services.journal import Journal
 from tempering_services.logs import log_job
 from tempering_services.protocol import JobUpdate
@@ -133,6 +133,9 @@ class AskTellJobs:
                     try:
                         if job_id in self._open:
                             self._apply(job_id, LeasedSearch.expire)
+                    except StoreLost:
+                        # No worker can report meanwhile, so their leases must run afresh.
+                        self._open[job_id] = None
                     except Exception as error:
                         message = f"cannot expire its trials: {error}"
                         log_job(job_id, self._owners.get(job_id), message, logging.ERROR)

@@ -4,6 +4,7 @@ import math
 import secrets
 import shutil
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -206,6 +207,19 @@ def test_a_server_that_was_cut_off_gives_the_others_time_to_renew(service, store
     service.servers._renewed_at, service.servers._grace_ends = math.inf, -math.inf
     service.servers._evict_silent()
     assert not query(store_url, "SELECT 1 FROM servers WHERE id = 'late'")
+
+
+def test_a_lost_database_costs_no_worker_its_lease(open_service, postgres, monkeypatch):
+    monkeypatch.setattr("tempering_services.external.EXPIRY_CHECK_SECONDS", 0.05)
+    service = open_service()
+    job_id = service.submit(external()).id
+    service.leases.take(job_id, "lease", 1)
+    postgres.kill()
+    time.sleep(1)
+    postgres.start()
+    until(lambda: not service.health().problem)
+    time.sleep(0.2)
+    assert service.trial(job_id, 0).state == "running"
 
 
 def test_the_longest_name_of_a_file_is_kept_and_a_longer_one_is_no_passing_fault(service):

@@ -144,11 +144,12 @@ class LeaseWorker:
 
     def _request(self, method: str, path: str, **options: Any) -> httpx.Response:
         """Also wait for a server that has lost its database, or whose disk is full."""
-        outage = self._patient.outage()
+        outage = None
         while True:
             try:
                 return self._patient.request(method, path, **options)
             except ServerError as error:
                 if error.status not in (503, 507):
                     raise
+                outage = outage or self._patient.outage()  # The server has answered by now.
                 outage.wait(error)
