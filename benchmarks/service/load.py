@@ -2,6 +2,7 @@
 
 import argparse
 import itertools
+import math
 import statistics
 import subprocess
 import sys
@@ -24,6 +25,7 @@ from benchmarks.serving import Server
 
 CLIENTS = 20
 STREAMS_A_CLIENT = 50
+REPORT_EVERY = 250
 # Memory counts as flat if the last three quarters of the jobs add less than this share.
 FLAT = 0.10
 # Ten times the rows counts as linear up to this ratio, which leaves room for leaving the CPU cache.
@@ -31,10 +33,11 @@ LINEAR = 13.0
 MEGABYTE = 1e6
 
 PROBE = """
-import httpx, sys, time
+import httpx, itertools, sys, time
 with httpx.Client(trust_env=False, timeout=60) as session:
-    while not time.sleep(0.1):
-        print(1000 * session.get(sys.argv[1]).raise_for_status().elapsed.total_seconds())
+    for address in itertools.cycle(sys.argv[1:]):
+        time.sleep(0.1)
+        print(1000 * session.get(address).raise_for_status().elapsed.total_seconds())
 """
 
 Rows = list[list[object]]
@@ -71,11 +74,12 @@ def open_streams(server: Server) -> int:
 
 
 @contextmanager
-def status_waits(address: str) -> Iterator[list[float]]:
+def status_waits(addresses: list[str]) -> Iterator[list[float]]:
     """Milliseconds for each request of another process, which this one's threads do not delay."""
     waits: list[float] = []
     with tempfile.TemporaryFile("w+") as output:
-        with subprocess.Popen([sys.executable, "-u", "-c", PROBE, address], stdout=output) as probe:
+        command = [sys.executable, "-u", "-c", PROBE, *addresses]
+        with subprocess.Popen(command, stdout=output) as probe:
             try:
                 yield waits
                 assert probe.poll() is None, "a status request failed"
@@ -85,32 +89,43 @@ def status_waits(address: str) -> Iterator[list[float]]:
         waits += map(float, output)
 
 
-def many_jobs(servers: list[Server], count: int) -> Rows:
+def many_jobs(servers: list[Server], count: int, most_seconds: float) -> Rows:
     """With two servers, each job is followed on the one to which it was not submitted."""
-    server = servers[0]
     clients = [tempering.Client(servers[number % len(servers)].url) for number in range(CLIENTS)]
-    readers = itertools.cycle([*clients[1:], clients[0]])
-    wanted, memory, streams, correct = CLIENTS * STREAMS_A_CLIENT, [], 0, 0
-    process, began = server.processes()[0], time.perf_counter()
-    probe = clients[0].submit(small_job(0))
+    wanted, memory, streams, correct, done = CLIENTS * STREAMS_A_CLIENT, [], 0, 0, 0
+    began, probe = time.perf_counter(), clients[0].submit(small_job(0))
+
+    def follow(number: int) -> bool | None:
+        if time.perf_counter() > began + most_seconds:
+            return None
+        return follow_small_job(clients[number % CLIENTS], number, clients[(number + 1) % CLIENTS])
+
+    def megabytes() -> tuple[float, float]:
+        own = sum(server.processes()[0].memory_info().rss for server in servers)
+        return own / MEGABYTE, sum(map(tree_memory, servers))
+
     # Some threads are always between two streams, so there are more threads than streams wanted.
     with (
         ThreadPoolExecutor(wanted + 3 * CLIENTS) as pool,
-        status_waits(f"{server.url}/v1/jobs/{probe.id}") as waits,
+        status_waits([f"{server.url}/v1/jobs/{probe.id}" for server in servers]) as waits,
     ):
-        outcomes = pool.map(follow_small_job, itertools.cycle(clients), range(count), readers)
-        for done, is_correct in enumerate(outcomes):
-            correct += is_correct
-            if done in (count // 4, count - 1):
-                memory.append((process.memory_info().rss / MEGABYTE, tree_memory(server)))
-            if done % 25 == 0:
+        for is_correct in (each for each in pool.map(follow, range(count)) if each is not None):
+            correct, done = correct + is_correct, done + 1
+            if done % 25 == 1:
                 streams = max(streams, sum(map(open_streams, servers)))
+            if done % REPORT_EVERY == 1:
+                memory.append(megabytes())
+                seconds = time.perf_counter() - began
+                print(f"{correct} of {done} correct after {seconds:.0f} s", end=", ")
+                print(f"with up to {streams} streams", flush=True)
+        memory = [memory[len(memory) // 4], megabytes()]
     slow = statistics.quantiles(waits, n=100)[-1]
     seconds = time.perf_counter() - began
     return [
-        [f"correct jobs, from {CLIENTS} clients", correct, count, verdict(correct == count)],
+        [f"jobs from {CLIENTS} clients", done, count, verdict(done == count)],
+        ["correct ones", correct, done, verdict(correct == done)],
         ["most streams open at once", streams, wanted, verdict(streams >= wanted)],
-        ["jobs a second", count / seconds, "", ""],
+        ["jobs a second", done / seconds, "", ""],
         ["status meanwhile: median, ms", statistics.median(waits), "", ""],
         ["the same, 99th percentile, ms", slow, "under 100", verdict(slow < 100)],
         *(
@@ -120,7 +135,7 @@ def many_jobs(servers: list[Server], count: int) -> Rows:
                 f"under {FLAT:.0%} more",
                 verdict(late < early * (1 + FLAT)),
             ]
-            for what, early, late in zip(("the server", "it and Ray"), *memory, strict=True)
+            for what, early, late in zip(("the servers", "them and Ray"), *memory, strict=True)
         ),
     ]
 
@@ -218,16 +233,19 @@ def main(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--jobs", type=int, default=10_000)
     parser.add_argument("--servers", type=int, choices=[1, 2], default=1, help="2 share PostgreSQL")
     parser.add_argument("--engine", choices=["ray", "local"], default="ray")
+    parser.add_argument("--seconds", type=float, default=math.inf, help="submit none after these")
+    parser.add_argument("--actors", type=int, help="the servers' flag of that name")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name, ExitStack() as running:
-        flags = "--engine", options.engine
+        flags = ["--engine", options.engine]
+        flags += ["--actors", str(options.actors)] if options.actors else []
         if options.servers == 1:
             servers = [running.enter_context(Server(Path(name), *flags))]
         else:
             servers = running.enter_context(two_servers(Path(name), *flags)).servers
-        server = servers[0]
+        server, count = servers[0], 2000 if options.quick else options.jobs
         parts = {
-            "jobs": lambda: many_jobs(servers, 2000 if options.quick else options.jobs),
+            "jobs": lambda: many_jobs(servers, count, options.seconds),
             "status": lambda: status_while_busy(server, 300 if options.quick else 1000),
             "rows": lambda: many_rows(server, Path(name)),
         }

@@ -1,4 +1,4 @@
-"""The soak on two servers, which also kills and pauses their database, and times takeovers."""
+"""The soak on two servers, which also kills and pauses their database and their workers."""
 
 import signal
 import time
@@ -11,18 +11,24 @@ import psutil
 from benchmarks.postgres_server import query
 from benchmarks.service.pair import Pair
 from benchmarks.service.soak import TITLES, FollowedJob, Soak
+from benchmarks.service.soaked_workers import VICTIMS, SoakedWorkers
 from benchmarks.serving import Server, wait_for
 
+# A takeover lasts ten times as long as most other faults, so few fit into the soak's time.
 SHARES = {
-    "server": 5,
-    "paused server": 5,
-    "briefly paused server": 5,
-    "database": 5,
-    "paused database": 5,
-    "coordinator": 20,
-    "replica": 30,
-    "paused replica": 10,
-    "trial replica": 15,
+    "server": 3,
+    "paused server": 3,
+    "briefly paused server": 4,
+    "database": 4,
+    "paused database": 3,
+    "coordinator": 12,
+    "paused coordinator": 4,
+    "replica": 25,
+    "paused replica": 6,
+    "trial replica": 10,
+    "worker": 13,
+    "terminated worker": 6,
+    "paused worker": 7,
 }
 # A brief pause is shorter than a lease. The database's may be long enough to count as a loss.
 BRIEF_SECONDS, DATABASE_SECONDS = 2.0, 8.0
@@ -36,6 +42,24 @@ class SharedSoak(Soak):
         self._pair, self._clients = pair, [server.client() for server in pair.servers]
         for client in self._clients:
             client.job(self._external.id).status()  # From then on, it waits for a lost server.
+        self._workers = SoakedWorkers(pair.servers, pair.servers[0].state.parent, seed)
+
+    def close(self) -> None:
+        self._workers.close()
+
+    def _inflict(self, victim: str, kind: str) -> None:
+        if victim in VICTIMS:
+            self._workers.strike_soon(victim)
+        else:
+            super()._inflict(victim, kind)
+
+    def _check(self) -> None:
+        super()._check()
+        self._outcome.faults += self._workers.faults()
+        self._outcome.jobs += len(self._workers.jobs)
+
+    def _servers(self) -> list[Server]:
+        return self._pair.servers
 
     def _submit(self, kind: str) -> FollowedJob:
         submitter, reader = self._random.choices(self._clients, k=2)
@@ -59,6 +83,8 @@ class SharedSoak(Soak):
             self._pause(self._server.processes()[0])
         elif victim == "paused replica":
             self._pause(self._random.choice(wait_for(lambda: self._actors(TITLES["replica"]))))
+        elif victim == "paused coordinator":
+            self._pause(*wait_for(lambda: self._actors(TITLES["coordinator"])))
         elif victim == "paused server":
             self._server.process.send_signal(signal.SIGSTOP)
             try:
@@ -74,11 +100,14 @@ class SharedSoak(Soak):
                 if timing:
                     timing.result()
 
-    def _pause(self, process: psutil.Process) -> None:
-        with suppress(psutil.NoSuchProcess):
-            process.suspend()
-            time.sleep(self._random.uniform(0, BRIEF_SECONDS))
-            process.resume()
+    def _pause(self, *processes: psutil.Process) -> None:
+        for process in processes:
+            with suppress(psutil.NoSuchProcess):
+                process.suspend()
+        time.sleep(self._random.uniform(0, BRIEF_SECONDS))
+        for process in processes:
+            with suppress(psutil.NoSuchProcess):
+                process.resume()
 
     def _time_takeover(self, followed: FollowedJob, holder: str | None) -> None:
         """A takeover is over when another server has stored a checkpoint or a trial of its own."""
@@ -88,7 +117,8 @@ class SharedSoak(Soak):
         if before[1]:
             while (now := self._progress(followed))[2:] == before[2:] and now[1]:
                 time.sleep(0.2)
-            self._outcome.takeovers.append(time.monotonic() - began)
+            self._outcome.takeovers.append(seconds := time.monotonic() - began)
+            print(f"  a takeover took {seconds:.1f} s", flush=True)
 
     def _progress(self, followed: FollowedJob) -> Any:
         """The job's holder, whether it runs, and what changes whenever it gets on."""

@@ -3,8 +3,8 @@
 One real server on Ray runs a job in rounds, a search in trials, and an external job that is told a
 value just before each kill. The jobs in rounds optimize, cut a graph and sample, in turn. All but
 the external job must end with the bits of undisturbed local runs, and whatever was acknowledged or
-streamed must still be there. With `--servers 2`, two servers share PostgreSQL, and all three are
-both killed and paused.
+streamed must still be there. With `--servers 2`, two servers share PostgreSQL, and `tempering work`
+runs one more search. Processes of all these kinds are then both killed and paused.
 """
 
 import argparse
@@ -166,18 +166,25 @@ class Soak:
             if (done := max(number / len(victims), (time.monotonic() - began) / seconds)) >= 1:
                 break
             kind = "trials" if victim == "trial replica" else kinds[int(done * len(kinds))]
-            self._tell()
-            self._strike(victim, self._in_mid_search(kind), kind)
+            self._inflict(victim, kind)
             self._outcome.kills[victim] += 1
+            print(f"{number + 1:4} after {time.monotonic() - began:5.1f} s: {victim}", flush=True)
         self._check()
         return self._outcome
+
+    def _inflict(self, victim: str, kind: str) -> None:
+        self._tell()
+        self._strike(victim, self._in_mid_search(kind), kind)
+
+    def _servers(self) -> list[Server]:
+        return [self._server]
 
     def _submit(self, kind: str) -> FollowedJob:
         return FollowedJob(self._client.submit(self._specs[kind]))
 
     def _strike(self, victim: str, job: FollowedJob, kind: str) -> None:
         if victim == "server":
-            self._count_losses()
+            self._examine(self._server)
             self._server.kill()
         else:
             actors = wait_for(lambda: self._actors(TITLES[victim]))
@@ -216,8 +223,11 @@ class Soak:
                     found.append(process)
         return found
 
-    def _count_losses(self) -> None:
-        self._outcome.losses_noticed += int(self._server.metric("tempering_lost_actors_total"))
+    def _examine(self, server: Server) -> None:
+        """Note what a server has counted and logged, which its next start forgets."""
+        self._outcome.losses_noticed += int(server.metric("tempering_lost_actors_total"))
+        if (start := (log := server.log.read_text()).find("Traceback")) >= 0:
+            self._outcome.faults.append(f"a server met an unexpected error: {log[start:][:5000]}")
 
     def _unsaved_seconds(self, followed: FollowedJob, kind: str) -> float:
         """The seconds of search that were reported but not checkpointed, which a crash loses."""
@@ -242,7 +252,8 @@ class Soak:
             outcome.faults.append("a told value was lost")
         needed = self._trials * len(self._jobs["trials"])
         outcome.trials_redone = needed and self._calls.stat().st_size - needed
-        self._count_losses()
+        for server in self._servers():
+            self._examine(server)
 
 
 def _gets_further(followed: FollowedJob) -> Callable[[], bool]:
@@ -289,6 +300,7 @@ def main(parser: argparse.ArgumentParser) -> None:
 
             servers = running.enter_context(pair.two_servers(Path(name), "--allow-code"))
             shares, soak = shared_soak.SHARES, shared_soak.SharedSoak(servers, **sizes)
+            running.callback(soak.close)
         hundred = list(Counter(shares).elements())
         victims = [hundred[100 * number // options.kills] for number in range(options.kills)]
         random.Random(options.seed).shuffle(victims)
