@@ -11,14 +11,14 @@ from tempering._core.losses import LOSSES
 from tempering._core.native import CALL_COST, Native
 from tempering._numerics.jit.function import Extras, bind, flag_of
 from tempering._numerics.solvers.constraints import constraints_of
-from tempering._numerics.solvers.domain import domain_of
+from tempering._numerics.solvers.domain import Domain, domain_of
 from tempering._numerics.solvers.problem import Problem
 from tempering._numerics.solvers.rows import LIKELIHOOD, NOT_A_FIT, Batch
 from tempering._numerics.solvers.trail import no_trail
 from tempering._objectives.kinds import compile_objective, is_statistical, offers
 from tempering._objectives.kinds.callback import Callback, VectorFunction
 from tempering._objectives.kinds.formulas import compile_priors
-from tempering._objectives.models.scope import statements
+from tempering._objectives.models.scope import has_normal_noise
 from tempering._spec import Spec
 from tempering._spec.space import Space
 
@@ -61,9 +61,6 @@ class Evaluator:
         curved = size if has_curvature and size <= most and not objective.l1 else 0
         extras = Extras(curvature=np.zeros((curved, curved)), profiled=np.zeros(0, int))
         loss = list(LOSSES).index(objective.loss) if offered.residuals else NOT_A_FIT
-        is_normal = all(
-            each.distribution in (None, "normal", "lognormal") for each in statements(spec)
-        )
         cost = native.cost + 40 + size + offered.rows * native.rows * (size + curved**2 / 2) / 8
         return Problem(
             objective=bind(native, size, extras),
@@ -79,7 +76,8 @@ class Evaluator:
             logarithmic=tempers_logarithm(spec),
             has_gradient=offered.gradient,
             extras=extras,
-            is_quadratic=is_normal and objective.loss == "squares" and not self.priors,
+            is_quadratic=has_normal_noise(spec) and not self.priors,
+            by_magnitudes=bool(curved and objective.ode) and _is_mostly_logarithmic(domain),
             precision=offered.accuracy.precision,
             cost=cost,
             value_cost=cost if self.function else 40 + size + 0.6 * native.cost,
@@ -92,3 +90,7 @@ class Evaluator:
             trail=no_trail(size),
             foreseen=np.zeros((_MOST_FORESEEN * foresees(spec), size)),
         )
+
+
+def _is_mostly_logarithmic(domain: Domain) -> bool:
+    return 0 < domain.continuous <= 2 * np.count_nonzero(domain.log & (domain.scale > 0))

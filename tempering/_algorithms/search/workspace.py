@@ -37,6 +37,8 @@ from tempering._objectives.kinds import is_statistical
 # Sooner streams and stops more promptly; later keeps what the descent has learned.
 _OVERDUE_WORK = 3e8
 _OVERDUE_EVALUATIONS = 10
+# A trust region takes several evaluations to resume, so it gets so many, up to this much work.
+_OVERDUE_IN_REGION, _MOST_OVERDUE_IN_REGION = 40, 3e9
 # The replicas of a vectorized function wait for one another, so there a descent overruns its round
 # by only this share. More leaves the last batches of a round nearly empty.
 _OVERDUE_IN_BATCHES = 0.5
@@ -170,6 +172,9 @@ class ThreadWorkspace:
         problem.allowed_work, problem.allowed_evaluations = order.work, order.evaluations
         calls = _OVERDUE_EVALUATIONS * (1 if problem.has_gradient else problem.inputs.size * 10)
         problem.overdue_work = order.work + max(_OVERDUE_WORK, calls * problem.cost)
+        if problem.by_magnitudes:
+            longer = min(_OVERDUE_IN_REGION * problem.cost, _MOST_OVERDUE_IN_REGION)
+            problem.overdue_work = max(problem.overdue_work, order.work + longer)
         if self._starts_gently and order.work < FIRST_WORK:
             # A whole descent in the first round would leave a callback no later best to see.
             problem.overdue_work = order.work

@@ -38,6 +38,8 @@ class Extras(Record):
     curvature: Matrix
     best_value: float = math.inf
     """A value that may be as low as this must be exact. Others need only guide a descent."""
+    is_rough: bool = False
+    """Whether the value is only for the first steps of a descent, and will not be kept."""
     profiled: Integers
     """The inputs that the model sets to their best values itself. It fills this in."""
     work: float = 0.0

@@ -11,5 +11,6 @@ advance = take_hops
 
 
 def remember(problem: Problem) -> Hopping:
-    # On differences a hop costs as much as a fresh start, which tells more.
-    return hopping_for(problem, problem.inputs.size // 4 if problem.has_gradient else 0)
+    # On differences, or in a fit of equations, a hop costs as much as a fresh start and tells less.
+    hops_pay = problem.has_gradient and not problem.by_magnitudes
+    return hopping_for(problem, problem.inputs.size // 4 if hops_pay else 0)

@@ -33,6 +33,7 @@ HOPPING = (
     Kernel("solvers.kicks:kick", effort=5),
     Kernel("solvers.kicks:reseat", "arrays"),
     Kernel("solvers.marquardt:descend_marquardt", "fit", effort=4),
+    Kernel("solvers.trust_region:descend_trust_region", "equations", effort=4),
     Kernel("solvers.quasi_newton:descend_quasi_newton", "beyond_least_squares", effort=3),
     Kernel("solvers.smoothing:follow_trend", "beyond_least_squares"),
     *(Kernel(f"solvers.minima:{name}") for name in ("merge", "listed", "ties_with_best")),

@@ -37,6 +37,10 @@ class Descent(Record):
     home_value: float = math.inf
     kicked: float = 0.0
     """How far from home the descent began; 0 if home is not a minimum."""
+    from_afar: bool = False
+    """Whether it begins at a random or a kicked point, and not where an earlier one left off."""
+    radius: float = 0.0
+    """That of the trust region."""
     softness: float = math.nan
     """The inverse of a typical curvature, in widths of the box, kept between descents."""
     measured: float = math.nan

@@ -17,6 +17,9 @@ _OPEN_SPREAD = 2.0
 # A range wider than this is generous: its function may have features as fine as those in a range of
 # the second width. Looking for them costs a little if there are none.
 _GENEROUS, ORDINARY_WIDTH = 1e4, 10.0
+# A central start is drawn from at least this share of each logarithmic range. Less relies more on
+# the bounds having been set around a guess.
+_LEAST_SPREAD = 0.15
 
 
 class Domain(Record):
@@ -195,6 +198,23 @@ def draw(domain: Domain, j: int, stream: Words) -> float:
     if domain.log[j]:
         return clip(domain, j, least * (((domain.most[j] + step) / least) ** share - 1) // step)
     return clip(domain, j, math.floor(share * (domain.width[j] + 1)) + 0.0)
+
+
+@part
+def draw_spread(stream: Words) -> float:
+    """The share of each logarithmic range that one start is drawn from."""
+    return float(_LEAST_SPREAD ** uniform(stream))
+
+
+@part
+def draw_central(domain: Domain, j: int, stream: Words, spread: float) -> float:
+    """Like `draw`, with a logarithm drawn from the middle of its range.
+
+    Rates of like size all have an effect, so that a descent can tell which way each should go.
+    """
+    drawn, middle = draw(domain, j, stream), domain.low[j] + domain.width[j] / 2
+    is_drawn_in = spread < 1 and domain.log[j] and domain.scale[j] > 0
+    return float(middle + spread * (drawn - middle) if is_drawn_in else drawn)
 
 
 @part

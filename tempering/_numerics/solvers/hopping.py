@@ -9,19 +9,28 @@ from tempering._numerics.jit.decorators import kernel, part
 from tempering._numerics.jit.record import Record
 from tempering._numerics.solvers.algebra import copy
 from tempering._numerics.solvers.descent import BOTTOM, HOME, SUSPENDED, Descent, has_stalled
-from tempering._numerics.solvers.domain import distance, draw_start, draw_zoom
+from tempering._numerics.solvers.domain import (
+    distance,
+    draw_central,
+    draw_spread,
+    draw_start,
+    draw_zoom,
+)
 from tempering._numerics.solvers.kicks import kick, leave_plateau
 from tempering._numerics.solvers.marquardt import descend_marquardt
 from tempering._numerics.solvers.minima import arrive, ties
 from tempering._numerics.solvers.problem import Problem, spent
 from tempering._numerics.solvers.quasi_newton import descend_quasi_newton
-from tempering._numerics.solvers.random import log_uniform
+from tempering._numerics.solvers.random import log_uniform, uniform
 from tempering._numerics.solvers.repertoire import Repertoire, choose, learn, repertoire_for
+from tempering._numerics.solvers.trust_region import descend_trust_region
 from tempering._numerics.solvers.walker import Walker, ceiling, may_step, move_to
 
 _NO_KICK = -1
 # A dive ends after this many times the hops that its last gain took. More gets deeper, less often.
 _STALENESS = 2
+# In a fit of equations, half of a rung's hops are still fresh starts after so many.
+_FRESH_HOPS = 15
 
 
 class Hopping(Record):
@@ -60,8 +69,11 @@ def hopping_for(problem: Problem, patience: int) -> Hopping:
 def _descend(problem: Problem, descent: Descent) -> None:
     descent.outcome = BOTTOM
     if problem.curvature.size > 0:
-        descend_marquardt(problem, descent)
-        # That method knows nothing of constraints, and only approximates other losses.
+        if problem.by_magnitudes:
+            descend_trust_region(problem, descent)
+        else:
+            descend_marquardt(problem, descent)
+        # Those know nothing of constraints, and only approximate other losses.
         exact = problem.constraints.count == 0 and problem.is_quadratic
         if exact or descent.outcome == SUSPENDED:
             return
@@ -112,20 +124,40 @@ def _conclude(
 
 
 @part
+def _starts_afresh(problem: Problem, walker: Walker, memory: Hopping) -> bool:
+    """Most fits of equations are solved soonest by fresh starts, and the hardest only by kicks."""
+    if not (problem.by_magnitudes and walker.settled and memory.patience < 0):
+        return False
+    return bool(uniform(walker.stream) * (1 + (memory.hops / _FRESH_HOPS) ** 2) < 1)
+
+
+@part
+def _draw_fresh(problem: Problem, walker: Walker, point: Floats) -> None:
+    domain, stream = problem.domain, walker.stream
+    if problem.by_magnitudes:
+        spread = draw_spread(stream)
+        for j in range(point.size):
+            point[j] = draw_central(domain, j, stream, spread)
+        return
+    # A fit's curvature tells which of its parameters need another magnitude.
+    zoom = draw_zoom(domain, stream) if problem.curvature.size == 0 else 1.0
+    for j in range(point.size):
+        point[j] = draw_start(domain, j, stream, zoom)
+    leave_plateau(problem, walker, point)
+
+
+@part
 def _leave(problem: Problem, walker: Walker, memory: Hopping, descent: Descent) -> None:
     """Choose where the next descent starts."""
     descent.kicked, descent.softness = 0.0, memory.softness
     copy(memory.point if memory.suspended else walker.position, descent.point)
+    descent.from_afar = not memory.suspended and (walker.settled or walker.value == math.inf)
     if memory.suspended:
         return
     memory.kind = _NO_KICK
     memory.hops += 1
-    if walker.value == math.inf:
-        # A fit's curvature tells which of its parameters need another magnitude.
-        zoom = draw_zoom(problem.domain, walker.stream) if problem.curvature.size == 0 else 1.0
-        for j in range(descent.point.size):
-            descent.point[j] = draw_start(problem.domain, j, walker.stream, zoom)
-        leave_plateau(problem, walker, descent.point)
+    if walker.value == math.inf or _starts_afresh(problem, walker, memory):
+        _draw_fresh(problem, walker, descent.point)
     elif walker.settled:
         memory.kind = choose(memory.repertoire, walker, memory.patience >= 0)
         size = memory.repertoire.sizes[memory.kind] * log_uniform(walker.stream, 0.7, 1.4)

@@ -12,7 +12,16 @@ from tempering._numerics.jit.decorators import part
 from tempering._numerics.jit.record import Words
 from tempering._numerics.jit.separate import separate
 from tempering._numerics.solvers.algebra import copy, fill
-from tempering._numerics.solvers.domain import Domain, clip, draw, draw_magnitude, reflect, wrap
+from tempering._numerics.solvers.domain import (
+    Domain,
+    clip,
+    draw,
+    draw_central,
+    draw_magnitude,
+    draw_spread,
+    reflect,
+    wrap,
+)
 from tempering._numerics.solvers.problem import CURVATURE, GRADIENT, VALUE, Problem, evaluate
 from tempering._numerics.solvers.random import below, fill_normal, log_uniform, uniform
 from tempering._numerics.solvers.smoothing import follow_trend
@@ -78,6 +87,16 @@ def _rescale(domain: Domain, walker: Walker, point: Floats) -> None:
                 point[j] = reflect(domain, j, point[j] * math.exp(spread * noise[j]))
             else:
                 point[j] = draw(domain, j, stream)
+
+
+@part
+def _draw_some_again(domain: Domain, stream: Words, point: Floats) -> None:
+    """Give some coordinates the values of a fresh start."""
+    always, share = below(stream, point.size), uniform(stream)
+    spread = draw_spread(stream)
+    for j in range(point.size):
+        if j == always or uniform(stream) < share:
+            point[j] = draw_central(domain, j, stream, spread)
 
 
 @part
@@ -200,6 +219,8 @@ def kick(
             _shift(domain, stream, point, j, size * walker.noise[j])
     elif kind in (REDRAW, NUDGE):
         _change_rows(domain, walker, point, size if kind == NUDGE else math.inf)
+    elif kind == RESCALE and problem.by_magnitudes:
+        _draw_some_again(domain, stream, point)
     elif kind == RESCALE:
         _rescale(domain, walker, point)
         leave_plateau(problem, walker, point)

@@ -11,7 +11,7 @@ from tempering._numerics.solvers.descent import Descent, far_enough, interrupted
 from tempering._numerics.solvers.domain import wrap
 from tempering._numerics.solvers.problem import CURVATURE, Problem, evaluate
 
-_ITERATIONS = 1000
+ITERATIONS = 1000
 # A step toward a bound goes this share of the way, since a model often loses its other parameters
 # at one, as when an amplitude is 0. From within `_ON_BOUND` widths it goes all the way.
 _TOWARD_BOUND = 0.9
@@ -19,7 +19,7 @@ _ON_BOUND = 1e-9
 
 
 @part
-def _keep_derivatives(problem: Problem, descent: Descent) -> None:
+def keep_derivatives(problem: Problem, descent: Descent) -> None:
     copy(problem.gradient, descent.gradient)
     for j in range(descent.point.size):
         copy(problem.curvature[j], descent.curvature[j])
@@ -28,10 +28,11 @@ def _keep_derivatives(problem: Problem, descent: Descent) -> None:
 
 
 @part
-def _solve(descent: Descent, damping: float) -> bool:
+def solve_damped(problem: Problem, descent: Descent, damping: float) -> bool:
     """The damped step. `downhill` is NaN for a free coordinate, and else the step that it takes."""
     curvature, system, fixed = descent.curvature, descent.system, descent.downhill
     step = descent.direction
+    problem.work += 50 + step.size**2 * (8 + step.size / 20)
     for j in range(step.size):
         free = math.isnan(fixed[j])
         step[j] = -descent.gradient[j] if free else fixed[j]
@@ -48,17 +49,23 @@ def _solve(descent: Descent, damping: float) -> bool:
 
 
 @part
-def _step_in_box(problem: Problem, descent: Descent, damping: float) -> bool:
-    """Leave the next point in `trial`. Each step that would cross a bound is cut, worst first."""
+def hold_coordinates(problem: Problem, descent: Descent) -> None:
+    """Hold those that are pressed against a bound or have no effect, and free the others."""
     domain, point, fixed = problem.domain, descent.point, descent.downhill
     for j in range(point.size):
         is_falling = descent.gradient[j] > 0
         outward = point[j] <= domain.floor[j] if is_falling else point[j] >= domain.ceiling[j]
         dead = domain.scale[j] == 0 or not 1e-300 < descent.curvature[j, j] < math.inf
         fixed[j] = 0.0 if outward or dead else math.nan
+
+
+@part
+def step_in_box(problem: Problem, descent: Descent, damping: float) -> bool:
+    """Leave the next point in `trial`. Each step that would cross a bound is cut, worst first."""
+    domain, point, fixed = problem.domain, descent.point, descent.downhill
+    hold_coordinates(problem, descent)
     while True:
-        problem.work += 50 + point.size**2 * (8 + point.size / 20)
-        if not _solve(descent, damping):
+        if not solve_damped(problem, descent, damping):
             return False
         worst, least, cut = -1, 1.0, 0.0
         for j in range(point.size):
@@ -78,7 +85,7 @@ def _step_in_box(problem: Problem, descent: Descent, damping: float) -> bool:
 
 
 @part
-def _expected_gain(descent: Descent) -> float:
+def expected_gain(descent: Descent) -> float:
     step, bend = descent.direction, 0.0
     for j in range(step.size):
         row = descent.curvature[j]
@@ -94,14 +101,14 @@ def descend_marquardt(problem: Problem, descent: Descent) -> None:
     if descent.value == math.inf:
         return
     fill(descent.damping_scale, 0.0)
-    _keep_derivatives(problem, descent)
+    keep_derivatives(problem, descent)
     damping, growth, last_gain = 1e-2, 2.0, math.inf
-    for _ in range(_ITERATIONS):
+    for _ in range(ITERATIONS):
         if interrupted(problem, descent) or damping > 1e12:
             return
         value, expected = math.inf, 0.0
-        if _step_in_box(problem, descent, damping):
-            expected = _expected_gain(descent)
+        if step_in_box(problem, descent, damping):
+            expected = expected_gain(descent)
             if 0 <= expected <= problem.precision * abs(descent.value):
                 return
             if expected > 0:
@@ -113,7 +120,7 @@ def descend_marquardt(problem: Problem, descent: Descent) -> None:
         damping = max(damping * max(0.2, 1 - (2 * gain / expected - 1) ** 3), 1e-16)
         copy(descent.trial, descent.point)
         descent.value, growth = value, 2.0
-        _keep_derivatives(problem, descent)
+        keep_derivatives(problem, descent)
         # While the gains still grow, it is the damping that keeps them small.
         if gain < last_gain < math.inf and far_enough(problem, descent, gain + last_gain):
             return

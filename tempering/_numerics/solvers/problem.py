@@ -49,6 +49,11 @@ class Problem(Record):
     extras: Extras
     is_quadratic: bool
     """Whether `curvature` is so near the Hessian that Levenberg-Marquardt needs no polish."""
+    by_magnitudes: bool
+    """Whether this is a fit of differential equations, mostly in the logarithms of parameters.
+
+    Most of such a box is plateau, where a reaction is too slow or too fast to matter.
+    """
     precision: float
     """The relative error of a value."""
     cost: float

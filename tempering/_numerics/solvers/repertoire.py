@@ -36,6 +36,8 @@ def repertoire_for(problem: Problem) -> Repertoire:
     priors[kicks.RESCALE] = 3.0 * (problem.loss != NOT_A_FIT)
     # A flight on differences would cost more than the descent after it.
     priors[kicks.LANGEVIN] = problem.has_gradient and problem.domain.continuous > 0
+    # Nor does a trust region measure the softness that a flight needs.
+    priors[kicks.LANGEVIN] *= not problem.by_magnitudes
     has_rows = np.any(problem.domain.row != np.arange(problem.inputs.size))
     priors[kicks.RESEAT] = problem.has_gradient and has_rows
     # Far from a fit, or where points collide, a few huge gradients drown any trend.

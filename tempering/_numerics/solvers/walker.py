@@ -8,7 +8,7 @@ from tempering._core.native import Floats
 from tempering._numerics.jit.decorators import kernel, part
 from tempering._numerics.jit.record import Matrix, Record, Words
 from tempering._numerics.solvers.algebra import copy
-from tempering._numerics.solvers.domain import draw
+from tempering._numerics.solvers.domain import draw_central, draw_spread
 from tempering._numerics.solvers.problem import (
     VALUE,
     Problem,
@@ -126,11 +126,12 @@ def find_start(problem: Problem, walker: Walker, start: Floats, values: Floats) 
 
     Returns how many were found.
     """
-    found = tries = 0
+    domain, stream, found, tries = problem.domain, walker.stream, 0, 0
     while found < values.size and not round_over(problem):
+        spread = draw_spread(stream) if problem.by_magnitudes else 1.0
         for j in range(start.size):
             given = found == 0 and tries < _TRIES_NEAR_START and not math.isnan(start[j])
-            walker.proposal[j] = start[j] if given else draw(problem.domain, j, walker.stream)
+            walker.proposal[j] = start[j] if given else draw_central(domain, j, stream, spread)
         value = evaluate(problem, walker.proposal, np.int64(VALUE))
         tries += 1
         if value < math.inf:

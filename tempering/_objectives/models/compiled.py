@@ -12,11 +12,12 @@ from tempering._core.forking import fork_safe_lock
 from tempering._core.losses import LOSSES
 from tempering._core.native import Floats, Native
 from tempering._numerics.jit.decorators import entry_address
-from tempering._numerics.jit.function import Extras
-from tempering._objectives.models import summation
+from tempering._numerics.jit.function import Extras, bind
+from tempering._objectives.models import nested, summation
 from tempering._objectives.models.binding import slotted_call
+from tempering._objectives.models.profiled import nested_parameters, noise_levels, within_logarithms
 from tempering._objectives.models.programs import ModelPrograms, StatementProgram
-from tempering._objectives.models.scope import is_likelihood, names_read
+from tempering._objectives.models.scope import is_likelihood
 from tempering._objectives.models.summation import (
     ENERGY,
     NEAR_ENERGY,
@@ -29,11 +30,15 @@ from tempering._objectives.models.summation import (
 from tempering._objectives.models.terms import Purpose
 from tempering._objectives.ode.machine_code import CompiledEquations, solver_address
 from tempering._objectives.ode.settings import REFINEMENTS, Settings
+from tempering._objectives.ode.solution import Solution
 from tempering._spec.model import Spec
 from tempering._spec.space import Space
 
 # A loose solution may be off by this many times its tolerance, as the errors of its steps add up.
 _ACCUMULATED = 30
+# Parameters are nested if a solution costs this many times the sum of the statements, of which
+# their steps take several.
+_LEAST_SAVING = 3
 
 _compiling = fork_safe_lock()
 
@@ -49,6 +54,11 @@ def _summation_address() -> int:
     return entry_address(summation.evaluate, 8)
 
 
+@cache
+def _nested_address() -> int:
+    return entry_address(nested.run, 3)
+
+
 class CompiledModel:
     def __init__(self, spec: Spec, purpose: Purpose) -> None:
         self._spec, self._purpose, self._space = spec, purpose, Space(spec.parameters)
@@ -58,8 +68,10 @@ class CompiledModel:
         ode, equations = spec.objective.ode, programs.equations
         with _compiling:
             address, self._solver = _summation_address(), solver_address() if equations else 0
+            self._nested_fitter = _nested_address() if equations else 0
         self.equations = CompiledEquations(ode, equations) if ode and equations else None
         self._settings = REFINEMENTS[ode.refinement if ode else 0]
+        self._nested = self._worth_nesting()
         cost = self._cost + (self.equations.cost if self.equations else 0)
         self.native = Native(address, cost=cost, workspace=self._scratch, owner=self)
 
@@ -144,37 +156,65 @@ class CompiledModel:
     def _scratch(self, extras: Extras | None) -> Floats:
         searches = extras is not None and self._purpose == "search"
         if extras and searches and not self._spec.method.rungs:
-            extras.profiled = self._profiled()
+            extras.profiled = noise_levels(self._spec, self._space, self.programs)
         settings = self._settings
         if self._purpose == "density":
             settings = settings._replace(tight=settings.sampling)
         model, _ = self._records(extras, settings)
         if searches and self._solver and not self._spec.method.rungs:
             model.is_loose, model.blur = True, self._blur(settings)
+        if extras and extras.curvature.size and self._nested.size:
+            self._nest(model)
         return model.as_scratch()
 
-    def _profiled(self) -> np.ndarray:
-        """The levels of normal noise whose best values follow from the residuals alone."""
-        spec, space = self._spec, self._space
-        texts = [*spec.constraints, *(p.prior for p in spec.parameters.values() if p.prior)]
-        bound = names_read(spec, [("", text) for text in texts])
-        levels = {
-            part.terms.noise for part in self.programs.parts
-        } - self.programs.coordinates_read()
-        free = (
-            space.slices[name].start
-            for name, parameter in spec.parameters.items()
-            if name not in bound and not parameter.prior and not spec.objective.l1
+    def _worth_nesting(self) -> np.ndarray:
+        """The nested parameters, if their steps cost little beside a solution of the equations."""
+        if self._purpose != "search" or self._spec.method.rungs or not self.equations:
+            return np.zeros(0, int)
+        found = nested_parameters(self._spec, self._space, self.programs)
+        return found if self._cost * _LEAST_SAVING < self.equations.cost else found[:0]
+
+    def _nest(self, model: StatementSum) -> None:
+        """Give a search's model a second one, which holds the states still."""
+        box, size, coordinates = self._space.box, self._space.size, self._nested
+        extras, square = _extras(curved=size), (coordinates.size, coordinates.size)
+        extras.profiled = model.extras.profiled
+        parts = zip(self.programs.parts, self._natives, strict=True)
+        summands = [self._summand(*each, through_states=False) for each in parts]
+        inner = self._sum(extras, summands, None)
+        inner.vectors = model.vectors
+        statements = bind(replace(self.native, workspace=lambda _: inner.as_scratch()), size)
+        statements.differentiating = True
+        fit = nested.NestedFit(
+            statements=statements,
+            inner=extras,
+            outer=model.extras,
+            outer_gradient=model.gradient,
+            coordinates=coordinates,
+            lowest=box.least[coordinates],
+            highest=box.most[coordinates],
+            by_factors=box.log[coordinates]
+            & np.isin(coordinates, within_logarithms(self.programs)),
+            curvature=np.zeros(square),
+            system=np.zeros(square),
+            **{name: np.zeros(coordinates.size) for name in ("point", "gradient", "step", "fixed")},  # type: ignore[arg-type]
         )
-        return np.array([j for j in free if j in levels and not space.box.step[j]], np.int64)
+        model.nested_fitter, model.nested = self._nested_fitter, fit._address
+        model.extras.profiled = np.r_[model.extras.profiled, coordinates]
+        vars(model)["held_fit"] = fit
 
     def _records(
         self, extras: Extras | None, settings: Settings | None = None
     ) -> tuple[StatementSum, list[Summand]]:
-        spec, box, equations = self._spec, self._space.box, self.equations
-        extras = extras or _extras(curved=0)
+        extras, equations = extras or _extras(curved=0), self.equations
         summands = list(map(self._summand, self.programs.parts, self._natives))
         solution = equations.solution(extras, settings or self._settings) if equations else None
+        return self._sum(extras, summands, solution), summands
+
+    def _sum(
+        self, extras: Extras, summands: list[Summand], solution: Solution | None
+    ) -> StatementSum:
+        spec, box = self._spec, self._space.box
         model = StatementSum(
             summands=np.array([summand._address for summand in summands]),
             extras=extras,
@@ -186,7 +226,7 @@ class CompiledModel:
             highest=box.most[extras.profiled],
             gradient=np.zeros(self._space.size),
             cost=self._cost,
-            solver=self._solver,
+            solver=self._solver if solution else 0,
             solution=solution._address if solution else 0,
             states=solution.rates.outputs if solution else 0,
             columns=solution.sizes.size if solution else 0,
@@ -194,9 +234,11 @@ class CompiledModel:
         )
         # The record knows these only by their addresses, so it must keep them alive.
         vars(model)["held"] = summands, solution, self._natives
-        return model, summands
+        return model
 
-    def _summand(self, part: StatementProgram, native: Native) -> Summand:
+    def _summand(
+        self, part: StatementProgram, native: Native, through_states: bool = True
+    ) -> Summand:
         terms, inputs, equations = part.terms, part.inputs, self.programs.equations
         lines, time_of_row = [*inputs.shared[:, None], *inputs.picked], np.zeros(0, int)
         columns = np.zeros(0, int)
@@ -206,7 +248,9 @@ class CompiledModel:
                 observed.time_of_row[terms.rows],
                 observed.group_of_row[terms.rows],
             )
-            columns = np.flatnonzero(layout.reached[terms.state_numbers].any(axis=0))
+            columns = np.flatnonzero(
+                layout.reached[terms.state_numbers].any(axis=0) & through_states
+            )
             theirs = layout.coordinates[:, columns][groups]
             lines += [*(theirs[:1] if (theirs == theirs[0]).all() else theirs).T]
         kind = ENERGY

@@ -24,6 +24,9 @@ class StatementProgram(NamedTuple):
     inputs: SlottedInputs
     program: Program
 
+    def coordinates_read(self) -> set[int]:
+        return _coordinates(self.inputs)
+
 
 class ModelPrograms:
     def __init__(self, spec: Spec, purpose: Purpose) -> None:
@@ -47,9 +50,12 @@ class ModelPrograms:
 
     def coordinates_read(self) -> set[int]:
         """Levels of normal noise are left out, unless something else reads them."""
-        inputs = [part.inputs for part in self.parts]
-        if self.equations:
-            inputs += filter(None, [self.equations.inputs, self.equations.dose_inputs])
-        return {
-            j for each in inputs for j in (*each.shared.tolist(), *np.unique(each.picked).tolist())
-        }
+        return self.read_by_equations().union(*(part.coordinates_read() for part in self.parts))
+
+    def read_by_equations(self) -> set[int]:
+        inputs = [self.equations.inputs, self.equations.dose_inputs] if self.equations else []
+        return {j for each in inputs if each for j in _coordinates(each)}
+
+
+def _coordinates(inputs: SlottedInputs) -> set[int]:
+    return {*inputs.shared.tolist(), *np.unique(inputs.picked).tolist()}

@@ -74,6 +74,12 @@ def has_priors(spec: Spec) -> bool:
     return any(parameter.prior for parameter in spec.parameters.values())
 
 
+def has_normal_noise(spec: Spec) -> bool:
+    """Whether every statement is one of least squares, or has normal or lognormal noise."""
+    are_normal = (each.distribution in (None, "normal", "lognormal") for each in statements(spec))
+    return spec.objective.loss == "squares" and all(are_normal)
+
+
 def is_likelihood(spec: Spec) -> bool:
     """Whether a model's value is a negative log density, and not a sum of losses."""
     return has_priors(spec) or any(statement.distribution for statement in statements(spec))

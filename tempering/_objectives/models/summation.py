@@ -9,11 +9,13 @@ import numpy as np
 
 from tempering._core.native import Floats
 from tempering._numerics.jit.decorators import part
-from tempering._numerics.jit.function import Extras, call_for_whole
+from tempering._numerics.jit.function import Extras, call_address, call_for_whole
 from tempering._numerics.jit.record import Integers, Matrix, Record, Table, at_address, doubles_at
 from tempering._numerics.solvers.algebra import copy, dot, fill, total
 from tempering._numerics.solvers.rows import SQUARES, robust_loss
 from tempering._objectives.models.calls import SlottedCall, gather_inputs, run_program
+from tempering._objectives.models.nested import ELIMINATE, FIT
+from tempering._objectives.ode.settings import LOOSELY, ROUGHLY, TIGHTLY
 
 PLAIN, NORMAL, ENERGY = range(3)
 """A statement adds a loss of its residuals, half their squares over a variance, or its output."""
@@ -57,7 +59,7 @@ class StatementSum(Record):
     is_energy: bool
     lowest: Floats
     highest: Floats
-    """The bounds of the inputs that are profiled."""
+    """The bounds of the levels of noise, which are the first of the inputs that are profiled."""
     gradient: Floats
     cost: float
 
@@ -71,6 +73,9 @@ class StatementSum(Record):
     """Whether the solver is first asked for a loose solution, whose derivatives are then kept."""
     blur: float = 0.0
     """A loose value may be too high by this much, which matters if the data are very precise."""
+    nested_fitter: int = 0
+    """The address of `tempering._objectives.models.nested.run`, or 0 if nothing is nested."""
+    nested: int = 0
 
 
 _sum_at, _summand_at = at_address(StatementSum), at_address(Summand)
@@ -192,7 +197,7 @@ def _add_rows(model: StatementSum, summand: Summand, x: Floats, slopes: bool) ->
 @part
 def _profile(model: StatementSum, x: Floats) -> None:
     """Set each level of noise that nothing else reads to the root mean square of its residuals."""
-    for number in range(model.extras.profiled.size):
+    for number in range(min(model.lowest.size, model.extras.profiled.size)):
         coordinate, squares, rows = model.extras.profiled[number], 0.0, 0
         for address in model.summands:
             summand = _summand_at(address)
@@ -204,17 +209,25 @@ def _profile(model: StatementSum, x: Floats) -> None:
 
 
 @part
+def _run_nested(model: StatementSum, x: Floats, task: int) -> None:
+    if model.nested_fitter and model.extras.profiled.size:
+        call_address(model.nested_fitter, (model.nested, np.int64(x.ctypes.data), task))
+
+
+@part
 def _add_up(model: StatementSum, x: Floats, slopes: bool) -> float:
     extras, value = model.extras, 0.0
+    has_levels = model.lowest.size > 0 and extras.profiled.size > 0
+    _run_nested(model, x, np.int64(FIT))
     fill(model.gradient[: model.size * slopes], 0.0)
     for j in range(model.size if slopes and extras.curved else 0):
         fill(extras.curvature[j][: j + 1], 0.0)
     for address in model.summands:
-        _add_rows(model, _summand_at(address), x, slopes and not extras.profiled.size)
+        _add_rows(model, _summand_at(address), x, slopes and not has_levels)
     _profile(model, x)
     for address in model.summands:
         summand = _summand_at(address)
-        if slopes and extras.profiled.size:
+        if slopes and has_levels:
             _add_rows(model, summand, x, slopes)
         squares, rows, noise = summand.squares, summand.call.rows, summand.noise
         if summand.kind != NORMAL:
@@ -226,6 +239,8 @@ def _add_up(model: StatementSum, x: Floats, slopes: bool) -> float:
             model.gradient[noise] += (rows - squares / (level * level)) / level
             if extras.curved:
                 extras.curvature[noise, noise] += 2 * max(rows, squares / level**2) / level**2
+    if slopes and extras.curved:
+        _run_nested(model, x, np.int64(ELIMINATE))
     for coordinate in extras.profiled:
         model.gradient[coordinate] = 0.0
         if slopes and extras.curved:
@@ -235,10 +250,10 @@ def _add_up(model: StatementSum, x: Floats, slopes: bool) -> float:
 
 
 @part
-def _solved(model: StatementSum, x: Floats, loosely: bool, slopes: bool) -> bool:
+def _solved(model: StatementSum, x: Floats, effort: int, slopes: bool) -> bool:
     if not model.solver:
         return True
-    words = model.solution, np.int64(x.ctypes.data), model.size, np.int64(loosely), np.int64(slopes)
+    words = model.solution, np.int64(x.ctypes.data), model.size, effort, np.int64(slopes)
     work = call_for_whole(model.solver, words)
     model.extras.work += abs(work)
     return bool(work >= 0)
@@ -257,11 +272,12 @@ def evaluate(
     model, value, slopes = _sum_at(scratch), math.nan, jacobian != 0
     x, best = doubles_at(inputs, model.size), model.extras.best_value
     model.extras.work = 50.0
-    if _solved(model, x, model.is_loose, slopes):
+    effort = (ROUGHLY if model.extras.is_rough else LOOSELY) if model.is_loose else TIGHTLY
+    if _solved(model, x, np.int64(effort), slopes):
         value = _add_up(model, x, slopes)
         near = best + NEAR_SHARE * abs(best) + NEAR_ENERGY * model.is_energy + model.blur
-        if model.is_loose and value < near:
-            is_solved = _solved(model, x, np.bool_(False), np.bool_(False))
+        if effort == LOOSELY and value < near:
+            is_solved = _solved(model, x, np.int64(TIGHTLY), np.bool_(False))
             value = _add_up(model, x, slopes) if is_solved else math.nan
     doubles_at(values, 1)[0] = math.nan if model.extras.halted[0] else value
     if slopes:

@@ -73,6 +73,7 @@ class EquationPrograms:
         self._eliminations = dense_eliminations(self.pattern[:, -self.states :])
         self.layout = self._layout(ode, structure, rows, doses)
         self._check_size(self.layout.coordinates.shape[1])
+        self.repeats_rest = self._repeats_rest(spec, ode)
         with located("objective.ode", ""):
             self._make_programs(graph, doses)
         timings = reached(*doses.nodes[1::3], *doses.nodes[2::3]) if doses else []
@@ -83,7 +84,8 @@ class EquationPrograms:
     @property
     def rests(self) -> int:
         """How many steady states an evaluation looks for."""
-        return int((self.segments.steady >= 0).sum() + np.isinf(self.observed.times).sum())
+        firsts = (self.segments.steady >= 0) & ~self.repeats_rest
+        return int(firsts.sum() + np.isinf(self.observed.times).sum())
 
     def step_costs(self, rates_cost: float) -> tuple[float, float]:
         """Rough nanoseconds for a step and for its sensitivities, given those of the rates."""
@@ -115,6 +117,20 @@ class EquationPrograms:
         if self.states * lines < _FEWEST_PACKED:
             return whole_layout(programs, self.groups, self.states)
         return packed_layout(programs, *structure.reach(self.segments.group, dosed))
+
+    def _repeats_rest(self, spec: Spec, ode: Equations) -> np.ndarray:
+        """Whether each group first runs to the same steady state as the group before it.
+
+        Events are left out, since a group would also have to inherit which of them have fired.
+        """
+        steady, layout = self.segments.steady, self.layout
+        settings = ode.steady or {}
+        replaced = settings.keys() - names_read(spec, [("", text) for text in settings.values()])
+        read = [c[steady] for name, c in self.segments.columns.items() if name not in replaced]
+        by_group = [steady >= 0, layout.coordinates, layout.lengths, layout.targets[0][steady]]
+        table = np.column_stack([*by_group, *read])
+        is_alike = np.r_[False, (table[1:] == table[:-1]).all(axis=1)]
+        return np.asarray(is_alike & (steady >= 0) & (not ode.events))
 
     def _make_programs(self, graph: EquationGraph, doses: DoseRows | None) -> None:
         def program(outputs: list[GraphNode], keeps_zeros: bool = True) -> Program:

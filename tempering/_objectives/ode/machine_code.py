@@ -30,6 +30,8 @@ from tempering._spec.model import Equations
 _STEPS, _STEPS_A_TIME = 1500, 40
 # Rates that change with time may have a feature that a longer step than this share could miss.
 _LONGEST_STEP, _LONGEST_STEP_IN_TIME = 0.2, 0.01
+# A rough solution may miss one, since a better one follows it.
+_LONGEST_ROUGH_STEP = 0.05
 
 
 @cache
@@ -65,6 +67,9 @@ class CompiledEquations:
         steps = _STEPS + _STEPS_A_TIME * int(np.diff(observed.starts).max())
         of_states = ("change", "weights", "peaks", "reaches", "probe")
         switches = self._switches(rates, columns)
+        longest, roughest = np.divide(
+            [self.longest_share, _LONGEST_ROUGH_STEP], settings.shortening
+        )
         return Solution(
             extras=extras,
             initial=slotted_call(self._initial, inputs, states),
@@ -81,14 +86,15 @@ class CompiledEquations:
             layouts=offsets,
             first_segments=segments.first,
             steady_segments=segments.steady,
+            repeats_rest=programs.repeats_rest,
+            rest=np.zeros(width),
             start=ode.start,
             times=observed.times,
             ranks=observed.ranks,
             starts=observed.starts,
-            longest_share=self.longest_share / settings.shortening,
+            longest_shares=np.array([longest, longest, max(longest, roughest)]),
             scan_share=_LONGEST_STEP_IN_TIME / settings.shortening,
-            loose=settings.loose,
-            tight=settings.tight,
+            tolerances=np.array([settings.tight, settings.loose, settings.rough]),
             depth=settings.depth,
             loose_steps=(ode.max_steps or steps) * settings.patience,
             step_cost=step_cost,

@@ -146,17 +146,20 @@ class Solution(Record):
     first_segments: Integers
     steady_segments: Integers
     """For each group, the segment in which it first runs to a steady state, or -1."""
+    repeats_rest: Flags
+    """For each group, whether that steady state is the one of the group before."""
+    rest: Floats
+    """The vector of the last such steady state."""
     start: float
     times: Floats
     ranks: Integers
     starts: Integers
-    longest_share: float
-    """The longest step, as a share of a group's span of time."""
+    longest_shares: Floats
+    """For each of the `tolerances`, the longest step, as a share of a group's span of time."""
     scan_share: float
     """Likewise, the longest interval between two readings of a curved level of time."""
-    loose: float
-    tight: float
-    """The tolerances of a loose solution, and of any other."""
+    tolerances: Floats
+    """Those of a tight solution, a loose one and a rough one."""
     depth: float
     """This multiplies `floor`."""
     loose_steps: int
@@ -164,6 +167,7 @@ class Solution(Record):
     slope_cost: float
 
     tolerance: float = 0.0
+    longest_share: float = 0.0
     floor: float = 0.0
     """A state is held to the tolerance down to this share of its own size."""
     patience: int = 1

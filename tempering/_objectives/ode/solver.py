@@ -14,6 +14,7 @@ from tempering._objectives.ode.crossings import first_crossing
 from tempering._objectives.ode.jumps import enter_segment, fire_events, plan_actions, take_action
 from tempering._objectives.ode.matrix import add_own_slope
 from tempering._objectives.ode.rates import place, settle_modes
+from tempering._objectives.ode.settings import TIGHTLY
 from tempering._objectives.ode.solution import TIGHT, Solution
 from tempering._objectives.ode.steady import comes_to_rest
 from tempering._objectives.ode.stops import clearance, note_conditions, pass_stop, set_first_modes
@@ -271,6 +272,19 @@ def _observe_at_rest(solution: Solution, x: Floats, time: float) -> bool:
 
 
 @part
+def _begin_at_rest(solution: Solution, x: Floats) -> bool:
+    """Bring a group's initial vector to its steady state, which like groups share."""
+    vector = solution.differences[0][: solution.width]
+    if solution.repeats_rest[solution.group]:
+        copy(solution.rest[: solution.width], vector)
+        return True
+    _set_off(solution, np.bool_(True))
+    is_reached = not math.isnan(_run_to_rest(solution, x, solution.start))
+    copy(vector, solution.rest)
+    return is_reached
+
+
+@part
 def _solve_group(solution: Solution, x: Floats) -> bool:
     group, start = solution.group, solution.start
     first, last = solution.starts[group], solution.starts[group + 1]
@@ -282,8 +296,7 @@ def _solve_group(solution: Solution, x: Floats) -> bool:
     solution.wanted = solution.last = first
     _begin(solution, x, steady if steady >= 0 else solution.first_segments[group])
     if steady >= 0:
-        _set_off(solution, np.bool_(True))
-        if math.isnan(_run_to_rest(solution, x, start)):
+        if not _begin_at_rest(solution, x):
             return False
         enter_segment(solution, x, solution.first_segments[group])
     solution.last = last
@@ -305,12 +318,13 @@ def _solve_group(solution: Solution, x: Floats) -> bool:
     return bool(solution.steps_left > 0 and _observe_at_rest(solution, x, end))
 
 
-def solve(address: int, inputs: int, size: int, loosely: int, differentiating: int) -> int:
+def solve(address: int, inputs: int, size: int, effort: int, differentiating: int) -> int:
     """Fill the `vectors` of a solution. Returns the work that it took, negated if it failed."""
     solution, x = _solution_at(address), doubles_at(inputs, size)
-    solution.tolerance = solution.loose if loosely else solution.tight
+    solution.tolerance = solution.tolerances[effort]
+    solution.longest_share = solution.longest_shares[effort]
     solution.floor = solution.depth * math.sqrt(solution.tolerance) / 10
-    solution.patience = 1 if loosely else _MORE_STEPS_IF_TIGHT
+    solution.patience = _MORE_STEPS_IF_TIGHT if effort == TIGHTLY else 1
     solution.differentiating, solution.work = differentiating != 0, 100.0
     solution.controls_slopes = solution.differentiating and solution.tolerance <= TIGHT
     for group in range(solution.starts.size - 1):

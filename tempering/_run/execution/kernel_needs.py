@@ -41,6 +41,7 @@ class JobTraits(NamedTuple):
     fit: bool
     beyond_least_squares: bool
     """Levenberg-Marquardt needs another descent beside it."""
+    equations: bool
     arrays: bool
     orderings: bool
     priors: bool
@@ -59,6 +60,7 @@ class JobTraits(NamedTuple):
             no_gradient=not offered.gradient,
             fit=fit,
             beyond_least_squares=has_more or not fit,
+            equations=bool(spec.objective.ode),
             arrays=any(each.shape for each in spec.parameters.values()),
             orderings=bool(space.orderings),
             priors=priors,

@@ -190,6 +190,21 @@ def test_a_steady_state_keeps_its_total_before_the_start_and_at_infinite_time(sp
     assert_solved(given, [0.4 * speed, 1.3 * speed, 5], exact)
 
 
+@pytest.mark.parametrize(("setting", "repeats"), [("0", [0, 1, 0, 0]), ("push/2", [0, 0, 0, 0])])
+def test_groups_share_a_steady_state_only_where_it_is_the_same(setting, repeats):
+    push, feed, group = np.array([1.0, 2, 2, 2]), np.array([1.0, 1, 3, 3]), np.arange(4)
+    data = {"t": np.full(4, 0.7), "g": group, "push": push, "feed": feed, "own": group // 3}
+    ode = {"group": "g", "initial": {"u": 0}, "rates": {"u": "b[own]*feed + push - a*u"}}
+
+    def exact(a, *b):
+        before = push / 2 * (setting != "0")
+        return (np.take(b, group // 3) * feed + push + (before - push) * np.exp(-a * 0.7)) / a
+
+    given = fields(ode | {"steady": {"push": setting}}, data, {"a": {}, "b": {"shape": [2]}})
+    model = assert_solved(given, [0.4, 2, 3], exact)
+    assert model.programs.equations.repeats_rest.tolist() == repeats
+
+
 def test_time_stands_before_the_start_while_the_steady_state_is_found():
     ode = {"initial": {"u": 9}, "rates": {"u": "b + c*(t >= 0) - a*u"}, "steady": {}}
     ode["events"] = [{"when": "t >= 0", "set": {"u": "u + 1"}}]
