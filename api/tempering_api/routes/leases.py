@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from anyio import CapacityLimiter, fail_after, from_thread, to_thread
 from fastapi import APIRouter, HTTPException, Path, Query, Request
 from fastapi.concurrency import run_in_threadpool
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, WithJsonSchema
 
 from tempering._run.interface import limits
 from tempering._run.interface.files import StoredFile, is_plain_name
@@ -27,7 +27,9 @@ HEARTBEAT: dict[str, Any] = {"a heartbeat": {"value": {}}}
 
 LeaseId = Annotated[str, Path(pattern=r"^[\w-]{1,64}$", description="A random id of your making.")]
 Count = Annotated[int, Field(ge=0, le=LARGEST_NUMBER)]
-Reference = tuple[str, Count, str]
+# Tools that generate requests or clients cannot all read the schema of a tuple.
+_TRIPLE = {"type": "array", "items": {"type": ["string", "integer"]}, "minItems": 3, "maxItems": 3}
+Reference = Annotated[tuple[str, Count, str], WithJsonSchema(_TRIPLE)]
 Step = float | dict[str, float | None]
 
 
