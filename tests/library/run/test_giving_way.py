@@ -40,7 +40,11 @@ def test_stop_seconds_cuts_compiling_short(hasty, monkeypatch):
     assert "No evaluation ended within `stop.seconds`" in result.error
 
 
-@pytest.mark.parametrize("job", [*SLOW, yielding.likelihood])
+def costly_rows():
+    return yielding.many_rows(model="y ~ laplace({} + sum(cosh((k + t)**a)**(k + t)), 1)")
+
+
+@pytest.mark.parametrize("job", [*SLOW, costly_rows])
 def test_stop_seconds_cuts_an_evaluation_short(job, hasty):
     result = tempering.solve(job() | {"stop": {"seconds": 0.05}})
     assert (result.state, result.evaluations) == ("failed", 0)

@@ -35,5 +35,5 @@ def test_the_stated_limits_are_those_in_force():
     for name, limit in vars(limits).items():
         if name.isupper() and name not in ("NAME_LENGTH", "LOOP_NESTING", *IN_TUNING_PAGE):
             size = f"{limit >> 30} GiB" if limit >= 2**30 else f"{limit >> 20} MiB"
-            shown = size if name.endswith("BYTES") else f"{limit:,}"
+            shown = size if name.endswith("BYTES") and limit >= 2**20 else f"{limit:,}"
             assert re.search(rf" {shown}(, |[ ;])", stated), name
