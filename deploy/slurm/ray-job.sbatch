@@ -36,7 +36,9 @@ until (: < "/dev/tcp/$head/$port") 2>/dev/null; do
 done
 cpus=${SLURM_CPUS_PER_TASK:-1}
 # Without its nodes the job would wait until its time is up, so it ends if they fail.
-srun --cpus-per-task="$cpus" ray start --block --address="$head:$port" --num-cpus="$cpus" \
+# Each has a folder of its own, because nodes that share /tmp would choose the same socket.
+srun --cpus-per-task="$cpus" bash -c 'exec "$@" --temp-dir="$0/$SLURM_NODEID"' "$scratch" \
+  ray start --block --address="$head:$port" --num-cpus="$cpus" \
   --dashboard-agent-listen-port=0 --min-worker-port=0 --max-worker-port=0 >&2 || kill $$ &
 
 RAY_ADDRESS=$head:$port tempering run "$spec" --state "$state" "$@" &
