@@ -25,6 +25,10 @@ def load(path: Path, models: Path) -> tuple[Any, float]:
     tables, name = petab.v1.Problem.from_yaml(path), path.parent.name
     priors = ["objectivePriorType", "objectivePriorParameters"]
     tables.parameter_df = tables.parameter_df.drop(columns=priors, errors="ignore")
+    if petab.v1.measurement_table_has_timepoint_specific_mappings(
+        tables.measurement_df, allow_scalar_numeric_noise_parameters=True
+    ):
+        petab.v1.flatten_timepoint_specific_output_overrides(tables)  # AMICI requires this.
     importer = PetabImporter(tables, str(models / name), name, validate_petab=False)
     problem = importer.create_problem(verbose=False)
     return problem, float(problem.objective(np.array(tables.x_nominal_free_scaled)))
