@@ -29,6 +29,7 @@ SelectTypeParameters=CR_CPU
 SlurmdParameters=config_overrides
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
 ReturnToService=2
+KillWait=2
 NodeName=node-1 NodeAddr={head} CPUs=2
 NodeName=node-2 NodeAddr={other} CPUs=2
 PartitionName=all Nodes=ALL Default=YES
