@@ -20,6 +20,8 @@ from tempering._core import limits
 
 REAL_TYPES = (int, float, np.integer, np.floating, np.bool_)
 REAL_KINDS = "biuf"
+INFINITIES = {"inf": np.inf, "-inf": -np.inf}
+"""How JSON holds them."""
 
 
 def packed(numbers: Any) -> "array[float]":
@@ -148,6 +150,13 @@ def _listed(cells: Any) -> list[Any]:
     if isinstance(cells, array) and not np.isinf(np.frombuffer(cells)).any():
         return found
     return [str(x) if x in (np.inf, -np.inf) else x for x in found]
+
+
+def with_infinities(cells: Any) -> Any:
+    """Undo `_listed`. A column with any other text is left as it is."""
+    if isinstance(cells, list) and {c for c in cells if isinstance(c, str)} <= INFINITIES.keys():
+        return _from_cells([INFINITIES.get(cell, cell) for cell in cells])
+    return cells
 
 
 ColumnNames = Annotated[

@@ -20,7 +20,7 @@ from tempering._core import limits
 from tempering._core.native import Floats
 from tempering._spec.bounds import Bound, check_shape, numbers_of
 from tempering._spec.choices import Choice as Choice
-from tempering._spec.columns import ColumnNames, Data
+from tempering._spec.columns import ColumnNames, Data, with_infinities
 from tempering._spec.environment import JobEnvironment, SecretNames, Variables
 from tempering._spec.equations import Equations as Equations
 from tempering._spec.labels import Tags
@@ -210,6 +210,13 @@ class Objective(Section):
     @classmethod
     def _lone_statement(cls, given: Any) -> Any:
         return given[0] if isinstance(given, list) and len(given) == 1 else given
+
+    @model_validator(mode="after")
+    def _infinite_times(self) -> "Objective":
+        """A stored spec is not loaded a second time, so its times must come back as numbers."""
+        if self.ode and self.ode.time in self.table:
+            self.table[self.ode.time] = with_infinities(self.table[self.ode.time])
+        return self
 
     @property
     def table(self) -> "dict[str, array[float]]":

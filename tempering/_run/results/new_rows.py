@@ -14,6 +14,7 @@ from tempering._core.native import Floats
 from tempering._objectives.checking.data import possible_headings
 from tempering._objectives.models.scope import columns_as_subscripts
 from tempering._spec import Spec
+from tempering._spec.columns import INFINITIES
 from tempering._spec.model import Objective
 from tempering._spec.tables import TableError, read_table
 from tempering._spec.tables.headings import Headings
@@ -93,11 +94,11 @@ def new_rows(spec: Spec, data: Any, most: int) -> NewRows:
 def _numbers(
     cells: dict[str, list[Any]], count: int, decimal: str | None
 ) -> tuple[dict[str, Floats], list[str]]:
-    """Unlike a fit's data, new rows may hold `inf`, which is how JSON brings an infinite time."""
-    infinite = {name: np.array([c == "inf" for c in own], bool) for name, own in cells.items()}
-    finite = {name: [None if c == "inf" else c for c in own] for name, own in cells.items()}
+    """New rows may hold `inf` and `-inf`, which is how JSON brings an infinite time."""
+    infinite = {name: np.array([INFINITIES.get(c, 0) for c in own]) for name, own in cells.items()}
+    finite = {name: [None if c in INFINITIES else c for c in own] for name, own in cells.items()}
     numbers, guesses = read_numbers(finite, range(1, count + 1), decimal)
-    return {name: np.where(infinite[name], np.inf, numbers[name]) for name in cells}, guesses
+    return {name: np.where(each, each, numbers[name]) for name, each in infinite.items()}, guesses
 
 
 def group_columns(spec: Spec) -> set[str]:

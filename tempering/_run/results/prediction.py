@@ -94,6 +94,13 @@ class Predictor:
             if (is_new := ~np.isin(groups, model.table[ode.group]) & ~np.isnan(groups)).any():
                 cause = f"row {is_new.argmax() + 1} is of a group that was not fitted"
                 raise _LacksColumn(FIELD, f"{cause}, so it needs the column {absent[0]!r}")
+        if ode and (given := [name for name in model.drivers if name in rows.columns]):
+            rests = (np.isneginf(table[ode.time]).any() for table in (model.table, columns))
+            if tuple(rests) == (True, False):
+                self.warnings.append(
+                    f"The rows give {listed(given)}, and none has the time -inf. So the first "
+                    f"values also hold while the steady state before the start is found."
+                )
         if rows.unused and (taken := [name for name in lacking if name not in guessed]):
             self.warnings.append(
                 f"The model does not use {listed(rows.unused)}. It took {listed(taken)} from the "
@@ -175,9 +182,7 @@ class Predictor:
 
     def _explain_gaps(self, found: list[Bands], columns: Columns, level: float | None) -> None:
         curve, left = found[0], self._model.labels[0]
-        asked = np.ones(curve.mean.size, bool)
-        for name in self._model.reads:
-            asked &= ~np.isnan(columns[name])
+        asked = self._model.asked(columns, curve.mean.size)
         if (undefined := asked & ~np.isfinite(curve.mean)).any():
             self.warnings.append(
                 f"The model of {left} is not finite in {undefined.sum():,} of the rows, of which "

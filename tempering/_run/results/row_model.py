@@ -66,12 +66,22 @@ class RowModel:
         if may_read_other_rows(frozen, right):
             self._check_rows_are_apart(np.append(inputs, 0.5))
 
-    def blocks(self, columns: Columns, size: int, most: int) -> Iterator[Block]:
-        """The rows that have a number in each column that is read, at most so many at a time."""
+    def asked(self, columns: Columns, size: int) -> np.ndarray:
+        """Whether each row has a number in each column that is read, and so gets a prediction.
+
+        A row at `-inf`, or at a time before the start that the fit had too, only sets columns.
+        """
         asked = np.ones(size, bool)
         for name in self.reads:
             asked &= ~np.isnan(columns[name])
-        wanted = np.flatnonzero(asked)
+        if (ode := self._spec.objective.ode) and self.is_timed:
+            fitted = self.table[ode.time]
+            asked &= ~np.isin(columns[ode.time], np.r_[-np.inf, fitted[fitted < ode.start]])
+        return asked
+
+    def blocks(self, columns: Columns, size: int, most: int) -> Iterator[Block]:
+        """The rows that are asked for, at most so many at a time."""
+        wanted = np.flatnonzero(self.asked(columns, size))
         for first in range(0, wanted.size, most):
             rows = wanted[first : first + most]
             count = max(rows.size, _FEWEST_ROWS)
