@@ -110,7 +110,10 @@ class FitCharts:
         return FitChart(self.labels[0], "Prediction", rows, [diagonal], bool(sigma), [])
 
     def _predictors(self, terms: StatementTerms) -> list[str]:
-        """The columns that a statement reads. Time comes first, and those of groups come last."""
+        """The columns that a statement reads. Time comes first, and those of groups come last.
+
+        If all its rows are at rest, their time tells nothing, and so comes last of all.
+        """
         ode, subscripts = self._spec.objective.ode, columns_as_subscripts(self._spec)
         read = names_read(self._spec, [("", terms.statement.sides[1])])
         first = [ode.time, *filter(None, [ode.group])] if ode and terms.states else []
@@ -120,7 +123,9 @@ class FitCharts:
             (name for name in self._columns if name in read),
             key=lambda name: (name in subscripts, -np.unique(self._columns[name][rows]).size),
         )
-        return list(dict.fromkeys([*first, *others]))
+        names = list(dict.fromkeys([*first, *others]))
+        is_at_rest = first and np.isinf(self._columns[first[0]][terms.rows]).all()
+        return [*names[1:], names[0]] if is_at_rest else names
 
     def _curves(
         self, fitted: FittedJob, terms: StatementTerms, name: str, predictors: list[str]
@@ -129,7 +134,7 @@ class FitCharts:
         spec, x = self._spec, self._columns[name][terms.rows]
         others, groups = [n for n in predictors if n != name], np.zeros(x.size, int)
         ode, varying = spec.objective.ode if terms.states else None, []
-        is_along = name not in spec.objective.groups and name in predictors[: 1 if ode else None]
+        is_along = name not in spec.objective.groups and name in ([ode.time] if ode else predictors)
         if not is_along or name in columns_as_subscripts(spec):
             return groups, []
         if others and x.size > _MOST_GROUPED:

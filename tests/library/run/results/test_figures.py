@@ -53,3 +53,13 @@ def test_a_notebook_gets_a_table_in_which_users_text_stays_text(decay, line_post
     k, error = decay.best.parameters["k"], decay.standard_errors["k"]
     assert f"k</th><td>{k:.8g}</td><td>{error:.3g}</td>" in page and "half_life</th>" in page
     assert f"b</th><td>{line_posterior.posterior.mean['b']:.6g}" in line_posterior._repr_html_()
+
+
+def test_measurements_at_rest_are_drawn_against_their_groups(matplotlib, fit):
+    data = {"t": [np.inf] * 3, "feed": [1, 2, 4], "y": [2.1, 3.9, 8.0]}
+    ode = {"time": "t", "group": "feed", "initial": {"u": 0}, "rates": {"u": "feed - k*u"}}
+    result = fit("y ~ u", data, {"stop": {"evaluations": 100}}, {"ode": ode}, k=(0.1, 3))
+    upper, lower = result.plot().axes
+    assert lower.get_xlabel() == "feed"
+    model = np.array(data["feed"]) / result.best.parameters["k"]
+    np.testing.assert_allclose(upper.collections[1].get_offsets(), np.c_[data["feed"], model], 1e-5)
