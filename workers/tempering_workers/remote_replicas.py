@@ -31,6 +31,9 @@ LATE_SECONDS = 1.5
 CALL_SECONDS = 0.1
 # The weight of an actor's last call in its pace. More follows a change sooner, and is noisier.
 _RECENCY = 0.4
+# An actor counts as slow beside one whose pace is this many times as quick. With less, the scatter
+# of like actors would make some wait.
+_SLOW = 1.8
 
 
 class FatalOrder(Exception):
@@ -128,6 +131,8 @@ class RemoteReplicas:
             pipeline.finish(ticket, Report(ticket.order.replica, halted=True))
         idle = sorted(self._idle, key=lambda actor: self._paces.get(actor, 0.0))
         for place, actor in enumerate(idle):
+            if self._had_better_wait(actor, pipeline):
+                return
             share = math.ceil(pipeline.ready / (len(idle) - place))
             fit = CALL_SECONDS / pace if (pace := self._paces.get(actor)) else 1
             taken = (pipeline.take() for _ in range(max(min(share, int(fit)), 1)))
@@ -137,6 +142,24 @@ class RemoteReplicas:
             self._calls[actor] = _Call(pipeline, tickets, now := time.monotonic(), now)
             orders = pack([ticket.order for ticket in tickets])
             self._when_done(actor.advance.remote(self.lease, orders), self._answered, actor)
+
+    def _had_better_wait(self, actor: Any, pipeline: Pipeline) -> bool:
+        """Whether to leave the ready orders to fast actors whose own replicas are further on.
+
+        A slow actor then gets those replicas. It would else keep the one that is furthest behind,
+        until all others have to wait for that.
+        """
+        quick, number = self._paces.get(actor, 0.0) / _SLOW, pipeline.next_round()
+        if number is None or min(self._paces.values(), default=math.inf) >= quick:
+            return False
+        further = sum(
+            call.pipeline is pipeline
+            and call.tickets[0].round.number > number
+            and self._paces.get(other, math.inf) < quick
+            and other not in self._pinged
+            for other, call in self._calls.items()
+        )
+        return pipeline.ready <= further
 
     def _when_done(self, call: Any, then: Callable[[Any, Future[Any]], None], actor: Any) -> None:
         """Ray tells of an answer in a thread of its own, which must not wait or make calls."""

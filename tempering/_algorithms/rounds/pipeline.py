@@ -79,6 +79,11 @@ class Pipeline:
         """At most so many orders can be taken now."""
         return len(self._ready)
 
+    def next_round(self) -> int | None:
+        """The number of the round whose order would be taken next."""
+        with self._changed:
+            return self._ready[0][0] if self._ready else None
+
     def __len__(self) -> int:
         return len(self._rounds)
 
