@@ -131,7 +131,8 @@ class RemoteReplicas:
             pipeline.finish(ticket, Report(ticket.order.replica, halted=True))
         idle = sorted(self._idle, key=lambda actor: self._paces.get(actor, 0.0))
         for place, actor in enumerate(idle):
-            if self._had_better_wait(actor, pipeline):
+            # An answer that has come meanwhile may be that of the replica which is furthest behind.
+            if (place and not self._inbox.empty()) or self._had_better_wait(actor, pipeline):
                 return
             share = math.ceil(pipeline.ready / (len(idle) - place))
             fit = CALL_SECONDS / pace if (pace := self._paces.get(actor)) else 1
