@@ -4,7 +4,7 @@ The round loop, its plans, the order in which it releases orders, and the coordi
 real. But the replicas' clock is simulated: each has an actor of its own, and an order takes the
 time of a full-grown one, scattered by 30%. Reports are those of short orders, and are reused.
 The cost of Ray's calls and of a checkpoint are measured apart. While the coordinator does any of
-this, no order goes out.
+this, no order goes out, except while zlib compresses a checkpoint, which frees the interpreter.
 """
 
 import heapq
@@ -14,6 +14,7 @@ import os
 import random
 import tempfile
 import time
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -52,6 +53,8 @@ class SimulatedEngine:
         self.runner, self.random = open_runner(spec), random.Random(1)
         self.clock = self.busy = 0.0
         self.seconds_per_work = self.call_seconds = self.checkpoint_seconds = 0.0
+        self.compressing_seconds = 0.0
+        """The part of a checkpoint's time in which the thread that hands out orders goes on."""
         self.orders: list[Order] = []
         self.between: list[float] = []
         """The coordinator's processor time between two rounds."""
@@ -67,14 +70,22 @@ class SimulatedEngine:
         self.between.append(time.thread_time() - self._left_at)
         self.clock += self.between[-1]
         if self.clock >= self._saved_at + CHECKPOINT_SECONDS[1]:
-            self._saved_at = self.clock = self.clock + self.checkpoint_seconds
-        while not pipeline.wait(0):
+            self._saved_at = self.clock + self.checkpoint_seconds
+            self.clock = self._saved_at - self.compressing_seconds
+        while not pipeline.wait(0) or self.clock < self._saved_at:
             for ticket in iter(pipeline.take, None):
                 self._start(ticket)
-            ended, _, ticket = heapq.heappop(self._running)
-            report, began = self._report(ticket), time.thread_time()
-            pipeline.finish(ticket, report)
-            self.clock = max(self.clock, ended) + time.thread_time() - began
+                if self._running[0][0] <= self.clock:
+                    break
+            if pipeline.wait(0) and not (self._running and self._running[0][0] < self._saved_at):
+                self.clock = max(self.clock, self._saved_at)
+                break
+            self._take_report(pipeline)
+            while self._running and self._running[0][0] <= self.clock:
+                self._take_report(pipeline)
+        # The thread that took the round's last report hands out that replica's next order at once.
+        if following := pipeline.take():
+            self._start(following)
         self.orders, reports = pipeline.pop()
         self._left_at = time.thread_time()
         return self.orders, reports
@@ -92,6 +103,12 @@ class SimulatedEngine:
         seconds *= self.random.lognormvariate(-(spread**2) / 2, spread)
         self.clock, self.busy = self.clock + self.call_seconds, self.busy + seconds
         heapq.heappush(self._running, (self.clock + seconds, next(self._numbers), ticket))
+
+    def _take_report(self, pipeline: Pipeline) -> None:
+        ended, _, ticket = heapq.heappop(self._running)
+        report, began = self._report(ticket), time.thread_time()
+        pipeline.finish(ticket, report)
+        self.clock = max(self.clock, ended) + time.thread_time() - began
 
     def _report(self, ticket: Ticket) -> Report:
         key = ticket.rung, ticket.order.move
@@ -142,6 +159,8 @@ def measure(spec: Spec, width: int, actors: list[Any]) -> list[Any]:
     engine.seconds_per_work = working / order.work
     engine.call_seconds = call_seconds(engine.orders, actors)
     engine.checkpoint_seconds = processor_seconds(loop.checkpoint)
+    text = zlib.decompress(loop.checkpoint())
+    engine.compressing_seconds = processor_seconds(lambda: zlib.compress(text, 1))
     engine._left_at = time.thread_time()
     run_rounds(loop, engine, SPREADING_ROUNDS)
     waiting = run_rounds(loop, engine, TIMED_ROUNDS)

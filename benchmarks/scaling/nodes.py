@@ -9,7 +9,7 @@ import sys
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from typing import Any, NamedTuple
 
 import psutil
@@ -19,6 +19,9 @@ from benchmarks.report import SHARED, print_table, verdict
 from benchmarks.scaling.compose import Container, Stack, compose_stack, until
 from benchmarks.scaling.network import DELAY_TOOLS, DIE_WITH_PARENT, missing_requirement
 from tempering._objectives.checking import load_spec
+from tempering._run.execution.algorithms import open_loop
+from tempering._run.execution.compiling import compile_kernels
+from tempering._run.execution.local import LocalEngine
 from tempering._spec import Spec, Stop
 
 JOBS = ("ripples-10d", "cluster-38")
@@ -63,6 +66,8 @@ def stopping(name: str, **stop: Any) -> Spec:
 class Run(NamedTuple):
     rate: float
     """Evaluations a second, over the whole job."""
+    steady: float
+    """The same without its first third, in which rounds are short and most have a barrier."""
     cores: float
     """The cores that the replicas kept busy meanwhile, which varies far less than the rate."""
 
@@ -77,24 +82,40 @@ def replica_seconds() -> float:
     return total
 
 
+def rates(spent: list[tuple[int, float]], result: tempering.Result) -> tuple[float, float]:
+    """`spent` has the evaluations and the seconds after some of the job's rounds."""
+    count, at = max((mark for mark in spent if mark[1] <= result.seconds / 3), default=(0, 0))
+    return result.evaluations / result.seconds, (result.evaluations - count) / (result.seconds - at)
+
+
 def on_nodes(client: tempering.Client, spec: Spec) -> Run:
-    used, result = replica_seconds(), client.submit(spec).result()
+    used, job = replica_seconds(), client.submit(spec)
+    marks = [event.data for event in job.events() if event.kind == "progress"]
+    result = job.result()
     assert result.state == "succeeded", result.error
-    return Run(result.evaluations / result.seconds, (replica_seconds() - used) / result.seconds)
+    spent = [(mark["evaluations"], mark["seconds"]) for mark in marks]
+    return Run(*rates(spent, result), (replica_seconds() - used) / result.seconds)
 
 
 def apart(name: str, seconds: float) -> Run:
     """Two local jobs that have nothing to do with each other, one on each of the nodes' cores."""
 
-    def on_core(core: int) -> tempering.Result:
+    def on_core(core: int) -> tuple[float, float]:
         os.sched_setaffinity(0, {core})
-        return tempering.solve(stopping(name, seconds=seconds))
+        compile_kernels(spec := stopping(name, seconds=seconds))
+        loop, spent = open_loop(spec, "benchmark"), list[tuple[int, float]]()
+        with closing(LocalEngine(spec)) as engine:
+            loop.run(
+                engine,
+                lambda *_: not spent.append((loop.progress.evaluations, loop.progress.seconds)),
+            )
+        return rates(spent, loop.result())
 
     with ThreadPoolExecutor(2) as threads:
         used, began = time.process_time(), time.perf_counter()
         results = list(threads.map(on_core, sorted(os.sched_getaffinity(0))[:2]))
         cores = (time.process_time() - used) / (time.perf_counter() - began)
-    return Run(sum(result.evaluations / result.seconds for result in results), cores)
+    return Run(*map(sum, zip(*results, strict=True)), cores)
 
 
 @contextmanager
@@ -117,10 +138,12 @@ def compiled_jobs(stack: Stack, client: tempering.Client, names: tuple, seconds:
                 (apart(name, seconds), on_nodes(client, stopping(name, seconds=seconds)))
                 for _ in range(REPEATS)
             ]
-            rates = sorted(ours.rate / theirs.rate for theirs, ours in pairs)
+            steady = sorted(ours.steady / theirs.steady for theirs, ours in pairs)
+            whole = statistics.median(ours.rate / theirs.rate for theirs, ours in pairs)
             cores = statistics.median(ours.cores / theirs.cores for theirs, ours in pairs)
-            ratio, spread = statistics.median(rates), f"{rates[0]:.2f} to {rates[-1]:.2f}"
-            rows.append([name, case, ratio, spread, cores, target, verdict(ratio >= target)])
+            ratio, spread = statistics.median(steady), f"{steady[0]:.2f} to {steady[-1]:.2f}"
+            rows.append([name, case, ratio, spread, target, verdict(ratio >= target), whole, cores])
+            print(*rows[-1], file=sys.stderr, flush=True)
 
     rows: list[list[Any]] = []
     workers = add_workers(stack, 2)
@@ -140,7 +163,7 @@ def compiled_jobs(stack: Stack, client: tempering.Client, names: tuple, seconds:
         print(f"The runs with delay need {' and '.join(DELAY_TOOLS)}")
     print_table(
         f"One job of {seconds:g} s on two nodes, against two local jobs on their cores",
-        ["job", "case", "ratio of rates", "range", "ratio of busy cores", "target", ""],
+        ["job", "case", "after its first third", "range", "target", "", "whole", "busy cores"],
         rows,
     )
 
