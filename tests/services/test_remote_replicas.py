@@ -60,14 +60,57 @@ assert overlapped[3] > 10, overlapped
 assert by_fast > 2 * by_slow > 0, (by_fast, by_slow)
 assert bits(loop.result()) == bits(tempering.solve(spec))
 """
+# Each actor holds its call until the script answers it. An order is a round and a rung.
+IN_TURN = """
+from concurrent.futures import Future
+from types import SimpleNamespace
+
+from tempering._algorithms.rounds.pipeline import Ahead, Pipeline
+from tempering_workers.remote_replicas import RemoteReplicas
+from tempering_workers.wire import pack, unpack
+
+class Actor:
+    def __init__(self):
+        self.advance, self.order = SimpleNamespace(remote=self.receive), None
+
+    def receive(self, lease, orders):
+        (self.order,), self.answer = unpack(orders), Future()
+        return SimpleNamespace(future=lambda: self.answer)
+
+def orders_after(actor):
+    if actor:
+        actor.order = None
+        actor.answer.set_result(pack([SimpleNamespace(halted=False, interruption=None)]))
+    replicas._read_inbox()
+    replicas._paces = {fast: 1.0, slow: 3.0}
+    replicas._hand_out()
+    return fast.order, slow.order
+
+fast, slow, replicas = Actor(), Actor(), RemoteReplicas(1)
+replicas._pipeline = Pipeline(Ahead(range(4), [0, 0], lambda n, rung, _: (n, rung), lambda *_: 0))
+replicas.assign({fast: False, slow: False})
+assert orders_after(None) == ((0, 0), (0, 1))
+assert orders_after(fast) == ((1, 0), (0, 1))
+assert orders_after(fast) == ((2, 0), (0, 1))
+assert orders_after(slow) == ((2, 0), None)
+assert orders_after(fast) == ((1, 1), (3, 0))
+"""
+
+
+def run(script):
+    """In a process of its own, so that this one never imports Ray."""
+    command = [sys.executable, "-c", script]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=280)
+    assert done.returncode == 0, done.stderr
 
 
 @pytest.mark.slow
 def test_a_fast_actor_takes_more_orders_and_lost_ones_change_no_bit():
-    done = subprocess.run(
-        [sys.executable, "-c", SCRIPT], capture_output=True, text=True, timeout=280
-    )
-    assert done.returncode == 0, done.stderr
+    run(SCRIPT)
+
+
+def test_a_slow_actor_leaves_the_replica_that_is_behind_to_a_fast_one():
+    run(IN_TURN)
 
 
 def test_every_kind_of_array_arrives_whole_and_writable():
