@@ -22,6 +22,8 @@ from tempering._spec.space import Space
 _STEP, _STEP_ALONG_AXES = 0.02, 0.002
 # The second route takes values for this many nominal nanoseconds, but at least and at most so many.
 _CHECKING_WORK, _LEAST_PROBES, _MOST_PROBES = 2e9, 16, 1000
+# The Hessian of a fit of equations is taken only if it costs at most so many.
+_HESSIAN_WORK = 2e9
 
 FittedRows = tuple[Floats, Floats, Floats]
 """For one statement: the model's centre, the left side and the standardized residuals."""
@@ -64,7 +66,7 @@ class FormulaFit(Fit):
             last = last[len(slopes) :]
 
     def information_root(self, noise: float) -> Floats:
-        """Where the Hessian is not positive, as on a bound, the Fisher information stands in."""
+        """The Fisher information stands in for a Hessian that is too costly, or not positive."""
         assert self._model
         box, priors = self.space.box, compile_priors(self.spec)
         native, self._curvature = self._model.exact(plain_weight=0.5 / noise**2)
@@ -74,7 +76,11 @@ class FormulaFit(Fit):
         longest = 1e-3 * (np.abs(self.inputs) + np.minimum(box.most - box.least, 1))
         steps = np.minimum(_STEP / np.sqrt(np.diag(fisher)), longest)
         of_priors = self._hessian(priors, steps) if priors else 0 * fisher
-        observed = [self._hessian(native, steps) + of_priors] if self.is_smooth else []
+        work = 2 * self.free.sum() * self._native.cost if self.spec.objective.ode else 0
+        is_taken = self.is_smooth and work <= _HESSIAN_WORK
+        # The differences by a parameter that has no effect are only noise.
+        matters = np.outer(np.diag(fisher) > 0, np.diag(fisher) > 0) | (not self.spec.objective.ode)
+        observed = [self._hessian(native, steps) * matters + of_priors] if is_taken else []
         # Differences show some curvature even along a curved valley that has none.
         flat = 0 if priors else _nullity(fisher)
         roots = (root_of(each, flat) for each in (*observed, fisher + of_priors, fisher))

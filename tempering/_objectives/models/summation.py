@@ -19,6 +19,8 @@ from tempering._objectives.ode.settings import LOOSELY, ROUGHLY, TIGHTLY
 
 PLAIN, NORMAL, ENERGY = range(3)
 """A statement adds a loss of its residuals, half their squares over a variance, or its output."""
+# Two slopes cancel if their sum is below this share of one, which is the error of a tight solution.
+_CANCELLED = 1e-7
 # A loose solution is made again, tightly, if its value is this near to the best: as a share of a
 # sum of squares, and in units of the negative log density.
 NEAR_SHARE, NEAR_ENERGY = 0.01, 0.5
@@ -133,6 +135,23 @@ def _add_gradient(model: StatementSum, summand: Summand, first: int, count: int)
 
 
 @part
+def _join_routes(summand: Summand, first: int, count: int) -> None:
+    """Add a parameter's own slopes to those through the states.
+
+    The two may cancel. What is left of them must then not pass for an effect of the parameter.
+    """
+    coordinates, slopes = summand.coordinates, summand.slopes
+    own, is_shared = coordinates.shape[0] - summand.columns.size, coordinates.shape[1] == 1
+    for a in range(own):
+        for b in range(own, coordinates.shape[0]):
+            for row in range(0 if is_shared and coordinates[a, 0] != coordinates[b, 0] else count):
+                if is_shared or coordinates[a, first + row] == coordinates[b, first + row]:
+                    both = slopes[a, row] + slopes[b, row]
+                    slopes[b, row] = both if abs(both) > _CANCELLED * abs(slopes[a, row]) else 0.0
+                    slopes[a, row] = 0.0
+
+
+@part
 def _add_curvature(
     model: StatementSum, summand: Summand, first: int, count: int, weight: float
 ) -> None:
@@ -190,6 +209,7 @@ def _add_rows(model: StatementSum, summand: Summand, x: Floats, slopes: bool) ->
         for output in range(np.int64(summand.kind == ENERGY), call.outputs if curved else 0):
             if output > 0:
                 _chain(model, summand, output, first, count)
+            _join_routes(summand, first, count)
             _add_curvature(model, summand, first, count, 1.0 if output else weight)
         first += count
 

@@ -9,6 +9,7 @@ import tempering
 from tempering._algorithms.search.evaluator import Evaluator
 from tempering._numerics.solvers.single_descent import linearize
 from tempering._objectives.checking import load_spec
+from tempering._objectives.fit_report import formula_fit
 
 t, gel = np.tile(np.linspace(0.2, 6, 12), 2), np.repeat([0, 1], 12)
 errors = np.random.default_rng(0).normal(size=t.size)
@@ -92,3 +93,21 @@ def test_a_profile_holds_a_scale_that_the_search_would_set():
         return -norm.logpdf(y, design(x[0]) @ [*x[1:], high], 0.2).sum()
 
     assert minimize(energy, [0.6, 7, 40]).fun - result.best.value == pytest.approx(1.92, abs=0.02)
+
+
+@pytest.mark.parametrize("size", [0.3, 0.7, 1.9, 2.3, 5.1, 8.9])
+@pytest.mark.parametrize("hessian_work", [0, 1e99])
+def test_a_parameter_whose_two_routes_cancel_costs_no_other_its_error(
+    size, hessian_work, monkeypatch
+):
+    monkeypatch.setattr(formula_fit, "_HESSIAN_WORK", hessian_work)
+    given = fit("y ~ normal(scale[gel]*u/size + 1.5, sd)", size={"low": size, "high": size * 1.01})
+    given["objective"]["ode"]["initial"] = {"u": "size"}
+    result = tempering.solve(given | {"stop": {"evaluations": 100}})
+    best, found = result.best.parameters, result.standard_errors
+    shapes = design(best["k"])[:, :2]
+    slopes = np.column_stack([-t * (shapes @ best["scale"]), shapes])
+    expected = best["sd"] * np.sqrt(np.diag(np.linalg.inv(slopes.T @ slopes)))
+    np.testing.assert_allclose([found["k"], *found["scale"]], expected, 0.02)
+    assert found["sd"] == pytest.approx(best["sd"] / np.sqrt(2 * t.size), 0.05)
+    assert any("do not determine size within" in warning for warning in result.warnings)
