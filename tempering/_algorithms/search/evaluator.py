@@ -93,4 +93,4 @@ class Evaluator:
 
 
 def _is_mostly_logarithmic(domain: Domain) -> bool:
-    return 0 < domain.continuous <= 2 * np.count_nonzero(domain.log & (domain.scale > 0))
+    return 0 < domain.continuous <= 2 * int(np.count_nonzero(domain.log & (domain.scale > 0)))

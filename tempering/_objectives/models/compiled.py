@@ -197,7 +197,7 @@ class CompiledModel:
             & np.isin(coordinates, within_logarithms(self.programs)),
             curvature=np.zeros(square),
             system=np.zeros(square),
-            **{name: np.zeros(coordinates.size) for name in ("point", "gradient", "step", "fixed")},  # type: ignore[arg-type]
+            **{name: np.zeros(coordinates.size) for name in ("point", "gradient", "step", "fixed")},
         )
         model.nested_fitter, model.nested = self._nested_fitter, fit._address
         model.extras.profiled = np.r_[model.extras.profiled, coordinates]
