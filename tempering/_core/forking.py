@@ -10,19 +10,24 @@ import os
 import sys
 import threading
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from importlib import import_module
 from operator import attrgetter
 from types import FrameType
 from typing import Any
 
 # Numba and llvmlite each have one lock for the whole process, and neither prepares it for a fork.
+# A thread may import while it holds that of `logging`, so it has to be taken before imports stop.
 _FOREIGN_LOCKS = {
     "numba.core.compiler_lock": "global_compiler_lock._lock",
     "llvmlite.binding.ffi": "lib._lock._lock",
+    "logging": "_lock",
 }
 _RETRY_SECONDS = 0.01
 # An import may be waiting for the very thread that forks, so a fork waits no longer than this.
 _IMPORT_SECONDS = 20.0
+# The flags of generators, coroutines and asynchronous generators. `inspect` is slow to import.
+_CAN_YIELD = 0x20 | 0x80 | 0x200
 
 _locks: list[Any] = []
 _held = threading.local()
@@ -44,15 +49,22 @@ def _all_locks() -> list[Any]:
     return found
 
 
-def _imports_for_library(frame: FrameType | None) -> bool:
+def _may_import_for_library(frame: FrameType) -> bool:
+    """The frame's thread runs on, and a generator that has yielded since no longer has a caller."""
     is_importing = False
-    while frame:
+    while True:
         module = str(frame.f_globals.get("__name__"))
         if is_importing and module.startswith("tempering"):
             return True
         is_importing |= frame.f_code.co_filename == "<frozen importlib._bootstrap>"
-        frame = frame.f_back
-    return False
+        if (caller := frame.f_back) is None:
+            return bool(frame.f_code.co_flags & _CAN_YIELD)
+        frame = caller
+
+
+def _release(lock: Any) -> None:
+    with suppress(RuntimeError):  # In a child, `logging` has already reset its own lock.
+        lock.release()
 
 
 def _try_to_hold(held: ExitStack, despite_imports: bool) -> bool:
@@ -61,11 +73,12 @@ def _try_to_hold(held: ExitStack, despite_imports: bool) -> bool:
     for lock in locks:
         if not lock.acquire(timeout=_RETRY_SECONDS):
             return False
-        held.callback(lock.release)
+        held.callback(_release, lock)
     _imp.acquire_lock()  # No further import begins while this is held.
     held.callback(_imp.release_lock)
     others = [f for thread, f in sys._current_frames().items() if thread != threading.get_ident()]
-    return locks == _all_locks() and (despite_imports or not any(map(_imports_for_library, others)))
+    must_wait = not despite_imports and any(map(_may_import_for_library, others))
+    return locks == _all_locks() and not must_wait
 
 
 def _before_fork() -> None:
@@ -84,6 +97,10 @@ def _after_fork() -> None:
 
 
 if hasattr(os, "register_at_fork"):
+    # These two take a lock before a fork, which an import that is waited for may need. The hook
+    # that is registered last runs first, so theirs are registered before ours.
+    import_module("logging")
+    import_module("concurrent.futures.thread")
     os.register_at_fork(
         before=_before_fork, after_in_parent=_after_fork, after_in_child=_after_fork
     )

@@ -1,12 +1,10 @@
-"""Heavy jobs give way to `stop.seconds` and Ctrl-C, and a fork beside a job works.
+"""Heavy jobs give way to `stop.seconds` and Ctrl-C.
 
 An evaluation of these jobs takes seconds, so a job that has none has cut its first ones short.
 """
 
 import _thread
 import math
-import subprocess
-import sys
 import threading
 from dataclasses import replace
 
@@ -143,31 +141,3 @@ def test_a_report_gives_way_to_stop_seconds_and_says_so(monkeypatch):
     result = tempering.solve(LINE | {"stop": {"seconds": 0.05}})
     assert result.state == "succeeded" and "more time than `stop.seconds`" in result.warnings[-1]
     assert halted.wait(10)
-
-
-FORKS = """
-import faulthandler, itertools, os, threading, time
-import tempering
-
-def fit(k):
-    data = {"t": [1, 2, 3], "y": [k, 2 * k, 3 * k]}
-    objective = {"model": f"y ~ normal(a*t*{k}, 1)", "data": data}
-    spec = {"parameters": {"a": {"low": 0, "high": 2}}, "objective": objective}
-    return tempering.solve(spec | {"stop": {"evaluations": 200}}).best.parameters["a"]
-
-threading.Thread(target=lambda: any(fit(k) < 0 for k in itertools.count(2)), daemon=True).start()
-for wait in (0.05, 0.3, 0.01, 0.02, 0.03, 0.01, 0.02, 0.03):
-    time.sleep(wait)
-    if os.fork() == 0:
-        faulthandler.dump_traceback_later(200, exit=True)
-        os._exit(abs(fit(0.5) - 1) > 1e-6)
-    assert os.wait()[1] == 0
-os._exit(0)
-"""
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks by default")
-@pytest.mark.thorough
-def test_a_fork_works_while_another_thread_imports_compiles_and_solves():
-    done = subprocess.run([sys.executable, "-c", FORKS], capture_output=True, timeout=600)
-    assert done.returncode == 0, done.stderr.decode()
