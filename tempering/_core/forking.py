@@ -12,22 +12,22 @@ import threading
 import time
 from contextlib import ExitStack, suppress
 from importlib import import_module
+from inspect import CO_ASYNC_GENERATOR, CO_COROUTINE, CO_GENERATOR
 from operator import attrgetter
 from types import FrameType
 from typing import Any
 
 # Numba and llvmlite each have one lock for the whole process, and neither prepares it for a fork.
-# A thread may import while it holds that of `logging`, so it has to be taken before imports stop.
 _FOREIGN_LOCKS = {
     "numba.core.compiler_lock": "global_compiler_lock._lock",
     "llvmlite.binding.ffi": "lib._lock._lock",
+    # A thread may import while it holds this lock, so a fork takes it before it blocks imports.
     "logging": "_lock",
 }
 _RETRY_SECONDS = 0.01
 # An import may be waiting for the very thread that forks, so a fork waits no longer than this.
 _IMPORT_SECONDS = 20.0
-# The flags of generators, coroutines and asynchronous generators. `inspect` is slow to import.
-_CAN_YIELD = 0x20 | 0x80 | 0x200
+_CAN_YIELD = CO_GENERATOR | CO_COROUTINE | CO_ASYNC_GENERATOR
 
 _locks: list[Any] = []
 _held = threading.local()
@@ -50,7 +50,11 @@ def _all_locks() -> list[Any]:
 
 
 def _may_import_for_library(frame: FrameType) -> bool:
-    """The frame's thread runs on, and a generator that has yielded since no longer has a caller."""
+    """Whether this frame's thread is inside an import that the library began, or might be.
+
+    The thread keeps running while its stack is read. A generator that yields meanwhile loses its
+    link to its caller, which hides the rest of the stack, so the answer is then yes.
+    """
     is_importing = False
     while True:
         module = str(frame.f_globals.get("__name__"))
@@ -97,8 +101,8 @@ def _after_fork() -> None:
 
 
 if hasattr(os, "register_at_fork"):
-    # These two take a lock before a fork, which an import that is waited for may need. The hook
-    # that is registered last runs first, so theirs are registered before ours.
+    # These modules have fork hooks that take locks, and the imports that our hook waits for may
+    # need those locks. Hooks run in reverse order of registration, so ours is registered last.
     import_module("logging")
     import_module("concurrent.futures.thread")
     os.register_at_fork(
